@@ -1,0 +1,103 @@
+//! One chunk's routes, copied out of the tree.
+
+use crate::memory::{Buffer, OutOfMemory};
+use crate::{Address, Hop, Prefix, Route, Tree};
+use core::ops::ControlFlow;
+
+/// A next hop as nodes store it.
+pub(crate) type HopId = u32;
+
+/// A route as structures see it.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+pub(crate) struct Rule<A> {
+    pub prefix: Prefix<A>,
+    pub hop: HopId,
+}
+
+pub(crate) struct Chunk<'a, A> {
+    pub prefix: Prefix<A>,
+    /// The hop of the addresses that no rule matches.
+    pub fallback: HopId,
+    /// The routes strictly inside the chunk, sorted.
+    pub rules: &'a [Rule<A>],
+}
+
+impl Chunk<'_, ()> {
+    /// The default route, or none: the chunk does not know which.
+    pub const DEFAULT_HOP: HopId = 0;
+    /// No route has this id, so a structure can use it for "look further".
+    pub const ESCAPE_HOP: HopId = 1;
+}
+
+pub(super) fn hop_id(hop: Hop) -> HopId {
+    hop.index.max(1).saturating_add(Chunk::ESCAPE_HOP)
+}
+
+pub(super) struct Snapshot<A> {
+    cover: Option<Hop>,
+    routes: Buffer<Route<A>>,
+    rules: Buffer<Rule<A>>,
+}
+
+impl<A: Address> Snapshot<A> {
+    /// Reserves room now, so that nothing is allocated under the lock.
+    pub fn new(route_limit: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            cover: None,
+            routes: Buffer::with_capacity(route_limit)?,
+            rules: Buffer::default(),
+        })
+    }
+
+    /// Copies the routes for `prefix`; false if more than `limit` lie inside it.
+    pub fn take(&mut self, tree: &dyn Tree<A>, prefix: Prefix<A>, limit: usize) -> bool {
+        let mut complete = true;
+        self.routes.clear();
+        tree.walk(prefix, &mut |route| {
+            if route.prefix.length() > prefix.length()
+                && prefix.covers(route.prefix)
+                && (self.routes.len() >= limit || self.routes.push(route).is_err())
+            {
+                complete = false;
+                return ControlFlow::Break(());
+            }
+            ControlFlow::Continue(())
+        });
+        if complete {
+            let cover = tree.covering(prefix);
+            self.cover = cover.filter(|r| r.prefix.length() > 0).map(|r| r.hop);
+        }
+        complete
+    }
+
+    pub fn hops(&self) -> impl Iterator<Item = Hop> {
+        self.routes.iter().map(|route| route.hop).chain(self.cover)
+    }
+
+    pub fn fallback(&self) -> HopId {
+        self.cover.map_or(Chunk::DEFAULT_HOP, hop_id)
+    }
+
+    pub fn chunk(&mut self, prefix: Prefix<A>) -> Result<Chunk<'_, A>, OutOfMemory> {
+        self.rules.clear();
+        let rules = self.rules.append(self.routes.len(), Rule::default)?;
+        for (rule, route) in rules.iter_mut().zip(self.routes.iter()) {
+            rule.prefix = route.prefix;
+            rule.hop = hop_id(route.hop);
+        }
+        // Only routes that share an address are out of order, and those are few.
+        for end in 1..rules.len() {
+            for at in (0..end).rev() {
+                match rules.get_mut(at..at + 2) {
+                    Some([a, b]) if a.prefix > b.prefix => core::mem::swap(a, b),
+                    _ => break,
+                }
+            }
+        }
+        Ok(Chunk {
+            prefix,
+            fallback: self.fallback(),
+            rules: &self.rules,
+        })
+    }
+}

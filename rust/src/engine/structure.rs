@@ -1,0 +1,121 @@
+//! What a lookup structure supplies to the engine.
+
+use super::{Block, Chunk, HopId, Probes, Rule, Slot};
+use crate::cpu::Cpu;
+use crate::memory::Buffer;
+use crate::structures::ranges::Range;
+use crate::{Address, Setback, Table, Target};
+
+/// How a structure wants its block cut up.
+#[derive(Clone, Copy)]
+pub(crate) struct Geometry {
+    /// The address bits that index the root slots; at least 6.
+    pub root_bits: u8,
+    /// A chunk with more routes becomes a directory. This bounds both the hold
+    /// of the host's lock and the work for one change.
+    pub route_limit: usize,
+    /// Nodes are placed and measured in units of `1 << unit_shift` words.
+    pub unit_shift: u8,
+    /// How many constant words precede the nodes, given the room for next hops.
+    pub preamble_len: fn(usize) -> usize,
+    /// The preamble's word at an offset.
+    pub preamble_word: fn(usize) -> u32,
+}
+
+impl Geometry {
+    pub const PLAIN: Self = Self {
+        root_bits: 16,
+        route_limit: 1024,
+        unit_shift: 0,
+        preamble_len: |_| 0,
+        preamble_word: |_| 0,
+    };
+
+    pub fn root_slots(&self) -> usize {
+        1 << self.root_bits
+    }
+
+    /// The units that hold so many words.
+    pub fn units(&self, words: usize) -> usize {
+        (words + (1 << self.unit_shift) - 1) >> self.unit_shift
+    }
+}
+
+/// The outcome of encoding a chunk.
+pub(crate) enum Encoded {
+    Uniform(HopId),
+    /// The node is in [`Encoder::node`], and this is its slot's tag.
+    Node(u8),
+}
+
+/// Working memory that lasts from chunk to chunk.
+#[derive(Default)]
+pub(crate) struct Encoder<A> {
+    /// Empty at the start of a chunk. A node must work at any offset.
+    pub node: Buffer<u32>,
+    pub ranges: Buffer<Range<A>>,
+    pub coarse: Buffer<Range<A>>,
+    pub enclosing: Buffer<Rule<A>>,
+}
+
+/// Counts the work of a search; `()` compiles to nothing.
+pub(crate) trait Meter {
+    #[inline(always)]
+    fn step(&mut self) {}
+}
+
+impl Meter for () {}
+
+impl Meter for Probes {
+    fn step(&mut self) {
+        self.steps += 1;
+    }
+}
+
+pub(crate) trait Structure<A: Address>: Sized {
+    const GEOMETRY: Geometry;
+
+    /// Builds the node of a chunk that has routes inside.
+    fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback>;
+
+    /// Names the format of a slot's node.
+    fn format(slot: Slot) -> &'static str;
+
+    /// Searches a node; `None` sends the key to the tree.
+    ///
+    /// # Safety
+    ///
+    /// `slot` was read from `block`, which this structure filled. It leads to a
+    /// node, for the chunk of `depth` bits around `key`.
+    unsafe fn search<C: Cpu>(
+        block: &Block,
+        slot: Slot,
+        depth: u8,
+        key: A,
+        meter: &mut impl Meter,
+    ) -> Option<HopId>;
+
+    /// The common case of a lookup. `None` starts it again on the general path.
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `block`.
+    #[inline(always)]
+    unsafe fn quick<C: Cpu>(block: &Block, key: A) -> Option<HopId> {
+        // SAFETY: as the caller promised.
+        unsafe { super::lookup::find::<A, Self, C>(block, key, &mut ()) }
+    }
+
+    /// Looks up each key.
+    ///
+    /// # Safety
+    ///
+    /// `table` uses this structure, and the thread is in the epoch.
+    #[inline(always)]
+    unsafe fn batch<C: Cpu>(table: &Table<A>, keys: &[A], targets: &mut [Target]) {
+        for (&key, target) in keys.iter().zip(targets) {
+            // SAFETY: as the caller promised.
+            *target = unsafe { super::lookup::single::<A, Self, C>(table, key) };
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! What a table needs from whoever owns the routes.
+
+use crate::{OutOfMemory, Prefix};
+use core::marker::PhantomData;
+use core::ops::ControlFlow;
+
+/// What a lookup returns. The table never looks inside; a kernel stores a pointer.
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+pub struct Target(pub usize);
+
+impl Target {
+    /// No route.
+    pub const NONE: Self = Self(0);
+}
+
+/// A next hop.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Hop {
+    /// A number from 1 up that no other target has while a route uses this one.
+    /// Small numbers make small tables; from eight million on, the tree answers.
+    pub index: u32,
+    /// What lookups return for it; never [`Target::NONE`].
+    pub target: Target,
+}
+
+/// A route in the host's tree.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Route<A> {
+    /// The destination.
+    pub prefix: Prefix<A>,
+    /// Where it leads.
+    pub hop: Hop,
+}
+
+/// The host's tree while no route can change.
+pub trait Tree<A> {
+    /// The longest route that covers all of `prefix`.
+    fn covering(&self, prefix: Prefix<A>) -> Option<Route<A>>;
+
+    /// Visits the routes whose address lies in `prefix`, lowest address first,
+    /// until `visit` breaks. Routes that share an address may come in any order.
+    fn walk(&self, prefix: Prefix<A>, visit: &mut dyn FnMut(Route<A>) -> ControlFlow<()>);
+}
+
+/// The owner of the routes, their lock and the readers' epoch.
+///
+/// # Safety
+///
+/// The table frees memory on the strength of two promises: no [`WriteLocked`]
+/// for it exists during [`Host::read`], and [`Host::wait_for_readers`] outlasts
+/// every [`InEpoch`] for it that existed when it was called.
+pub unsafe trait Host<A>: Send + Sync {
+    /// The tree's own answer, default route included.
+    fn lookup(&self, address: A) -> Target;
+
+    /// Calls `reader` once, with changes locked out.
+    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>));
+
+    /// Returns once all lookups now under way have ended. It may sleep.
+    fn wait_for_readers(&self);
+
+    /// A monotonic clock in nanoseconds, for timing the lock.
+    fn nanos(&self) -> u64;
+
+    /// Says why chunks are left to the tree: once, until the table has recovered.
+    fn report(&self, setback: Setback);
+}
+
+/// Why a chunk could not be built.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Setback {
+    /// An allocation failed.
+    OutOfMemory,
+    /// The table is as large as its format can address.
+    FormatLimit,
+}
+
+impl Setback {
+    /// The reason in words.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::OutOfMemory => "out of memory",
+            Self::FormatLimit => "the structure's format is full",
+        }
+    }
+}
+
+impl From<OutOfMemory> for Setback {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+/// Proof that the thread is inside the host's epoch.
+pub struct InEpoch(PhantomData<*const ()>);
+
+impl InEpoch {
+    /// # Safety
+    ///
+    /// While this lives, [`Host::wait_for_readers`] of every table that it is
+    /// used with waits for this thread.
+    #[inline(always)]
+    pub unsafe fn assume() -> Self {
+        Self(PhantomData)
+    }
+}
+
+/// Proof that the thread has the host's tree to itself.
+pub struct WriteLocked(PhantomData<*const ()>);
+
+impl WriteLocked {
+    /// # Safety
+    ///
+    /// While this lives, no other thread is in [`Host::read`] of, or holds a
+    /// `WriteLocked` for, a table that it is used with.
+    pub unsafe fn assume() -> Self {
+        Self(PhantomData)
+    }
+}

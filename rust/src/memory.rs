@@ -1,0 +1,113 @@
+//! Containers whose every allocation can fail.
+
+use alloc::alloc::{Layout, alloc};
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::ops::{Deref, DerefMut};
+use core::ptr::NonNull;
+
+/// The allocator had no memory to give.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct OutOfMemory;
+
+impl core::fmt::Display for OutOfMemory {
+    fn fmt(&self, out: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        out.write_str("out of memory")
+    }
+}
+
+impl core::error::Error for OutOfMemory {}
+
+/// `Box::new` that reports failure.
+pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
+    if size_of::<T>() == 0 {
+        return Ok(Box::new(value));
+    }
+    // SAFETY: the layout is not empty.
+    let memory = unsafe { alloc(Layout::new::<T>()) };
+    let memory = NonNull::new(memory.cast::<T>()).ok_or(OutOfMemory)?;
+    // SAFETY: the memory is fresh from the global allocator, with T's layout.
+    unsafe {
+        memory.write(value);
+        Ok(Box::from_raw(memory.as_ptr()))
+    }
+}
+
+/// A `Vec` without the methods that abort.
+#[derive(Debug)]
+pub(crate) struct Buffer<T>(Vec<T>);
+
+impl<T> Default for Buffer<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Buffer<T> {
+    pub fn with_capacity(capacity: usize) -> Result<Self, OutOfMemory> {
+        let mut items = Vec::new();
+        items.try_reserve_exact(capacity).map_err(|_| OutOfMemory)?;
+        Ok(Self(items))
+    }
+
+    pub fn filled(len: usize, item: impl FnMut() -> T) -> Result<Self, OutOfMemory> {
+        let mut buffer = Self::with_capacity(len)?;
+        buffer.append(len, item)?;
+        Ok(buffer)
+    }
+
+    /// Adds `count` items at the end, and returns them.
+    #[inline]
+    pub fn append(
+        &mut self,
+        count: usize,
+        mut item: impl FnMut() -> T,
+    ) -> Result<&mut [T], OutOfMemory> {
+        let len = self.0.len();
+        self.0.try_reserve(count).map_err(|_| OutOfMemory)?;
+        let spare = self.0.spare_capacity_mut().get_mut(..count);
+        for place in spare.ok_or(OutOfMemory)? {
+            place.write(item());
+        }
+        // SAFETY: the loop initialised that many items past the end.
+        unsafe { self.0.set_len(len + count) };
+        Ok(self.0.get_mut(len..).unwrap_or_default())
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: T) -> Result<(), OutOfMemory>
+    where
+        T: Copy,
+    {
+        self.append(1, || item).map(drop)
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0.capacity() * size_of::<T>()
+    }
+}
+
+impl<T> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+}

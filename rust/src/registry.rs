@@ -1,0 +1,58 @@
+//! The list of structures that the kernel module and `rfibctl` both offer.
+
+use crate::Address;
+use crate::engine::{Chunk, Encoded, Encoder, Geometry, Lookups, Slot, Structure};
+use crate::host::Setback;
+use crate::structures::{classic::ClassicDxr, dxr4::Dxr4};
+use core::ffi::CStr;
+
+/// An address family and the structures that serve it.
+pub trait Family: Address {
+    /// The structures, the default first.
+    const ALGORITHMS: &'static [Algorithm<Self>];
+}
+
+impl Family for u32 {
+    const ALGORITHMS: &'static [Algorithm<Self>] = &[
+        Algorithm::of::<Dxr4>(c"rfib_dxr"),
+        Algorithm::of::<ClassicDxr<16>>(c"rfib_d16r"),
+        Algorithm::of::<ClassicDxr<18>>(c"rfib_d18r"),
+    ];
+}
+
+impl Family for u128 {
+    const ALGORITHMS: &'static [Algorithm<Self>] = &[];
+}
+
+type EncodeFn<A> = fn(&Chunk<'_, A>, &mut Encoder<A>) -> Result<Encoded, Setback>;
+
+/// One lookup structure for one family.
+pub struct Algorithm<A: 'static> {
+    name: &'static CStr,
+    pub(crate) geometry: Geometry,
+    pub(crate) encode: EncodeFn<A>,
+    pub(crate) format: fn(Slot) -> &'static str,
+    pub(crate) lookups: Lookups<A>,
+}
+
+impl<A: Address> Algorithm<A> {
+    pub(crate) const fn of<S: Structure<A>>(name: &'static CStr) -> Self {
+        Self {
+            name,
+            geometry: S::GEOMETRY,
+            encode: S::encode,
+            format: S::format,
+            lookups: Lookups::of::<S>(),
+        }
+    }
+
+    /// The name, such as `rfib_dxr`.
+    pub fn name(&self) -> &'static str {
+        self.name.to_str().unwrap_or_default()
+    }
+
+    /// The name, for C.
+    pub fn c_name(&self) -> &'static CStr {
+        self.name
+    }
+}

@@ -1,0 +1,83 @@
+//! `rfib_dxr` for IPv4: a direct table on 16 bits, then a [`range_map`] on 8.
+//!
+//! A slot's tag is its map's width. A /24 in which the hop changes has the
+//! escape hop there, and its ranges in a [`range_list`] after the map.
+
+use super::{range_list, range_map, ranges};
+use crate::cpu::Cpu;
+use crate::engine::{Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Slot, Structure};
+use crate::{Address, Setback};
+
+pub(crate) struct Dxr4;
+
+// The quick path reads a uniform slot as a map whose value takes a whole word.
+static_assertions::const_assert_eq!(Slot::UNIFORM, 64);
+
+impl Structure<u32> for Dxr4 {
+    // A uniform slot's payload is its hop. With each hop's own number ten words
+    // past that offset, it reads like any map, and needs no branch.
+    const GEOMETRY: Geometry = Geometry {
+        preamble_len: |hops| range_map::MAP_WORDS + hops,
+        preamble_word: |offset| (offset.saturating_sub(range_map::MAP_WORDS) as u32).to_le(),
+        ..Geometry::PLAIN
+    };
+
+    fn encode(chunk: &Chunk<'_, u32>, encoder: &mut Encoder<u32>) -> Result<Encoded, Setback> {
+        ranges::project(chunk, encoder)?;
+        if let [only] = *encoder.ranges {
+            return Ok(Encoded::Uniform(only.hop));
+        }
+        let depth = chunk.prefix.length();
+        let escapes = ranges::coarsen(chunk, &encoder.ranges, depth + 8, &mut encoder.coarse)?;
+        let cells = encoder.coarse.iter();
+        let cells = cells.map(|range| (range.start.field(depth, 8) as u8, range.hop));
+        let width = range_map::append(&mut encoder.node, cells)?;
+        if escapes {
+            let long = ranges::in_mixed_cells(&encoder.ranges, depth + 8);
+            range_list::append(&mut encoder.node, long)?;
+        }
+        Ok(Encoded::Node(width))
+    }
+
+    fn format(slot: Slot) -> &'static str {
+        match slot.tag() {
+            ..=8 => "map, hops of up to 8 bits",
+            9..=16 => "map, hops of 9 to 16 bits",
+            _ => "map, hops of 17 bits or more",
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn search<C: Cpu>(
+        block: &Block,
+        slot: Slot,
+        depth: u8,
+        key: u32,
+        meter: &mut impl Meter,
+    ) -> Option<HopId> {
+        let map = block.words(slot.payload());
+        meter.step();
+        // SAFETY: `encode` wrote a map, and a list after it if a cell escapes.
+        Some(unsafe {
+            match range_map::search::<C>(map, slot.0, key.field(depth, 8) as u8) {
+                Chunk::ESCAPE_HOP => {
+                    range_list::search(range_map::end(map, slot.tag()), key, meter)
+                }
+                hop => hop,
+            }
+        })
+    }
+
+    #[inline(always)]
+    unsafe fn quick<C: Cpu>(block: &Block, key: u32) -> Option<HopId> {
+        // SAFETY: the root has a slot for each value of 16 bits.
+        let slot = unsafe { block.slot_unchecked(key as usize >> 16) };
+        if !slot.is_built() {
+            return None;
+        }
+        let map = block.words(slot.payload());
+        // SAFETY: the slot leads to a map, or is uniform and leads to the preamble.
+        let hop = unsafe { range_map::search::<C>(map, slot.0, (key >> 8) as u8) };
+        (hop != Chunk::ESCAPE_HOP).then_some(hop)
+    }
+}
