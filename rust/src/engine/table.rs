@@ -12,11 +12,19 @@ use core::sync::atomic::AtomicBool;
 
 /// How to make a table.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Config<A: 'static> {
     /// The structure.
     pub algorithm: &'static Algorithm<A>,
     /// The instructions that lookups may use.
     pub isa: Isa,
+}
+
+impl<A> Config<A> {
+    /// A structure with its usual options.
+    pub fn new(algorithm: &'static Algorithm<A>, isa: Isa) -> Self {
+        Self { algorithm, isa }
+    }
 }
 
 /// Keeps what changes often off the cache lines that readers need.
@@ -72,8 +80,13 @@ impl<A: Address> Table<A> {
 
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
-    pub fn route_changed(&self, prefix: Prefix<A>, target: Target, _: &WriteLocked) -> bool {
+    pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
         self.writers.changes.fetch_add(1, Ordering::Relaxed);
+        self.route_touched(prefix, target, lock)
+    }
+
+    /// [`Table::route_changed`] for a change that is not to be counted.
+    pub fn route_touched(&self, prefix: Prefix<A>, target: Target, _: &WriteLocked) -> bool {
         if prefix.length() == 0 {
             self.default.store(target.0, Ordering::Release);
             self.writers.default_changes.fetch_add(1, Ordering::Relaxed);

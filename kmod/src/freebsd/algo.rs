@@ -1,0 +1,189 @@
+//! The callbacks of fib_algo, and their registration for each structure.
+//!
+//! The framework calls `init`, `dump`, `dump_end` and `change` under the RIB
+//! write lock and in the epoch, with the data that `init` gave it.
+
+use super::rib::{Entry, RibHead, deliver};
+use super::{FreeBsd, MODULE, family};
+use crate::{Instance, Served};
+use core::ffi::c_void;
+use core::mem::{MaybeUninit, transmute};
+use core::ptr::{self, NonNull};
+use rfib::{Config, Family, Isa, Key, LookupFn, Target, WriteLocked};
+use rfib_sys as sys;
+use spin::Once;
+use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
+
+// These make a `LookupFn` an `flm_lookup_t`.
+assert_eq_size!(Key, sys::flm_lookup_key);
+assert_eq_align!(Key, sys::flm_lookup_key);
+assert_eq_size!(Target, *mut sys::nhop_object);
+
+const MOST_PER_FAMILY: usize = 8;
+const_assert!(u32::ALGORITHMS.len() <= MOST_PER_FAMILY);
+const_assert!(u128::ALGORITHMS.len() <= MOST_PER_FAMILY);
+
+const COUNT: usize = u32::ALGORITHMS.len() + u128::ALGORITHMS.len();
+
+/// The framework links and counts in these, under a lock of its own.
+static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUninit::zeroed();
+
+static ISA: Once<Isa> = Once::new();
+
+fn isa() -> Isa {
+    ISA.get().copied().unwrap_or(Isa::PORTABLE)
+}
+
+/// The callback is not told which algorithm it serves, so each has its own copy.
+unsafe extern "C" fn init<A: Served, const N: usize>(
+    _fib: u32,
+    framework: *mut sys::fib_data,
+    _old_instance: *mut c_void,
+    instance: *mut *mut c_void,
+) -> sys::flm_op_result {
+    let Some(algorithm) = A::ALGORITHMS.get(N) else {
+        return sys::FLM_ERROR;
+    };
+    let config = Config::new(algorithm, isa());
+    // SAFETY: the framework's table is of the family that this callback was registered for.
+    let rib = unsafe { RibHead::<A>::new(sys::fib_get_rh(framework)) };
+    let Ok(created) = Instance::create(&MODULE, config, rib) else {
+        return sys::FLM_REBUILD;
+    };
+    // SAFETY: the framework gave this place for the result.
+    unsafe { *instance = created.as_ptr().cast() };
+    sys::FLM_SUCCESS
+}
+
+unsafe extern "C" fn dump<A: Served>(
+    route: *mut sys::rtentry,
+    instance: *mut c_void,
+) -> sys::flm_op_result {
+    // SAFETY: see the top of the file.
+    unsafe {
+        if let Some(entry) = Entry::from_leaf(route.cast()) {
+            let instance = &*instance.cast::<Instance<FreeBsd, A>>();
+            instance.route_dumped(entry.prefix(), entry.target(), &WriteLocked::assume());
+        }
+    }
+    sys::FLM_SUCCESS
+}
+
+unsafe extern "C" fn dump_end<A: Served>(
+    instance: *mut c_void,
+    datapath: *mut sys::fib_dp,
+) -> sys::flm_op_result {
+    let Some(instance) = NonNull::new(instance.cast::<Instance<FreeBsd, A>>()) else {
+        return sys::FLM_ERROR;
+    };
+    // SAFETY: see the top of the file; the assertions there cover the function's type.
+    unsafe {
+        if Instance::attach(instance, &WriteLocked::assume()).is_err() {
+            return sys::FLM_REBUILD;
+        }
+        let table = instance.as_ref().table();
+        (*datapath).f = transmute::<LookupFn, sys::flm_lookup_t>(table.lookup_fn());
+        (*datapath).arg = ptr::from_ref(table).cast_mut().cast();
+    }
+    sys::FLM_SUCCESS
+}
+
+unsafe extern "C" fn change<A: Served>(
+    _: *mut sys::rib_head,
+    change: *mut sys::rib_cmd_info,
+    instance: *mut c_void,
+) -> sys::flm_op_result {
+    // SAFETY: see the top of the file.
+    unsafe { deliver::<A>(change, instance, Instance::route_announced) };
+    sys::FLM_SUCCESS
+}
+
+unsafe extern "C" fn destroy<A: Served>(instance: *mut c_void) {
+    if let Some(instance) = NonNull::new(instance.cast()) {
+        // SAFETY: the framework calls this last, an epoch after the last lookup.
+        unsafe { Instance::<FreeBsd, A>::destroy(instance) }
+    }
+}
+
+unsafe extern "C" fn bid(table: *const sys::rib_rtable_info) -> u8 {
+    // SAFETY: the framework passes its own record.
+    MODULE.bid(unsafe { (*table).num_prefixes })
+}
+
+extern "C" fn no_bid(_: *const sys::rib_rtable_info) -> u8 {
+    0
+}
+
+fn describe<A: Served>(modules: &mut [sys::fib_lookup_module]) {
+    let inits: [_; MOST_PER_FAMILY] = [
+        init::<A, 0>,
+        init::<A, 1>,
+        init::<A, 2>,
+        init::<A, 3>,
+        init::<A, 4>,
+        init::<A, 5>,
+        init::<A, 6>,
+        init::<A, 7>,
+    ];
+    for (number, ((module, algorithm), init)) in
+        modules.iter_mut().zip(A::ALGORITHMS).zip(inits).enumerate()
+    {
+        module.flm_name = algorithm.c_name().as_ptr().cast_mut();
+        module.flm_family = family::number::<A>();
+        module.flm_init_cb = Some(init);
+        module.flm_dump_rib_item_cb = Some(dump::<A>);
+        module.flm_dump_end_cb = Some(dump_end::<A>);
+        module.flm_change_rib_item_cb = Some(change::<A>);
+        module.flm_destroy_cb = Some(destroy::<A>);
+        module.flm_get_pref = Some(if number == 0 { bid } else { no_bid });
+    }
+}
+
+fn registered(number: usize) -> *mut sys::fib_lookup_module {
+    (&raw mut REGISTERED)
+        .cast::<sys::fib_lookup_module>()
+        .wrapping_add(number)
+}
+
+/// # Safety
+///
+/// The first `from` algorithms are registered, and the others described.
+unsafe fn register_from(from: usize) {
+    for number in from..COUNT {
+        // SAFETY: the record is complete and static. Registering cannot fail.
+        unsafe { sys::fib_module_register(registered(number)) };
+    }
+}
+
+/// # Safety
+///
+/// It is called once, at load time.
+pub(super) unsafe fn register() {
+    ISA.call_once(Isa::detect);
+    // SAFETY: nothing else knows of the records yet, and all zeros is a valid one.
+    let modules = unsafe { core::slice::from_raw_parts_mut(registered(0), COUNT) };
+    if let Some((inet, inet6)) = modules.split_at_mut_checked(u32::ALGORITHMS.len()) {
+        describe::<u32>(inet);
+        describe::<u128>(inet6);
+    }
+    // SAFETY: they are described now.
+    unsafe { register_from(0) };
+}
+
+/// Unregisters all algorithms, or none if one is in use.
+///
+/// # Safety
+///
+/// All are registered, and no other thread is in this file's registration.
+pub(super) unsafe fn unregister() -> bool {
+    for number in (0..COUNT).rev() {
+        // SAFETY: this one is still registered, and all after it are not.
+        unsafe {
+            if sys::fib_module_unregister(registered(number)) != 0 {
+                register_from(number + 1);
+                return false;
+            }
+        }
+    }
+    true
+}

@@ -1,0 +1,93 @@
+//! Each family's addresses in the kernel's forms.
+
+use core::ffi::{CStr, c_int};
+use core::mem::offset_of;
+use rfib::{Address, Key};
+use rfib_sys as sys;
+
+const fn by_family<A: Address, T: Copy>(inet: T, inet6: T) -> T {
+    if A::BITS == 32 { inet } else { inet6 }
+}
+
+pub(super) const fn number<A: Address>() -> c_int {
+    by_family::<A, _>(sys::AF_INET, sys::AF_INET6) as c_int
+}
+
+pub(super) const fn name<A: Address>() -> &'static CStr {
+    by_family::<A, _>(c"inet", c"inet6")
+}
+
+const fn address_offset<A: Address>() -> usize {
+    by_family::<A, _>(
+        offset_of!(sys::sockaddr_in, sin_addr),
+        offset_of!(sys::sockaddr_in6, sin6_addr),
+    )
+}
+
+/// An address's octets, in the first places of the array.
+pub(super) fn octets<A: Address>(address: A) -> [u8; 16] {
+    (address.widen() << (128 - A::BITS)).to_be_bytes()
+}
+
+/// The address whose first octets are given, and whose others are zero.
+pub(super) fn from_octets<A: Address>(given: &[u8]) -> A {
+    let mut octets = [0; 16];
+    for (to, from) in octets.iter_mut().zip(given).take(size_of::<A>()) {
+        *to = *from;
+    }
+    A::truncate(u128::from_be_bytes(octets) >> (128 - A::BITS))
+}
+
+/// Calls `lookup` with an address as the data path takes it: a key and a zone.
+pub(super) fn with_key<A: Address, T>(address: A, lookup: impl FnOnce(Key, u32) -> T) -> T {
+    if A::BITS == 32 {
+        let v4 = address.window(0).to_be();
+        return lookup(Key { v4 }, 0);
+    }
+    lookup(
+        Key {
+            v6: &octets(address),
+        },
+        address.field(16, 16),
+    )
+}
+
+/// A key or mask for the radix tree. The tree compares all of it, so all but
+/// the length, the family and the address must be zero.
+#[repr(C, align(4))]
+pub(super) struct SockAddr([u8; size_of::<sys::sockaddr_in6>()]);
+
+impl SockAddr {
+    pub fn new<A: Address>(address: A) -> Self {
+        let mut bytes = [0; size_of::<sys::sockaddr_in6>()];
+        let [len, family, ..] = &mut bytes;
+        *len = by_family::<A, _>(
+            size_of::<sys::sockaddr_in>(),
+            size_of::<sys::sockaddr_in6>(),
+        ) as u8;
+        *family = number::<A>() as u8;
+        for (to, from) in bytes
+            .iter_mut()
+            .skip(address_offset::<A>())
+            .zip(octets(address))
+        {
+            *to = from;
+        }
+        Self(bytes)
+    }
+
+    pub fn as_ptr(&mut self) -> *mut core::ffi::c_void {
+        self.0.as_mut_ptr().cast()
+    }
+
+    /// Reads a key or mask of the tree, which cuts trailing zeros off its masks.
+    ///
+    /// # Safety
+    ///
+    /// `sockaddr` is readable for the length in its first byte.
+    pub unsafe fn read<A: Address>(sockaddr: *const u8) -> A {
+        // SAFETY: as the caller promised.
+        let bytes = unsafe { core::slice::from_raw_parts(sockaddr, usize::from(*sockaddr)) };
+        from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
+    }
+}

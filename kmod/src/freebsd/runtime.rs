@@ -1,0 +1,30 @@
+//! What Rust itself needs: an allocator and a panic handler.
+
+use core::alloc::{GlobalAlloc, Layout};
+use rfib_sys as sys;
+
+/// malloc(9) with `M_NOWAIT`, under the module's own type.
+struct Malloc;
+
+#[global_allocator]
+static ALLOCATOR: Malloc = Malloc;
+
+// SAFETY: the shim honours any alignment up to a page, which is more than any type here has.
+unsafe impl GlobalAlloc for Malloc {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: it does not sleep, and takes any size.
+        unsafe { sys::rfib_malloc(layout.size(), layout.align()) }.cast()
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, _: Layout) {
+        // SAFETY: the memory came from `alloc`, under this type.
+        unsafe { sys::free(memory.cast(), (&raw mut sys::M_RFIB).cast()) }
+    }
+}
+
+/// The language demands a handler. `check-module.sh` shows that the linker drops it.
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
+    // SAFETY: the format is a C string without conversions.
+    unsafe { sys::panic(c"rfib: Rust panic".as_ptr()) }
+}

@@ -1,0 +1,177 @@
+//! The handlers of the sysctls under `net.route.algo.rfib`.
+
+use super::rib::RibHead;
+use super::{MODULE, datapath, family, in_epoch};
+use crate::query::{Answer, MAX_KEYS};
+use crate::{OutOfRange, Rib, Served};
+use core::ffi::{c_int, c_void};
+use rfib::Stats;
+use rfib_sys as sys;
+
+struct Errno(c_int);
+
+const EINVAL: Errno = Errno(sys::EINVAL as c_int);
+const ENOENT: Errno = Errno(sys::ENOENT as c_int);
+
+impl From<OutOfRange> for Errno {
+    fn from(_: OutOfRange) -> Self {
+        EINVAL
+    }
+}
+
+fn check(error: c_int) -> Result<(), Errno> {
+    if error == 0 {
+        Ok(())
+    } else {
+        Err(Errno(error))
+    }
+}
+
+/// A request being handled, on a thread that may sleep.
+struct Request {
+    oid: *mut sys::sysctl_oid,
+    request: *mut sys::sysctl_req,
+    argument: i64,
+}
+
+impl Request {
+    /// The bytes that the caller wants to write, if it wants to.
+    fn new_len(&self) -> Option<usize> {
+        // SAFETY: the request lasts as long as its handler.
+        let request = unsafe { &*self.request };
+        (!request.newptr.is_null()).then_some(request.newlen)
+    }
+
+    /// Gives the caller `current`, and returns its new value if it has one.
+    fn exchange_int(&self, mut value: c_int) -> Result<Option<c_int>, Errno> {
+        // SAFETY: the value is an int, as this handler expects.
+        check(unsafe {
+            sys::sysctl_handle_int(self.oid, (&raw mut value).cast(), 0, self.request)
+        })?;
+        Ok(self.new_len().map(|_| value))
+    }
+
+    fn copy_in(&self, bytes: &mut [u8]) -> Result<(), Errno> {
+        // SAFETY: the function fills no more than the length that it is given.
+        check(unsafe {
+            (*self.request).newfunc.ok_or(EINVAL)?(
+                self.request,
+                bytes.as_mut_ptr().cast(),
+                bytes.len(),
+            )
+        })
+    }
+
+    /// `T` must have no padding.
+    fn copy_out<T: Copy>(&self, items: &[T]) -> Result<(), Errno> {
+        // SAFETY: the function reads no more than the length that it is given.
+        check(unsafe {
+            (*self.request).oldfunc.ok_or(EINVAL)?(
+                self.request,
+                items.as_ptr().cast(),
+                size_of_val(items),
+            )
+        })
+    }
+
+    fn rib<A: Served>(&self) -> Result<RibHead<A>, Errno> {
+        // SAFETY: a handler runs in its caller's VNET, which the caller keeps alive.
+        unsafe {
+            let head = sys::rfib_caller_rib(family::number::<A>());
+            (!head.is_null()).then(|| RibHead::new(head)).ok_or(ENOENT)
+        }
+    }
+}
+
+/// Exports a handler. A pair is for a per-FIB sysctl, whose argument has the family.
+macro_rules! export {
+    ($name:ident, $handler:expr) => {
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $name(
+            oid: *mut sys::sysctl_oid,
+            _: *mut c_void,
+            argument: i64,
+            request: *mut sys::sysctl_req,
+        ) -> c_int {
+            let result: Result<(), Errno> = $handler(&Request {
+                oid,
+                request,
+                argument,
+            });
+            result.err().map_or(0, |errno| errno.0)
+        }
+    };
+    ($name:ident, by family $handler:ident) => {
+        export!(
+            $name,
+            |request: &Request| match request.argument as u8 as u32 {
+                sys::AF_INET => $handler::<u32>(request),
+                _ => $handler::<u128>(request),
+            }
+        );
+    };
+}
+
+export!(rfib_rs_sysctl_delay, delay);
+export!(rfib_rs_sysctl_auto, auto_select);
+export!(rfib_rs_sysctl_structure, by family structure);
+export!(rfib_rs_sysctl_stat, by family stat);
+export!(rfib_rs_sysctl_query, by family query);
+
+fn delay(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_int(MODULE.settings().delay_ms() as c_int)?;
+    Ok(new.map_or(Ok(()), |value| MODULE.set_delay_ms(value))?)
+}
+
+fn auto_select(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_int(MODULE.settings().auto_select().into())?;
+    Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
+}
+
+fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
+    let found = MODULE.stats::<A>(request.rib::<A>()?.id());
+    let name = found.map_or(c"none", |(algorithm, _)| algorithm.c_name());
+    request.copy_out(name.to_bytes_with_nul())
+}
+
+fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
+    let found = MODULE.stats::<A>(request.rib::<A>()?.id());
+    let stats = found.map_or(Stats::default(), |(_, stats)| stats);
+    request.copy_out(&[match (request.argument >> 8) as sys::rfib_stat {
+        sys::RFIB_STAT_BYTES => stats.bytes,
+        sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
+        sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
+        sys::RFIB_STAT_CHANGES => stats.changes,
+        sys::RFIB_STAT_REBUILDS => stats.rebuilds,
+        sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
+        sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
+        _ => return Err(EINVAL),
+    }])
+}
+
+/// The keys are written, so the kernel has already asked for privilege.
+fn query<A: Served>(request: &Request) -> Result<(), Errno> {
+    const ROUND: usize = 12;
+
+    let width = size_of::<A>();
+    let len = request.new_len().ok_or(EINVAL)?;
+    if len == 0 || len % width != 0 || len / width > MAX_KEYS {
+        return Err(EINVAL);
+    }
+    let rib = request.rib::<A>()?;
+    let mut left = len / width;
+    while left > 0 {
+        let count = left.min(ROUND);
+        left -= count;
+        let mut keys = [0; ROUND * 16];
+        let mut answers = [Answer::default(); ROUND];
+        let keys = keys.get_mut(..count * width).ok_or(EINVAL)?;
+        let answers = answers.get_mut(..count).ok_or(EINVAL)?;
+        request.copy_in(keys)?;
+        let addresses = keys.chunks_exact(width).map(family::from_octets);
+        // SAFETY: the table is the caller's, and so the current VNET's.
+        in_epoch(|epoch| unsafe { datapath::compare(rib, addresses, answers, epoch) });
+        request.copy_out(answers)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! The rfib kernel module.
+//!
+//! Its logic is written against the [`Kernel`] trait, so that it also runs in
+//! the test harness's model of fib_algo. The `kernel` feature adds the FreeBSD
+//! side. None of this is an interface for other programs.
+
+#![no_std]
+#![deny(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unwrap_used
+)]
+
+extern crate alloc;
+
+#[cfg(feature = "kernel")]
+mod freebsd;
+mod instance;
+mod kernel;
+mod module;
+pub mod query;
+mod roster;
+mod settings;
+
+pub use instance::Instance;
+pub use kernel::{Job, Kernel, Rib, RibId};
+pub use module::{Module, Served};
+pub use settings::{OutOfRange, Settings};

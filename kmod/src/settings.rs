@@ -1,0 +1,50 @@
+//! The module's tunables.
+
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+const DEFAULT_DELAY_MS: u32 = 10;
+const MAX_DELAY_MS: u32 = 60_000;
+
+/// A setting was given a value that it cannot take.
+#[derive(Debug, Eq, PartialEq)]
+pub struct OutOfRange;
+
+pub struct Settings {
+    delay_ms: AtomicU32,
+    auto_select: AtomicBool,
+}
+
+impl Settings {
+    pub(crate) const fn new() -> Self {
+        Self {
+            delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
+            auto_select: AtomicBool::new(false),
+        }
+    }
+
+    pub fn delay_ms(&self) -> u32 {
+        self.delay_ms.load(Relaxed)
+    }
+
+    pub(crate) fn set_delay_ms(&self, value: i32) -> Result<(), OutOfRange> {
+        let value = u32::try_from(value).ok().filter(|&ms| ms <= MAX_DELAY_MS);
+        self.delay_ms.store(value.ok_or(OutOfRange)?, Relaxed);
+        Ok(())
+    }
+
+    pub fn auto_select(&self) -> bool {
+        self.auto_select.load(Relaxed)
+    }
+
+    pub fn set_auto_select(&self, value: i32) -> Result<(), OutOfRange> {
+        self.auto_select.store(switch(value)?, Relaxed);
+        Ok(())
+    }
+}
+
+fn switch(value: i32) -> Result<bool, OutOfRange> {
+    match value {
+        0 | 1 => Ok(value == 1),
+        _ => Err(OutOfRange),
+    }
+}

@@ -1,0 +1,39 @@
+//! Runs bindgen on the target kernel's headers, with the flags of the C shim.
+
+use std::error::Error;
+use std::path::PathBuf;
+
+const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
+
+const FUNCTIONS: &str = "rfib_.*|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
+    |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_wait_preempt\
+    |epoch_drain_callbacks|sysctl_handle_int|free|log|panic|maybe_yield";
+const TYPES: &str = "rfib_.*|sockaddr_in6?|modeventtype";
+const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\
+    |LOG_WARNING|RTM_DELETE|E(BUSY|INVAL|NOENT|OPNOTSUPP)";
+/// Only ever pointed at, and their definitions would pull in half the kernel.
+const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
+    |rm_priotracker|epoch_tracker";
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-env-changed={FLAGS}");
+    let flags = std::env::var(FLAGS)
+        .map_err(|_| format!("{FLAGS} is not set: build this crate with `make kmod`"))?;
+    bindgen::builder()
+        .header("rfib_shim.h")
+        .detect_include_paths(false)
+        .clang_arg("--target=x86_64-unknown-freebsd")
+        .clang_args(flags.split_whitespace())
+        .use_core()
+        .allowlist_function(FUNCTIONS)
+        .allowlist_type(TYPES)
+        .allowlist_var(VARIABLES)
+        .opaque_type(OPAQUE)
+        .prepend_enum_name(false)
+        .derive_debug(false)
+        .formatter(bindgen::Formatter::None)
+        .parse_callbacks(Box::new(bindgen::CargoCallbacks::new()))
+        .generate()?
+        .write_to_file(PathBuf::from(std::env::var("OUT_DIR")?).join("bindings.rs"))?;
+    Ok(())
+}

@@ -1,0 +1,72 @@
+/*-
+ * SPDX-License-Identifier: BSD-2-Clause
+ *
+ * Copyright (c) 2026 The rfib authors
+ */
+
+/*
+ * The kernel as the Rust code sees it: bindgen reads this file, and
+ * kmod/rfib_shim.c supplies as functions what the kernel has only as macros.
+ */
+
+#ifndef _RFIB_SHIM_H_
+#define	_RFIB_SHIM_H_
+
+#include <sys/param.h>
+#include <sys/systm.h>
+#include <sys/epoch.h>
+#include <sys/kernel.h>
+#include <sys/lock.h>
+#include <sys/malloc.h>
+#include <sys/module.h>
+#include <sys/proc.h>
+#include <sys/rmlock.h>
+#include <sys/socket.h>
+#include <sys/sysctl.h>
+#include <sys/syslog.h>
+
+#include <net/if.h>
+#include <net/vnet.h>
+
+#include <netinet/in.h>
+
+#include <net/route.h>
+#include <net/route/nhop.h>
+#include <net/route/route_ctl.h>
+#include <net/route/route_var.h>
+#include <net/route/fib_algo.h>
+
+MALLOC_DECLARE(M_RFIB);
+
+enum rfib_job {
+	RFIB_JOB_REBUILD,
+	RFIB_JOB_RETRY,
+	RFIB_JOB_REAP,
+	RFIB_JOB_COUNT
+};
+
+/* The arg2 of a per-FIB sysctl is its family, plus one of these times 256. */
+enum rfib_stat {
+	RFIB_STAT_BYTES,
+	RFIB_STAT_LOOKUP_BYTES,
+	RFIB_STAT_DIRTY_CHUNKS,
+	RFIB_STAT_CHANGES,
+	RFIB_STAT_REBUILDS,
+	RFIB_STAT_FAILED_ALLOCATIONS,
+	RFIB_STAT_LONGEST_LOCK_NS
+};
+
+void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
+void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
+void	rfib_epoch_enter(struct epoch_tracker *);
+void	rfib_epoch_exit(struct epoch_tracker *);
+void	rfib_lock(void);
+void	rfib_unlock(void);
+void	rfib_schedule(enum rfib_job, u_int);
+void	*rfib_malloc(size_t, size_t);
+uint64_t rfib_nanos(void);
+bool	rfib_vnet_is_dying(struct vnet *);
+struct rib_head *rfib_caller_rib(int);
+struct fib_dp *rfib_datapath(int, u_int);
+
+#endif /* !_RFIB_SHIM_H_ */

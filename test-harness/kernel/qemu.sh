@@ -1,0 +1,48 @@
+#!/bin/sh
+# usage: qemu.sh KERNEL ROOT PAYLOAD COMMAND
+#
+# Boots a FreeBSD kernel on a copy of a root tree, with the folder PAYLOAD as
+# /rfib, and runs the shell COMMAND there. The guest has no network device.
+# Fails if the command does, or if the kernel panics or WITNESS complains.
+set -eu
+
+kernel=$1 root=$2 payload=$3 command=$4
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+cp -a "$root/." "$work/root"
+mkdir -p "$work/root/dev" "$work/root/etc" "$work/root/tmp" "$work/root/var/run"
+cp -RL "$payload" "$work/root/rfib"
+cat >"$work/root/etc/rc" <<EOF
+export PATH=/rfib:/sbin:/bin:/usr/sbin:/usr/bin
+ifconfig lo0 inet 127.0.0.1/8 up
+cd /rfib
+echo "guest: begin"
+($command)
+echo "guest: exit \$?"
+halt -p -q -n
+EOF
+makefs -t ffs -o version=1 -b 600m -f 2000 "$work/disk" "$work/root" >/dev/null
+
+# Without a loader, these stand in for loader.conf and device.hints.
+settings="vfs.root.mountfrom=ufs:/dev/vtbd0 vfs.root.mountfrom.options=rw
+    console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
+    hint.uart.0.flags=0x10 hint.uart.0.irq=4 kern.panic_reboot_wait_time=0
+    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0 ${GUEST_TUNABLES:-}"
+timeout "${GUEST_TIMEOUT:-3600}" qemu-system-x86_64 -accel tcg,thread=multi \
+    -machine q35 -cpu max,-la57 -smp 2 -m 4G -nodefaults -nic none -display none \
+    -serial stdio -no-reboot -kernel "$kernel" -append "$settings" \
+    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" </dev/null |
+    tee "$work/console" |
+    sed -u -n 's/\r//g; /^guest: begin/,/^guest: exit/p'
+
+if grep -E 'panic:|lock order reversal|with the following.*locks held|leaked memory' \
+    "$work/console"; then
+	exit 1
+fi
+if ! grep -q '^guest: exit' "$work/console"; then
+	echo "The guest did not finish. Its last words:" >&2
+	tail -n 30 "$work/console" >&2
+	exit 1
+fi
+grep -q '^guest: exit 0' "$work/console"
