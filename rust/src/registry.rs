@@ -12,16 +12,21 @@ pub trait Family: Address {
     const ALGORITHMS: &'static [Algorithm<Self>];
 }
 
+// Statics, so that the structures are compiled once, and in this crate.
+static INET: &[Algorithm<u32>] = &[
+    Algorithm::of::<Dxr4>(c"rfib_dxr"),
+    Algorithm::of::<ClassicDxr<16>>(c"rfib_d16r"),
+    Algorithm::of::<ClassicDxr<18>>(c"rfib_d18r"),
+];
+
+static INET6: &[Algorithm<u128>] = &[];
+
 impl Family for u32 {
-    const ALGORITHMS: &'static [Algorithm<Self>] = &[
-        Algorithm::of::<Dxr4>(c"rfib_dxr"),
-        Algorithm::of::<ClassicDxr<16>>(c"rfib_d16r"),
-        Algorithm::of::<ClassicDxr<18>>(c"rfib_d18r"),
-    ];
+    const ALGORITHMS: &'static [Algorithm<Self>] = INET;
 }
 
 impl Family for u128 {
-    const ALGORITHMS: &'static [Algorithm<Self>] = &[];
+    const ALGORITHMS: &'static [Algorithm<Self>] = INET6;
 }
 
 type EncodeFn<A> = fn(&Chunk<'_, A>, &mut Encoder<A>) -> Result<Encoded, Setback>;

@@ -11,7 +11,6 @@ use core::mem::{MaybeUninit, transmute};
 use core::ptr::{self, NonNull};
 use rfib::{Config, Family, Isa, Key, LookupFn, Target, WriteLocked};
 use rfib_sys as sys;
-use spin::Once;
 use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
 
 // These make a `LookupFn` an `flm_lookup_t`.
@@ -28,10 +27,12 @@ const COUNT: usize = u32::ALGORITHMS.len() + u128::ALGORITHMS.len();
 /// The framework links and counts in these, under a lock of its own.
 static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUninit::zeroed();
 
-static ISA: Once<Isa> = Once::new();
+/// Written once, before anything is registered. `spin::Once` can panic.
+static mut ISA: Isa = Isa::PORTABLE;
 
 fn isa() -> Isa {
-    ISA.get().copied().unwrap_or(Isa::PORTABLE)
+    // SAFETY: nothing that calls this can run until `register` has written it.
+    unsafe { ISA }
 }
 
 /// The callback is not told which algorithm it serves, so each has its own copy.
@@ -159,7 +160,8 @@ unsafe fn register_from(from: usize) {
 ///
 /// It is called once, at load time.
 pub(super) unsafe fn register() {
-    ISA.call_once(Isa::detect);
+    // SAFETY: nothing reads it yet.
+    unsafe { ISA = Isa::detect() };
     // SAFETY: nothing else knows of the records yet, and all zeros is a valid one.
     let modules = unsafe { core::slice::from_raw_parts_mut(registered(0), COUNT) };
     if let Some((inet, inet6)) = modules.split_at_mut_checked(u32::ALGORITHMS.len()) {

@@ -78,6 +78,11 @@ impl<A: Address> Table<A> {
         self.config.algorithm
     }
 
+    /// The instructions that [`Table::lookup_fn`] uses.
+    pub fn isa(&self) -> Isa {
+        self.config.isa
+    }
+
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
     pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {

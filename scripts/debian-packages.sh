@@ -1,0 +1,14 @@
+#!/bin/sh
+# Installs, as root, what cross-building, linting and the guest need on Debian 12.
+set -eu
+
+missing=
+for package in clang-19 lld-19 llvm-19 libclang-19-dev libck-dev python3-pip unzip \
+    rustc-web cargo-web rust-web-src rust-web-clippy shellcheck makefs qemu-system-x86; do
+	dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
+	    missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+apt-get update -qq
+# shellcheck disable=SC2086 # a list of packages
+DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing

@@ -1,0 +1,37 @@
+#!/bin/sh
+# usage: cross-rfibctl.sh ROOT|--clippy
+#
+# Builds a static FreeBSD rfibctl against the libraries of a root tree and
+# prints its path, or lints its FreeBSD code.
+set -eu
+
+top=$(cd "$(dirname "$0")/../.." && pwd)
+triple=x86_64-unknown-freebsd
+cargo_for_freebsd() {
+	command=$1
+	shift
+	sh "$top/scripts/cross-cargo.sh" "$command" --locked \
+	    --manifest-path "$top/test-harness/Cargo.toml" \
+	    --target-dir "$top/target/freebsd" --target $triple \
+	    -Zbuild-std=std,panic_abort --config 'profile.release.panic="abort"' \
+	    --release --bin rfibctl "$@"
+}
+
+if [ "$1" = --clippy ]; then
+	cargo_for_freebsd clippy -- -D warnings
+	exit
+fi
+
+# shellcheck source=scripts/llvm.sh
+. "$top/scripts/llvm.sh"
+require clang ld.lld
+if [ ! -f "$1/usr/lib/libc.a" ]; then
+	echo "$1/usr/lib/libc.a is missing: the root tree needs its static libraries." >&2
+	exit 2
+fi
+export CARGO_TARGET_X86_64_UNKNOWN_FREEBSD_LINKER=clang
+export CARGO_TARGET_X86_64_UNKNOWN_FREEBSD_RUSTFLAGS="-C target-feature=+crt-static \
+    -C relocation-model=static -C strip=symbols -C link-arg=--target=$triple \
+    -C link-arg=--sysroot=$1 -C link-arg=-fuse-ld=lld"
+cargo_for_freebsd build
+echo "$top/target/freebsd/$triple/release/rfibctl"

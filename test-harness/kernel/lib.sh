@@ -1,0 +1,221 @@
+# shellcheck shell=sh
+# Sourced by each test: TAP output, and jails that keep the host's routes safe.
+#
+# RFIB_KO names the module, rfibctl is on the PATH, and RFIB_TABLES may name a
+# folder of real tables.
+
+ALGO=net.route.algo
+RFIB=net.route.algo.rfib
+tests=0 failures=0 jails='' interfaces=''
+work=$(mktemp -d) || exit
+
+clean_up() {
+	remove_jails
+	kldstat -q -m rfib && unload
+	rm -rf "$work"
+}
+
+# check DESCRIPTION COMMAND...
+check() {
+	description=$1
+	shift
+	tests=$((tests + 1))
+	if "$@" >"$work/output" 2>&1; then
+		echo "ok $tests - $description"
+	else
+		echo "not ok $tests - $description"
+		sed 's/^/# /' "$work/output"
+		failures=$((failures + 1))
+	fi
+}
+
+skip() {
+	tests=$((tests + 1))
+	echo "ok $tests - $1 # SKIP $2"
+}
+
+# Shows what the last check printed.
+show() {
+	sed 's/^/# /' "$work/output"
+}
+
+# prints EXPECTED COMMAND...
+prints() {
+	expected=$1
+	shift
+	got=$("$@")
+	echo "expected '$expected', got '$got'"
+	[ "$got" = "$expected" ]
+}
+
+# fails_with TEXT COMMAND...
+fails_with() {
+	text=$1
+	shift
+	if got=$("$@" 2>&1); then
+		echo "it succeeded: $got"
+		return 1
+	fi
+	echo "$got"
+	case $got in
+	*"$text"*) ;;
+	*) return 1 ;;
+	esac
+}
+
+# Tries a command for up to five minutes, which an emulator may need.
+eventually() {
+	for _ in $(seq 1500); do
+		"$@" >/dev/null 2>&1 && return
+		sleep 0.2
+	done
+	"$@"
+}
+
+finish() {
+	remove_jails
+	check "the module unloads" unload
+	check "no memory was left behind" prints "$leaks_before" leak_warnings
+	echo "1..$tests"
+	[ "$failures" -eq 0 ]
+}
+
+# A dying jail holds on to its FIBs for a while.
+unload() {
+	eventually kldunload rfib
+}
+
+leak_warnings() {
+	dmesg | grep -c 'rfib leaked'
+}
+
+# The bytes that vmstat(8) shows under the module's malloc type.
+module_memory() {
+	vmstat -m --libxo json |
+	    sed -n 's/.*"type":"rfib","in-use":[0-9]*,"memory-use":\([0-9]*\).*/\1/p'
+}
+
+# make_jail NAME: a network stack with nothing but a loopback interface.
+make_jail() {
+	jail -c name="rfib_$1" vnet persist path=/ allow.raw_sockets
+	jails="$jails $1"
+	inside "$1" ifconfig lo0 inet 127.0.0.1/8 up
+	inside "$1" sysctl -q net.inet6.ip6.dad_count=0 net.inet.icmp.icmplim=0 \
+	    net.inet6.icmp6.errppslimit=0 >/dev/null
+}
+
+remove_jails() {
+	for interface in $interfaces; do
+		ifconfig "${interface#*:}" -vnet "rfib_${interface%:*}" &&
+		    ifconfig "${interface#*:}" destroy
+	done 2>/dev/null
+	for name in $jails; do
+		jail -r "rfib_$name"
+	done
+	jails='' interfaces=''
+}
+
+inside() {
+	jail_name=rfib_$1
+	shift
+	jexec "$jail_name" "$@"
+}
+
+# connect JAIL INTERFACE JAIL INTERFACE
+connect() {
+	end=$(ifconfig epair create)
+	ifconfig "$end" vnet "rfib_$1"
+	ifconfig "${end%a}b" vnet "rfib_$3"
+	inside "$1" ifconfig "$end" name "$2" up >/dev/null
+	inside "$3" ifconfig "${end%a}b" name "$4" up >/dev/null
+	interfaces="$interfaces $1:$2"
+}
+
+# make_router NAME [FIBS]: a jail that can reach the next hops of the tables.
+make_router() {
+	make_jail "$1"
+	inside "$1" sysctl net.add_addr_allfibs=1 "net.fibs=${2:-1}" \
+	    net.inet.ip.forwarding=1 net.inet6.ip6.forwarding=1 >/dev/null
+	connect "$1" "${1}_up" "$1" "${1}_void"
+	inside "$1" ifconfig "${1}_up" inet 198.18.0.1/15
+	inside "$1" ifconfig "${1}_up" inet6 2001:db8::1/64
+}
+
+# Jail "left", 192.0.2.2, reaches jail "right", 203.0.113.2, through jail "r".
+make_network() {
+	make_router r "${1:-1}"
+	for side in "left 192.0.2 1" "right 203.0.113 2"; do
+		# shellcheck disable=SC2086 # three words
+		set -- $side
+		make_jail "$1"
+		connect r "to_$1" "$1" "$1"
+		inside r ifconfig "to_$1" inet "$2.1/24"
+		inside r ifconfig "to_$1" inet6 "2001:db8:$3::1/64"
+		inside "$1" ifconfig "$1" inet "$2.2/24"
+		inside "$1" ifconfig "$1" inet6 "2001:db8:$3::2/64"
+		inside "$1" route -q add default "$2.1"
+		inside "$1" route -q -6 add default "2001:db8:$3::1"
+	done
+}
+
+# use JAIL inet|inet6 ALGORITHM [FIB]
+use() {
+	inside "$1" setfib "${4:-0}" sysctl "$ALGO.$2.algo=$3"
+}
+
+# counter JAIL inet|inet6 NAME [FIB]
+counter() {
+	inside "$1" setfib "${4:-0}" sysctl -n "$RFIB.$2.$3"
+}
+
+# built JAIL inet|inet6 [FIB]: waits until rfib answers for the whole FIB.
+built() {
+	eventually prints 0 counter "$1" "$2" dirty_chunks "${3:-0}" &&
+	    [ "$(counter "$1" "$2" rebuilds "${3:-0}")" -gt 0 ]
+}
+
+# structures inet|inet6
+structures() {
+	sysctl -n "$ALGO.$1.algo_list" | tr -s ', ' '\n' | grep '^rfib_'
+}
+
+# scan JAIL inet|inet6 [FIB]: FreeBSD's own comparison with the radix tree.
+scan() {
+	if kldstat -q -m test_lookup || kldload test_lookup 2>/dev/null; then
+		check "test_lookup's $2 scan finds no mismatch" inside "$1" \
+		    setfib "${3:-0}" sysctl "net.route.test.run_${2}_scan=1"
+	else
+		skip "test_lookup's $2 scan" "test_lookup.ko is not installed"
+	fi
+}
+
+# generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.
+generate() {
+	separator=:
+	[ "$1" = 4 ] && separator=.
+	rfibctl convert --generate "$2" 2>/dev/null | grep -F "$separator" |
+	    grep -Ev '^(127|198\.1[0-9]|192\.0|203\.0)\.|^2001:db8:' >"$work/table$1"
+	awk 'NR % 5 == 0 { print "-", $1 } NR % 5 == 1 && hop { print "+", $1, hop }
+	    NR % 40 == 0 { print "+", $0 } NR % 3 == 0 { hop = $2 }' \
+	    "$work/table$1" >"$work/churn$1"
+}
+
+# full_table 4|6: sets $table and $churn, to the real ones if there are any.
+# shellcheck disable=SC2034 # the tests read them
+full_table() {
+	table=${RFIB_TABLES:-}/v$1-2026.txt.gz churn=${RFIB_TABLES:-}/v$1-2026-churn.txt.gz
+	if [ ! -f "$table" ]; then
+		echo "# RFIB_TABLES has no real IPv$1 table: using a small generated one"
+		generate "$1" 5
+		table=$work/table$1 churn=$work/churn$1
+	fi
+}
+
+if kldstat -q -m rfib; then
+	echo "Bail out! rfib is loaded already; the tests load their own."
+	exit 1
+fi
+trap clean_up EXIT
+trap 'exit 1' INT TERM
+leaks_before=$(leak_warnings)
+kldload "$RFIB_KO" || { echo "Bail out! Cannot load $RFIB_KO." && exit 1; }

@@ -1,0 +1,19 @@
+#!/bin/sh
+# usage: prove.sh [TEST...]
+#
+# Runs TAP scripts from t/ on this FreeBSD system, as root, and sums them up.
+set -u
+
+cd "${0%/*}" || exit 2
+[ $# -gt 0 ] || set -- t/*.sh
+for script in "$@"; do
+	echo "# $script"
+	sh "./$script" 2>&1 || echo "not ok - $script ended badly"
+done | awk '{ print; fflush() }
+	/^ok.*# SKIP/ { skipped++; next }
+	/^ok/ { passed++ }
+	/^not ok/ { failed++ }
+	END {
+		printf "%d passed, %d failed, %d skipped\n", passed, failed, skipped
+		exit (failed || !passed)
+	}'

@@ -1,0 +1,24 @@
+use super::subject::Subject;
+use anyhow::Result;
+use clap::Args;
+use std::io::{self, BufWriter, Write};
+
+/// Print a table in plain format, sorted
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  rfibctl convert table.txt.gz --updates changes.txt\n  rfibctl convert --fib 1"
+)]
+pub struct Convert {
+    #[command(flatten)]
+    subject: Subject,
+}
+
+impl Convert {
+    pub fn run(self) -> Result<()> {
+        let mut loaded = self.subject.load()?;
+        loaded.routes.apply(&loaded.changes);
+        let mut out = BufWriter::new(io::stdout().lock());
+        loaded.routes.write_plain(&loaded.names, &mut out)?;
+        Ok(out.flush()?)
+    }
+}

@@ -1,0 +1,141 @@
+//! The options that say which structures a command builds.
+
+use super::subject::Loaded;
+use crate::routes::Ip;
+use crate::userspace::{Router, finish};
+use anyhow::{Result, bail};
+use clap::Args;
+use rfib::{Algorithm, Config, Family, Isa};
+use std::time::{Duration, Instant};
+
+const NAME_PREFIX: &str = "rfib_";
+
+/// What a command does without `--algo`.
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub enum Unless {
+    Default,
+    All,
+}
+
+/// A family's routes with the chosen structures built, after the changes.
+pub struct Built<A: Ip> {
+    pub router: Router<A>,
+    /// The time of each table's first build.
+    pub build_times: Vec<Duration>,
+}
+
+#[derive(Args)]
+pub struct Structures {
+    /// Structures, with or without rfib_, or `all` [default: all for verify and bench, else dxr]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = known_name)]
+    pub algo: Vec<String>,
+    /// Use no instructions beyond this level [default: the processor's best]
+    #[arg(long, value_name = "LEVEL", value_parser = supported_isa)]
+    isa: Option<Isa>,
+}
+
+fn names<A: Family>() -> impl Iterator<Item = &'static str> {
+    A::ALGORITHMS.iter().map(Algorithm::name)
+}
+
+fn known_name(word: &str) -> Result<String> {
+    let full = format!(
+        "{NAME_PREFIX}{}",
+        word.strip_prefix(NAME_PREFIX).unwrap_or(word)
+    );
+    match word {
+        "all" => Ok(word.into()),
+        _ if names::<u32>()
+            .chain(names::<u128>())
+            .any(|name| name == full) =>
+        {
+            Ok(full)
+        }
+        _ => bail!(
+            "the structures are {}",
+            names::<u32>().collect::<Vec<_>>().join(", ")
+        ),
+    }
+}
+
+fn supported_isa(word: &str) -> Result<Isa> {
+    let levels: Vec<Isa> = Isa::detect().and_below().collect();
+    match levels.iter().find(|isa| isa.name() == word) {
+        Some(&isa) => Ok(isa),
+        None => bail!(
+            "this processor has {}",
+            levels
+                .iter()
+                .map(|isa| isa.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
+    }
+}
+
+impl Structures {
+    fn chosen<A: Ip>(&self, unless: Unless) -> Vec<&'static Algorithm<A>> {
+        let wanted = |&(number, algorithm): &(usize, &Algorithm<A>)| match self.algo[..] {
+            [] => number == 0 || unless == Unless::All,
+            _ => self
+                .algo
+                .iter()
+                .any(|name| name == "all" || name == algorithm.name()),
+        };
+        A::ALGORITHMS
+            .iter()
+            .enumerate()
+            .filter(wanted)
+            .map(|it| it.1)
+            .collect()
+    }
+
+    pub fn serve<A: Ip>(&self) -> bool {
+        !self.chosen::<A>(Unless::All).is_empty()
+    }
+
+    pub fn unserved<A: Ip>(&self) -> String {
+        format!(
+            "{} is not for IPv{}, which has: {}",
+            self.algo.join(", "),
+            A::VERSION,
+            names::<A>().collect::<Vec<_>>().join(", ")
+        )
+    }
+
+    /// Whether a family has routes and a structure for them. It is an error if
+    /// that leaves all of the routes out.
+    pub fn apply_to<A: Ip>(&self, loaded: &Loaded) -> Result<bool> {
+        let own = A::of(&loaded.routes).len() + A::of(&loaded.changes).len();
+        let all = loaded.routes.count() + loaded.changes.count();
+        if own > 0 && !self.serve::<A>() {
+            if own == all {
+                bail!(self.unserved::<A>());
+            }
+            eprintln!("Leaving out IPv{}: {}", A::VERSION, self.unserved::<A>());
+        }
+        Ok(self.serve::<A>() && (own > 0 || all == 0))
+    }
+
+    pub fn build<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
+        let mut router = Router::new(A::of(&loaded.routes));
+        let mut build_times = Vec::new();
+        let isa = self.isa.unwrap_or_else(Isa::detect);
+        for algorithm in self.chosen::<A>(unless) {
+            let start = Instant::now();
+            let _stalls_show_below = finish(router.attach(Config::new(algorithm, isa))?);
+            build_times.push(start.elapsed());
+        }
+        router.replay(A::of(&loaded.changes));
+        for setback in router.rib().setbacks() {
+            eprintln!(
+                "warning: {}; the radix tree answers for the unbuilt chunks",
+                setback.reason()
+            );
+        }
+        Ok(Built {
+            router,
+            build_times,
+        })
+    }
+}

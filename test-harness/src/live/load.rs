@@ -1,0 +1,115 @@
+//! Putting routes into a FIB through a routing socket.
+
+use super::message::{self, Gateway, Message};
+use super::{Fib, advise, dump, system};
+use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
+use anyhow::{Context, Result};
+use rfib::Prefix;
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::Write;
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::time::{Duration, Instant};
+
+/// A next hop's gateways, each with its route flags.
+type Paths = Vec<(Gateway, u32)>;
+
+fn paths<A: Ip>(name: &str) -> Result<Paths> {
+    let loopback = Gateway::Ip(match A::VERSION {
+        4 => Ipv4Addr::LOCALHOST.into(),
+        _ => Ipv6Addr::LOCALHOST.into(),
+    });
+    let path = |word: &str| match word {
+        "blackhole" => Some((loopback, message::GATEWAY | message::BLACKHOLE)),
+        "reject" | "-" => Some((loopback, message::GATEWAY | message::REJECT)),
+        _ => match word.strip_prefix("link#") {
+            Some(index) => Some((Gateway::Link(index.parse().ok()?), 0)),
+            None => Some((Gateway::Ip(word.parse().ok()?), message::GATEWAY)),
+        },
+    };
+    let paths: Option<Paths> = name.split(',').map(path).collect();
+    paths.with_context(|| {
+        format!(
+            "next hop {name:?} is not an address, link#N, blackhole or reject; nothing was loaded"
+        )
+    })
+}
+
+/// One family's changes, checked and ready to send.
+struct Plan<'a, A> {
+    changes: &'a [Change<A>],
+    paths: HashMap<HopNumber, Paths>,
+    /// The number of paths of each route in the FIB.
+    present: HashMap<Prefix<A>, usize>,
+}
+
+impl<'a, A: Ip> Plan<'a, A> {
+    fn new(fib: Fib, changes: &'a Routes, names: &Names) -> Result<Self> {
+        let mut plan = Self {
+            changes: A::of(changes),
+            paths: HashMap::from([(NO_ROUTE, Paths::new())]),
+            present: HashMap::new(),
+        };
+        for &(_, hop) in plan.changes {
+            if !plan.paths.contains_key(&hop) {
+                plan.paths.insert(hop, paths::<A>(names.word(target(hop)))?);
+            }
+        }
+        if !plan.changes.is_empty() {
+            plan.present.extend(
+                dump::read(fib)?
+                    .iter()
+                    .map(|it| (it.prefix, it.paths.len())),
+            );
+        }
+        Ok(plan)
+    }
+
+    fn send(mut self, socket: &mut File, flags: u32) -> Result<()> {
+        for (done, &(prefix, hop)) in self.changes.iter().enumerate() {
+            let mut send = |command: u8, path: Option<&(Gateway, u32)>| {
+                let message = Message {
+                    prefix,
+                    gateway: path.map(|it| it.0),
+                    flags: flags | path.map_or(0, |it| it.1),
+                    next_hop_index: 0,
+                };
+                let sent = socket.write_all(&message.encode(command));
+                sent.map_err(|error| advise("the kernel refused it", error))
+                    .with_context(|| {
+                        format!("{prefix}, after {done} IPv{} changes that stay", A::VERSION)
+                    })
+            };
+            let paths = &self.paths[&hop];
+            match (
+                self.present.insert(prefix, paths.len()).unwrap_or(0),
+                &paths[..],
+            ) {
+                // In one step, so that no packet meets the prefix without a route.
+                (1, [path]) => send(message::CHANGE, Some(path))?,
+                (had, _) => {
+                    if had > 0 {
+                        send(message::DELETE, None)?;
+                    }
+                    paths
+                        .iter()
+                        .try_for_each(|path| send(message::ADD, Some(path)))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Applies changes in order, and returns the time that the kernel took.
+pub fn load(fib: Fib, changes: &Routes, names: &Names, as_static: bool) -> Result<Duration> {
+    let v4 = Plan::<u32>::new(fib, changes, names)?;
+    let v6 = Plan::<u128>::new(fib, changes, names)?;
+    fib.enter()?;
+    let mut socket = system::routing_socket().context("cannot open a routing socket")?;
+    let flags = message::UP | if as_static { message::STATIC } else { 0 };
+    let start = Instant::now();
+    v4.send(&mut socket, flags)?;
+    v6.send(&mut socket, flags)?;
+    Ok(start.elapsed())
+}

@@ -1,0 +1,110 @@
+//! One family's routes with any number of tables in front of them.
+
+use super::Rib;
+use crate::routes::{Change, NO_ROUTE, Route, target};
+use rfib::{Address, Config, Hop, InEpoch, Key, OutOfMemory, Prefix, Progress, Table, Target};
+use std::sync::Arc;
+
+/// Changes between rebuilds in a replay, as a timer would group them.
+const CHANGES_PER_REBUILD: usize = 256;
+
+pub struct Router<A: Address> {
+    rib: Rib<A>,
+    tables: Vec<Table<A>>,
+}
+
+impl<A: Address> Router<A> {
+    pub fn new(routes: &[Route<A>]) -> Self {
+        let router = Self {
+            rib: Rib::new(Arc::default()),
+            tables: Vec::new(),
+        };
+        routes.iter().for_each(|&route| router.change(route));
+        router
+    }
+
+    pub fn rib(&self) -> &Rib<A> {
+        &self.rib
+    }
+
+    pub fn tables(&self) -> &[Table<A>] {
+        &self.tables
+    }
+
+    /// Adds a table, all dirty.
+    pub fn attach(&mut self, config: Config<A>) -> Result<&Table<A>, OutOfMemory> {
+        let table = Table::new(config, rfib::try_box(self.rib.clone())?)?;
+        self.rib.write(|tree, lock| {
+            let default = rfib::Tree::covering(tree, Prefix::ALL);
+            table.route_touched(
+                Prefix::ALL,
+                default.map_or(Target::NONE, |it| it.hop.target),
+                lock,
+            );
+        });
+        self.tables.push(table);
+        Ok(&self.tables[self.tables.len() - 1])
+    }
+
+    /// Drops all tables.
+    pub fn detach(&mut self) {
+        self.tables.clear();
+    }
+
+    pub fn change(&self, (prefix, number): Change<A>) {
+        let hop = Hop {
+            index: number,
+            target: target(number),
+        };
+        self.set(prefix, (number != NO_ROUTE).then_some(hop));
+    }
+
+    pub fn set(&self, prefix: Prefix<A>, hop: Option<Hop>) {
+        self.rib.write(|tree, lock| {
+            if tree.set(prefix, hop) != hop {
+                for table in &self.tables {
+                    table.route_changed(prefix, hop.map_or(Target::NONE, |it| it.target), lock);
+                }
+            }
+        });
+    }
+
+    /// Rebuilds every table; false if one has stalled.
+    pub fn rebuild(&self) -> bool {
+        let stalled = self
+            .tables
+            .iter()
+            .filter(|table| finish(table) == Progress::Stalled);
+        stalled.count() == 0
+    }
+
+    /// Sends changes through the lazy engine, and ends with nothing dirty.
+    pub fn replay(&self, changes: &[Change<A>]) {
+        for burst in changes.chunks(CHANGES_PER_REBUILD) {
+            burst.iter().for_each(|&change| self.change(change));
+            self.rebuild();
+        }
+    }
+}
+
+/// Runs a table's worker to the end of its pass.
+pub fn finish<A: Address>(table: &Table<A>) -> Progress {
+    (table.worker()).map_or(Progress::Unfinished, |mut worker| {
+        worker.rebuild(usize::MAX)
+    })
+}
+
+/// Looks up through the function that a kernel's data path calls.
+pub fn lookup_like_kernel<A: Address>(table: &Table<A>, address: A, _: &InEpoch) -> Target {
+    let octets = address.widen().to_be_bytes();
+    let key = match A::BITS {
+        32 => Key {
+            v4: address.window(0).to_be(),
+        },
+        _ => Key { v6: &octets },
+    };
+    // A link-local address keeps the zone that it has.
+    let zone = address.field(16, 16);
+    // SAFETY: the key is of the table's family, and the thread is in the epoch.
+    unsafe { table.lookup_fn()(std::ptr::from_ref(table).cast(), key, zone) }
+}

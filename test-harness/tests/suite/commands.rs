@@ -1,0 +1,143 @@
+//! rfibctl from the outside.
+
+use crate::common::cli::{Shell, gzip};
+use serde_json::Value;
+
+const TABLE: &[u8] = b"10.1.2.0/24 b\n10.0.0.0/8 a\n10.1.2.3/32 c\n10.9.0.0/16 -\n";
+const UPDATES: &[u8] = b"- 10.1.2.0/24\n+ 0.0.0.0/0 d\n- 172.16.0.0/12\n+ 10.1.2.3/32 e\n";
+
+fn shell() -> Shell {
+    Shell::with(&[
+        ("table", TABLE),
+        ("packed", &gzip(TABLE)),
+        ("updates", UPDATES),
+    ])
+}
+
+fn json(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+#[test]
+fn lookup_answers_from_arguments_and_standard_input() {
+    let expected = "10.1.2.3 c\n10.1.2.4 b\n10.9.1.1 -\n8.8.8.8 -\n";
+    for table in [
+        "table",
+        "packed",
+        "table --algo d16r",
+        "table --algo rfib_d18r",
+    ] {
+        let command = format!("lookup {table} 10.1.2.3 10.1.2.4 10.9.1.1 8.8.8.8");
+        assert_eq!(shell().run(&command).fine(), expected);
+    }
+    assert_eq!(
+        shell()
+            .pipe(b"10.1.2.3\n10.1.2.4\n\n10.9.1.1\n8.8.8.8", "lookup table")
+            .fine(),
+        expected
+    );
+    assert_eq!(
+        shell().pipe(&gzip(TABLE), "lookup - 10.1.2.4").fine(),
+        "10.1.2.4 b\n"
+    );
+}
+
+#[test]
+fn updates_are_replayed_in_order() {
+    let answers = shell().run("lookup table --updates updates 10.1.2.3 10.1.2.4 8.8.8.8 10.9.1.1");
+    assert_eq!(
+        answers.fine(),
+        "10.1.2.3 e\n10.1.2.4 a\n8.8.8.8 d\n10.9.1.1 -\n"
+    );
+    assert_eq!(
+        shell().run("convert table --updates updates").fine(),
+        "0.0.0.0/0 d\n10.0.0.0/8 a\n10.1.2.3/32 e\n10.9.0.0/16 -\n"
+    );
+}
+
+#[test]
+fn verify_gives_a_verdict_for_each_structure() {
+    let verdicts = shell().run("verify table --updates updates").fine();
+    for algorithm in <u32 as rfib::Family>::ALGORITHMS {
+        assert!(
+            verdicts.contains(&format!("{} IPv4: ok, 4 routes", algorithm.name())),
+            "{verdicts}"
+        );
+    }
+}
+
+#[test]
+fn a_bad_line_gets_its_file_number_and_cause() {
+    for (line, cause) in [
+        (
+            "10.0.0.0/33 a",
+            "bad:2: \"33\" is not a prefix length from 0 to 32",
+        ),
+        (
+            "10.0.0.256/8 a",
+            "bad:2: \"10.0.0.256\" is not an IP address",
+        ),
+        ("10.0.0.0/8 a b c", "bad:2: expected PREFIX NEXTHOP"),
+    ] {
+        let shell = Shell::with(&[("bad", format!("1.0.0.0/8 a\n{line}\n").as_bytes())]);
+        shell.run("convert bad").refused_for(cause);
+    }
+    shell()
+        .pipe(b"* 10.0.0.0/8 a", "convert table --updates -")
+        .refused_for("standard input:1: expected `+");
+    shell()
+        .pipe(b"1.1.1.1\nnonsense", "lookup table")
+        .refused_for("standard input:2");
+    shell()
+        .run("convert missing")
+        .refused_for("missing: No such file");
+    shell()
+        .run("verify table --algo trie")
+        .refused_for("the structures are rfib_dxr");
+}
+
+#[test]
+fn stats_describes_the_structure() {
+    let stats = json(&shell().run("stats table --algo d16r --json").fine());
+    let stats = &stats["structures"][0];
+    assert_eq!(
+        (&stats["algo"], &stats["routes"]),
+        (&"rfib_d16r".into(), &4.into())
+    );
+    assert_eq!(stats["formats"]["long ranges"]["chunks"], 1);
+    assert_eq!(stats["formats"]["long ranges"]["bytes"], 5 * 4);
+    assert_eq!(stats["formats"]["uniform"]["chunks"], 65_535);
+}
+
+#[test]
+fn bench_prints_the_documented_json() {
+    let report = json(
+        &shell()
+            .run("bench table --algo dxr --count 1000 --rounds 1 --json")
+            .fine(),
+    );
+    let results = report["results"].as_array().unwrap();
+    for keys in ["uniform", "per-prefix"] {
+        for mode in ["single", "serial", "batch"] {
+            let wanted =
+                |it: &&Value| it["algo"] == "rfib_dxr" && it["keys"] == keys && it["mode"] == mode;
+            let result = results.iter().find(wanted).unwrap();
+            assert_eq!(
+                (&result["family"], &result["threads"]),
+                (&4.into(), &1.into())
+            );
+            assert!(
+                result["mlps"].as_f64().unwrap() > 0.0 && result["bytes"].as_u64().unwrap() > 0
+            );
+        }
+    }
+}
+
+#[test]
+#[cfg_attr(target_os = "freebsd", ignore = "there is a live FIB here")]
+fn live_commands_say_that_they_need_freebsd() {
+    shell().run("verify --fib 0").refused_for("only on FreeBSD");
+    shell()
+        .run("load table --fib 1")
+        .refused_for("only on FreeBSD");
+}

@@ -1,0 +1,203 @@
+//! The module's logic, driven through the model of fib_algo.
+
+use crate::common::{Changes, address, configs, prefix};
+use rfib::{Prefix, Target};
+use rfib_kmod::{Module, OutOfRange};
+use rfibctl::keys;
+use rfibctl::model::{ModelFib, ModelKernel, advance, load_module};
+use rfibctl::reference::Reference;
+use rfibctl::routes::{Ip, NO_ROUTE, target};
+
+both_families!(
+    attaching_builds_nothing_and_answers_right,
+    a_change_counts_at_once_and_is_built_after_the_delay,
+    a_stream_of_changes_cannot_put_the_timer_off,
+    the_default_route_dirties_nothing,
+    changes_that_the_framework_withholds_still_count,
+    reused_indices_lead_to_the_new_next_hop,
+    a_dying_vnet_is_left_alone,
+    the_module_is_busy_until_the_last_instance_has_gone,
+);
+
+/// Runs a test for each structure, on a built FIB with 10.0.0.0/8.
+fn each_structure<A: Ip>(test: impl Fn(&'static Module<ModelKernel>, ModelFib<A>)) {
+    for config in configs::<A>() {
+        let module = load_module();
+        let mut fib = ModelFib::new(module, 0);
+        fib.change((prefix("10.0.0.0/8"), 2));
+        fib.select(config).unwrap();
+        advance(module, 10);
+        assert_eq!(dirty(&fib), 0);
+        test(module, fib);
+    }
+}
+
+fn dirty<A: Ip>(fib: &ModelFib<A>) -> u64 {
+    fib.stats().unwrap().dirty_chunks
+}
+
+fn attaching_builds_nothing_and_answers_right<A: Ip>() {
+    for config in configs::<A>() {
+        let module = load_module();
+        let mut fib = ModelFib::new(module, 0);
+        let mut routes: Vec<_> = (0..508)
+            .map(|n| {
+                (
+                    prefix::<A>(&format!("10.{}.{}.0/24", n / 256, n % 256)),
+                    n + 2,
+                )
+            })
+            .collect();
+        routes.push((Prefix::ALL, 2));
+        routes.iter().for_each(|&route| fib.change(route));
+        fib.select(config).unwrap();
+        assert_eq!((fib.instances_made(), fib.rib().subscriber_count()), (6, 1));
+        assert_eq!(fib.stats().unwrap().rebuilds, 0);
+        let reference = Reference::new(&routes);
+        for wait in [0, 10] {
+            advance(module, wait);
+            assert_eq!(dirty(&fib) == 0, wait == 10);
+            for key in keys::boundaries(routes.iter().copied()) {
+                assert_eq!(fib.lookup(key), target(reference.lookup(key)));
+            }
+        }
+    }
+}
+
+fn a_change_counts_at_once_and_is_built_after_the_delay<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        let before = fib.stats().unwrap();
+        for (network, hop) in [("10.1.2.0/24", 3), ("10.1.3.0/24", 4), ("10.1.2.0/24", 5)] {
+            fib.change((prefix(network), hop));
+            assert_eq!(fib.lookup(prefix(network).last()), target(hop));
+        }
+        advance(module, 9);
+        assert_eq!(dirty(&fib), 1);
+        advance(module, 1);
+        let after = fib.stats().unwrap();
+        assert_eq!(
+            (after.dirty_chunks, after.changes, after.rebuilds),
+            (0, 3, before.rebuilds + 1)
+        );
+        assert_eq!(fib.lookup(address("10.1.2.1")), target(5));
+
+        module.set_delay_ms(60_000).unwrap();
+        fib.change((prefix("10.1.2.0/24"), NO_ROUTE));
+        advance(module, 1000);
+        assert_eq!(dirty(&fib), 1);
+        module.set_delay_ms(0).unwrap();
+        advance(module, 0);
+        assert_eq!(dirty(&fib), 0);
+    });
+}
+
+fn a_stream_of_changes_cannot_put_the_timer_off<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        for second_octet in 0..100 {
+            fib.change((prefix(&format!("10.{second_octet}.0.0/24")), 3));
+            advance(module, 1);
+            assert!(dirty(&fib) < 10);
+        }
+    });
+}
+
+fn the_default_route_dirties_nothing<A: Ip>() {
+    each_structure::<A>(|_, mut fib| {
+        for hop in [3, 4, NO_ROUTE, 5] {
+            fib.change((Prefix::ALL, hop));
+            assert_eq!(dirty(&fib), 0);
+            assert_eq!(fib.lookup(address("8.8.8.8")), target(hop));
+            assert_eq!(fib.lookup(address("10.8.8.8")), target(2));
+        }
+    });
+}
+
+fn changes_that_the_framework_withholds_still_count<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        let mut reference = Reference::new(&[(prefix("10.0.0.0/8"), 2)]);
+        let changes: Vec<_> = Changes::<A>::new(5, 200).take(300).collect();
+        for &change in &changes {
+            fib.change(change);
+            reference.set(change);
+            advance(module, 3);
+            let key = change.0.first();
+            assert_eq!(fib.lookup(key), target(reference.lookup(key)));
+        }
+        assert!(fib.has_overflowed());
+        for _ in 0..2 {
+            advance(module, 10);
+            assert_eq!((dirty(&fib), fib.rib().subscriber_count()), (0, 1));
+            for key in keys::boundaries(changes.iter().copied()) {
+                assert_eq!(fib.lookup(key), target(reference.lookup(key)));
+            }
+            fib.replace_instance().unwrap();
+        }
+    });
+}
+
+fn reused_indices_lead_to_the_new_next_hop<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        for hop in 3..40 {
+            let network = prefix(&format!("10.{hop}.1.0/24"));
+            fib.change((network, hop));
+            advance(module, 10);
+            assert_eq!(fib.lookup(network.first()), target(hop));
+            fib.change((network, NO_ROUTE));
+        }
+        assert!(!fib.has_overflowed());
+    });
+}
+
+fn a_dying_vnet_is_left_alone<A: Ip>() {
+    each_structure::<A>(|module, mut neighbour| {
+        let mut fib = ModelFib::<A>::new(module, 1);
+        fib.change((Prefix::ALL, 3));
+        fib.select(configs()[0]).unwrap();
+        advance(module, 10);
+        fib.change((prefix("10.1.0.0/24"), 4));
+        neighbour.change((prefix("10.1.0.0/24"), 4));
+
+        fib.begin_vnet_teardown();
+        assert_eq!(fib.lookup(address("8.8.8.8")), Target::NONE);
+        fib.replace_instance().unwrap();
+        assert_eq!(fib.rib().subscriber_count(), 0);
+        fib.finish_vnet_teardown();
+        advance(module, 1000);
+        assert_eq!(dirty(&neighbour), 0);
+    });
+}
+
+fn the_module_is_busy_until_the_last_instance_has_gone<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        fib.change((prefix("10.1.0.0/24"), 4));
+        assert!(module.is_in_use());
+        fib.select_stock();
+        assert_eq!(fib.stats(), None);
+        assert!(!module.is_in_use());
+        assert_eq!(fib.rib().subscriber_count(), 0);
+    });
+}
+
+#[test]
+fn bad_settings_are_refused_and_change_nothing() {
+    let module = load_module();
+    for delay in [-1, 60_001, i32::MAX] {
+        assert_eq!(module.set_delay_ms(delay), Err(OutOfRange));
+    }
+    assert_eq!(module.settings().set_auto_select(2), Err(OutOfRange));
+    assert_eq!(
+        (
+            module.settings().delay_ms(),
+            module.settings().auto_select()
+        ),
+        (10, false)
+    );
+}
+
+#[test]
+fn the_module_bids_only_when_asked_and_only_for_large_tables() {
+    let module = load_module();
+    assert_eq!(module.bid(1_000_000), 0);
+    module.settings().set_auto_select(1).unwrap();
+    assert_eq!((module.bid(10), module.bid(1_000_000)), (0, 255));
+}
