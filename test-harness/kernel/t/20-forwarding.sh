@@ -19,9 +19,9 @@ sent() {
 both_paths_carry_packets() {
 	first=$(sent to_right) second=$(sent to_right2)
 	for host in $(seq 16); do
-		reaches "10.5.0.$host" || return
+		reaches "10.5.0.$host" >/dev/null || return
 	done
-	[ "$(sent to_right)" -gt $((first + 17)) ] &&
+	[ "$(sent to_right)" -gt $((first + 1)) ] &&
 	    [ "$(sent to_right2)" -gt $((second + 1)) ]
 }
 
@@ -33,6 +33,10 @@ inside right ifconfig lo0 alias 10.1.2.3/32
 for host in $(seq 16); do
 	inside right ifconfig lo0 alias "10.5.0.$host/32"
 done
+# A router picks the path by the packet's flow id. An epair computes none, but
+# a sender does once it has a multipath route of its own.
+inside left route -q add 10.99.0.0/24 192.0.2.8
+inside left route -q add 10.99.0.0/24 192.0.2.9
 
 for structure in $(structures inet); do
 	use r inet "$structure" >/dev/null

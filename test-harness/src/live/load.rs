@@ -5,7 +5,7 @@ use super::{Fib, advise, dump, system};
 use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
 use anyhow::{Context, Result};
 use rfib::Prefix;
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::fs::File;
 use std::io::Write;
 use std::net::{Ipv4Addr, Ipv6Addr};
@@ -51,8 +51,8 @@ impl<'a, A: Ip> Plan<'a, A> {
             present: HashMap::new(),
         };
         for &(_, hop) in plan.changes {
-            if !plan.paths.contains_key(&hop) {
-                plan.paths.insert(hop, paths::<A>(names.word(target(hop)))?);
+            if let Entry::Vacant(entry) = plan.paths.entry(hop) {
+                entry.insert(paths::<A>(names.word(target(hop)))?);
             }
         }
         if !plan.changes.is_empty() {
