@@ -15,6 +15,7 @@ both_families!(
     each_instruction_set_gives_the_same_single_lookups,
     a_pass_can_be_cut_into_slices,
     a_generated_table_survives_churn,
+    prefixes_of_every_length_nest,
 );
 
 fn the_reference_and_the_radix_tree_match_a_linear_search<A: Ip>() {
@@ -97,4 +98,11 @@ fn a_generated_table_survives_churn<A: Ip>() {
         bench.router.rebuild();
     }
     bench.settle();
+}
+
+fn prefixes_of_every_length_nest<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[]);
+    for length in 0..=A::BITS {
+        bench.step(&format!("170.85.170.85/{length}"), 2 + u32::from(length));
+    }
 }

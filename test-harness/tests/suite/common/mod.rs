@@ -62,7 +62,11 @@ impl<A: Ip> Changes<A> {
     pub fn new(seed: u64, hops: HopNumber) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut centres = keys::uniform(3, &mut rng);
-        centres.push(if seed % 2 == 0 { A::ZERO } else { !A::ZERO });
+        centres.push(if seed.is_multiple_of(2) {
+            A::ZERO
+        } else {
+            !A::ZERO
+        });
         Self {
             rng,
             centres,
