@@ -122,7 +122,15 @@ mod freebsd {
         unsafe {
             let socket = check(libc::socket(libc::PF_ROUTE, libc::SOCK_RAW, 0))?;
             let file = File::from_raw_fd(socket);
-            check(libc::shutdown(socket, libc::SHUT_RD))?;
+            // An echo of each message would cost more than the change itself.
+            let (echo, len) = (ptr::from_ref::<c_int>(&0), size_of::<c_int>() as u32);
+            check(libc::setsockopt(
+                socket,
+                libc::SOL_SOCKET,
+                libc::SO_USELOOPBACK,
+                echo.cast(),
+                len,
+            ))?;
             Ok(file)
         }
     }
