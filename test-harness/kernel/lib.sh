@@ -181,7 +181,7 @@ structures() {
 
 # scan JAIL inet|inet6 [FIB]: FreeBSD's own comparison with the radix tree.
 scan() {
-	if kldstat -q -m test_lookup || kldload test_lookup 2>/dev/null; then
+	if sysctl -qN net.route.test >/dev/null || kldload test_lookup 2>/dev/null; then
 		check "test_lookup's $2 scan finds no mismatch" inside "$1" \
 		    setfib "${3:-0}" sysctl "net.route.test.run_${2}_scan=1"
 	else
