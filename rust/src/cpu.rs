@@ -9,8 +9,12 @@ pub struct Isa(pub(crate) Level);
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub(crate) enum Level {
     Portable,
+    /// POPCNT and CRC32.
     Popcnt,
     Bmi2,
+    Avx2,
+    /// AVX-512 F, BW, DQ and VL.
+    Avx512,
 }
 
 impl Isa {
@@ -24,10 +28,9 @@ impl Isa {
 
     /// This level and those below it, lowest first.
     pub fn and_below(self) -> impl Iterator<Item = Self> {
-        [Level::Portable, Level::Popcnt, Level::Bmi2]
-            .into_iter()
-            .map(Self)
-            .filter(move |&isa| isa <= self)
+        use Level::*;
+        let levels = [Portable, Popcnt, Bmi2, Avx2, Avx512].into_iter();
+        levels.map(Self).filter(move |&isa| isa <= self)
     }
 
     /// The level's name.
@@ -36,6 +39,8 @@ impl Isa {
             Level::Portable => "portable",
             Level::Popcnt => "popcnt",
             Level::Bmi2 => "bmi2",
+            Level::Avx2 => "avx2",
+            Level::Avx512 => "avx512",
         }
     }
 }
@@ -46,51 +51,118 @@ fn detect() -> Level {
 }
 
 #[cfg(target_arch = "x86_64")]
+#[allow(unused_unsafe, reason = "older compilers call CPUID unsafe")]
 fn detect() -> Level {
-    const POPCNT: u32 = 1 << 23;
+    const SSE42_POPCNT: u32 = 1 << 20 | 1 << 23;
+    const OSXSAVE_AVX: u32 = 1 << 27 | 1 << 28;
     const BMI1_BMI2: u32 = 1 << 3 | 1 << 8;
+    const AVX2: u32 = 1 << 5;
+    const AVX512: u32 = 1 << 16 | 1 << 17 | 1 << 30 | 1 << 31;
+    const YMM_STATE: u32 = 0x06;
+    const ZMM_STATE: u32 = 0xe6;
 
+    // SAFETY: every amd64 processor has CPUID.
+    let cpuid = |leaf| unsafe { core::arch::x86_64::__cpuid_count(leaf, 0) };
     let has = |register: u32, bits: u32| register & bits == bits;
     let basic = cpuid(1).ecx;
     let extended = if cpuid(0).eax >= 7 { cpuid(7).ebx } else { 0 };
-    if !has(basic, POPCNT) {
+    let mut saved_by_system = 0;
+    if has(basic, OSXSAVE_AVX) {
+        // SAFETY: OSXSAVE says that XGETBV works.
+        unsafe {
+            core::arch::asm!("xgetbv", in("ecx") 0, out("eax") saved_by_system, out("edx") _, options(nomem, nostack));
+        }
+    }
+    if !has(basic, SSE42_POPCNT) {
         Level::Portable
     } else if !has(extended, BMI1_BMI2) {
         Level::Popcnt
-    } else {
+    } else if !has(extended, AVX2) || !has(saved_by_system, YMM_STATE) {
         Level::Bmi2
+    } else if !has(extended, AVX512) || !has(saved_by_system, ZMM_STATE) {
+        Level::Avx2
+    } else {
+        Level::Avx512
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-#[allow(unused_unsafe, reason = "older compilers call the intrinsic unsafe")]
-fn cpuid(leaf: u32) -> core::arch::x86_64::CpuidResult {
-    // SAFETY: every amd64 processor has CPUID.
-    unsafe { core::arch::x86_64::__cpuid_count(leaf, 0) }
-}
-
-/// What a search may use. It is compiled once for each implementation, and
-/// only the lookup functions of a level that was detected name that level.
+/// The level that a piece of code is compiled for. Only code that runs after a
+/// level was detected names that level.
 pub(crate) trait Cpu {
+    const LEVEL: Level;
+
+    #[inline(always)]
+    fn has(level: Level) -> bool {
+        cfg!(target_arch = "x86_64") && Self::LEVEL as u8 >= level as u8
+    }
+
     /// The low `count` bits of `word`; only the low byte of `count` is read.
     #[inline(always)]
     fn low_bits(word: u32, count: u32) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if Self::has(Level::Bmi2) {
+            // SAFETY: BMI2 was detected.
+            return unsafe { core::arch::x86_64::_bzhi_u32(word, count) };
+        }
         word & !u32::MAX.unbounded_shl(count & 0xff)
+    }
+
+    /// CRC-32C, with the same result at every level.
+    #[inline(always)]
+    fn crc32(crc: u32, data: u64) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if Self::has(Level::Popcnt) {
+            let mut crc = u64::from(crc);
+            // SAFETY: SSE 4.2 was detected. The intrinsic would also allow vector registers.
+            unsafe {
+                core::arch::asm!("crc32 {}, {}", inout(reg) crc, in(reg) data, options(pure, nomem, nostack));
+            }
+            return crc as u32;
+        }
+        data.to_le_bytes().into_iter().fold(crc, |crc, byte| {
+            crc >> 8 ^ CRC_TABLE.get(usize::from(crc as u8 ^ byte)).unwrap_or(&0)
+        })
     }
 }
 
-pub(crate) struct Portable;
-
-impl Cpu for Portable {}
-
-#[cfg(target_arch = "x86_64")]
-pub(crate) struct Bmi2;
-
-#[cfg(target_arch = "x86_64")]
-impl Cpu for Bmi2 {
-    #[inline(always)]
-    fn low_bits(word: u32, count: u32) -> u32 {
-        // SAFETY: this type is only named where BMI2 was detected.
-        unsafe { core::arch::x86_64::_bzhi_u32(word, count) }
+#[allow(clippy::indexing_slicing, reason = "it runs at compile time")]
+static CRC_TABLE: [u32; 256] = {
+    const POLYNOMIAL: u32 = 0x82f6_3b78;
+    let mut table = [0; 256];
+    let mut step = 0;
+    while step < 256 * 8 {
+        let crc = if step % 8 == 0 {
+            step as u32 / 8
+        } else {
+            table[step / 8]
+        };
+        table[step / 8] = (crc >> 1) ^ ((crc & 1) * POLYNOMIAL);
+        step += 1;
     }
+    table
+};
+
+macro_rules! levels {
+    ($($name:ident),*) => {$(
+        #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+        pub(crate) struct $name;
+
+        impl Cpu for $name {
+            const LEVEL: Level = Level::$name;
+        }
+    )*};
+}
+
+levels!(Portable, Popcnt, Bmi2, Avx2, Avx512);
+
+/// Starts to load a cache line. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch cannot fault.
+    unsafe {
+        core::arch::asm!("prefetcht0 [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }

@@ -60,6 +60,11 @@ pub unsafe trait Host<A>: Send + Sync {
     /// Returns once all lookups now under way have ended. It may sleep.
     fn wait_for_readers(&self);
 
+    /// Calls `work` once, with vector registers usable. It does not block.
+    fn with_vectors(&self, work: &mut dyn FnMut()) {
+        work();
+    }
+
     /// A monotonic clock in nanoseconds, for timing the lock.
     fn nanos(&self) -> u64;
 

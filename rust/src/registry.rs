@@ -1,9 +1,11 @@
 //! The list of structures that the kernel module and `rfibctl` both offer.
 
-use crate::Address;
 use crate::engine::{Chunk, Encoded, Encoder, Geometry, Lookups, Slot, Structure};
 use crate::host::Setback;
-use crate::structures::{classic::ClassicDxr, dxr4::Dxr4};
+use crate::structures::{
+    classic::ClassicDxr, cuckoo::Cuckoo, dxr4::Dxr4, rope::Rope, spider::Spider,
+};
+use crate::{Address, Isa, LookupFn};
 use core::ffi::CStr;
 
 /// An address family and the structures that serve it.
@@ -17,9 +19,15 @@ static INET: &[Algorithm<u32>] = &[
     Algorithm::of::<Dxr4>(c"rfib_dxr"),
     Algorithm::of::<ClassicDxr<16>>(c"rfib_d16r"),
     Algorithm::of::<ClassicDxr<18>>(c"rfib_d18r"),
+    Algorithm::of::<Spider>(c"rfib_spider"),
+    Algorithm::of::<Rope>(c"rfib_rope"),
+    Algorithm::of::<Cuckoo>(c"rfib_cuckoo"),
 ];
 
-static INET6: &[Algorithm<u128>] = &[];
+static INET6: &[Algorithm<u128>] = &[
+    Algorithm::of::<Rope>(c"rfib_rope"),
+    Algorithm::of::<Cuckoo>(c"rfib_cuckoo"),
+];
 
 impl Family for u32 {
     const ALGORITHMS: &'static [Algorithm<Self>] = INET;
@@ -54,6 +62,11 @@ impl<A: Address> Algorithm<A> {
     /// The name, such as `rfib_dxr`.
     pub fn name(&self) -> &'static str {
         self.name.to_str().unwrap_or_default()
+    }
+
+    /// The function that a data path calls for a table of this structure.
+    pub fn lookup_fn(&self, isa: Isa) -> LookupFn {
+        self.lookups.single(isa)
     }
 
     /// The name, for C.

@@ -1,6 +1,8 @@
 //! The memory that readers see: slots, nodes and next hops.
 
-use super::{Geometry, HopId, Slot};
+use super::filter::Filter;
+use super::{Chunk, Geometry, HopId, Slot};
+use crate::hash::Hasher;
 use crate::memory::{Buffer, OutOfMemory};
 use crate::sync::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use crate::{Address, Prefix, Target};
@@ -26,6 +28,7 @@ pub(super) struct Capacity {
     /// Node units, the preamble's among them.
     pub units: usize,
     pub hops: usize,
+    pub filter_buckets: usize,
 }
 
 pub(crate) struct Block {
@@ -36,6 +39,8 @@ pub(crate) struct Block {
     targets: Buffer<AtomicUsize>,
     /// A bit for each group that may hold a dirty slot.
     hints: Buffer<AtomicU64>,
+    pub hasher: Hasher,
+    pub filter: Filter,
 }
 
 // SAFETY: all is atomic but the nodes. Only the worker writes those, and only
@@ -43,8 +48,15 @@ pub(crate) struct Block {
 unsafe impl Sync for Block {}
 
 impl Block {
+    /// The target of the escape hop.
+    pub const ESCAPED: Target = Target(usize::MAX);
+
     /// A block whose slots are all dirty, and none of them hinted at.
-    pub(super) fn new(geometry: &Geometry, capacity: Capacity) -> Result<Self, OutOfMemory> {
+    pub(super) fn new(
+        geometry: &Geometry,
+        capacity: Capacity,
+        hasher: Hasher,
+    ) -> Result<Self, OutOfMemory> {
         let slots = geometry.root_slots() + capacity.directories * DIRECTORY_SLOTS;
         let lines = (capacity.units << geometry.unit_shift).div_ceil(LINE_WORDS);
         let mut block = Self {
@@ -52,7 +64,12 @@ impl Block {
             nodes: Buffer::filled(lines, || Line(UnsafeCell::new([0; LINE_WORDS])))?,
             targets: Buffer::filled(capacity.hops, || AtomicUsize::new(0))?,
             hints: Buffer::filled(slots.div_ceil(GROUP_SLOTS * 64), || AtomicU64::new(0))?,
+            hasher,
+            filter: Filter::new(capacity.filter_buckets)?,
         };
+        if let Some(escape) = block.targets.get(Chunk::ESCAPE_HOP as usize) {
+            escape.store(Self::ESCAPED.0, Ordering::Relaxed);
+        }
         let words = block.nodes.iter_mut().flat_map(|line| line.0.get_mut());
         for (offset, word) in (0..(geometry.preamble_len)(capacity.hops)).zip(words) {
             *word = (geometry.preamble_word)(offset);
@@ -66,6 +83,7 @@ impl Block {
             + self.nodes.bytes()
             + self.targets.bytes()
             + self.hints.bytes()
+            + self.filter.bytes()
     }
 
     /// # Safety
@@ -94,6 +112,12 @@ impl Block {
             depth += DIRECTORY_BITS;
         }
         (slot, depth)
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(super) fn slots_ptr(&self) -> *const u32 {
+        self.slots.as_ptr().cast()
     }
 
     /// The word at an offset in the node area.

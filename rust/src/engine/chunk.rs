@@ -1,7 +1,8 @@
 //! One chunk's routes, copied out of the tree.
 
+use crate::hash::Hasher;
 use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Hop, Prefix, Route, Tree};
+use crate::{Address, Config, Hop, Prefix, RopeOrder, Route, Tree};
 use core::ops::ControlFlow;
 
 /// A next hop as nodes store it.
@@ -20,6 +21,8 @@ pub(crate) struct Chunk<'a, A> {
     pub fallback: HopId,
     /// The routes strictly inside the chunk, sorted.
     pub rules: &'a [Rule<A>],
+    pub hasher: Hasher,
+    pub rope_order: RopeOrder,
 }
 
 impl Chunk<'_, ()> {
@@ -27,6 +30,8 @@ impl Chunk<'_, ()> {
     pub const DEFAULT_HOP: HopId = 0;
     /// No route has this id, so a structure can use it for "look further".
     pub const ESCAPE_HOP: HopId = 1;
+    /// Every id is below this.
+    pub const HOP_IDS: usize = 1 << 23;
 }
 
 pub(super) fn hop_id(hop: Hop) -> HopId {
@@ -78,7 +83,11 @@ impl<A: Address> Snapshot<A> {
         self.cover.map_or(Chunk::DEFAULT_HOP, hop_id)
     }
 
-    pub fn chunk(&mut self, prefix: Prefix<A>) -> Result<Chunk<'_, A>, OutOfMemory> {
+    pub fn chunk(
+        &mut self,
+        prefix: Prefix<A>,
+        config: &Config<A>,
+    ) -> Result<Chunk<'_, A>, OutOfMemory> {
         self.rules.clear();
         let rules = self.rules.append(self.routes.len(), Rule::default)?;
         for (rule, route) in rules.iter_mut().zip(self.routes.iter()) {
@@ -98,6 +107,8 @@ impl<A: Address> Snapshot<A> {
             prefix,
             fallback: self.fallback(),
             rules: &self.rules,
+            hasher: config.hasher(),
+            rope_order: config.rope_order,
         })
     }
 }

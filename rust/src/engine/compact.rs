@@ -1,11 +1,12 @@
 //! Growing and shrinking: the live nodes move to a new block.
 
 use super::block::{Capacity, DIRECTORY_SLOTS, GROUP_SLOTS};
+use super::filter::Filter;
 use super::ledger::{Ledger, OWNS_DIRECTORY};
 use super::{Block, Geometry, Slot, Worker};
 use crate::memory::{Buffer, OutOfMemory, try_box};
 use crate::sync::Ordering;
-use crate::{Address, Setback};
+use crate::{Address, Config, Setback};
 use alloc::boxed::Box;
 
 /// The room for nodes that even an empty table has.
@@ -21,6 +22,7 @@ pub(super) struct Need {
     pub directories: usize,
     pub units: usize,
     pub hops: usize,
+    pub filter_buckets: usize,
 }
 
 /// The capacity for a need plus slack; none if slots cannot address the need.
@@ -42,14 +44,18 @@ pub(super) fn plan(geometry: &Geometry, need: Need, slack: usize) -> Option<Capa
             directories: directories.min(most_directories),
             units: units.min(most_units),
             hops,
+            filter_buckets: geometry
+                .filter_keys
+                .map_or(0, |_| need.filter_buckets.max(Filter::buckets_for(0))),
         })
 }
 
 pub(super) fn allocate<A: Address>(
-    geometry: &Geometry,
+    config: &Config<A>,
     capacity: Capacity,
 ) -> Result<(Box<Block>, Ledger<A>), OutOfMemory> {
-    let block = try_box(Block::new(geometry, capacity)?)?;
+    let geometry = &config.algorithm.geometry;
+    let block = try_box(Block::new(geometry, capacity, config.hasher())?)?;
     Ok((block, Ledger::new(geometry, capacity)?))
 }
 
@@ -60,6 +66,7 @@ impl<A: Address> Worker<'_, A> {
             directories: ledger.live_directories + extra.directories,
             units: ledger.live_units + extra.units,
             hops: ledger.capacity.hops.max(extra.hops),
+            filter_buckets: ledger.capacity.filter_buckets.max(extra.filter_buckets),
         }
     }
 
@@ -80,10 +87,17 @@ impl<A: Address> Worker<'_, A> {
     pub(super) fn trim(&mut self) -> Result<(), OutOfMemory> {
         let now = self.books.ledger.capacity;
         let oversized = |now: usize, wanted: usize| now > wanted + wanted / 4;
-        match plan(self.geometry(), self.need(Need::default()), STEADY_SLACK) {
+        // Only here may the filter shrink: a chunk that needs both a larger filter
+        // and more units would otherwise trade one for the other for ever.
+        let mut need = self.need(Need::default());
+        need.filter_buckets = now
+            .filter_buckets
+            .min(Filter::buckets_for(self.books.ledger.filter_keys * 2));
+        match plan(self.geometry(), need, STEADY_SLACK) {
             Some(wanted)
                 if oversized(now.units, wanted.units)
-                    || oversized(now.directories, wanted.directories) =>
+                    || oversized(now.directories, wanted.directories)
+                    || oversized(now.filter_buckets, wanted.filter_buckets) =>
             {
                 self.relocate(wanted)
             }
@@ -92,8 +106,10 @@ impl<A: Address> Worker<'_, A> {
     }
 
     fn relocate(&mut self, capacity: Capacity) -> Result<(), OutOfMemory> {
-        let (block, mut ledger) = allocate(self.geometry(), capacity)?;
+        let (block, mut ledger) = allocate(&self.table.config, capacity)?;
         let renumbering = Renumbering::new(&self.books.ledger)?;
+        self.refill_filter(&block)?;
+        ledger.filter_keys = self.books.ledger.filter_keys;
 
         // From here on, a hint in the old block is a mark that the copy may miss.
         while self.block().take_hint(0).is_some() {}
@@ -124,6 +140,19 @@ impl<A: Address> Worker<'_, A> {
         Ok(())
     }
 
+    fn refill_filter(&self, block: &Block) -> Result<(), OutOfMemory> {
+        let (old, ledger) = (self.block(), &self.books.ledger);
+        let mut fits = true;
+        if !block.filter.copy_from(&old.filter) {
+            ledger.for_each_slot(|index| {
+                ledger
+                    .for_each_filter_key(old, index, &mut |hash| fits &= block.filter.insert(hash));
+            });
+        }
+        // At half its load or less, that takes a freak of the hash.
+        fits.then_some(()).ok_or(OutOfMemory)
+    }
+
     fn copy_into(&self, block: &Block, ledger: &mut Ledger<A>, renumbering: &Renumbering) {
         let (old, old_ledger) = (self.block(), &self.books.ledger);
         let shift = self.geometry().unit_shift;
@@ -144,10 +173,7 @@ impl<A: Address> Worker<'_, A> {
                 units => {
                     let offset = ledger.used_units;
                     // SAFETY: this is the worker, and the new block has no readers.
-                    unsafe {
-                        let node = old.node(slot.payload() << shift, usize::from(units) << shift);
-                        block.write_node(offset << shift, node);
-                    }
+                    unsafe { block.write_node(offset << shift, old_ledger.node(old, index)) };
                     ledger.add_node(new_index, units);
                     offset
                 }

@@ -27,6 +27,8 @@ pub(super) struct Ledger<A> {
     pub used_units: usize,
     /// The units that slots own.
     pub live_units: usize,
+    /// The keys in the filter.
+    pub filter_keys: usize,
 }
 
 impl<A: Address> Ledger<A> {
@@ -40,6 +42,7 @@ impl<A: Address> Ledger<A> {
             live_directories: 0,
             used_units: geometry.units((geometry.preamble_len)(capacity.hops)),
             live_units: 0,
+            filter_keys: 0,
         })
     }
 
@@ -113,7 +116,7 @@ impl<A: Address> Ledger<A> {
 
     /// Writes off all that a slot owns.
     pub fn release(&mut self, block: &Block, index: usize) {
-        if !self.release_node(index) {
+        if !self.release_node(block, index) {
             return;
         }
         let Some(first) = self.directory_number(block.slot(index).payload()) else {
@@ -128,18 +131,42 @@ impl<A: Address> Ledger<A> {
                 directory.live = false;
                 self.live_directories -= 1;
                 for index in self.first_slot(number)..self.first_slot(number + 1) {
-                    self.release_node(index);
+                    self.release_node(block, index);
                 }
             }
         }
     }
 
     /// Leaves a slot owning nothing; true if it owned a directory.
-    fn release_node(&mut self, index: usize) -> bool {
+    fn release_node(&mut self, block: &Block, index: usize) -> bool {
+        let mut removed = 0;
+        self.for_each_filter_key(block, index, &mut |hash| {
+            if removed == 0 {
+                block.filter.announce_removal();
+            }
+            block.filter.remove(hash);
+            removed += 1;
+        });
+        self.filter_keys -= removed;
         let size = self.replace_size(index, 0);
         if size != OWNS_DIRECTORY {
             self.live_units -= usize::from(size);
         }
         size == OWNS_DIRECTORY
+    }
+
+    /// The node that a slot owns; empty if it owns none.
+    pub fn node<'a>(&self, block: &'a Block, index: usize) -> &'a [u32] {
+        let units = Some(self.size(index)).filter(|&size| size != OWNS_DIRECTORY);
+        let shift = self.geometry.unit_shift;
+        let (offset, len) = (block.slot(index).payload(), usize::from(units.unwrap_or(0)));
+        // SAFETY: only the worker has a ledger, and it never writes a node again.
+        unsafe { block.node(offset << shift, len << shift) }
+    }
+
+    pub fn for_each_filter_key(&self, block: &Block, index: usize, visit: &mut dyn FnMut(u64)) {
+        if let Some(filter_keys) = self.geometry.filter_keys {
+            filter_keys(self.node(block, index), &block.hasher, visit);
+        }
     }
 }

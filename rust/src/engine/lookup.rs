@@ -1,7 +1,7 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
 use super::{Block, HopId, Meter, Probes, Slot, Structure, Table};
-use crate::cpu::{Cpu, Portable};
+use crate::cpu::{self, Cpu, Portable};
 use crate::{Address, Isa, Key, Target};
 use core::ffi::c_void;
 
@@ -38,14 +38,14 @@ pub(super) unsafe fn find<A: Address, S: Structure<A>, C: Cpu>(
 ///
 /// `table` uses `S`, and the thread is in the epoch.
 #[inline(always)]
-pub(super) unsafe fn single<A: Address, S: Structure<A>, C: Cpu>(
+pub(crate) unsafe fn single<A: Address, S: Structure<A>, C: Cpu>(
     table: &Table<A>,
     key: A,
 ) -> Target {
     // SAFETY: as the caller promised; the hop comes from the same block.
     unsafe {
         let (default, block) = table.view();
-        match S::quick::<C>(block, key) {
+        match S::quick::<C>(block, key, &mut ()) {
             Some(hop) => block.target(hop, default),
             None => thorough::<A, S>(table, key),
         }
@@ -75,9 +75,13 @@ unsafe extern "C" fn thorough<A: Address, S: Structure<A>>(table: &Table<A>, key
 ///
 /// As for [`single`].
 unsafe fn probes<A: Address, S: Structure<A>>(table: &Table<A>, key: A) -> Option<Probes> {
-    let mut probes = Probes::default();
+    let (mut quick, mut thorough) = (Probes::default(), Probes::default());
     // SAFETY: as the caller promised.
-    unsafe { find::<A, S, Portable>(table.view().1, key, &mut probes) }.map(|_| probes)
+    unsafe {
+        let (_, block) = table.view();
+        (S::quick::<Portable>(block, key, &mut quick).map(|_| quick))
+            .or_else(|| find::<A, S, Portable>(block, key, &mut thorough).map(|_| thorough))
+    }
 }
 
 /// Defines the entry points of one instruction set.
@@ -86,6 +90,7 @@ macro_rules! entry_points {
         mod $name {
             use super::*;
 
+            #[allow(dead_code, reason = "the vector levels only have batches of their own")]
             $(#[target_feature(enable = $features)])?
             pub unsafe extern "C" fn single<A: Address, S: Structure<A>>(
                 table: *const c_void,
@@ -109,49 +114,46 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(portable, Portable);
+entry_points!(portable, cpu::Portable);
 #[cfg(target_arch = "x86_64")]
-entry_points!(popcnt, Portable, "popcnt");
+entry_points!(popcnt, cpu::Popcnt, "popcnt");
 #[cfg(target_arch = "x86_64")]
-entry_points!(bmi2, crate::cpu::Bmi2, "popcnt,bmi1,bmi2");
+entry_points!(bmi2, cpu::Bmi2, "popcnt,bmi1,bmi2");
+// The compiler itself may use no vector register: it would outside `with_vectors` too.
+#[cfg(target_arch = "x86_64")]
+entry_points!(vector256, cpu::Avx2, "popcnt,bmi1,bmi2");
+#[cfg(target_arch = "x86_64")]
+entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 
-/// One structure's functions, by level.
+/// One structure's functions.
 pub(crate) struct Lookups<A: 'static> {
-    portable: (LookupFn, BatchFn<A>),
-    #[cfg(target_arch = "x86_64")]
-    popcnt: (LookupFn, BatchFn<A>),
-    #[cfg(target_arch = "x86_64")]
-    bmi2: (LookupFn, BatchFn<A>),
+    at: fn(Isa) -> (LookupFn, BatchFn<A>),
     pub(super) probes: unsafe fn(&Table<A>, A) -> Option<Probes>,
 }
 
 impl<A: Address> Lookups<A> {
     pub const fn of<S: Structure<A>>() -> Self {
         Self {
-            portable: (portable::single::<A, S>, portable::batch::<A, S>),
-            #[cfg(target_arch = "x86_64")]
-            popcnt: (popcnt::single::<A, S>, popcnt::batch::<A, S>),
-            #[cfg(target_arch = "x86_64")]
-            bmi2: (bmi2::single::<A, S>, bmi2::batch::<A, S>),
+            at: |isa| match isa.0 {
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Bmi2 => (bmi2::single::<A, S>, bmi2::batch::<A, S>),
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Avx2 => (bmi2::single::<A, S>, vector256::batch::<A, S>),
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Avx512 => (bmi2::single::<A, S>, vector512::batch::<A, S>),
+                _ => (portable::single::<A, S>, portable::batch::<A, S>),
+            },
             probes: probes::<A, S>,
         }
     }
 
-    fn at(&self, isa: Isa) -> (LookupFn, BatchFn<A>) {
-        match isa.0 {
-            #[cfg(target_arch = "x86_64")]
-            crate::cpu::Level::Popcnt => self.popcnt,
-            #[cfg(target_arch = "x86_64")]
-            crate::cpu::Level::Bmi2 => self.bmi2,
-            _ => self.portable,
-        }
-    }
-
-    pub(super) fn single(&self, isa: Isa) -> LookupFn {
-        self.at(isa).0
+    pub fn single(&self, isa: Isa) -> LookupFn {
+        (self.at)(isa).0
     }
 
     pub(super) fn batch(&self, isa: Isa) -> BatchFn<A> {
-        self.at(isa).1
+        (self.at)(isa).1
     }
 }

@@ -14,18 +14,21 @@
 mod block;
 mod chunk;
 mod compact;
+mod filter;
 mod ledger;
 mod lookup;
 mod slot;
 mod stats;
 mod structure;
 mod table;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod vector;
 mod worker;
 
 pub(crate) use block::Block;
 pub(crate) use chunk::{Chunk, HopId, Rule};
 pub use lookup::LookupFn;
-pub(crate) use lookup::Lookups;
+pub(crate) use lookup::{Lookups, single};
 pub(crate) use slot::Slot;
 pub use stats::{Probes, Stats};
 pub(crate) use structure::{Encoded, Encoder, Geometry, Meter, Structure};

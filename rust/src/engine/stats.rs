@@ -31,6 +31,8 @@ pub struct Stats {
 pub struct Probes {
     /// Search steps in the node. None means that a slot held the answer.
     pub steps: u32,
+    /// Questions put to a filter.
+    pub filter_probes: u32,
 }
 
 impl<A: Address> Worker<'_, A> {
@@ -45,7 +47,9 @@ impl<A: Address> Worker<'_, A> {
             + (geometry.preamble_len)(ledger.capacity.hops)
             + (ledger.live_units << geometry.unit_shift);
         Stats {
-            lookup_bytes: (words * size_of::<u32>() + size_of_val(block.targets())) as u64,
+            lookup_bytes: (words * size_of::<u32>()
+                + size_of_val(block.targets())
+                + block.filter.bytes()) as u64,
             bytes: (size_of::<Table<A>>() + block.bytes() + ledger.bytes()) as u64,
             dirty_chunks,
             changes: self.table.writers.changes.load(Ordering::Relaxed),

@@ -1,10 +1,15 @@
 //! What a lookup structure supplies to the engine.
 
 use super::{Block, Chunk, HopId, Probes, Rule, Slot};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, prefetch};
+use crate::hash::Hasher;
 use crate::memory::Buffer;
 use crate::structures::ranges::Range;
+use crate::structures::rope::Planner;
 use crate::{Address, Setback, Table, Target};
+
+/// Visits the hash of each key that a node has in the filter.
+pub(crate) type FilterKeysFn = fn(&[u32], &Hasher, &mut dyn FnMut(u64));
 
 /// How a structure wants its block cut up.
 #[derive(Clone, Copy)]
@@ -20,6 +25,8 @@ pub(crate) struct Geometry {
     pub preamble_len: fn(usize) -> usize,
     /// The preamble's word at an offset.
     pub preamble_word: fn(usize) -> u32,
+    /// Set by a structure that wants the block to have a filter.
+    pub filter_keys: Option<FilterKeysFn>,
 }
 
 impl Geometry {
@@ -29,7 +36,20 @@ impl Geometry {
         unit_shift: 0,
         preamble_len: |_| 0,
         preamble_word: |_| 0,
+        filter_keys: None,
     };
+
+    /// IPv6 has no natural chunk size, so its limit sets what a change costs.
+    pub const fn for_family<A: Address>() -> Self {
+        Self {
+            route_limit: if A::BITS == 32 {
+                Self::PLAIN.route_limit
+            } else {
+                256
+            },
+            ..Self::PLAIN
+        }
+    }
 
     pub fn root_slots(&self) -> usize {
         1 << self.root_bits
@@ -56,12 +76,16 @@ pub(crate) struct Encoder<A> {
     pub ranges: Buffer<Range<A>>,
     pub coarse: Buffer<Range<A>>,
     pub enclosing: Buffer<Rule<A>>,
+    pub planner: Planner<A>,
 }
 
 /// Counts the work of a search; `()` compiles to nothing.
 pub(crate) trait Meter {
     #[inline(always)]
     fn step(&mut self) {}
+
+    #[inline(always)]
+    fn filter_probe(&mut self) {}
 }
 
 impl Meter for () {}
@@ -69,6 +93,10 @@ impl Meter for () {}
 impl Meter for Probes {
     fn step(&mut self) {
         self.steps += 1;
+    }
+
+    fn filter_probe(&mut self) {
+        self.filter_probes += 1;
     }
 }
 
@@ -101,9 +129,16 @@ pub(crate) trait Structure<A: Address>: Sized {
     ///
     /// This structure filled `block`.
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(block: &Block, key: A) -> Option<HopId> {
+    unsafe fn quick<C: Cpu>(block: &Block, key: A, meter: &mut impl Meter) -> Option<HopId> {
         // SAFETY: as the caller promised.
-        unsafe { super::lookup::find::<A, Self, C>(block, key, &mut ()) }
+        unsafe { super::lookup::find::<A, Self, C>(block, key, meter) }
+    }
+
+    /// The structure's vector routine for `C`, if it has one.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn vector_routine<C: Cpu>() -> Option<super::vector::Routine<A>> {
+        None
     }
 
     /// Looks up each key.
@@ -113,9 +148,25 @@ pub(crate) trait Structure<A: Address>: Sized {
     /// `table` uses this structure, and the thread is in the epoch.
     #[inline(always)]
     unsafe fn batch<C: Cpu>(table: &Table<A>, keys: &[A], targets: &mut [Target]) {
-        for (&key, target) in keys.iter().zip(targets) {
+        const GROUP: usize = 16;
+
+        #[cfg(target_arch = "x86_64")]
+        if let Some(routine) = Self::vector_routine::<C>() {
+            // SAFETY: as the caller promised; the routine is for this structure and `C`.
+            return unsafe { super::vector::run::<A, Self, C>(table, keys, targets, routine) };
+        }
+        for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
             // SAFETY: as the caller promised.
-            *target = unsafe { super::lookup::single::<A, Self, C>(table, key) };
+            unsafe {
+                let (_, block) = table.view();
+                for &key in keys {
+                    let (slot, _) = block.descend(Self::GEOMETRY.root_bits, key);
+                    prefetch(block.words(slot.payload() << Self::GEOMETRY.unit_shift));
+                }
+                for (&key, target) in keys.iter().zip(targets) {
+                    *target = super::single::<A, Self, C>(table, key);
+                }
+            }
         }
     }
 }

@@ -4,8 +4,11 @@ use super::block::GROUP_SLOTS;
 use super::compact::{Need, allocate, plan};
 use super::worker::Books;
 use super::{Block, LookupFn, Probes, Worker};
+use crate::hash::Hasher;
 use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
-use crate::{Address, Algorithm, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, WriteLocked};
+use crate::{
+    Address, Algorithm, Host, InEpoch, Isa, OutOfMemory, Prefix, RopeOrder, Target, WriteLocked,
+};
 use alloc::boxed::Box;
 use core::cell::UnsafeCell;
 use core::sync::atomic::AtomicBool;
@@ -18,12 +21,25 @@ pub struct Config<A: 'static> {
     pub algorithm: &'static Algorithm<A>,
     /// The instructions that lookups may use.
     pub isa: Isa,
+    /// The key of the hash functions. Whoever knows it can pick routes that collide.
+    pub seed: [u64; 2],
+    /// For `rfib_rope`.
+    pub rope_order: RopeOrder,
 }
 
 impl<A> Config<A> {
     /// A structure with its usual options.
-    pub fn new(algorithm: &'static Algorithm<A>, isa: Isa) -> Self {
-        Self { algorithm, isa }
+    pub fn new(algorithm: &'static Algorithm<A>, isa: Isa, seed: [u64; 2]) -> Self {
+        Self {
+            algorithm,
+            isa,
+            seed,
+            rope_order: RopeOrder::default(),
+        }
+    }
+
+    pub(super) fn hasher(&self) -> Hasher {
+        Hasher::new(self.seed, self.isa)
     }
 }
 
@@ -55,7 +71,7 @@ impl<A: Address> Table<A> {
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Self, OutOfMemory> {
         let geometry = &config.algorithm.geometry;
         let capacity = plan(geometry, Need::default(), 0).ok_or(OutOfMemory)?;
-        let (block, ledger) = allocate(geometry, capacity)?;
+        let (block, ledger) = allocate(&config, capacity)?;
         for group in 0..geometry.root_slots() / GROUP_SLOTS {
             block.hint(group * GROUP_SLOTS);
         }
@@ -123,7 +139,7 @@ impl<A: Address> Table<A> {
 
     /// The function for a data path to call, with this table's address.
     pub fn lookup_fn(&self) -> LookupFn {
-        self.config.algorithm.lookups.single(self.config.isa)
+        self.config.algorithm.lookup_fn(self.config.isa)
     }
 
     /// The work that a lookup takes; none if the tree would answer it.

@@ -3,8 +3,9 @@
 use super::block::{DIRECTORY_SLOTS, GROUP_BITS, GROUP_SLOTS};
 use super::chunk::{Snapshot, hop_id};
 use super::compact::Need;
+use super::filter::Filter;
 use super::ledger::{Ledger, OWNS_DIRECTORY};
-use super::{Block, Encoded, Encoder, Geometry, Slot, Stats, Table};
+use super::{Block, Chunk, Encoded, Encoder, Geometry, Slot, Stats, Table};
 use crate::sync::Ordering;
 use crate::{Address, Prefix, Setback, Tree};
 
@@ -264,7 +265,7 @@ impl<A: Address> Worker<'_, A> {
             return self.split(index, prefix).map(|()| false);
         }
         self.register_hops(&scratch.snapshot)?;
-        let chunk = scratch.snapshot.chunk(prefix)?;
+        let chunk = scratch.snapshot.chunk(prefix, &self.table.config)?;
         scratch.encoder.node.clear();
         let encoded = match chunk.rules {
             [] => Encoded::Uniform(chunk.fallback),
@@ -301,7 +302,7 @@ impl<A: Address> Worker<'_, A> {
         let mut waited = false;
         for hop in snapshot.hops() {
             let id = hop_id(hop) as usize;
-            if id >= Slot::PAYLOADS / 2 {
+            if id >= Chunk::HOP_IDS {
                 return Err(Setback::FormatLimit.into());
             }
             let place = self
@@ -346,10 +347,53 @@ impl<A: Address> Worker<'_, A> {
                 ..Need::default()
             }));
         }
+        let keys = self.admit_to_filter(node)?;
         if self.publish(index, Slot::new(tag, offset)) {
             self.books.ledger.add_node(index, size);
+            self.books.ledger.filter_keys += keys;
+        } else {
+            self.withdraw_from_filter(node, keys);
         }
         Ok(())
+    }
+
+    /// Puts all of a node's keys in the filter and counts them, or puts none.
+    fn admit_to_filter(&self, node: &[u32]) -> Result<usize, Obstacle> {
+        let (block, ledger) = (self.block(), &self.books.ledger);
+        let (mut keys, mut fits) = (0, true);
+        if let Some(filter_keys) = self.geometry().filter_keys {
+            filter_keys(node, &block.hasher, &mut |hash| {
+                fits = fits && block.filter.insert(hash);
+                keys += usize::from(fits);
+            });
+        }
+        if fits {
+            return Ok(keys);
+        }
+        self.withdraw_from_filter(node, keys);
+        // A filter that is nearly empty has met keys that no size would part.
+        if ledger.capacity.filter_buckets > Filter::buckets_for((ledger.filter_keys + keys) * 16) {
+            return Err(Setback::FormatLimit.into());
+        }
+        Err(Obstacle::NoRoom(Need {
+            filter_buckets: ledger.capacity.filter_buckets * 2,
+            ..Need::default()
+        }))
+    }
+
+    /// Takes the first keys of a node that was never published out of the filter.
+    fn withdraw_from_filter(&self, node: &[u32], mut keys: usize) {
+        let block = self.block();
+        if let Some(filter_keys) = self.geometry().filter_keys {
+            // The lane that goes may be that of a twin, which a reader then finds elsewhere.
+            block.filter.announce_removal();
+            filter_keys(node, &block.hasher, &mut |hash| {
+                if let Some(left) = keys.checked_sub(1) {
+                    keys = left;
+                    block.filter.remove(hash);
+                }
+            });
+        }
     }
 
     /// Turns a crowded chunk into a directory of dirty ones, which the pass

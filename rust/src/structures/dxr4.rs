@@ -69,11 +69,14 @@ impl Structure<u32> for Dxr4 {
     }
 
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(block: &Block, key: u32) -> Option<HopId> {
+    unsafe fn quick<C: Cpu>(block: &Block, key: u32, meter: &mut impl Meter) -> Option<HopId> {
         // SAFETY: the root has a slot for each value of 16 bits.
         let slot = unsafe { block.slot_unchecked(key as usize >> 16) };
         if !slot.is_built() {
             return None;
+        }
+        if slot.tag() != Slot::UNIFORM {
+            meter.step();
         }
         let map = block.words(slot.payload());
         // SAFETY: the slot leads to a map, or is uniform and leads to the preamble.
