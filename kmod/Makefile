@@ -3,8 +3,9 @@
 KMOD=	rfib
 SRCS=	rfib_shim.c
 OBJS=	rfib_rust.o
+EXPORT_SYMS=	rfib4_lookup_batch rfib6_lookup_batch
 
-CFLAGS+=	-I${.CURDIR}/../sys-bindings -DINET -DINET6
+CFLAGS+=	-I${.CURDIR}/../sys-bindings -DINET -DINET6 -DROUTE_MPATH
 
 # cargo knows best what is out of date.
 rfib_rust.o: .PHONY

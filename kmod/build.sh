@@ -35,7 +35,7 @@ if [ ! -d "$headers" ]; then
 	mv "$tree" "$headers"
 fi
 
-set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 \
+set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 -DROUTE_MPATH \
     -D__FreeBSD_version="${FREEBSD_VERSION:-1501000}" \
     -I"$headers/x86_64-freebsd-none" -I"$headers/generic-freebsd" \
     -I"$headers/ck" -I"$top/sys-bindings" "$@"

@@ -11,9 +11,14 @@
 
 #include "rfib_shim.h"
 
+#include <sys/counter.h>
 #include <sys/priority.h>
 #include <sys/sx.h>
 #include <sys/taskqueue.h>
+
+#include <net/if_var.h>
+
+#include <machine/fpu.h>
 
 /* Written in Rust. */
 int	rfib_rs_modevent(module_t, int, void *);
@@ -21,6 +26,7 @@ void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_vnet_dying(struct vnet *);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
@@ -43,6 +49,13 @@ SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, delay_ms,
 SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, auto_select,
     CTLTYPE_INT | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
     rfib_rs_sysctl_auto, "I", "Let rfib_dxr bid in automatic selection");
+SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, isa,
+    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, 0,
+    rfib_rs_sysctl_isa, "A", "Instruction set chosen at load time");
+
+COUNTER_U64_DEFINE_EARLY(rfib_vector_batches);
+SYSCTL_COUNTER_U64(_net_route_algo_rfib, OID_AUTO, vector_batches, CTLFLAG_RD,
+    &rfib_vector_batches, "Batches that ran in vector registers");
 
 #define	RFIB_FIB_SYSCTL(node, name, flags, arg, handler, fmt, descr)	\
 	SYSCTL_PROC(_net_route_algo_rfib_##node, OID_AUTO, name,	\
@@ -98,6 +111,37 @@ void
 rfib_epoch_exit(struct epoch_tracker *et)
 {
 	NET_EPOCH_EXIT(*et);
+}
+
+void
+rfib_vectors_enter(void)
+{
+	counter_u64_add(rfib_vector_batches, 1);
+	fpu_kern_enter(curthread, NULL, FPU_KERN_NORMAL | FPU_KERN_NOCTX);
+}
+
+void
+rfib_vectors_leave(void)
+{
+	fpu_kern_leave(curthread, NULL);
+}
+
+/* The step from a route's next hop or group to a packet's, as in fib4_lookup. */
+void
+rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
+{
+	if_t ifp;
+	size_t i;
+
+	for (i = 0; i < count; i++) {
+		if (nh[i] == NULL)
+			continue;
+		nh[i] = nhop_select(nh[i], flowid != NULL ? flowid[i] : 0);
+		ifp = nh[i]->nh_ifp;
+		if ((if_getcapabilities(ifp) & IFCAP_LINKSTATE) != 0 &&
+		    if_getlinkstate(ifp) != LINK_STATE_UP)
+			nh[i] = NULL;
+	}
 }
 
 void

@@ -36,6 +36,8 @@
 #include <net/route/route_var.h>
 #include <net/route/fib_algo.h>
 
+#include "rfib.h"
+
 MALLOC_DECLARE(M_RFIB);
 
 enum rfib_job {
@@ -60,6 +62,9 @@ void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_epoch_enter(struct epoch_tracker *);
 void	rfib_epoch_exit(struct epoch_tracker *);
+void	rfib_vectors_enter(void);
+void	rfib_vectors_leave(void);
+void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);
 void	rfib_lock(void);
 void	rfib_unlock(void);
 void	rfib_schedule(enum rfib_job, u_int);

@@ -15,14 +15,16 @@ pub const NO_ROUTE: u64 = 0;
 pub struct Answer {
     pub data_path: u64,
     pub radix_tree: u64,
-    /// The table's count of changes before the two lookups.
+    /// 1 if the exported batch call disagreed with the data path.
+    pub batch_differs: u64,
+    /// The table's count of changes before the lookups.
     pub generation_before: u32,
     /// The same, after them.
     pub generation_after: u32,
 }
 
 // Padding would carry kernel bytes out.
-const _: () = assert!(size_of::<Answer>() == 24);
+const _: () = assert!(size_of::<Answer>() == 32);
 
 /// Names a next hop, or a multipath group, by the kernel's indices of its
 /// members in any order. A route dump shows the same indices.

@@ -30,7 +30,7 @@ static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUnini
 /// Written once, before anything is registered. `spin::Once` can panic.
 static mut ISA: Isa = Isa::PORTABLE;
 
-fn isa() -> Isa {
+pub(super) fn isa() -> Isa {
     // SAFETY: nothing that calls this can run until `register` has written it.
     unsafe { ISA }
 }
@@ -45,7 +45,10 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let Some(algorithm) = A::ALGORITHMS.get(N) else {
         return sys::FLM_ERROR;
     };
-    let config = Config::new(algorithm, isa());
+    let mut seed = [0u64; 2];
+    // SAFETY: the length is the buffer's. The call does not sleep.
+    unsafe { sys::arc4random_buf(seed.as_mut_ptr().cast(), size_of_val(&seed)) };
+    let config = Config::new(algorithm, isa(), seed);
     // SAFETY: the framework's table is of the family that this callback was registered for.
     let rib = unsafe { RibHead::<A>::new(sys::fib_get_rh(framework)) };
     let Ok(created) = Instance::create(&MODULE, config, rib) else {

@@ -1,8 +1,10 @@
 //! The module's logic bound to a FreeBSD kernel.
 
 mod algo;
+mod batch;
 mod datapath;
 mod family;
+mod probe;
 mod rib;
 mod runtime;
 mod sysctl;

@@ -209,6 +209,15 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
         FreeBsd.wait_for_epoch();
     }
 
+    fn with_vectors(&self, work: &mut dyn FnMut()) {
+        // SAFETY: `rfib.h` rules out nesting, and the work does not block.
+        unsafe {
+            sys::rfib_vectors_enter();
+            work();
+            sys::rfib_vectors_leave();
+        }
+    }
+
     fn nanos(&self) -> u64 {
         // SAFETY: it only reads the clock.
         unsafe { sys::rfib_nanos() }

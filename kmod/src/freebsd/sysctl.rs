@@ -1,8 +1,9 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
+use super::probe::{ROUND, Round};
 use super::rib::RibHead;
-use super::{MODULE, datapath, family, in_epoch};
-use crate::query::{Answer, MAX_KEYS};
+use super::{MODULE, algo, family, in_epoch};
+use crate::query::MAX_KEYS;
 use crate::{OutOfRange, Rib, Served};
 use core::ffi::{c_int, c_void};
 use rfib::Stats;
@@ -12,6 +13,7 @@ struct Errno(c_int);
 
 const EINVAL: Errno = Errno(sys::EINVAL as c_int);
 const ENOENT: Errno = Errno(sys::ENOENT as c_int);
+const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
 
 impl From<OutOfRange> for Errno {
     fn from(_: OutOfRange) -> Self {
@@ -114,6 +116,7 @@ macro_rules! export {
 
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
+export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
 export!(rfib_rs_sysctl_query, by family query);
@@ -126,6 +129,11 @@ fn delay(request: &Request) -> Result<(), Errno> {
 fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
+}
+
+fn isa(request: &Request) -> Result<(), Errno> {
+    request.copy_out(algo::isa().name().as_bytes())?;
+    request.copy_out(&[0u8])
 }
 
 fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
@@ -151,27 +159,21 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
 
 /// The keys are written, so the kernel has already asked for privilege.
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {
-    const ROUND: usize = 12;
-
     let width = size_of::<A>();
     let len = request.new_len().ok_or(EINVAL)?;
     if len == 0 || len % width != 0 || len / width > MAX_KEYS {
         return Err(EINVAL);
     }
     let rib = request.rib::<A>()?;
+    let mut round = Round::new().ok_or(ENOMEM)?;
     let mut left = len / width;
     while left > 0 {
         let count = left.min(ROUND);
         left -= count;
-        let mut keys = [0; ROUND * 16];
-        let mut answers = [Answer::default(); ROUND];
-        let keys = keys.get_mut(..count * width).ok_or(EINVAL)?;
-        let answers = answers.get_mut(..count).ok_or(EINVAL)?;
-        request.copy_in(keys)?;
-        let addresses = keys.chunks_exact(width).map(family::from_octets);
+        request.copy_in(round.keys.get_mut(..count * width).ok_or(EINVAL)?)?;
         // SAFETY: the table is the caller's, and so the current VNET's.
-        in_epoch(|epoch| unsafe { datapath::compare(rib, addresses, answers, epoch) });
-        request.copy_out(answers)?;
+        in_epoch(|epoch| unsafe { round.answer(rib, count, epoch) });
+        request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())
 }

@@ -24,6 +24,13 @@ check "a change is counted" prints 1 counter r inet changes 1
 check "rfibctl shows the counters" inside r rfibctl stats
 show
 
+check "rfibctl algo sets both families" inside r rfibctl algo rope --fib 1
+check "and lists each FIB" prints "1 rfib_rope rfib_rope" \
+    eval "inside r rfibctl algo | awk 'NR == 3 { print \$1, \$2, \$3 }'"
+check "it names what a family has" fails_with "IPv6 has" \
+    inside r rfibctl algo spider --fib 1 --family 6
+use r inet6 radix6 1 >/dev/null
+
 registered=$(sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list)
 check "unloading is refused while in use" fails_with busy kldunload rfib
 check "all stay registered" prints "$registered" \

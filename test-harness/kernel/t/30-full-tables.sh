@@ -1,47 +1,67 @@
 #!/bin/sh
-# A full IPv4 table and a day's churn, built and while dirty.
+# Full tables and a day's churn under every structure, built and while dirty.
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
+# judge JAIL inet|inet6 WHEN
 judge() {
-	check "rfibctl verify passes $1" inside r rfibctl verify
+	check "$(counter "$1" "$2" structure): verify passes $3" \
+	    inside "$1" rfibctl verify --random 20000
+	grep "rfib_" "$work/output" | sed 's/^/# /'
+	scan "$1" "$2"
+}
+
+# Ends on the first structure, so that the churn goes through the default one.
+judge_each_structure() {
+	last_first=
+	for structure in $(structures "$2"); do
+		last_first="$structure $last_first"
+	done
+	for structure in $last_first; do
+		use "$1" "$2" "$structure" >/dev/null
+		check "$structure is built" built "$1" "$2"
+		echo "# $(counter "$1" "$2" bytes) bytes"
+		judge "$@"
+	done
+}
+
+# exercise 4|6 inet|inet6: each family has a jail of its own.
+exercise() {
+	full_table "$1"
+	make_router "v$1"
+	use "v$1" "$2" "radix$1" >/dev/null
+	check "the IPv$1 table loads" inside "v$1" rfibctl load "$table" --fib 0
 	show
-	scan r inet
+	judge_each_structure "v$1" "$2" "on the full table"
+
+	# Setting the delay starts it again, which keeps the worker away.
+	while sysctl $RFIB.delay_ms=60000 >/dev/null; do sleep 5; done &
+	check "the churn loads" inside "v$1" rfibctl load --updates "$churn" --fib 0
+	judge "v$1" "$2" "while chunks are dirty"
+	kill $!
+	check "they were dirty throughout" test "$(counter "v$1" "$2" dirty_chunks)" -gt 100
+	sysctl $RFIB.delay_ms=10 >/dev/null
+	check "they are rebuilt" built "v$1" "$2"
+	judge "v$1" "$2" "after the churn"
+	judge_each_structure "v$1" "$2" "after the churn"
 }
 
-# The best time, in microseconds, to add 500 static routes.
+# The time, in microseconds, to add 500 static routes.
 time_static_routes() {
-	use r inet "$1" >/dev/null
-	[ "$1" = radix4 ] || built r inet
-	for _ in 1 2 3 4 5 6 7; do
-		inside r rfibctl load "$work/static" --static --fib 0 2>/dev/null
-		inside r rfibctl load --updates "$work/unstatic" --fib 0 >/dev/null 2>&1
-	done | awk 'NR == 1 || $6 < best { best = $6 } END { print best }'
+	use v4 inet "$1" >/dev/null
+	[ "$1" = radix4 ] || built v4 inet
+	inside v4 rfibctl load --updates "$work/static" --static --fib 0 2>/dev/null |
+	    awk '{ print $6 }'
+	inside v4 rfibctl load --updates "$work/unstatic" --fib 0 >/dev/null 2>&1
 }
 
-full_table 4
-make_router r
-use r inet radix4 >/dev/null
-check "the table loads" inside r rfibctl load "$table" --fib 0
-check "rfib_dxr attaches" use r inet rfib_dxr
-check "and is built" built r inet
-inside r rfibctl stats | sed 's/^/# /'
-judge "on the full table"
-
-# Setting the delay starts it again, which keeps the worker away.
-while sysctl $RFIB.delay_ms=60000 >/dev/null; do sleep 5; done &
-check "the churn loads" inside r rfibctl load --updates "$churn" --fib 0
-judge "while chunks are dirty"
-kill $!
-check "they were dirty throughout" test "$(counter r inet dirty_chunks)" -gt 100
-sysctl $RFIB.delay_ms=10 >/dev/null
-check "they are rebuilt" built r inet
-judge "after the churn"
+exercise 6 inet6
+exercise 4 inet
 
 # A figure, not a test: times on a busy or emulated machine prove little.
-seq 0 499 | awk '{ printf "10.%d.%d.0/24 198.18.0.2\n", $1 / 2, $1 % 2 }' >"$work/static"
-awk '{ print "-", $1 }' "$work/static" >"$work/unstatic"
-for algorithm in radix4 rfib_dxr; do
+seq 0 499 | awk '{ printf "+ 10.%d.%d.0/24 198.18.0.2\n", $1 / 2, $1 % 2 }' >"$work/static"
+awk '{ print "-", $2 }' "$work/static" >"$work/unstatic"
+for algorithm in radix4 rfib_dxr radix4 rfib_dxr radix4 rfib_dxr; do
 	echo "# 500 static routes with $algorithm: $(time_static_routes $algorithm) us"
 done
 

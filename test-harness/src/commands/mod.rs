@@ -1,6 +1,8 @@
 //! The command line.
 
+mod algo;
 mod bench;
+mod columns;
 mod convert;
 mod load;
 mod lookup;
@@ -36,6 +38,7 @@ enum Command {
     Stats(stats::Stats),
     Bench(bench::Bench),
     Convert(convert::Convert),
+    Algo(algo::Algo),
     Load(load::Load),
 }
 
@@ -47,6 +50,7 @@ impl Cli {
             Command::Stats(command) => command.run()?,
             Command::Bench(command) => command.run()?,
             Command::Convert(command) => command.run()?,
+            Command::Algo(command) => command.run()?,
             Command::Load(command) => command.run()?,
         }
         Ok(Verdict::Fine)

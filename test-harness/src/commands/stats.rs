@@ -1,12 +1,13 @@
-use super::structures::{Structures, Unless};
+use super::columns::{print_columns, print_outline};
+use super::structures::{ROPE_ORDERS, Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
 use crate::live::{COUNTERS, Fib};
-use crate::routes::{Ip, Routes};
+use crate::routes::{Ip, Route, Routes};
 use anyhow::{Context, Result};
 use clap::Args;
 use fastrand::Rng;
-use rfib::{InEpoch, Table};
+use rfib::{Probes, Table, WholeTableRope};
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
 
@@ -31,17 +32,35 @@ fn rounded(value: f64) -> f64 {
     (value * 1000.0).round() / 1000.0
 }
 
-fn search_effort<A: Ip>(table: &Table<A>, keys: &[A], epoch: &InEpoch) -> Value {
-    let steps: Vec<u32> = keys
-        .iter()
-        .filter_map(|&key| Some(table.probes(key, epoch)?.steps))
-        .collect();
-    let mean = |total: usize| rounded(total as f64 / steps.len().max(1) as f64);
-    json!({
-        "direct_hits": mean(steps.iter().filter(|&&steps| steps == 0).count()),
-        "mean_steps": mean(steps.iter().map(|&steps| steps as usize).sum()),
-        "most_steps": steps.iter().max(),
-    })
+/// Sums up lookups. A step of rope or cuckoo is one probe of a hash table.
+fn search_effort(probes: impl Iterator<Item = Probes>) -> Value {
+    let probes: Vec<Probes> = probes.collect();
+    let mean = |of: fn(&Probes) -> u32| {
+        rounded(probes.iter().map(|it| f64::from(of(it))).sum::<f64>() / probes.len().max(1) as f64)
+    };
+    let mut effort = json!({
+        "direct_hits": mean(|it| (it.steps + it.filter_probes == 0).into()),
+        "mean_steps": mean(|it| it.steps),
+        "most_steps": probes.iter().map(|it| it.steps).max(),
+    });
+    if probes.iter().any(|it| it.filter_probes > 0) {
+        effort["mean_filter_probes"] = mean(|it| it.filter_probes).into();
+    }
+    effort
+}
+
+/// The probes of each search order as the paper counts them: one table, no array.
+fn rope_orders<A: Ip>(routes: &[Route<A>], uniform: &[A], per_prefix: &[A]) -> Result<Value> {
+    let mut orders = Map::new();
+    for (name, order) in ROPE_ORDERS {
+        let search = WholeTableRope::new(routes, order)?;
+        let effort = |keys: &[A]| search_effort(keys.iter().map(|&key| search.lookup(key).1));
+        orders.insert(
+            name.into(),
+            json!({"uniform_keys": effort(uniform), "per_prefix_keys": effort(per_prefix)}),
+        );
+    }
+    Ok(orders.into())
 }
 
 fn live_row<A: Ip>(fib: Fib) -> Result<Value> {
@@ -50,59 +69,6 @@ fn live_row<A: Ip>(fib: Fib) -> Result<Value> {
         row[name] = fib.counter::<A>(name)?.into();
     }
     Ok(row)
-}
-
-fn text(value: &Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
-}
-
-/// Prints rows that have the same keys as aligned columns.
-fn print_columns(rows: &[Value]) {
-    let Some(first) = rows.first().and_then(Value::as_object) else {
-        return;
-    };
-    let heading: Vec<String> = first.keys().map(|key| key.to_uppercase()).collect();
-    let cells = |row: &Value| first.keys().map(|key| text(&row[key])).collect::<Vec<_>>();
-    let lines: Vec<Vec<String>> = [heading]
-        .into_iter()
-        .chain(rows.iter().map(cells))
-        .collect();
-    let width = |column: usize| {
-        lines
-            .iter()
-            .map(|line| line[column].len())
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..first.len()).map(width).collect();
-    for line in &lines {
-        let padded = line
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:>width$}"));
-        println!("{}", padded.collect::<Vec<_>>().join("  "));
-    }
-}
-
-fn print_outline(fields: &Map<String, Value>, indent: usize) {
-    for (key, value) in fields {
-        let label = format!("{:indent$}{}", "", key.replace('_', " "));
-        match value.as_object() {
-            Some(inner) if inner.values().any(Value::is_object) => {
-                println!("{label}");
-                print_outline(inner, indent + 2);
-            }
-            Some(inner) => {
-                let pairs = inner
-                    .iter()
-                    .map(|(key, value)| format!("{} {value}", key.replace('_', " ")));
-                println!("{label:<34}{}", pairs.collect::<Vec<_>>().join(", "));
-            }
-            None => println!("{label:<34}{}", text(value)),
-        }
-    }
 }
 
 impl Stats {
@@ -160,12 +126,11 @@ impl Stats {
                 })
                 .collect();
             let effort = |keys: &[A]| {
-                built
-                    .router
-                    .rib()
-                    .in_epoch(|epoch| search_effort(table, keys, epoch))
+                built.router.rib().in_epoch(|epoch| {
+                    search_effort(keys.iter().filter_map(|&key| table.probes(key, epoch)))
+                })
             };
-            Ok(json!({
+            let mut row = json!({
                 "algo": table.algorithm().name(),
                 "family": A::VERSION,
                 "routes": routes.len(),
@@ -177,7 +142,11 @@ impl Stats {
                 "formats": formats,
                 "uniform_keys": effort(&uniform),
                 "per_prefix_keys": effort(&per_prefix),
-            }))
+            });
+            if table.algorithm().name() == "rfib_rope" {
+                row["orders_without_the_array"] = rope_orders(routes, &uniform, &per_prefix)?;
+            }
+            Ok(row)
         };
         built
             .router

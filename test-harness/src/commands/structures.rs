@@ -5,10 +5,17 @@ use crate::routes::Ip;
 use crate::userspace::{Router, finish};
 use anyhow::{Result, bail};
 use clap::Args;
-use rfib::{Algorithm, Config, Family, Isa};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rfib::{Algorithm, Config, Family, Isa, RopeOrder};
 use std::time::{Duration, Instant};
 
 const NAME_PREFIX: &str = "rfib_";
+
+pub const ROPE_ORDERS: [(&str, RopeOrder); 3] = [
+    ("basic", RopeOrder::Basic),
+    ("asymmetric", RopeOrder::Asymmetric),
+    ("mutating", RopeOrder::Mutating),
+];
 
 /// What a command does without `--algo`.
 #[derive(Clone, Copy, Eq, PartialEq)]
@@ -32,6 +39,9 @@ pub struct Structures {
     /// Use no instructions beyond this level [default: the processor's best]
     #[arg(long, value_name = "LEVEL", value_parser = supported_isa)]
     isa: Option<Isa>,
+    /// The order in which rfib_rope tries prefix lengths
+    #[arg(long, value_name = "ORDER", default_value = "mutating", value_parser = rope_order())]
+    rope_order: RopeOrder,
 }
 
 fn names<A: Family>() -> impl Iterator<Item = &'static str> {
@@ -56,6 +66,12 @@ fn known_name(word: &str) -> Result<String> {
             names::<u32>().collect::<Vec<_>>().join(", ")
         ),
     }
+}
+
+fn rope_order() -> impl TypedValueParser<Value = RopeOrder> {
+    let order = |word: String| ROPE_ORDERS.iter().find(|it| it.0 == word).map(|it| it.1);
+    PossibleValuesParser::new(ROPE_ORDERS.map(|it| it.0))
+        .map(move |word| order(word).unwrap_or_default())
 }
 
 fn supported_isa(word: &str) -> Result<Isa> {
@@ -122,8 +138,10 @@ impl Structures {
         let mut build_times = Vec::new();
         let isa = self.isa.unwrap_or_else(Isa::detect);
         for algorithm in self.chosen::<A>(unless) {
+            let mut config = Config::new(algorithm, isa, [fastrand::u64(..), fastrand::u64(..)]);
+            config.rope_order = self.rope_order;
             let start = Instant::now();
-            let _stalls_show_below = finish(router.attach(Config::new(algorithm, isa))?);
+            let _stalls_show_below = finish(router.attach(config)?);
             build_times.push(start.elapsed());
         }
         router.replay(A::of(&loaded.changes));

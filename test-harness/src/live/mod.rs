@@ -115,6 +115,21 @@ impl Fib {
         self.stock_text::<A>("algo")
     }
 
+    /// The algorithms on offer.
+    pub fn algorithms<A: Ip>(self) -> Result<Vec<String>> {
+        Ok(self
+            .stock_text::<A>("algo_list")?
+            .split(", ")
+            .map(str::to_owned)
+            .collect())
+    }
+
+    pub fn set_algorithm<A: Ip>(self, name: &str) -> Result<()> {
+        let set = self.sysctl::<A>("", "algo", Some(name.as_bytes()));
+        set.map(drop)
+            .with_context(|| format!("cannot put FIB {} on {name}", self.0))
+    }
+
     pub fn counter<A: Ip>(self, name: &str) -> Result<u64> {
         Ok(number(&self.sysctl::<A>("rfib.", name, None)?))
     }

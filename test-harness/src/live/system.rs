@@ -37,7 +37,7 @@ mod freebsd {
     use std::ptr;
 
     /// Enough for any value that this program reads by name.
-    const VALUE_BYTES: usize = 32 << 10;
+    const VALUE_BYTES: usize = 64 << 10;
 
     fn check(result: c_int) -> Result<c_int> {
         if result < 0 {

@@ -26,7 +26,7 @@ enum Finding {
 /// `dumped_at` is the table's generation from before the routes were read.
 fn judge(answer: Answer, expected: u64, dumped_at: u32) -> Finding {
     let still = answer.generation_before == answer.generation_after;
-    if still && answer.data_path != answer.radix_tree {
+    if still && (answer.data_path != answer.radix_tree || answer.batch_differs != 0) {
         Finding::Mismatch
     } else if answer.data_path == expected {
         Finding::Agrees
@@ -52,8 +52,9 @@ fn ask<A: Ip>(fib: Fib, addresses: &[A]) -> Result<Vec<Answer>> {
     let answer = |bytes: &[u8]| Answer {
         data_path: number(&bytes[..8]),
         radix_tree: number(&bytes[8..16]),
-        generation_before: number(&bytes[16..20]) as u32,
-        generation_after: number(&bytes[20..]) as u32,
+        batch_differs: number(&bytes[16..24]),
+        generation_before: number(&bytes[24..28]) as u32,
+        generation_after: number(&bytes[28..]) as u32,
     };
     Ok(reply.chunks(size_of::<Answer>()).map(answer).collect())
 }
@@ -138,8 +139,13 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
                         expected: target(expected),
                         got: target(got),
                         path: format!(
-                            "data path; the radix tree says {}",
-                            hops.names.word(target(tree))
+                            "data path; the radix tree says {}{}",
+                            hops.names.word(target(tree)),
+                            if answer.batch_differs != 0 {
+                                "; the batch call differs"
+                            } else {
+                                ""
+                            }
                         ),
                     };
                     report
@@ -173,8 +179,14 @@ mod tests {
                 radix_tree,
                 generation_before,
                 generation_after,
+                batch_differs: 0,
             };
             assert_eq!(judge(answer, 1, 10), finding, "{answer:?}");
         }
+        let answer = Answer {
+            batch_differs: 1,
+            ..Answer::default()
+        };
+        assert_eq!(judge(answer, 0, 0), Finding::Mismatch);
     }
 }

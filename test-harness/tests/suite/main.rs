@@ -5,5 +5,6 @@ mod common;
 
 mod commands;
 mod life_cycle;
+mod papers;
 mod properties;
 mod verifier;

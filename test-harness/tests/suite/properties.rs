@@ -1,6 +1,6 @@
 //! Every structure agrees with the reference over random tables and changes.
 
-use crate::common::{Bench, Changes};
+use crate::common::{Bench, Changes, SEED};
 use fastrand::Rng;
 use rfib::{Config, Isa, Prefix, Tree};
 use rfibctl::reference::Reference;
@@ -66,7 +66,7 @@ fn each_instruction_set_gives_the_same_single_lookups<A: Ip>() {
     for isa in Isa::detect().and_below() {
         let configs: Vec<_> = A::ALGORITHMS
             .iter()
-            .map(|it| Config::new(it, isa))
+            .map(|it| Config::new(it, isa, SEED))
             .collect();
         Bench::with(&routes, &configs).settle();
     }

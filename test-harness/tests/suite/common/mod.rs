@@ -28,9 +28,18 @@ macro_rules! both_families {
     )*};
 }
 
+pub const SEED: [u64; 2] = [0x0123_4567_89ab_cdef, 0xfedc_ba98_7654_3210];
+
 pub fn configs<A: Ip>() -> Vec<Config<A>> {
-    let config = |algorithm| Config::new(algorithm, Isa::detect());
+    let config = |algorithm| Config::new(algorithm, Isa::detect(), SEED);
     A::ALGORITHMS.iter().map(config).collect()
+}
+
+pub fn config<A: Ip>(name: &str) -> Config<A> {
+    configs()
+        .into_iter()
+        .find(|config| config.algorithm.name() == name)
+        .unwrap()
 }
 
 /// An IPv4 prefix stands for the IPv6 prefix with the same leading bits.

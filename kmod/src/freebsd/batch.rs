@@ -1,0 +1,82 @@
+//! The batch calls that `rfib.h` declares for other kernel code.
+
+use super::datapath::DataPath;
+use core::slice;
+use rfib::{Address, InEpoch, Key, Target};
+use rfib_sys as sys;
+
+/// Keys that are turned to host order at a time, on the stack.
+const PIECE_BYTES: usize = 512;
+
+/// # Safety
+///
+/// As `rfib.h` says. `key` reads the caller's key of a number below `count`.
+#[inline(always)]
+unsafe fn lookup_batch<A: crate::Served, const PIECE: usize>(
+    fib: u32,
+    key: impl Fn(usize) -> A,
+    flows: *const u32,
+    next_hops: *mut *mut sys::nhop_object,
+    count: usize,
+) {
+    if count == 0 {
+        return;
+    }
+    // SAFETY: the caller is in the epoch, has this FIB and gave `count` places,
+    // which are initialised before they become a slice.
+    unsafe {
+        let epoch = InEpoch::assume();
+        next_hops.write_bytes(0, count);
+        let targets = slice::from_raw_parts_mut(next_hops.cast::<Target>(), count);
+        let Some(path) = DataPath::<A>::of(fib, &epoch) else {
+            return;
+        };
+        let mut addresses = [A::ZERO; PIECE];
+        for (number, targets) in targets.chunks_mut(PIECE).enumerate() {
+            for (at, address) in addresses.iter_mut().take(targets.len()).enumerate() {
+                *address = key(number * PIECE + at);
+            }
+            path.lookup_batch(&addresses, targets);
+        }
+        sys::rfib_select_paths(next_hops, flows, count);
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib4_lookup_batch(
+    fib: u32,
+    destinations: *const sys::in_addr,
+    flows: *const u32,
+    next_hops: *mut *mut sys::nhop_object,
+    count: usize,
+) {
+    // SAFETY: the caller keeps to `rfib.h`.
+    unsafe {
+        let key = |at| u32::from_be((*destinations.add(at)).s_addr);
+        lookup_batch::<u32, { PIECE_BYTES / 4 }>(fib, key, flows, next_hops, count);
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib6_lookup_batch(
+    fib: u32,
+    destinations: *const sys::in6_addr,
+    zones: *const u32,
+    flows: *const u32,
+    next_hops: *mut *mut sys::nhop_object,
+    count: usize,
+) {
+    // SAFETY: the caller keeps to `rfib.h`.
+    unsafe {
+        let key = |at| {
+            let zone = if zones.is_null() { 0 } else { *zones.add(at) };
+            u128::from_key(
+                Key {
+                    v6: destinations.add(at).cast(),
+                },
+                zone,
+            )
+        };
+        lookup_batch::<u128, { PIECE_BYTES / 16 }>(fib, key, flows, next_hops, count);
+    }
+}

@@ -1,0 +1,59 @@
+#!/bin/sh
+# FIBs and jails on different structures, and switching under traffic.
+# shellcheck source=test-harness/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+# flood_while_switching inet|inet6 ADDRESS
+flood_while_switching() {
+	inside left ping -c 1 -t 5 "$2" >/dev/null
+	inside left ping -q -f -c 20000 "$2" >"$work/flood" &
+	switches=0
+	while kill -0 $! 2>/dev/null; do
+		for structure in $(structures "$1"); do
+			use r "$1" "$structure" >/dev/null || return
+			switches=$((switches + 1))
+			sleep 0.2
+		done
+	done
+	cat "$work/flood"
+	echo "$switches switches"
+	grep -q '20000 packets transmitted, 20000 packets received' "$work/flood"
+}
+
+generate 4 1
+generate 6 2
+cat "$work/table4" "$work/table6" >"$work/table"
+cat "$work/churn4" "$work/churn6" >"$work/churn"
+
+make_network
+inside r rfibctl load "$work/table" --fib 0 >/dev/null 2>&1
+check "no IPv4 packet is lost" flood_while_switching inet 203.0.113.2
+show
+check "no IPv6 packet is lost" flood_while_switching inet6 2001:db8:2::2
+show
+
+make_router many "$(structures inet | grep -c .)"
+fib=0
+for structure in $(structures inet); do
+	inside many rfibctl algo "$structure" --fib $fib >/dev/null
+	inside many rfibctl load "$work/table" --updates "$work/churn" --fib $fib >/dev/null 2>&1
+	fib=$((fib + 1))
+done
+inside many rfibctl algo | sed 's/^/# /'
+fib=0
+for structure in $(structures inet); do
+	check "FIB $fib is on $structure" prints "$structure" counter many inet structure $fib
+	check "it is built" built many inet $fib
+	batches=$(sysctl -n $RFIB.vector_batches)
+	check "single and batch lookups are right" inside many rfibctl verify --fib $fib --random 2000
+	case $structure,$(sysctl -n $RFIB.isa) in
+	rfib_spider,avx*)
+		check "the $(sysctl -n $RFIB.isa) path ran" \
+		    test "$(sysctl -n $RFIB.vector_batches)" -gt "$batches"
+		;;
+	rfib_spider,*) skip "the vector path ran" "the processor has no AVX2" ;;
+	esac
+	fib=$((fib + 1))
+done
+
+finish

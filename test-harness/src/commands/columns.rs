@@ -1,0 +1,56 @@
+//! Printing JSON values for people.
+
+use serde_json::{Map, Value};
+
+fn text(value: &Value) -> String {
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
+}
+
+/// Prints rows that have the same keys as aligned columns.
+pub fn print_columns(rows: &[Value]) {
+    let Some(first) = rows.first().and_then(Value::as_object) else {
+        return;
+    };
+    let heading: Vec<String> = first.keys().map(|key| key.to_uppercase()).collect();
+    let cells = |row: &Value| first.keys().map(|key| text(&row[key])).collect::<Vec<_>>();
+    let lines: Vec<Vec<String>> = [heading]
+        .into_iter()
+        .chain(rows.iter().map(cells))
+        .collect();
+    let width = |column: usize| {
+        lines
+            .iter()
+            .map(|line| line[column].len())
+            .max()
+            .unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..first.len()).map(width).collect();
+    for line in &lines {
+        let padded = line
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:>width$}"));
+        println!("{}", padded.collect::<Vec<_>>().join("  "));
+    }
+}
+
+pub fn print_outline(fields: &Map<String, Value>, indent: usize) {
+    for (key, value) in fields {
+        let label = format!("{:indent$}{}", "", key.replace('_', " "));
+        match value.as_object() {
+            Some(inner) if inner.values().any(Value::is_object) => {
+                println!("{label}");
+                print_outline(inner, indent + 2);
+            }
+            Some(inner) => {
+                let pairs = inner
+                    .iter()
+                    .map(|(key, value)| format!("{} {value}", key.replace('_', " ")));
+                println!("{label:<34}{}", pairs.collect::<Vec<_>>().join(", "));
+            }
+            None => println!("{label:<34}{}", text(value)),
+        }
+    }
+}
