@@ -155,6 +155,34 @@ macro_rules! levels {
 
 levels!(Portable, Popcnt, Bmi2, Avx2, Avx512);
 
+/// One step of a search: `index`, doubled if `DOUBLE`, plus 1 if the word at
+/// `index` is below `key`. The compiler takes twice the instructions for it.
+///
+/// # Safety
+///
+/// That word is readable.
+#[inline(always)]
+pub(crate) unsafe fn add_if_below<const DOUBLE: bool>(
+    words: *const u32,
+    mut index: usize,
+    key: u32,
+) -> usize {
+    // SAFETY: as the caller promised.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        if DOUBLE {
+            core::arch::asm!("cmp [{1} + {0} * 4], {2:e}", "adc {0}, {0}", inout(reg) index, in(reg) words, in(reg) key, options(pure, readonly, nostack));
+        } else {
+            core::arch::asm!("cmp [{1} + {0} * 4], {2:e}", "adc {0}, 0", inout(reg) index, in(reg) words, in(reg) key, options(pure, readonly, nostack));
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        {
+            index = (index << u8::from(DOUBLE)) + usize::from(*words.add(index) < key);
+        }
+    }
+    index
+}
+
 /// Starts to load a cache line. Any address will do.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {

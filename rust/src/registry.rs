@@ -3,7 +3,7 @@
 use crate::engine::{Chunk, Encoded, Encoder, Geometry, Lookups, Slot, Structure};
 use crate::host::Setback;
 use crate::structures::{
-    classic::ClassicDxr, cuckoo::Cuckoo, dxr4::Dxr4, rope::Rope, spider::Spider,
+    classic::ClassicDxr, cuckoo::Cuckoo, dxr4::Dxr4, dxr6::Dxr6, rope::Rope, spider::Spider,
 };
 use crate::{Address, Isa, LookupFn};
 use core::ffi::CStr;
@@ -25,6 +25,7 @@ static INET: &[Algorithm<u32>] = &[
 ];
 
 static INET6: &[Algorithm<u128>] = &[
+    Algorithm::of::<Dxr6>(c"rfib_dxr"),
     Algorithm::of::<Rope>(c"rfib_rope"),
     Algorithm::of::<Cuckoo>(c"rfib_cuckoo"),
 ];

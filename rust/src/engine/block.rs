@@ -114,10 +114,9 @@ impl Block {
         (slot, depth)
     }
 
-    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub(super) fn slots_ptr(&self) -> *const u32 {
-        self.slots.as_ptr().cast()
+    pub fn slots(&self) -> &[AtomicU32] {
+        &self.slots
     }
 
     /// The word at an offset in the node area.

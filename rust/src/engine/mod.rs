@@ -11,6 +11,7 @@
 //! Nodes are only ever appended. Their memory comes back when the worker moves
 //! the live ones to a new block, and frees the old block after the epoch.
 
+mod batch;
 mod block;
 mod chunk;
 mod compact;
@@ -25,6 +26,7 @@ mod table;
 pub(crate) mod vector;
 mod worker;
 
+pub(crate) use batch::in_stages;
 pub(crate) use block::Block;
 pub(crate) use chunk::{Chunk, HopId, Rule};
 pub use lookup::LookupFn;

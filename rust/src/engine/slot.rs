@@ -1,6 +1,7 @@
 //! The word that says how to answer for one chunk.
 
 use super::HopId;
+use crate::sync::{AtomicU32, Ordering};
 
 /// An 8-bit tag in the low byte, and a 24-bit payload above it.
 ///
@@ -8,7 +9,7 @@ use super::HopId;
 /// their payload is a node's offset. Marking a slot keeps its payload, so that
 /// the worker can still tell what the slot owned.
 #[repr(transparent)]
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub(crate) struct Slot(pub u32);
 
 impl Slot {
@@ -26,6 +27,11 @@ impl Slot {
 
     pub const fn new(tag: u8, payload: usize) -> Self {
         Self((payload as u32) << 8 | tag as u32)
+    }
+
+    #[inline(always)]
+    pub fn load(cell: &AtomicU32) -> Self {
+        Self(cell.load(Ordering::Acquire))
     }
 
     pub const fn uniform(hop: HopId) -> Self {

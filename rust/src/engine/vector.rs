@@ -4,7 +4,7 @@
 //! registers to give to intrinsics. They cannot ask the tree, which may block:
 //! they answer with the escape hop, and those keys are looked up again after.
 
-use super::lookup::single;
+use super::batch::redo_escaped;
 use super::{Block, Chunk, Slot, Structure};
 use crate::cpu::{Cpu, Level};
 use crate::{Address, Table, Target};
@@ -64,7 +64,7 @@ pub(crate) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
             // SAFETY: the thread is in the epoch.
             let (default, block) = unsafe { table.view() };
             let job = Job {
-                slots: block.slots_ptr(),
+                slots: block.slots().as_ptr().cast(),
                 nodes: block.words(0),
                 hop_targets: block.targets().as_ptr().cast(),
                 default,
@@ -77,12 +77,11 @@ pub(crate) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
                 escaped = unsafe { routine(&job) };
             });
         }
-        let from = if escaped { 0 } else { count };
-        for (at, (&key, target)) in keys.iter().zip(targets).enumerate().skip(from) {
-            if at >= count || *target == Block::ESCAPED {
-                // SAFETY: as the caller promised.
-                *target = unsafe { single::<A, S, C>(table, key) };
-            }
+        (targets.iter_mut().take(keys.len()).skip(count))
+            .for_each(|target| *target = Block::ESCAPED);
+        if escaped || count < keys.len() {
+            // SAFETY: as the caller promised.
+            unsafe { redo_escaped::<A, S, C>(table, keys, targets) };
         }
     }
 }

@@ -4,9 +4,11 @@
 //! escape hop there, and its ranges in a [`range_list`] after the map.
 
 use super::{range_list, range_map, ranges};
-use crate::cpu::Cpu;
-use crate::engine::{Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Slot, Structure};
-use crate::{Address, Setback};
+use crate::cpu::{Cpu, prefetch};
+use crate::engine::{
+    Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Slot, Structure, in_stages,
+};
+use crate::{Address, Setback, Table, Target};
 
 pub(crate) struct Dxr4;
 
@@ -59,7 +61,7 @@ impl Structure<u32> for Dxr4 {
         meter.step();
         // SAFETY: `encode` wrote a map, and a list after it if a cell escapes.
         Some(unsafe {
-            match range_map::search::<C>(map, slot.0, key.field(depth, 8) as u8) {
+            match range_map::search::<C>(map, slot.0, key.field(depth, 8)) {
                 Chunk::ESCAPE_HOP => {
                     range_list::search(range_map::end(map, slot.tag()), key, meter)
                 }
@@ -79,8 +81,43 @@ impl Structure<u32> for Dxr4 {
             meter.step();
         }
         let map = block.words(slot.payload());
+        // The value is likely in the next line; the two misses can then overlap.
+        prefetch(map.wrapping_add(16));
         // SAFETY: the slot leads to a map, or is uniform and leads to the preamble.
-        let hop = unsafe { range_map::search::<C>(map, slot.0, (key >> 8) as u8) };
+        let hop = unsafe { range_map::search::<C>(map, slot.0, key >> 8) };
         (hop != Chunk::ESCAPE_HOP).then_some(hop)
+    }
+
+    #[inline(always)]
+    unsafe fn batch<C: Cpu>(table: &Table<u32>, keys: &[u32], targets: &mut [Target]) {
+        // A lane is a built slot, and a cell that then becomes its value's place.
+        let prepare = |block: &Block, keys: &[u32], lanes: &mut [(Slot, u32)]| {
+            let (slots, nodes) = (block.slots(), block.words(0));
+            for (lane, &key) in lanes.iter_mut().zip(keys) {
+                // SAFETY: the root has a slot for each value of 16 bits.
+                let slot = Slot::load(unsafe { slots.get_unchecked(key as usize >> 16) });
+                *lane = (
+                    if slot.is_built() {
+                        slot
+                    } else {
+                        Slot::uniform(Chunk::ESCAPE_HOP)
+                    },
+                    key >> 8,
+                );
+                prefetch(nodes.wrapping_add(slot.payload() + 4));
+            }
+            for (slot, cell) in lanes {
+                let map = nodes.wrapping_add(slot.payload());
+                // SAFETY: the slot leads to a map, or to the preamble.
+                *cell = unsafe { range_map::locate(map, slot.0, *cell) };
+                prefetch(map.wrapping_add(range_map::MAP_WORDS + *cell as usize / 32));
+            }
+        };
+        // SAFETY: as the caller promised; the place is the one located in this map.
+        unsafe {
+            in_stages::<u32, Self, C, _>(table, keys, targets, prepare, |block, (slot, bit)| {
+                range_map::value::<C>(block.words(slot.payload()), slot.0, bit)
+            });
+        }
     }
 }

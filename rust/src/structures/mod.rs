@@ -3,6 +3,7 @@
 pub(crate) mod classic;
 pub(crate) mod cuckoo;
 pub(crate) mod dxr4;
+pub(crate) mod dxr6;
 mod prefix_table;
 mod range_list;
 mod range_map;

@@ -57,16 +57,16 @@ pub(super) fn append(
 ///
 /// Forty bytes are readable at `map`.
 #[inline(always)]
-unsafe fn rank(map: *const u32, cell: u8) -> u32 {
+unsafe fn rank(map: *const u32, cell: u32) -> u32 {
     // SAFETY: the group lies in those bytes.
     let (ends, later) = unsafe {
-        let group = map.cast::<u8>().add(usize::from(cell / 32) * GROUP_BYTES);
+        let group = map.cast::<u8>().add((cell as usize / 32 % 8) * GROUP_BYTES);
         (group.cast::<u32>().read_unaligned(), *group.add(4))
     };
-    u32::from_le(ends).wrapping_shr(cell.into()).count_ones() + u32::from(later)
+    u32::from_le(ends).wrapping_shr(cell).count_ones() + u32::from(later)
 }
 
-/// The value of a cell. The low byte of `width` is the map's width; 64 there
+/// The value of a cell. Only the low bytes of `cell` and `width` count; a width of 64
 /// reads the word after the forty bytes, whatever they hold.
 ///
 /// # Safety
@@ -74,14 +74,32 @@ unsafe fn rank(map: *const u32, cell: u8) -> u32 {
 /// `map` is where [`append`] wrote a map of that width, or the width is 64 and
 /// eleven words are readable.
 #[inline(always)]
-pub(super) unsafe fn search<C: Cpu>(map: *const u32, width: u32, cell: u8) -> u32 {
-    // SAFETY: the rank is below the number of values, and `words` covers the load.
-    unsafe {
-        let bit = rank(map, cell) * (width % 32);
-        let place = map.cast::<u8>().add(MAP_BYTES + bit as usize / 8);
-        let word = u32::from_le(place.cast::<u32>().read_unaligned());
-        C::low_bits(word >> (bit % 8), width)
-    }
+pub(super) unsafe fn search<C: Cpu>(map: *const u32, width: u32, cell: u32) -> u32 {
+    // SAFETY: as the caller promised.
+    unsafe { value::<C>(map, width, locate(map, width, cell)) }
+}
+
+/// The first half of [`search`]: the bit of the values at which a cell's value starts.
+///
+/// # Safety
+///
+/// As for [`search`].
+#[inline(always)]
+pub(super) unsafe fn locate(map: *const u32, width: u32, cell: u32) -> u32 {
+    // SAFETY: as the caller promised.
+    (width % 32) * unsafe { rank(map, cell) }
+}
+
+/// The second half of [`search`].
+///
+/// # Safety
+///
+/// `bit` is from [`locate`], for this map and width.
+#[inline(always)]
+pub(super) unsafe fn value<C: Cpu>(map: *const u32, width: u32, bit: u32) -> u32 {
+    // SAFETY: a rank is below the number of values, and `words` covers the load.
+    let word = unsafe { map.byte_add(MAP_BYTES + bit as usize / 8).read_unaligned() };
+    C::low_bits(u32::from_le(word) >> (bit % 8), width)
 }
 
 /// The first word after a map.
