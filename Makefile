@@ -5,7 +5,7 @@ KMODDIR?=	/boot/modules
 CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
-.PHONY: all rfibctl demo test kmod check-kmod test-kernel lint deps install clean
+.PHONY: all rfibctl demo test bench kmod check-kmod test-kernel lint deps install clean
 
 all: rfibctl kmod
 
@@ -14,10 +14,16 @@ rfibctl:
 
 demo: rfibctl
 	$(RFIBCTL) verify --generate
-	$(RFIBCTL) bench --generate --keys per-prefix --rounds 3
+	$(RFIBCTL) bench --generate --keys per-prefix --threads 1 --rounds 3 \
+	    --churn 0 --timed-changes 0
 
 test:
 	$(CARGO) test --locked
+
+# TABLE names a table file, and BENCH further options.
+bench:
+	pkg-config --exists libdpdk || sh scripts/debian-packages.sh libdpdk-dev pkg-config
+	$(CARGO) run --locked --release --features dpdk --bin rfibctl -- bench $(TABLE) $(BENCH)
 
 kmod:
 	SYSDIR="$(SYSDIR)" sh kmod/build.sh
@@ -31,7 +37,7 @@ test-kernel: all
 
 lint:
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --all-targets --features rfibctl/dpdk -- -D warnings
 	sh kmod/build.sh --clippy
 	sh test-harness/kernel/cross-rfibctl.sh --clippy
 	shellcheck -x .ci/run `find kmod scripts test-harness -name '*.sh'`

@@ -30,6 +30,7 @@ int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
@@ -74,6 +75,9 @@ SYSCTL_COUNTER_U64(_net_route_algo_rfib, OID_AUTO, vector_batches, CTLFLAG_RD,
 	RFIB_FIB_SYSCTL(node, query,					\
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP, af,		\
 	    rfib_rs_sysctl_query, "S", "Data path answers for rfibctl"); \
+	RFIB_FIB_SYSCTL(node, time,					\
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP, af,		\
+	    rfib_rs_sysctl_time, "S", "Timed lookups for rfibctl");	\
 	RFIB_STAT(node, af, bytes, BYTES, "Memory held");		\
 	RFIB_STAT(node, af, lookup_bytes, LOOKUP_BYTES,			\
 	    "Memory that lookups can touch");				\

@@ -1,10 +1,15 @@
 #!/bin/sh
-# Installs, as root, what cross-building, linting and the guest need on Debian 12.
+# usage: debian-packages.sh [PACKAGE...]
+#
+# Installs Debian 12 packages, as root: by default all that cross-building,
+# linting, the benchmark and the guest need.
 set -eu
 
+[ $# -gt 0 ] || set -- clang-19 lld-19 llvm-19 libclang-19-dev libck-dev python3-pip \
+    unzip rustc-web cargo-web rust-web-src rust-web-clippy shellcheck makefs \
+    qemu-system-x86 libdpdk-dev pkg-config
 missing=
-for package in clang-19 lld-19 llvm-19 libclang-19-dev libck-dev python3-pip unzip \
-    rustc-web cargo-web rust-web-src rust-web-clippy shellcheck makefs qemu-system-x86; do
+for package in "$@"; do
 	dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
 	    missing="$missing $package"
 done

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
-const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
+const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
     |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_wait_preempt\
     |epoch_drain_callbacks|sysctl_handle_int|free|log|panic|maybe_yield";
 const TYPES: &str = "rfib_.*|sockaddr_in6?|modeventtype";

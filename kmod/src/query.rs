@@ -6,6 +6,10 @@
 /// The most addresses in one request.
 pub const MAX_KEYS: usize = 1024;
 
+/// The most addresses for the `time` sysctl, which takes the same request and
+/// replies with the nanoseconds that the lookups took, as a `u64`.
+pub const MAX_TIMED_KEYS: usize = 16 << 10;
+
 /// The fingerprint of "no route".
 pub const NO_ROUTE: u64 = 0;
 

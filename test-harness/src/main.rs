@@ -1,6 +1,10 @@
 use clap::Parser;
+use rfibctl::bench::Allocator;
 use rfibctl::commands::{Cli, Verdict};
 use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
     // SAFETY: no other thread runs yet. A closed pipe then ends the program quietly.

@@ -85,6 +85,13 @@ impl<A: Ip> Exam<A> {
     }
 }
 
+/// Waits for a thread, and passes its panic on.
+pub(crate) fn join<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
+    thread
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 /// Tries every address of `leaves` through the data path's function, on all
 /// cores, and returns how many that was.
 pub fn exhaust<A: Ip>(
@@ -120,11 +127,6 @@ pub fn exhaust<A: Ip>(
         let shares: Vec<_> = (0..threads)
             .map(|first| scope.spawn(move || check_share(first)))
             .collect();
-        let join = |share: std::thread::ScopedJoinHandle<'_, _>| {
-            share
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
         shares.into_iter().map(join).sum()
     })
 }

@@ -1,4 +1,4 @@
-//! Answering the `query` sysctl: one set of addresses down every lookup path.
+//! The lookups behind the `query` and `time` sysctls.
 
 use super::datapath::DataPath;
 use super::family;
@@ -8,7 +8,7 @@ use crate::query::{self, Answer};
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
-use rfib::{InEpoch, Target};
+use rfib::{Host, InEpoch, Target};
 use rfib_sys as sys;
 
 /// Addresses for one hold of the lock: enough for the vector path and a remainder.
@@ -108,4 +108,23 @@ impl Round {
         let generation = rib.locked(|tree| tree.generation());
         (self.answers.iter_mut()).for_each(|answer| answer.generation_after = generation);
     }
+}
+
+/// The nanoseconds that the stack's own lookup call takes for keys in network order.
+///
+/// # Safety
+///
+/// `rib` belongs to the current VNET.
+pub(super) unsafe fn time_lookups<A: Served>(rib: RibHead<A>, keys: &[A], _: &InEpoch) -> u64 {
+    let (fib, start) = (rib.fib(), rib.nanos());
+    for key in keys.iter().map(ptr::from_ref) {
+        // SAFETY: the FIB exists, the key is of the family, and the thread is in the epoch.
+        unsafe {
+            match A::BITS {
+                32 => sys::fib4_lookup(fib, *key.cast(), 0, 0, 0),
+                _ => sys::fib6_lookup(fib, key.cast(), 0, 0, 0),
+            };
+        }
+    }
+    rib.nanos().saturating_sub(start)
 }

@@ -1,10 +1,11 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
-use super::probe::{ROUND, Round};
+use super::probe::{ROUND, Round, time_lookups};
 use super::rib::RibHead;
 use super::{MODULE, algo, family, in_epoch};
-use crate::query::MAX_KEYS;
+use crate::query::{MAX_KEYS, MAX_TIMED_KEYS};
 use crate::{OutOfRange, Rib, Served};
+use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
 use rfib::Stats;
 use rfib_sys as sys;
@@ -44,7 +45,16 @@ impl Request {
         (!request.newptr.is_null()).then_some(request.newlen)
     }
 
-    /// Gives the caller `current`, and returns its new value if it has one.
+    /// The number of addresses written. Being a write, it has been checked for privilege.
+    fn key_count<A>(&self, most: usize) -> Result<usize, Errno> {
+        let len = self.new_len().filter(|len| len % size_of::<A>() == 0);
+        let count = len.map(|len| len / size_of::<A>());
+        count
+            .filter(|count| (1..=most).contains(count))
+            .ok_or(EINVAL)
+    }
+
+    /// Gives the caller `value`, and returns its new value if it has one.
     fn exchange_int(&self, mut value: c_int) -> Result<Option<c_int>, Errno> {
         // SAFETY: the value is an int, as this handler expects.
         check(unsafe {
@@ -120,6 +130,7 @@ export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
 export!(rfib_rs_sysctl_query, by family query);
+export!(rfib_rs_sysctl_time, by family time);
 
 fn delay(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().delay_ms() as c_int)?;
@@ -157,16 +168,11 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
     }])
 }
 
-/// The keys are written, so the kernel has already asked for privilege.
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {
     let width = size_of::<A>();
-    let len = request.new_len().ok_or(EINVAL)?;
-    if len == 0 || len % width != 0 || len / width > MAX_KEYS {
-        return Err(EINVAL);
-    }
+    let mut left = request.key_count::<A>(MAX_KEYS)?;
     let rib = request.rib::<A>()?;
     let mut round = Round::new().ok_or(ENOMEM)?;
-    let mut left = len / width;
     while left > 0 {
         let count = left.min(ROUND);
         left -= count;
@@ -176,4 +182,20 @@ fn query<A: Served>(request: &Request) -> Result<(), Errno> {
         request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())
+}
+
+fn time<A: Served>(request: &Request) -> Result<(), Errno> {
+    let count = request.key_count::<A>(MAX_TIMED_KEYS)?;
+    let rib = request.rib::<A>()?;
+    let mut keys: Vec<A> = Vec::new();
+    keys.try_reserve_exact(count).map_err(|_| ENOMEM)?;
+    // SAFETY: there is room for `count` integers, which are set before they are used.
+    let octets = unsafe {
+        keys.as_mut_ptr().write_bytes(0, count);
+        keys.set_len(count);
+        core::slice::from_raw_parts_mut(keys.as_mut_ptr().cast(), count * size_of::<A>())
+    };
+    request.copy_in(octets)?;
+    // SAFETY: the table is the caller's, and so the current VNET's.
+    request.copy_out(&[in_epoch(|epoch| unsafe { time_lookups(rib, &keys, epoch) })])
 }

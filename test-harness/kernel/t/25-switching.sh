@@ -3,10 +3,16 @@
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
+# Flooding, ping(8) does not wait for its last replies: ask the stack instead.
+replies() {
+	inside left netstat -s -p "icmp${1#inet}" |
+	    awk '/Input histogram/ { input = 1 } input && /echo reply/ { print $3 }'
+}
+
 # flood_while_switching inet|inet6 ADDRESS
 flood_while_switching() {
 	inside left ping -c 1 -t 5 "$2" >/dev/null
-	inside left ping -q -f -c 20000 "$2" >"$work/flood" &
+	inside left ping -q -f -c 10000 "$2" >"$work/flood" &
 	switches=0
 	while kill -0 $! 2>/dev/null; do
 		for structure in $(structures "$1"); do
@@ -15,9 +21,9 @@ flood_while_switching() {
 			sleep 0.2
 		done
 	done
-	cat "$work/flood"
+	sleep 2
 	echo "$switches switches"
-	grep -q '20000 packets transmitted, 20000 packets received' "$work/flood"
+	grep -q '^10000 packets transmitted' "$work/flood" && prints 10001 replies "$1"
 }
 
 generate 4 1
@@ -55,5 +61,20 @@ for structure in $(structures inet); do
 	esac
 	fib=$((fib + 1))
 done
+
+bench="rfibctl bench --kernel --fib 3 --keys per-prefix --count 2000 --rounds 1"
+# shellcheck disable=SC2086 # a command line
+{
+	check "bench --kernel runs" inside many $bench --turn-ms 1
+	cp "$work/output" "$work/bench"
+	for algorithm in $(sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list | tr -d ,); do
+		grep -q " *$algorithm " "$work/bench" || echo "$algorithm"
+	done >"$work/untimed"
+	check "it times every algorithm" prints "" cat "$work/untimed"
+	check "and puts the first one back" prints rfib_spider counter many inet structure 3
+	check "it can be interrupted" fails_with interrupted \
+	    timeout -s INT 5 jexec rfib_many $bench --turn-ms 60000
+	check "and then too" prints rfib_spider counter many inet structure 3
+}
 
 finish

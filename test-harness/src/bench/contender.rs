@@ -5,8 +5,16 @@ use crate::userspace::Radix;
 use rfib::{Address, InEpoch, Key, LookupFn, Table, Target};
 use std::ffi::c_void;
 use std::ptr;
+use std::time::Duration;
 
-pub type BatchFn<'a, A> = Box<dyn Fn(&[A], &mut [Target], &InEpoch) + Sync + 'a>;
+type BatchFn<'a, A> = dyn Fn(&[A], &mut [Target], &InEpoch) + Sync + 'a;
+
+pub struct Batch<'a, A> {
+    pub call: Box<BatchFn<'a, A>>,
+    /// Each gets its keys in the byte order that suits it.
+    pub network_order: bool,
+    pub isa: &'static str,
+}
 
 /// A function as the kernel's data path calls it, and its first argument.
 #[derive(Clone, Copy)]
@@ -18,27 +26,49 @@ pub struct Single {
 // SAFETY: the argument is a table that any thread may look up in.
 unsafe impl Sync for Single {}
 
-pub struct Contender<'a, A> {
+pub struct Contender<'a, A: 'static> {
     pub name: String,
     pub bytes: u64,
+    pub build_time: Option<Duration>,
+    pub refused_routes: u32,
     pub single: Option<Single>,
-    pub batch: Option<BatchFn<'a, A>>,
+    pub batch: Option<Batch<'a, A>>,
+    /// Set for rfib's own, which can take changes while they are timed.
+    pub table: Option<&'a Table<A>>,
 }
 
 impl<'a, A: Ip> Contender<'a, A> {
-    pub fn table(table: &'a Table<A>) -> Self {
+    pub fn new(name: &str, bytes: u64) -> Self {
         Self {
-            name: table.algorithm().name().into(),
-            bytes: table
-                .worker()
-                .map_or(0, |worker| worker.stats().lookup_bytes),
+            name: name.into(),
+            bytes,
+            build_time: None,
+            refused_routes: 0,
+            single: None,
+            batch: None,
+            table: None,
+        }
+    }
+
+    pub fn table(table: &'a Table<A>, build_time: Duration) -> Self {
+        let bytes = table
+            .worker()
+            .map_or(0, |worker| worker.stats().lookup_bytes);
+        Self {
+            build_time: Some(build_time),
             single: Some(Single {
                 function: table.lookup_fn(),
                 argument: ptr::from_ref(table).cast(),
             }),
-            batch: Some(Box::new(|keys, targets, epoch| {
-                table.lookup_batch(keys, targets, table.isa(), epoch)
-            })),
+            batch: Some(Batch {
+                call: Box::new(|keys, targets, epoch| {
+                    table.lookup_batch(keys, targets, table.isa(), epoch)
+                }),
+                network_order: false,
+                isa: table.isa().name(),
+            }),
+            table: Some(table),
+            ..Self::new(table.algorithm().name(), bytes)
         }
     }
 
@@ -53,13 +83,11 @@ impl<'a, A: Ip> Contender<'a, A> {
             unsafe { (*tree.cast::<Radix<A>>()).lookup(A::from_key(key, zone)) }
         }
         Self {
-            name: "radix".into(),
-            bytes: tree.bytes() as u64,
             single: Some(Single {
                 function: lookup::<A>,
                 argument: ptr::from_ref(tree).cast(),
             }),
-            batch: None,
+            ..Self::new("radix", tree.bytes() as u64)
         }
     }
 }

@@ -1,7 +1,21 @@
-//! Timing lookups.
+//! Timing lookups and updates.
 
+mod chart;
 mod contender;
-mod run;
+#[cfg(feature = "dpdk")]
+pub mod dpdk;
+mod loops;
+mod pages;
+mod report;
+mod rounds;
+mod updates;
+mod workload;
 
+pub use chart::chart;
 pub use contender::Contender;
-pub use run::{Measurement, Mode, Pattern, Plan, measure};
+pub use loops::Mode;
+pub use pages::{Allocator, Pages};
+pub use report::{Rates, Report, Timing, word};
+pub use rounds::{Plan, time_lookups, time_under_churn};
+pub use updates::time_updates;
+pub use workload::{Pattern, Workload};

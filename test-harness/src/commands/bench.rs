@@ -1,36 +1,68 @@
+use super::columns::print_columns;
 use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Subject};
-use crate::bench::{Contender, Measurement, Mode, Pattern, Plan, measure};
-use crate::routes::{Ip, Routes};
-use anyhow::Result;
-use clap::{Args, ValueEnum};
-use serde_json::{Value, json};
+use crate::bench::{self, Contender, Mode, Pages, Pattern, Plan, Report, Workload};
+use crate::generate;
+use crate::live::{self, Fib, Interrupts};
+use crate::reference::Reference;
+use crate::routes::{Change, Ip, Names, Routes};
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum, value_parser};
+use fastrand::Rng;
+use indicatif::ProgressBar;
+use rfib::{Isa, Prefix};
+use serde_json::json;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::time::Duration;
 
-/// Time the structures beside a radix tree
+/// Time the structures beside a radix tree, or each algorithm in the kernel
 #[derive(Args)]
-#[command(
-    after_help = "Examples:\n  rfibctl bench table.txt.gz\n  rfibctl bench table.txt.gz --algo dxr,d18r --keys per-prefix --json"
-)]
+#[command(after_help = "Examples:
+  rfibctl bench table.txt.gz --updates changes.txt --svg chart.svg
+  rfibctl bench table.txt.gz --algo dxr,d18r --keys per-prefix --json
+  rfibctl bench --kernel --fib 1")]
 pub struct Bench {
     #[command(flatten)]
     subject: Subject,
     #[command(flatten)]
     structures: Structures,
+    /// Time fib4_lookup and fib6_lookup, switching the live FIB through every algorithm and back (root)
+    #[arg(long, requires = "fib", conflicts_with_all = ["algo", "mode", "threads", "updates", "isa"])]
+    kernel: bool,
     /// Key patterns [default: all]
     #[arg(long, value_delimiter = ',')]
     keys: Vec<Pattern>,
     /// Ways to call [default: all]
     #[arg(long, value_delimiter = ',')]
     mode: Vec<Mode>,
+    /// Numbers of threads [default: 1, and all cores]
+    #[arg(long, value_delimiter = ',', value_parser = value_parser!(u16).range(1..=1024))]
+    threads: Vec<u16>,
+    /// Also time lookups under so many changes a second; 0 for not
+    #[arg(long, value_name = "RATE", default_value_t = 10_000, value_parser = value_parser!(u32).range(..=1_000_000))]
+    churn: u32,
+    /// Changes to time one by one: the first of --updates, or else generated ones
+    #[arg(long, value_name = "COUNT", default_value_t = 5000, value_parser = value_parser!(u32).range(..=10_000_000))]
+    timed_changes: u32,
     /// Keys to prepare for each pattern
-    #[arg(long, default_value_t = 4 << 20, value_parser = clap::value_parser!(u32).range(1..=1 << 28))]
+    #[arg(long, default_value_t = 2 << 20, value_parser = value_parser!(u32).range(1..=1 << 26))]
     count: u32,
     /// Turns for each contender; the median counts
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 5, value_parser = value_parser!(u16).range(1..))]
     rounds: u16,
+    /// The length of a turn
+    #[arg(long, value_name = "MS", default_value_t = 50)]
+    turn_ms: u16,
+    /// The pages under all contenders' tables
+    #[arg(long, default_value = "huge")]
+    pages: Pages,
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Also write a chart
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
 }
 
 fn or_all<T: ValueEnum>(chosen: &[T]) -> Vec<T> {
@@ -42,58 +74,155 @@ fn or_all<T: ValueEnum>(chosen: &[T]) -> Vec<T> {
     .to_vec()
 }
 
-fn word(value: impl ValueEnum) -> String {
-    value
-        .to_possible_value()
-        .map(|it| it.get_name().into())
-        .unwrap_or_default()
+/// Random changes, and then those that undo them.
+fn there_and_back<A: Ip>(routes: &[Change<A>], count: usize) -> Vec<Change<A>> {
+    let mut changes = generate::churn(routes, count / 2, &mut Rng::with_seed(1));
+    let original = |change: &Change<A>| routes[routes.partition_point(|route| route.0 < change.0)];
+    changes.extend(changes.iter().map(original).collect::<Vec<_>>());
+    changes
 }
 
 impl Bench {
-    pub fn run(self) -> Result<()> {
-        let loaded = self.subject.load()?;
-        let outcome = loaded.outcome();
-        let mut results = self.family::<u32>(&loaded, &outcome)?;
-        results.extend(self.family::<u128>(&loaded, &outcome)?);
-        if self.json {
-            println!("{:#}", json!({ "results": results }));
+    fn plan(&self) -> Plan {
+        let mut threads: Vec<usize> = self.threads.iter().map(|&count| count.into()).collect();
+        if threads.is_empty() {
+            threads = vec![
+                1,
+                std::thread::available_parallelism().map_or(1, NonZero::get),
+            ];
+            threads.dedup();
         }
-        Ok(())
+        Plan {
+            modes: or_all(&self.mode),
+            threads,
+            rounds: self.rounds.into(),
+            turn: Duration::from_millis(self.turn_ms.into()),
+            progress: ProgressBar::new(0),
+        }
     }
 
-    fn family<A: Ip>(&self, loaded: &Loaded, outcome: &Routes) -> Result<Vec<Value>> {
-        if !self.structures.apply_to::<A>(loaded)? {
-            return Ok(Vec::new());
+    pub fn run(self) -> Result<()> {
+        let mut report = Report::default();
+        if self.kernel {
+            let (fib, interrupts) = (Fib::open(self.subject.fib)?, Interrupts::catch()?);
+            let routes = fib.routes(&mut Names::default())?;
+            let (patterns, count, plan) = (or_all(&self.keys), self.count as usize, self.plan());
+            eprintln!(
+                "As any choice of algorithm does, this ends automatic selection in this network stack."
+            );
+            report.timings = live::bench(fib, &routes.v4, &patterns, count, &plan, &interrupts)?;
+            report.timings.extend(live::bench(
+                fib,
+                &routes.v6,
+                &patterns,
+                count,
+                &plan,
+                &interrupts,
+            )?);
+            plan.progress.finish_and_clear();
+        } else {
+            let loaded = self.subject.load()?;
+            let outcome = loaded.outcome();
+            self.pages.select();
+            self.family::<u32>(&loaded, &outcome, &mut report)?;
+            self.family::<u128>(&loaded, &outcome, &mut report)?;
         }
-        let router = self.structures.build::<A>(loaded, Unless::All)?.router;
-        let routes = A::of(outcome);
-        let tree = router.rib().tree();
+        self.print(&report);
+        self.svg.as_ref().map_or(Ok(()), |path| {
+            std::fs::write(path, bench::chart(&report.timings))
+                .with_context(|| path.display().to_string())
+        })
+    }
+
+    fn print(&self, report: &Report) {
+        let pages = report.pages.unwrap_or("the kernel's choice");
+        if self.json {
+            let mut object = json!({"pages": pages, "isa": Isa::detect().name()});
+            report
+                .parts()
+                .into_iter()
+                .for_each(|(key, _, rows)| object[key] = rows.into());
+            println!("{object:#}");
+            return;
+        }
+        println!("Pages: {pages}. Processor: {}.", Isa::detect().name());
+        for (_, heading, rows) in report.parts().into_iter().filter(|part| !part.2.is_empty()) {
+            println!("\n{heading}");
+            print_columns(&rows);
+        }
+    }
+
+    fn family<A: Ip>(&self, loaded: &Loaded, outcome: &Routes, report: &mut Report) -> Result<()> {
+        if !self.structures.apply_to::<A>(loaded)? {
+            return Ok(());
+        }
+        let (routes, updates) = (A::of(outcome), A::of(&loaded.changes));
+        let built = self.structures.build_table::<A>(loaded, Unless::All)?;
+        let (router, rib) = (&built.router, built.router.rib());
+        let (timed, rest) = updates.split_at(updates.len().min(self.timed_changes as usize));
+        let generated = there_and_back(
+            routes,
+            if updates.is_empty() {
+                self.timed_changes as usize
+            } else {
+                0
+            },
+        );
+        report
+            .updates
+            .extend(bench::time_updates(router, &[timed, &generated].concat()));
+        router.replay(rest);
+
+        // The baseline has its own tree, since churn needs the lock of the other.
+        let baseline = crate::userspace::Router::new(routes);
+        let tree = baseline.rib().tree();
         let mut contenders = vec![Contender::radix(&tree)];
-        contenders.extend(router.tables().iter().map(Contender::table));
-        let plan = Plan {
-            patterns: or_all(&self.keys),
-            modes: or_all(&self.mode),
-            keys: self.count as usize,
-            rounds: self.rounds.into(),
-        };
-        let results = measure(&plan, &contenders, routes, router.rib())?;
-        if !self.json {
-            println!("IPv{}, million lookups a second", A::VERSION);
-            for it in &results {
-                let per_prefix = it.bytes as f64 / routes.len().max(1) as f64;
-                println!(
-                    "{:<12}{:<11}{:<7}{:>7.1}{per_prefix:>8.2} bytes/prefix",
-                    it.name,
-                    word(it.pattern),
-                    word(it.mode),
-                    it.median()
+        contenders.extend(
+            router
+                .tables()
+                .iter()
+                .zip(built.build_times)
+                .map(|(table, time)| Contender::table(table, time)),
+        );
+        #[cfg(feature = "dpdk")]
+        contenders.extend(bench::dpdk::contenders(routes, self.pages)?);
+        for contender in &contenders {
+            report.add_build(contender, routes.len());
+            if contender.refused_routes > 0 {
+                eprintln!(
+                    "warning: {} refused {} routes, so its answers are not checked",
+                    contender.name, contender.refused_routes
                 );
             }
         }
-        let row = |it: &Measurement| {
-            json!({"algo": it.name, "family": A::VERSION, "keys": word(it.pattern), "mode": word(it.mode),
-                "threads": 1, "mlps": it.median(), "bytes": it.bytes})
+        report.pages = Some(Pages::in_use());
+
+        let (plan, patterns, reference) = (self.plan(), or_all(&self.keys), Reference::new(routes));
+        plan.progress
+            .set_length((patterns.len() * plan.modes.len() * plan.rounds) as u64);
+        let flapping = if updates.is_empty() {
+            &there_and_back(routes, 200_000)
+        } else {
+            updates
         };
-        Ok(results.iter().map(row).collect())
+        let flapping: Vec<Prefix<A>> = flapping.iter().map(|change| change.0).collect();
+        for pattern in patterns {
+            let work = Workload::new(pattern, self.count as usize, routes, &reference);
+            report
+                .timings
+                .extend(bench::time_lookups(&plan, &contenders, &work, rib)?);
+            if self.churn > 0 {
+                report.churn.extend(bench::time_under_churn(
+                    &plan,
+                    &contenders,
+                    &work,
+                    rib,
+                    &flapping,
+                    self.churn,
+                )?);
+            }
+        }
+        plan.progress.finish_and_clear();
+        Ok(())
     }
 }

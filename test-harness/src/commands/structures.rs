@@ -24,7 +24,7 @@ pub enum Unless {
     All,
 }
 
-/// A family's routes with the chosen structures built, after the changes.
+/// A family's routes with the chosen structures built.
 pub struct Built<A: Ip> {
     pub router: Router<A>,
     /// The time of each table's first build.
@@ -133,7 +133,20 @@ impl Structures {
         Ok(self.serve::<A>() && (own > 0 || all == 0))
     }
 
+    /// Builds the structures, and replays the changes through them.
     pub fn build<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
+        let built = self.build_table(loaded, unless)?;
+        built.router.replay(A::of(&loaded.changes));
+        for setback in built.router.rib().setbacks() {
+            eprintln!(
+                "warning: {}; the radix tree answers for the unbuilt chunks",
+                setback.reason()
+            );
+        }
+        Ok(built)
+    }
+
+    pub fn build_table<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
         let mut router = Router::new(A::of(&loaded.routes));
         let mut build_times = Vec::new();
         let isa = self.isa.unwrap_or_else(Isa::detect);
@@ -143,13 +156,6 @@ impl Structures {
             let start = Instant::now();
             let _stalls_show_below = finish(router.attach(config)?);
             build_times.push(start.elapsed());
-        }
-        router.replay(A::of(&loaded.changes));
-        for setback in router.rib().setbacks() {
-            eprintln!(
-                "warning: {}; the radix tree answers for the unbuilt chunks",
-                setback.reason()
-            );
         }
         Ok(Built {
             router,

@@ -1,11 +1,13 @@
 //! The running FreeBSD kernel.
 
+mod bench;
 mod dump;
 mod load;
 mod message;
 mod system;
 mod verify;
 
+pub use bench::{Interrupts, bench};
 pub use load::load;
 pub use verify::verify;
 

@@ -19,7 +19,7 @@ impl<A: Address> Router<A> {
             rib: Rib::new(Arc::default()),
             tables: Vec::new(),
         };
-        routes.iter().for_each(|&route| router.change(route));
+        routes.iter().for_each(|&route| _ = router.change(route));
         router
     }
 
@@ -46,27 +46,25 @@ impl<A: Address> Router<A> {
         Ok(&self.tables[self.tables.len() - 1])
     }
 
-    /// Drops all tables.
-    pub fn detach(&mut self) {
-        self.tables.clear();
-    }
-
-    pub fn change(&self, (prefix, number): Change<A>) {
+    /// Makes a change, and says whether it was one.
+    pub fn change(&self, (prefix, number): Change<A>) -> bool {
         let hop = Hop {
             index: number,
             target: target(number),
         };
-        self.set(prefix, (number != NO_ROUTE).then_some(hop));
+        self.set(prefix, (number != NO_ROUTE).then_some(hop))
     }
 
-    pub fn set(&self, prefix: Prefix<A>, hop: Option<Hop>) {
+    pub fn set(&self, prefix: Prefix<A>, hop: Option<Hop>) -> bool {
         self.rib.write(|tree, lock| {
-            if tree.set(prefix, hop) != hop {
+            let changed = tree.set(prefix, hop) != hop;
+            if changed {
                 for table in &self.tables {
                     table.route_changed(prefix, hop.map_or(Target::NONE, |it| it.target), lock);
                 }
             }
-        });
+            changed
+        })
     }
 
     /// Rebuilds every table; false if one has stalled.
@@ -81,7 +79,7 @@ impl<A: Address> Router<A> {
     /// Sends changes through the lazy engine, and ends with nothing dirty.
     pub fn replay(&self, changes: &[Change<A>]) {
         for burst in changes.chunks(CHANGES_PER_REBUILD) {
-            burst.iter().for_each(|&change| self.change(change));
+            burst.iter().for_each(|&change| _ = self.change(change));
             self.rebuild();
         }
     }

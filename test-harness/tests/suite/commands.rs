@@ -113,7 +113,7 @@ fn stats_describes_the_structure() {
 fn bench_prints_the_documented_json() {
     let report = json(
         &shell()
-            .run("bench table --algo dxr --count 1000 --rounds 1 --json")
+            .run("bench table --algo dxr --count 1000 --rounds 1 --turn-ms 1 --json")
             .fine(),
     );
     let results = report["results"].as_array().unwrap();
@@ -140,4 +140,47 @@ fn live_commands_say_that_they_need_freebsd() {
     shell()
         .run("load table --fib 1")
         .refused_for("only on FreeBSD");
+}
+
+#[test]
+fn bench_times_threads_churn_and_updates_and_draws_a_chart() {
+    let shell = shell();
+    let command = "bench table --updates updates --keys repeated --threads 1,3 --count 999 --rounds 1 --turn-ms 3";
+    let report = json(
+        &shell
+            .run(&format!("{command} --json --svg chart.svg"))
+            .fine(),
+    );
+    let rows = |part: &str, algo: &str| -> Vec<&Value> {
+        report[part]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|row| row["algo"] == algo)
+            .collect()
+    };
+    assert_eq!(
+        rows("results", "radix")
+            .iter()
+            .filter(|row| row["threads"] == 3)
+            .count(),
+        2
+    );
+    assert!(
+        rows("under_churn", "rfib_cuckoo")[0]["share_kept"]
+            .as_f64()
+            .unwrap()
+            > 0.0
+    );
+    // One of the four changes withdraws a prefix that is not there.
+    let updates: Vec<_> = rows("updates", "rfib_spider")
+        .iter()
+        .map(|row| format!("{} {}", row["length"], row["changes"]))
+        .collect();
+    assert_eq!(updates, ["null 3", "0 1", "24 1", "32 1"]);
+    assert!(
+        shell
+            .read("chart.svg")
+            .contains("IPv4, repeated keys, batch")
+    );
 }

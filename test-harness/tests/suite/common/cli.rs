@@ -39,6 +39,10 @@ impl Shell {
         Self(folder)
     }
 
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
     pub fn run(&self, arguments: &str) -> Outcome {
         self.pipe(b"", arguments)
     }

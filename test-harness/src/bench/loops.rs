@@ -1,0 +1,117 @@
+//! The timed loops.
+
+use super::Workload;
+use super::contender::{Batch, Contender, Single};
+use crate::routes::Ip;
+use crate::userspace::Rib;
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+use rfib::{Address, InEpoch, Key, Target};
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+const BATCH: usize = 64;
+/// Keys for one stay in the epoch, and between looks at the clock.
+const STRETCH: usize = 16 << 10;
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq, ValueEnum)]
+pub enum Mode {
+    /// One indirect call for each key
+    Single,
+    /// The same, but each key waits for the last answer
+    Serial,
+    /// One call for 64 keys
+    Batch,
+}
+
+impl Mode {
+    pub(super) fn suits<A>(self, contender: &Contender<'_, A>) -> bool {
+        match self {
+            Self::Batch => contender.batch.is_some(),
+            _ => contender.single.is_some(),
+        }
+    }
+}
+
+/// `delay` is zero, but comes from whatever the key is to wait for.
+#[inline(always)]
+fn call<A: Address>(single: Single, wire: &A, delay: usize) -> usize {
+    let key = match A::BITS {
+        32 => Key {
+            v4: wire.window(0) ^ delay as u32,
+        },
+        _ => Key {
+            v6: std::ptr::from_ref(wire).wrapping_byte_add(delay).cast(),
+        },
+    };
+    // SAFETY: the contender is of this family, and its loops run in the epoch.
+    unsafe { (single.function)(single.argument, key, 0) }.0
+}
+
+#[inline(never)]
+fn independent<A: Address>(single: Single, wire: &[A], _: &InEpoch) -> usize {
+    let single = black_box(single);
+    wire.iter().fold(0, |sum, key| sum + call(single, key, 0))
+}
+
+#[inline(never)]
+fn serial<A: Address>(single: Single, wire: &[A], _: &InEpoch) -> usize {
+    let (single, zero) = black_box((single, 0));
+    let mut last = 0;
+    wire.iter().fold(0, |sum, key| {
+        last = call(single, key, last & zero);
+        sum + last
+    })
+}
+
+#[inline(never)]
+fn batched<A: Address>(batch: &Batch<'_, A>, keys: &[A], epoch: &InEpoch) -> usize {
+    let mut targets = [Target::NONE; BATCH];
+    keys.chunks(BATCH).fold(0, |sum, keys| {
+        let targets = &mut targets[..keys.len()];
+        (batch.call)(keys, targets, epoch);
+        sum + targets.iter().map(|target| target.0).sum::<usize>()
+    })
+}
+
+/// Looks up keys from `first_key` on, round and round, for about `duration`.
+/// Checks the sum of the answers, and returns million lookups a second.
+pub(super) fn turn<A: Ip>(
+    contender: &Contender<'_, A>,
+    mode: Mode,
+    work: &Workload<A>,
+    first_key: usize,
+    duration: Duration,
+    rib: &Rib<A>,
+) -> Result<f64> {
+    let count = work.wire.len();
+    let (mut done, mut sum) = (0, 0);
+    let start = Instant::now();
+    while done == 0 || start.elapsed() < duration {
+        let at = (first_key + done) % count;
+        let stretch = at..count.min(at + STRETCH);
+        done += stretch.len();
+        sum += rib.in_epoch(|epoch| match (mode, contender.single, &contender.batch) {
+            (Mode::Single, Some(single), _) => independent(single, &work.wire[stretch], epoch),
+            (Mode::Serial, Some(single), _) => serial(single, &work.wire[stretch], epoch),
+            (Mode::Batch, _, Some(batch)) => {
+                let keys = if batch.network_order {
+                    &work.wire
+                } else {
+                    &work.exam.keys
+                };
+                batched(batch, &keys[stretch], epoch)
+            }
+            _ => 0,
+        });
+    }
+    let rate = done as f64 / start.elapsed().as_secs_f64() / 1e6;
+    let answers = work.exam.answers.iter().cycle().skip(first_key).take(done);
+    // A peer that refused routes is reported for that instead.
+    ensure!(
+        contender.refused_routes > 0 || sum == answers.map(|target| target.0).sum::<usize>(),
+        "{} gave wrong answers",
+        contender.name
+    );
+    Ok(rate)
+}
