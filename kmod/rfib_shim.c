@@ -23,7 +23,9 @@
 /* Written in Rust. */
 int	rfib_rs_modevent(module_t, int, void *);
 void	rfib_rs_run(enum rfib_job);
+void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
+int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
@@ -72,6 +74,9 @@ SYSCTL_COUNTER_U64(_net_route_algo_rfib, OID_AUTO, vector_batches, CTLFLAG_RD,
 	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");	\
 	RFIB_FIB_SYSCTL(node, structure, CTLTYPE_STRING | CTLFLAG_RD,	\
 	    af, rfib_rs_sysctl_structure, "A", "Structure in use");	\
+	RFIB_FIB_SYSCTL(node, aggregate, CTLTYPE_INT | CTLFLAG_RW, af,	\
+	    rfib_rs_sysctl_aggregate, "I",				\
+	    "ORTC: 1 on, 0 off, -1 the structure's default");		\
 	RFIB_FIB_SYSCTL(node, query,					\
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP, af,		\
 	    rfib_rs_sysctl_query, "S", "Data path answers for rfibctl"); \
@@ -83,6 +88,8 @@ SYSCTL_COUNTER_U64(_net_route_algo_rfib, OID_AUTO, vector_batches, CTLFLAG_RD,
 	    "Memory that lookups can touch");				\
 	RFIB_STAT(node, af, dirty_chunks, DIRTY_CHUNKS,			\
 	    "Chunks that the radix tree answers for");			\
+	RFIB_STAT(node, af, aggregating, AGGREGATING,			\
+	    "Whether ORTC is at work");					\
 	RFIB_STAT(node, af, changes, CHANGES, "Route changes seen");	\
 	RFIB_STAT(node, af, rebuilds, REBUILDS, "Chunks built");	\
 	RFIB_STAT(node, af, failed_allocations, FAILED_ALLOCATIONS,	\
@@ -245,6 +252,7 @@ rfib_stop(void *arg __unused)
 	for (job = 0; job < RFIB_JOB_COUNT; job++)
 		taskqueue_drain_timeout(rfib_tq, &rfib_tasks[job]);
 	taskqueue_free(rfib_tq);
+	rfib_rs_shut_down();
 }
 SYSUNINIT(rfib_stop, SI_SUB_PROTO_END, SI_ORDER_FIRST, rfib_stop, NULL);
 

@@ -14,6 +14,7 @@
 
 extern crate alloc;
 
+mod choices;
 #[cfg(feature = "kernel")]
 mod freebsd;
 mod instance;

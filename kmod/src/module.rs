@@ -1,9 +1,10 @@
 //! The state that all instances share, and the jobs of the module's thread.
 
+use crate::choices::Choices;
 use crate::roster::{Exclusive, Roster};
 use crate::{Instance, Job, Kernel, OutOfRange, RibId, Settings};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use rfib::{Algorithm, Family, Progress, Stats};
+use rfib::{Algorithm, Family, OutOfMemory, Progress, Stats};
 
 /// Chunks rebuilt for one instance before the others, and sysctls, get a turn.
 const SLICE: usize = 2048;
@@ -41,6 +42,7 @@ struct Leftover {
 pub struct Module<K: Kernel> {
     kernel: K,
     settings: Settings,
+    choices: Choices,
     inet: Roster<K, u32>,
     inet6: Roster<K, u128>,
     timer_armed: AtomicBool,
@@ -53,6 +55,7 @@ impl<K: Kernel> Module<K> {
         Self {
             kernel,
             settings: Settings::new(),
+            choices: Choices::new(),
             inet: Roster::new(),
             inet6: Roster::new(),
             timer_armed: AtomicBool::new(false),
@@ -127,11 +130,15 @@ impl<K: Kernel> Module<K> {
     }
 
     fn rebuild_family<A: Served>(&self, retry: bool, leftover: &mut Leftover, lock: &Exclusive) {
-        for mut worker in A::roster(self).iter(lock).filter_map(Instance::worker) {
+        let workers = A::roster(self)
+            .iter(lock)
+            .filter_map(|it| Some((it.id(), it.worker()?)));
+        for (id, mut worker) in workers {
             if retry {
                 worker.retry();
             }
             if worker.has_work() {
+                worker.set_aggregation(self.choices.aggregation(id, lock));
                 let progress = worker.rebuild(SLICE);
                 leftover.unfinished |= progress == Progress::Unfinished;
                 leftover.stalled |= progress == Progress::Stalled;
@@ -153,6 +160,7 @@ impl<K: Kernel> Module<K> {
         Exclusive::with(&self.kernel, |lock| {
             self.abandon::<u32>(vnet, lock);
             self.abandon::<u128>(vnet, lock);
+            self.choices.forget(|id| id.vnet == vnet, lock);
         });
     }
 
@@ -163,6 +171,34 @@ impl<K: Kernel> Module<K> {
             }
             instance.detach();
         }
+    }
+
+    /// Whether the operator has turned ORTC on or off for a routing table.
+    pub fn aggregation(&self, id: RibId) -> Option<bool> {
+        Exclusive::with(&self.kernel, |lock| self.choices.aggregation(id, lock))
+    }
+
+    /// The choice holds for every structure that serves the table, now or later.
+    pub fn set_aggregation<A: Served>(
+        &self,
+        id: RibId,
+        on: Option<bool>,
+    ) -> Result<(), OutOfMemory> {
+        Exclusive::with(&self.kernel, |lock| {
+            self.choices.set_aggregation(id, on, lock)?;
+            let instances = A::roster(self).iter(lock).filter(|it| it.id() == id);
+            for mut worker in instances.filter_map(Instance::worker) {
+                worker.set_aggregation(on);
+                self.arm_timer();
+            }
+            Ok(())
+        })
+    }
+
+    /// Frees what is left once no instance is, and no sysctl can be called.
+    pub fn shut_down(&self) {
+        self.run(Job::Reap);
+        Exclusive::with(&self.kernel, |lock| self.choices.forget(|_| true, lock));
     }
 
     /// The structure that serves a routing table, and its figures.

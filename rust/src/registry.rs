@@ -44,6 +44,7 @@ type EncodeFn<A> = fn(&Chunk<'_, A>, &mut Encoder<A>) -> Result<Encoded, Setback
 pub struct Algorithm<A: 'static> {
     name: &'static CStr,
     pub(crate) geometry: Geometry,
+    aggregates: Option<bool>,
     pub(crate) encode: EncodeFn<A>,
     pub(crate) format: fn(Slot) -> &'static str,
     pub(crate) lookups: Lookups<A>,
@@ -54,6 +55,7 @@ impl<A: Address> Algorithm<A> {
         Self {
             name,
             geometry: S::GEOMETRY,
+            aggregates: S::AGGREGATES,
             encode: S::encode,
             format: S::format,
             lookups: Lookups::of::<S>(),
@@ -68,6 +70,11 @@ impl<A: Address> Algorithm<A> {
     /// The function that a data path calls for a table of this structure.
     pub fn lookup_fn(&self, isa: Isa) -> LookupFn {
         self.lookups.single(isa)
+    }
+
+    /// Whether ORTC is on by default; none for a structure that it cannot help.
+    pub fn aggregates(&self) -> Option<bool> {
+        self.aggregates
     }
 
     /// The name, for C.

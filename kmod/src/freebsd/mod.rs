@@ -77,6 +77,11 @@ extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn rfib_rs_shut_down() {
+    MODULE.shut_down();
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn rfib_rs_modevent(_module: *mut c_void, event: c_int, _: *mut c_void) -> c_int {
     match event as sys::modeventtype {
         sys::MOD_LOAD => {
@@ -96,7 +101,5 @@ fn unload() -> c_int {
     if MODULE.is_in_use() || !unsafe { algo::unregister() } {
         return sys::EBUSY as c_int;
     }
-    // One may have come and gone between the two checks.
-    MODULE.run(Job::Reap);
     0
 }

@@ -127,6 +127,7 @@ macro_rules! export {
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_isa, isa);
+export!(rfib_rs_sysctl_aggregate, by family aggregate);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
 export!(rfib_rs_sysctl_query, by family query);
@@ -147,6 +148,17 @@ fn isa(request: &Request) -> Result<(), Errno> {
     request.copy_out(&[0u8])
 }
 
+fn aggregate<A: Served>(request: &Request) -> Result<(), Errno> {
+    let id = request.rib::<A>()?.id();
+    let on = match request.exchange_int(MODULE.aggregation(id).map_or(-1, c_int::from))? {
+        None => return Ok(()),
+        Some(-1) => None,
+        Some(value @ (0 | 1)) => Some(value == 1),
+        Some(_) => return Err(EINVAL),
+    };
+    MODULE.set_aggregation::<A>(id, on).map_err(|_| ENOMEM)
+}
+
 fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
     let found = MODULE.stats::<A>(request.rib::<A>()?.id());
     let name = found.map_or(c"none", |(algorithm, _)| algorithm.c_name());
@@ -160,6 +172,7 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
         sys::RFIB_STAT_BYTES => stats.bytes,
         sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
         sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
+        sys::RFIB_STAT_AGGREGATING => stats.aggregating.into(),
         sys::RFIB_STAT_CHANGES => stats.changes,
         sys::RFIB_STAT_REBUILDS => stats.rebuilds,
         sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,

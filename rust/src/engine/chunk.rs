@@ -15,6 +15,7 @@ pub(crate) struct Rule<A> {
     pub hop: HopId,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Chunk<'a, A> {
     pub prefix: Prefix<A>,
     /// The hop of the addresses that no rule matches.

@@ -19,6 +19,12 @@ pub struct Stats {
     pub changes: u64,
     /// Chunks built and published.
     pub rebuilds: u64,
+    /// Routes copied out of the tree, over all rebuilds.
+    pub routes_read: u64,
+    /// What aggregation left of them.
+    pub routes_stored: u64,
+    /// Whether ORTC is in front of the structure.
+    pub aggregating: bool,
     /// Allocations that failed.
     pub failed_allocations: u64,
     /// The longest hold of the host's lock.
@@ -53,6 +59,7 @@ impl<A: Address> Worker<'_, A> {
             bytes: (size_of::<Table<A>>() + block.bytes() + ledger.bytes()) as u64,
             dirty_chunks,
             changes: self.table.writers.changes.load(Ordering::Relaxed),
+            aggregating: self.aggregating(),
             ..self.books.counters
         }
     }

@@ -102,6 +102,9 @@ impl Meter for Probes {
 
 pub(crate) trait Structure<A: Address>: Sized {
     const GEOMETRY: Geometry;
+    /// For a structure that stores prefixes, whether ORTC goes in front of it
+    /// unless the operator says otherwise. Ranges have nothing to gain.
+    const AGGREGATES: Option<bool> = None;
 
     /// Builds the node of a chunk that has routes inside.
     fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback>;

@@ -5,7 +5,9 @@ use super::chunk::{Snapshot, hop_id};
 use super::compact::Need;
 use super::filter::Filter;
 use super::ledger::{Ledger, OWNS_DIRECTORY};
-use super::{Block, Chunk, Encoded, Encoder, Geometry, Slot, Stats, Table};
+use super::{Block, Chunk, Encoded, Encoder, Geometry, Rule, Slot, Stats, Table};
+use crate::memory::Buffer;
+use crate::ortc::Ortc;
 use crate::sync::Ordering;
 use crate::{Address, Prefix, Setback, Tree};
 
@@ -34,6 +36,8 @@ pub(super) struct Books<A> {
     no_room: Option<Setback>,
     /// The count of default route changes that all readers are known to have seen.
     settled_default: u64,
+    /// None leaves it to the structure.
+    aggregation: Option<bool>,
 }
 
 impl<A> Books<A> {
@@ -46,6 +50,7 @@ impl<A> Books<A> {
             reported: false,
             no_room: None,
             settled_default: 0,
+            aggregation: None,
         }
     }
 }
@@ -53,6 +58,8 @@ impl<A> Books<A> {
 struct Scratch<A> {
     snapshot: Snapshot<A>,
     encoder: Encoder<A>,
+    ortc: Ortc<A>,
+    aggregated: Buffer<Rule<A>>,
 }
 
 /// Why a claimed chunk was not published.
@@ -94,6 +101,8 @@ impl<A: Address> Worker<'_, A> {
         let mut scratch = Scratch {
             snapshot,
             encoder: Encoder::default(),
+            ortc: Ortc::default(),
+            aggregated: Buffer::default(),
         };
         let mut spent = 0;
         while let Some(first) = self.block().take_hint(self.books.cursor) {
@@ -125,6 +134,21 @@ impl<A: Address> Worker<'_, A> {
                 }
             });
         }
+    }
+
+    /// Puts ORTC in front of the structure, or takes it away; `None` is the
+    /// structure's default. A real change makes every chunk dirty.
+    pub fn set_aggregation(&mut self, on: Option<bool>) {
+        let before = self.aggregating();
+        self.books.aggregation = on;
+        if self.aggregating() != before {
+            self.invalidate();
+        }
+    }
+
+    pub(super) fn aggregating(&self) -> bool {
+        let default = self.table.algorithm().aggregates();
+        default.is_some_and(|default| self.books.aggregation.unwrap_or(default))
     }
 
     /// Hands every chunk back to the tree.
@@ -265,7 +289,11 @@ impl<A: Address> Worker<'_, A> {
             return self.split(index, prefix).map(|()| false);
         }
         self.register_hops(&scratch.snapshot)?;
-        let chunk = scratch.snapshot.chunk(prefix, &self.table.config)?;
+        let mut chunk = scratch.snapshot.chunk(prefix, &self.table.config)?;
+        let routes = chunk.rules.len();
+        if routes > 0 && self.aggregating() {
+            chunk = (scratch.ortc).shrink(&chunk, &mut scratch.encoder, &mut scratch.aggregated)?;
+        }
         scratch.encoder.node.clear();
         let encoded = match chunk.rules {
             [] => Encoded::Uniform(chunk.fallback),
@@ -275,7 +303,9 @@ impl<A: Address> Worker<'_, A> {
             Encoded::Uniform(hop) => _ = self.publish(index, Slot::uniform(hop)),
             Encoded::Node(tag) => self.place(index, tag, &scratch.encoder.node)?,
         }
-        Ok(chunk.rules.is_empty())
+        self.books.counters.routes_read += routes as u64;
+        self.books.counters.routes_stored += chunk.rules.len() as u64;
+        Ok(routes == 0)
     }
 
     fn copy(&mut self, prefix: Prefix<A>, limit: usize, snapshot: &mut Snapshot<A>) -> bool {

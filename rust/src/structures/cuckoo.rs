@@ -159,6 +159,7 @@ impl<A: Address> Structure<A> for Cuckoo {
         filter_keys: Some(filter_keys::<A>),
         ..Geometry::for_family::<A>()
     };
+    const AGGREGATES: Option<bool> = Some(true);
 
     fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback> {
         let capacity = chunk.rules.len() * 3 / 2 + 1;

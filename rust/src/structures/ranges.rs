@@ -1,8 +1,8 @@
 //! Projecting a chunk's prefixes onto merged address ranges.
 
-use crate::Address;
 use crate::engine::{Chunk, Encoder, HopId, Rule};
 use crate::memory::{Buffer, OutOfMemory};
+use crate::{Address, Prefix};
 
 /// The addresses from `start` up to the next range's.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
@@ -26,8 +26,23 @@ impl<A: Address> Buffer<Range<A>> {
 }
 
 /// Fills `encoder.ranges` with the fewest ranges that cover the chunk.
-pub(super) fn project<A: Address>(
+pub(crate) fn project<A: Address>(
     chunk: &Chunk<'_, A>,
+    encoder: &mut Encoder<A>,
+) -> Result<(), OutOfMemory> {
+    project_rules(
+        chunk.prefix,
+        chunk.fallback,
+        chunk.rules.iter().copied(),
+        encoder,
+    )
+}
+
+/// [`project`] for sorted rules from anywhere.
+pub(crate) fn project_rules<A: Address>(
+    whole: Prefix<A>,
+    fallback: HopId,
+    mut rules: impl Iterator<Item = Rule<A>>,
     encoder: &mut Encoder<A>,
 ) -> Result<(), OutOfMemory> {
     let Encoder {
@@ -35,8 +50,7 @@ pub(super) fn project<A: Address>(
     } = encoder;
     ranges.clear();
     enclosing.clear();
-    ranges.switch_to(chunk.prefix.first(), chunk.fallback)?;
-    let mut rules = chunk.rules.iter();
+    ranges.switch_to(whole.first(), fallback)?;
     loop {
         let next = rules.next();
         let ends_first =
@@ -44,15 +58,15 @@ pub(super) fn project<A: Address>(
         while let Some(ended) = enclosing.last().copied().filter(ends_first) {
             enclosing.pop();
             let after = ended.prefix.last().successor();
-            if let Some(start) = after.filter(|&start| chunk.prefix.contains(start)) {
-                ranges.switch_to(start, enclosing.last().map_or(chunk.fallback, |it| it.hop))?;
+            if let Some(start) = after.filter(|&start| whole.contains(start)) {
+                ranges.switch_to(start, enclosing.last().map_or(fallback, |it| it.hop))?;
             }
         }
         let Some(rule) = next else {
             return Ok(());
         };
         ranges.switch_to(rule.prefix.first(), rule.hop)?;
-        enclosing.push(*rule)?;
+        enclosing.push(rule)?;
     }
 }
 

@@ -86,6 +86,7 @@ unsafe fn search<A: Address, C: Cpu>(
 
 impl<A: Address> Structure<A> for Rope {
     const GEOMETRY: Geometry = Geometry::for_family::<A>();
+    const AGGREGATES: Option<bool> = Some(true);
 
     fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback> {
         encode(chunk, encoder)?;

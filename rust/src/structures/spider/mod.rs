@@ -30,6 +30,7 @@ impl Structure<u32> for Spider {
         preamble_len: |_| ROW,
         ..Geometry::PLAIN
     };
+    const AGGREGATES: Option<bool> = Some(true);
 
     fn encode(chunk: &Chunk<'_, u32>, encoder: &mut Encoder<u32>) -> Result<Encoded, Setback> {
         let node = &mut encoder.node;

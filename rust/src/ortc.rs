@@ -1,0 +1,242 @@
+//! Optimal routing table construction, by Draves, King, Venkatachary and Zill.
+//!
+//! Pass one is the projection onto ranges, cut into aligned blocks: the leaves
+//! of a full binary tree, in order. Pass two joins siblings as they arrive, and
+//! gives each parent the next hops that would serve it best. Pass three goes
+//! down again and writes a route wherever the inherited hop is not among those.
+//! Both use a stack of their own, so nothing recurses.
+
+use crate::engine::{Chunk, Encoder, HopId, Rule};
+use crate::memory::{Buffer, OutOfMemory};
+use crate::structures::ranges::{self, Range};
+use crate::{Address, Prefix};
+
+const NO_ROUTE: HopId = Chunk::DEFAULT_HOP;
+const LEAF: u32 = u32::MAX;
+
+/// A sorted set of next hops. It is empty where a route would cover an address
+/// that must stay without one.
+#[derive(Clone, Copy, Default)]
+struct Set {
+    /// The only member, or else where the members start.
+    first: u32,
+    len: u32,
+}
+
+impl Set {
+    fn of(hop: HopId) -> Self {
+        Self { first: hop, len: 1 }
+    }
+}
+
+/// Nodes are stored after their children, the right one last.
+#[derive(Clone, Copy)]
+struct Node {
+    hops: Set,
+    left: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Ortc<A> {
+    nodes: Buffer<Node>,
+    members: Buffer<HopId>,
+    /// Going up, nodes that lack their sibling; going down, nodes still to visit.
+    stack: Buffer<(Prefix<A>, u32, HopId)>,
+}
+
+impl<A: Address> Ortc<A> {
+    fn members<'a>(&'a self, set: &'a Set) -> &'a [HopId] {
+        match set.len {
+            1 => core::slice::from_ref(&set.first),
+            len => (self
+                .members
+                .get(set.first as usize..(set.first + len) as usize))
+            .unwrap_or_default(),
+        }
+    }
+
+    /// The set of the members stored since `start`.
+    fn seal(&mut self, start: usize) -> Result<Set, OutOfMemory> {
+        let end = u32::try_from(self.members.len()).map_err(|_| OutOfMemory)?;
+        Ok(match end - start as u32 {
+            1 => Set::of(self.members.pop().unwrap_or(NO_ROUTE)),
+            len => Set {
+                first: start as u32,
+                len,
+            },
+        })
+    }
+
+    /// The paper's `#`: the intersection, or the union if that is empty.
+    fn join(&mut self, left: Set, right: Set) -> Result<Set, OutOfMemory> {
+        if left.len == 0 || right.len == 0 {
+            return Ok(Set::default());
+        }
+        let start = self.members.len();
+        // Most joins are of two leaves.
+        if (left.len, right.len) == (1, 1) {
+            if left.first == right.first {
+                return Ok(left);
+            }
+            self.members.push(left.first.min(right.first))?;
+            self.members.push(left.first.max(right.first))?;
+            return self.seal(start);
+        }
+        for union in [false, true] {
+            let (mut from_left, mut from_right) = (0, 0);
+            loop {
+                let a = self.members(&left).get(from_left).copied();
+                let b = self.members(&right).get(from_right).copied();
+                let least = match (a, b) {
+                    (Some(a), Some(b)) => a.min(b),
+                    (Some(only), None) | (None, Some(only)) if union => only,
+                    _ => break,
+                };
+                from_left += usize::from(a == Some(least));
+                from_right += usize::from(b == Some(least));
+                if union || a == b {
+                    self.members.push(least)?;
+                }
+            }
+            if self.members.len() > start {
+                break;
+            }
+        }
+        self.seal(start)
+    }
+
+    fn add_leaf(&mut self, mut prefix: Prefix<A>, hops: Set) -> Result<(), OutOfMemory> {
+        let mut node = Node { hops, left: LEAF };
+        loop {
+            let number = u32::try_from(self.nodes.len()).map_err(|_| OutOfMemory)?;
+            self.nodes.push(node)?;
+            // The blocks are adjacent, so a waiting one of this size is the sibling.
+            match self.stack.last() {
+                Some(&(sibling, left, _)) if sibling.length() == prefix.length() => {
+                    self.stack.pop();
+                    let left_hops = self
+                        .nodes
+                        .get(left as usize)
+                        .map_or(Set::default(), |it| it.hops);
+                    node = Node {
+                        hops: self.join(left_hops, node.hops)?,
+                        left,
+                    };
+                    prefix = Prefix::new(sibling.first(), prefix.length() - 1);
+                }
+                _ => return self.stack.push((prefix, number, NO_ROUTE)),
+            }
+        }
+    }
+
+    /// Passes one and two. `allowed` lists the hops that a range's value stands for.
+    fn climb<Hops: Iterator<Item = HopId>>(
+        &mut self,
+        root: Prefix<A>,
+        ranges: &[Range<A>],
+        allowed: impl Fn(HopId) -> Hops,
+    ) -> Result<(), OutOfMemory> {
+        self.nodes.clear();
+        self.members.clear();
+        self.stack.clear();
+        for (number, range) in ranges.iter().enumerate() {
+            let start = self.members.len();
+            allowed(range.hop).try_for_each(|hop| self.members.push(hop))?;
+            let hops = self.seal(start)?;
+            let end = ranges.get(number + 1).map(|next| next.start);
+            let mut next = Some(range.start);
+            while let Some(first) = next.filter(|&first| Some(first) != end && root.contains(first))
+            {
+                let aligned = A::BITS.saturating_sub(first.widen().trailing_zeros() as u8);
+                let short_of_end = end.map_or(root.length(), |end| first.common_len(end) + 1);
+                let block = Prefix::new(first, aligned.max(short_of_end));
+                self.add_leaf(block, hops)?;
+                next = block.last().successor();
+            }
+        }
+        Ok(())
+    }
+
+    /// Pass three. Routes come out sorted.
+    fn descend(
+        &mut self,
+        mut emit: impl FnMut(Rule<A>) -> Result<(), OutOfMemory>,
+    ) -> Result<(), OutOfMemory> {
+        // Only the root is left on the stack.
+        while let Some((prefix, number, mut hop)) = self.stack.pop() {
+            let Some(&node) = self.nodes.get(number as usize) else {
+                continue;
+            };
+            if let hops @ &[first, ..] = self.members(&node.hops)
+                && hops.binary_search(&hop).is_err()
+            {
+                hop = first;
+                emit(Rule { prefix, hop })?;
+            }
+            if node.left != LEAF {
+                let length = prefix.length() + 1;
+                self.stack
+                    .push((Prefix::new(prefix.last(), length), number - 1, hop))?;
+                self.stack
+                    .push((Prefix::new(prefix.first(), length), node.left, hop))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The chunk with the fewest rules that answers as this one does. What falls
+    /// to the default route stays uncovered, since that may change.
+    pub fn shrink<'a>(
+        &mut self,
+        chunk: &Chunk<'_, A>,
+        encoder: &mut Encoder<A>,
+        rules: &'a mut Buffer<Rule<A>>,
+    ) -> Result<Chunk<'a, A>, OutOfMemory> {
+        ranges::project(chunk, encoder)?;
+        self.climb(chunk.prefix, &encoder.ranges, |hop| {
+            (hop != NO_ROUTE).then_some(hop).into_iter()
+        })?;
+        let mut fallback = NO_ROUTE;
+        rules.clear();
+        self.descend(|rule| {
+            if rule.prefix == chunk.prefix {
+                fallback = rule.hop;
+                return Ok(());
+            }
+            rules.push(rule)
+        })?;
+        Ok(Chunk {
+            fallback,
+            rules,
+            ..*chunk
+        })
+    }
+}
+
+/// Gives `emit` the smallest table that forwards as `routes` do, sorted.
+///
+/// `routes` are sorted and distinct. A route's value stands for the next hops in
+/// `choices(value)`, in ascending order, any of which may serve any of its
+/// addresses. Value 0, and next hop 0, mean no route; the result has such
+/// entries only with `null_routes`.
+pub fn aggregate<A: Address, Hops: IntoIterator<Item = u32>>(
+    routes: &[(Prefix<A>, u32)],
+    choices: impl Fn(u32) -> Hops,
+    null_routes: bool,
+    mut emit: impl FnMut(Prefix<A>, u32),
+) -> Result<(), OutOfMemory> {
+    let (mut ortc, mut encoder) = (Ortc::default(), Encoder::default());
+    let rules = routes.iter().map(|&(prefix, hop)| Rule { prefix, hop });
+    ranges::project_rules(Prefix::ALL, NO_ROUTE, rules, &mut encoder)?;
+    ortc.climb(Prefix::ALL, &encoder.ranges, |value| {
+        let hops = (value != NO_ROUTE)
+            .then(|| choices(value))
+            .into_iter()
+            .flatten();
+        hops.chain((value == NO_ROUTE && null_routes).then_some(NO_ROUTE))
+    })?;
+    ortc.descend(|rule| {
+        emit(rule.prefix, rule.hop);
+        Ok(())
+    })
+}
