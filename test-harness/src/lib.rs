@@ -2,7 +2,9 @@
 
 #![doc(hidden)]
 
+pub mod aggregate;
 pub mod bench;
+pub mod bgp;
 pub mod commands;
 pub mod generate;
 pub mod input;

@@ -50,6 +50,10 @@ impl Names {
         number
     }
 
+    pub fn has(&self, word: &str) -> bool {
+        self.numbers.contains_key(word)
+    }
+
     pub fn word(&self, target: Target) -> &str {
         self.words.get(target.0).map_or("(unknown)", String::as_str)
     }

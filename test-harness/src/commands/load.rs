@@ -1,4 +1,5 @@
 use super::subject::Reading;
+use crate::input::Role;
 use crate::live::{self, Fib};
 use crate::routes::Routes;
 use anyhow::Result;
@@ -11,7 +12,7 @@ use std::path::PathBuf;
     after_help = "Examples:\n  rfibctl load table.txt.gz --fib 1\n  rfibctl load --updates changes.txt --fib 1"
 )]
 pub struct Load {
-    /// A table file, or - for standard input
+    /// A table or an updates file, or - for standard input
     #[arg(required_unless_present = "updates")]
     table: Option<PathBuf>,
     /// The FIB to change. Its routes for the same prefixes are replaced
@@ -28,7 +29,7 @@ impl Load {
     pub fn run(self) -> Result<()> {
         let fib = Fib::open(Some(self.fib))?;
         let mut loaded = match &self.table {
-            Some(table) => self.reading.file(table)?,
+            Some(table) => self.reading.file_as(table, Role::Either)?,
             None => self.reading.load(|_| Ok(Routes::default()))?,
         };
         loaded.routes.v4.append(&mut loaded.changes.v4);

@@ -1,8 +1,10 @@
 //! The command line.
 
+mod aggregate;
 mod algo;
 mod bench;
 mod columns;
+mod completions;
 mod convert;
 mod load;
 mod lookup;
@@ -37,20 +39,24 @@ enum Command {
     Verify(verify::Verify),
     Stats(stats::Stats),
     Bench(bench::Bench),
+    Aggregate(aggregate::Aggregate),
     Convert(convert::Convert),
     Algo(algo::Algo),
     Load(load::Load),
+    Completions(completions::Completions),
 }
 
 impl Cli {
     pub fn run(self) -> Result<Verdict> {
         match self.command {
             Command::Verify(command) => return command.run(),
+            Command::Aggregate(command) => return command.run(),
             Command::Lookup(command) => command.run()?,
             Command::Stats(command) => command.run()?,
             Command::Bench(command) => command.run()?,
             Command::Convert(command) => command.run()?,
             Command::Algo(command) => command.run()?,
+            Command::Completions(command) => command.run(),
             Command::Load(command) => command.run()?,
         }
         Ok(Verdict::Fine)

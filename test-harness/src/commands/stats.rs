@@ -4,10 +4,11 @@ use super::subject::{Loaded, Subject};
 use crate::keys;
 use crate::live::{COUNTERS, Fib};
 use crate::routes::{Ip, Route, Routes};
+use crate::userspace::Router;
 use anyhow::{Context, Result};
 use clap::Args;
 use fastrand::Rng;
-use rfib::{Probes, Table, WholeTableRope};
+use rfib::{Algorithm, Probes, Table, WholeTableRope};
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
 
@@ -103,6 +104,23 @@ impl Stats {
         Ok(())
     }
 
+    /// The routes that nodes store, which leaves out those that span chunks.
+    fn with_and_without_ortc<A: Ip>(
+        &self,
+        algorithm: &'static Algorithm<A>,
+        routes: &[Route<A>],
+    ) -> Result<Value> {
+        let (mut router, mut both) = (Router::new(routes), json!({}));
+        for (name, on) in [("off", false), ("on", true)] {
+            self.structures
+                .add_table(&mut router, algorithm, Some(on))?;
+            let worker = router.tables().last().and_then(Table::worker);
+            let stats = worker.context("the table is being rebuilt")?.stats();
+            both[name] = json!({"routes": stats.routes_stored, "lookup_bytes": stats.lookup_bytes});
+        }
+        Ok(both)
+    }
+
     fn offline<A: Ip>(&self, loaded: &Loaded, outcome: &Routes) -> Result<Vec<Value>> {
         if !self.structures.apply_to::<A>(loaded)? {
             return Ok(Vec::new());
@@ -143,6 +161,10 @@ impl Stats {
                 "uniform_keys": effort(&uniform),
                 "per_prefix_keys": effort(&per_prefix),
             });
+            if table.algorithm().aggregates().is_some() {
+                row["aggregating"] = stats.aggregating.into();
+                row["ortc"] = self.with_and_without_ortc(table.algorithm(), routes)?;
+            }
             if table.algorithm().name() == "rfib_rope" {
                 row["orders_without_the_array"] = rope_orders(routes, &uniform, &per_prefix)?;
             }

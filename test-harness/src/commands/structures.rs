@@ -2,10 +2,10 @@
 
 use super::subject::Loaded;
 use crate::routes::Ip;
-use crate::userspace::{Router, finish};
-use anyhow::{Result, bail};
+use crate::userspace::Router;
+use anyhow::{Context, Result, bail};
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{BoolishValueParser, PossibleValuesParser, TypedValueParser};
 use rfib::{Algorithm, Config, Family, Isa, RopeOrder};
 use std::time::{Duration, Instant};
 
@@ -42,6 +42,9 @@ pub struct Structures {
     /// The order in which rfib_rope tries prefix lengths
     #[arg(long, value_name = "ORDER", default_value = "mutating", value_parser = rope_order())]
     rope_order: RopeOrder,
+    /// Put ORTC in front of spider, rope and cuckoo [default: as in the kernel]
+    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    aggregate: Option<bool>,
 }
 
 fn names<A: Family>() -> impl Iterator<Item = &'static str> {
@@ -146,16 +149,32 @@ impl Structures {
         Ok(built)
     }
 
+    /// Builds one more table, and returns the time that took.
+    pub fn add_table<A: Ip>(
+        &self,
+        router: &mut Router<A>,
+        algorithm: &'static Algorithm<A>,
+        aggregate: Option<bool>,
+    ) -> Result<Duration> {
+        let isa = self.isa.unwrap_or_else(Isa::detect);
+        let mut config = Config::new(algorithm, isa, [fastrand::u64(..), fastrand::u64(..)]);
+        config.rope_order = self.rope_order;
+        let start = Instant::now();
+        let mut worker = router
+            .attach(config)?
+            .worker()
+            .context("the table is being rebuilt")?;
+        worker.set_aggregation(aggregate);
+        // A stall shows among the host's setbacks.
+        let _ = worker.rebuild(usize::MAX);
+        Ok(start.elapsed())
+    }
+
     pub fn build_table<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
         let mut router = Router::new(A::of(&loaded.routes));
         let mut build_times = Vec::new();
-        let isa = self.isa.unwrap_or_else(Isa::detect);
         for algorithm in self.chosen::<A>(unless) {
-            let mut config = Config::new(algorithm, isa, [fastrand::u64(..), fastrand::u64(..)]);
-            config.rope_order = self.rope_order;
-            let start = Instant::now();
-            let _stalls_show_below = finish(router.attach(config)?);
-            build_times.push(start.elapsed());
+            build_times.push(self.add_table(&mut router, algorithm, self.aggregate)?);
         }
         Ok(Built {
             router,

@@ -1,17 +1,21 @@
 //! The options that say which routes a command works on.
 
+use crate::bgp::Paths;
+use crate::input::{Options, Reader, Role};
 use crate::routes::{Names, Routes};
-use crate::{generate, input, live};
+use crate::{generate, live};
 use anyhow::{Result, ensure};
 use clap::Args;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 /// A table, and the changes to replay on it.
-#[derive(Default)]
 pub struct Loaded {
     pub names: Names,
     pub routes: Routes,
     pub changes: Routes,
+    /// Every peer's routes, if the input was BGP data.
+    pub paths: Paths,
 }
 
 impl Loaded {
@@ -25,9 +29,15 @@ impl Loaded {
 
 #[derive(Args)]
 pub struct Reading {
-    /// Replay these changes first: lines of `+ PREFIX NEXTHOP` and `- PREFIX`
+    /// Replay these changes first: lines of `+ PREFIX NEXTHOP` and `- PREFIX`, or BGP updates
     #[arg(long, value_name = "FILE")]
     updates: Option<PathBuf>,
+    /// Of BGP data, use only the routes of this peer [default: the BGP decision among all]
+    #[arg(long, value_name = "ADDR")]
+    peer: Option<IpAddr>,
+    /// Use what can be read of an input that is cut short
+    #[arg(long)]
+    partial: bool,
 }
 
 impl Reading {
@@ -40,28 +50,61 @@ impl Reading {
     }
 
     pub fn file(&self, table: &Path) -> Result<Loaded> {
+        self.file_as(table, Role::Table)
+    }
+
+    pub fn file_as(&self, table: &Path, role: Role) -> Result<Loaded> {
         ensure!(
             table != Path::new("-") || self.updates.as_deref() != Some(table),
             "the table and the updates cannot both be standard input"
         );
-        self.load(|names| input::read_table(table, names))
+        self.load(|reader| reader.read(table, role))
     }
 
-    pub fn load(&self, table: impl FnOnce(&mut Names) -> Result<Routes>) -> Result<Loaded> {
-        let mut loaded = Loaded::default();
-        loaded.routes = table(&mut loaded.names)?;
-        let Routes { v4, v6 } = &loaded.routes;
-        eprintln!(
-            "{} IPv4 and {} IPv6 routes, {} next hops",
-            v4.len(),
-            v6.len(),
-            loaded.names.count()
+    pub fn load(&self, table: impl FnOnce(&mut Reader) -> Result<Routes>) -> Result<Loaded> {
+        let mut reader = Reader {
+            options: Options {
+                partial: self.partial,
+                peer: self.peer,
+                ..Options::default()
+            },
+            ..Reader::default()
+        };
+        let routes = table(&mut reader)?;
+        let changes = self
+            .updates
+            .as_ref()
+            .map(|path| reader.read(path, Role::Updates))
+            .transpose()?;
+        let Reader {
+            names,
+            paths,
+            warnings,
+            ..
+        } = reader;
+        warnings
+            .iter()
+            .for_each(|warning| eprintln!("warning: {warning}"));
+        ensure!(
+            self.peer.is_none() || !paths.is_unused(),
+            "--peer needs an MRT file or bgpdump's text"
         );
-        if let Some(path) = &self.updates {
-            loaded.changes = input::read_updates(path, &mut loaded.names)?;
-            eprintln!("{} changes", loaded.changes.count());
-        }
-        Ok(loaded)
+        let replayed = changes
+            .as_ref()
+            .map(|it| format!(", {} changes", it.count()))
+            .unwrap_or_default();
+        eprintln!(
+            "{} IPv4 and {} IPv6 routes, {} next hops{replayed}",
+            routes.v4.len(),
+            routes.v6.len(),
+            names.count()
+        );
+        Ok(Loaded {
+            names,
+            routes,
+            changes: changes.unwrap_or_default(),
+            paths,
+        })
     }
 }
 
@@ -92,16 +135,16 @@ impl Subject {
         if self.is_live() {
             let fib = live::Fib::open(self.fib)?;
             eprintln!("Using the routes of FIB {}.", fib.number());
-            return self.reading.load(|names| fib.routes(names));
+            return self.reading.load(|reader| fib.routes(&mut reader.names));
         }
         eprintln!("Using a generated table.");
         let share = |full: usize| full * usize::from(self.generate.unwrap_or(100)) / 100;
-        (self.reading).load(|names| {
+        (self.reading).load(|reader| {
             Ok(generate::table(
                 share(generate::FULL_V4),
                 share(generate::FULL_V6),
                 1,
-                names,
+                &mut reader.names,
             ))
         })
     }

@@ -1,41 +1,114 @@
-//! Reading tables and updates from files.
+//! Reading tables and updates. The format is found by content.
 
+mod bgp_feed;
+mod bgpdump;
+mod lines;
+mod mrt;
+mod netstat;
 mod plain;
+mod sink;
 mod source;
 
+use crate::bgp::Paths;
 use crate::routes::{Names, Routes};
-use anyhow::Result;
-use source::Source;
+use anyhow::{Result, anyhow};
+use sink::Sink;
+use source::{CutShort, Source};
+use std::net::IpAddr;
 use std::path::Path;
 
-/// Reads a table, sorted, and says on standard error what was odd about it.
-pub fn read_table(path: &Path, names: &mut Names) -> Result<Routes> {
-    let mut source = Source::open(path)?;
-    let mut read = plain::read(&mut source, names, plain::route)?;
-    let repeated = read.routes.settle();
-    warn(
-        &source,
-        read.host_bits,
-        "had host bits set, which were cleared",
-    );
-    warn(&source, repeated, "were given again; the last line counts");
-    Ok(read.routes)
+/// Beyond these an input is refused. Ten full tables have 13 million routes.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// Routes, changes or BGP paths.
+    pub routes: usize,
+    pub next_hops: usize,
+    pub line_bytes: usize,
+    /// After decompression.
+    pub text_bytes: u64,
+    pub mrt_bytes: u64,
 }
 
-/// Reads changes, in order.
-pub fn read_updates(path: &Path, names: &mut Names) -> Result<Routes> {
-    let mut source = Source::open(path)?;
-    let read = plain::read(&mut source, names, plain::change)?;
-    warn(
-        &source,
-        read.host_bits,
-        "had host bits set, which were cleared",
-    );
-    Ok(read.routes)
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            routes: 100_000_000,
+            next_hops: 1_000_000,
+            line_bytes: 64 << 10,
+            text_bytes: 8 << 30,
+            mrt_bytes: 32 << 30,
+        }
+    }
 }
 
-fn warn(source: &Source, count: usize, what: &str) {
-    if count > 0 {
-        eprintln!("{}: warning: {count} prefixes {what}", source.name());
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Take what can be read of an input that is cut short.
+    pub partial: bool,
+    /// Of BGP data, take only this peer's.
+    pub peer: Option<IpAddr>,
+    pub limits: Limits,
+}
+
+/// What an input is for.
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub enum Role {
+    /// The result is sorted. An updates file gives the table that it leads to.
+    Table,
+    /// The result is in the input's order.
+    Updates,
+    /// Whichever of the two the input is.
+    Either,
+}
+
+/// Reads inputs that belong together: updates go on from the table's BGP paths.
+#[derive(Default)]
+pub struct Reader {
+    pub options: Options,
+    pub names: Names,
+    pub paths: Paths,
+    /// What was odd, for the user.
+    pub warnings: Vec<String>,
+}
+
+impl Reader {
+    /// Reads a file, or standard input for `-`.
+    pub fn read(&mut self, path: &Path, role: Role) -> Result<Routes> {
+        self.read_source(Source::open(path, self.options.limits)?, role)
+    }
+
+    pub fn read_bytes(&mut self, bytes: Vec<u8>, role: Role) -> Result<Routes> {
+        let source = Source::new(
+            "input".into(),
+            Box::new(std::io::Cursor::new(bytes)),
+            self.options.limits,
+        )?;
+        self.read_source(source, role)
+    }
+
+    fn read_source(&mut self, mut source: Source, role: Role) -> Result<Routes> {
+        let (name, partial) = (source.name().to_owned(), self.options.partial);
+        let mut sink = Sink::new(self, role);
+        let read = if source.is_mrt() {
+            mrt::read
+        } else if netstat::is_json(source.head()) {
+            netstat::read_json
+        } else if netstat::is_text(source.head()) {
+            netstat::read_text
+        } else if bgpdump::is_text(source.head()) {
+            bgpdump::read
+        } else {
+            plain::read
+        };
+        match read(&mut source, &mut sink) {
+            Err(error) if error.is::<CutShort>() && partial => {
+                sink.warn(format!("{error:#}; using what came before"))
+            }
+            Err(error) if error.is::<CutShort>() => {
+                return Err(anyhow!("{error:#}; --partial uses what came before"));
+            }
+            result => result?,
+        }
+        sink.finish(&name)
     }
 }

@@ -18,10 +18,11 @@ use std::io::{self, ErrorKind};
 pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
 
 /// The per-FIB counters, by their sysctl names.
-pub const COUNTERS: [&str; 7] = [
+pub const COUNTERS: [&str; 8] = [
     "bytes",
     "lookup_bytes",
     "dirty_chunks",
+    "aggregating",
     "changes",
     "rebuilds",
     "failed_allocations",

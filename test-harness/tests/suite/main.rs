@@ -3,8 +3,10 @@
 #[macro_use]
 mod common;
 
+mod aggregation;
 mod commands;
 mod life_cycle;
 mod papers;
 mod properties;
+mod readers;
 mod verifier;

@@ -1,6 +1,7 @@
 //! What the integration tests share.
 
 pub mod cli;
+pub mod mrt;
 
 use fastrand::Rng;
 use rfib::{Config, Isa, Prefix, Stats};

@@ -1,0 +1,63 @@
+//! Turning what peers say into changes of the best route.
+
+use super::sink::{HOST_BITS, Sink};
+use crate::bgp::{self, Network, Path};
+use crate::routes::HopNumber;
+use anyhow::Result;
+use rfib::{Address, Prefix};
+use std::net::IpAddr;
+
+const NO_NEXT_HOP: &str = "paths have no next hop, and got the word `unknown`";
+
+fn without_host_bits((address, length): Network) -> Network {
+    let first = match address {
+        IpAddr::V4(address) => Prefix::new(address.to_bits(), length).first().to_ip(),
+        IpAddr::V6(address) => Prefix::new(address.to_bits(), length).first().to_ip(),
+    };
+    (first, length)
+}
+
+impl Sink<'_> {
+    /// Notes that a peer spoke, and says whether the user wants to hear it.
+    pub fn listens_to(&mut self, peer: IpAddr) -> bool {
+        self.peers.insert(peer);
+        self.reader.options.peer.is_none_or(|wanted| wanted == peer)
+    }
+
+    pub fn bgp_hop(&mut self, next_hop: Option<IpAddr>) -> Result<HopNumber> {
+        self.count(NO_NEXT_HOP, next_hop.is_none().into());
+        self.hop(&next_hop.map_or("unknown".into(), |address| address.to_string()))
+    }
+
+    /// Takes an announcement, or a withdrawal.
+    pub fn hear(
+        &mut self,
+        given: Network,
+        peer: IpAddr,
+        id: u32,
+        path: Option<Path>,
+    ) -> Result<()> {
+        let network = without_host_bits(given);
+        self.count(HOST_BITS, (network != given).into());
+        // A dump has a prefix's paths side by side: decide once, after the last.
+        if self.is_stream || self.undecided.last() != Some(&network) {
+            self.decide()?;
+            self.undecided.push(network);
+        }
+        self.reader.paths.set(network, peer, id, path);
+        self.check_count(self.reader.paths.count())
+    }
+
+    /// A session that ends takes its routes with it.
+    pub fn session_ended(&mut self, peer: IpAddr) -> Result<()> {
+        self.decide()?;
+        self.undecided = self.reader.paths.drop_peer(peer);
+        Ok(())
+    }
+
+    pub fn decide(&mut self) -> Result<()> {
+        let networks = std::mem::take(&mut self.undecided);
+        (networks.into_iter())
+            .try_for_each(|network| self.push(network, bgp::best(self.reader.paths.of(network))))
+    }
+}

@@ -1,0 +1,105 @@
+//! The text that `bgpdump -m` prints.
+
+use super::lines;
+use super::sink::{Sink, address, length};
+use super::source::{CutShort, Source};
+use crate::bgp::Path;
+use anyhow::{Context, Result, bail};
+use std::net::Ipv4Addr;
+
+const ESTABLISHED: &str = "6";
+/// An announcement has this many fields after its prefix and path identifier.
+const ATTRIBUTES: usize = 9;
+
+pub fn is_text(head: &str) -> bool {
+    let kind = head.trim_start().split_once('|').map_or("", |it| it.0);
+    (kind.starts_with("TABLE_DUMP") || kind.starts_with("BGP4MP"))
+        && !kind.contains(char::is_whitespace)
+}
+
+fn number(word: &str, what: &str) -> Result<u32> {
+    word.parse()
+        .ok()
+        .with_context(|| format!("{word:?} is not {what}"))
+}
+
+/// A set counts as one AS, and a confederation's part as none.
+fn path_length(path: &str) -> u32 {
+    let mut in_confederation = false;
+    let counts = |word: &&str| {
+        let counts = !in_confederation && !word.starts_with(['(', '[']);
+        in_confederation = !counts && !word.ends_with([')', ']']);
+        counts
+    };
+    path.split_whitespace().filter(counts).count() as u32
+}
+
+fn take_line(line: &str, sink: &mut Sink<'_>) -> Result<()> {
+    let fields: Vec<&str> = line.split('|').collect();
+    let [kind, _time, event, peer, _peer_as, subject, ref rest @ ..] = fields[..] else {
+        bail!("this is not a line of `bgpdump -m`");
+    };
+    let peer = address(peer)?;
+    sink.is_stream |= event != "B";
+    if event == "STATE" {
+        let ended = subject == ESTABLISHED && rest != [ESTABLISHED];
+        return if ended {
+            sink.session_ended(peer)
+        } else {
+            Ok(())
+        };
+    }
+    let (first, bits) = subject
+        .split_once('/')
+        .with_context(|| format!("{subject:?} is not a prefix"))?;
+    let first = address(first)?;
+    let network = (first, length(bits, first)?);
+    let (id, rest) = match rest {
+        [id, rest @ ..] if kind.ends_with("_AP") => (number(id, "a path identifier")?, rest),
+        _ => (0, rest),
+    };
+    if !sink.listens_to(peer) {
+        return Ok(());
+    }
+    let path = match (event, rest) {
+        ("W", _) => None,
+        ("A" | "B", &[path, origin, next_hop, preference, med, ..]) if rest.len() >= ATTRIBUTES => {
+            Some(Path {
+                peer,
+                id,
+                // This is what bgpdump prints for attributes that are missing.
+                hop: sink
+                    .bgp_hop(Some(address(next_hop)?).filter(|&hop| hop != Ipv4Addr::BROADCAST))?,
+                local_preference: Some(number(preference, "a local preference")?)
+                    .filter(|&it| it != 0),
+                length: path_length(path),
+                origin: ["IGP", "EGP"]
+                    .iter()
+                    .position(|&it| it == origin)
+                    .unwrap_or(2) as u8,
+                med: number(med, "a MED")?,
+                neighbour: path
+                    .split(' ')
+                    .next()
+                    .and_then(|number| number.parse().ok()),
+                internal: false,
+                router_id: None,
+            })
+        }
+        ("A" | "B", _) => bail!("the route lacks some of its attributes"),
+        _ => bail!("{event:?} is not A, B, W or STATE"),
+    };
+    sink.hear(network, peer, id, path)
+}
+
+pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
+    lines::for_each(source, sink.limits().line_bytes, |line, ended| {
+        take_line(line, sink).map_err(|error| {
+            if ended {
+                error
+            } else {
+                error.context(CutShort)
+            }
+        })
+    })
+}

@@ -1,0 +1,199 @@
+//! MRT table dumps and update streams (RFC 6396 and 8050), through bgpkit-parser.
+
+use super::sink::Sink;
+use super::source::{Source, read_error};
+use crate::bgp::Path;
+use anyhow::{Context, Result, anyhow, ensure};
+use bgpkit_parser::error::BgpValidationWarning;
+use bgpkit_parser::models::{
+    AsPathSegment, Attributes, Bgp4MpEnum, Bgp4MpMessage, Bgp4MpType, BgpElem, BgpMessage,
+    BgpState, ElemType, MrtMessage, MrtRecord, NetworkPrefix, Origin, TableDumpV2Message,
+};
+use bgpkit_parser::{Elementor, parse_mrt_record};
+use std::io::{BufRead, Read};
+use std::net::{IpAddr, Ipv4Addr};
+
+const DAMAGED: &str = "lists of prefixes are damaged, and were read only in part";
+const HEADER_BYTES: usize = 12;
+const MOST_RECORD_BYTES: u32 = 16 << 20;
+
+/// Framing is done here, to tell an end that is cut short from a clean one.
+fn next_record(source: &mut Source, bytes: &mut Vec<u8>) -> Result<Option<MrtRecord>> {
+    if source.stream.fill_buf().map_err(read_error)?.is_empty() {
+        return Ok(None);
+    }
+    let mut header = [0; HEADER_BYTES];
+    source.stream.read_exact(&mut header).map_err(read_error)?;
+    let [.., a, b, c, d] = header;
+    let len = u32::from_be_bytes([a, b, c, d]);
+    ensure!(
+        len <= MOST_RECORD_BYTES,
+        "its length of {len} bytes is over the limit of {MOST_RECORD_BYTES}"
+    );
+    bytes.clear();
+    bytes.extend(header);
+    bytes.resize(HEADER_BYTES + len as usize, 0);
+    source
+        .stream
+        .read_exact(&mut bytes[HEADER_BYTES..])
+        .map_err(read_error)?;
+    parse_mrt_record(&mut &bytes[..])
+        .map(Some)
+        .map_err(|error| anyhow!("{}", error.error))
+}
+
+fn multiprotocol_next_hop(attributes: &Attributes) -> Option<IpAddr> {
+    attributes
+        .get_reachable_nlri()?
+        .next_hop
+        .as_ref()
+        .map(|it| it.global_addr())
+}
+
+fn hear(
+    sink: &mut Sink<'_>,
+    elem: &BgpElem,
+    next_hop: Option<IpAddr>,
+    internal: bool,
+) -> Result<()> {
+    if !sink.listens_to(elem.peer_ip) {
+        return Ok(());
+    }
+    let (network, id) = (elem.prefix.prefix, elem.prefix.path_id.unwrap_or(0));
+    let first_segment = elem
+        .as_path
+        .as_ref()
+        .and_then(|path| path.iter_segments().next());
+    let path = match elem.elem_type {
+        ElemType::WITHDRAW => None,
+        ElemType::ANNOUNCE => Some(Path {
+            peer: elem.peer_ip,
+            id,
+            hop: sink.bgp_hop(next_hop)?,
+            local_preference: elem.local_pref.filter(|&preference| preference != 0),
+            length: elem
+                .as_path
+                .as_ref()
+                .map_or(0, |path| path.route_len() as u32),
+            origin: elem.origin.unwrap_or(Origin::INCOMPLETE) as u8,
+            med: elem.med.unwrap_or(0),
+            neighbour: match first_segment {
+                Some(AsPathSegment::AsSequence(numbers)) => {
+                    numbers.first().map(|&number| number.into())
+                }
+                _ => None,
+            },
+            internal,
+            router_id: elem.peer_bgp_id.map(u32::from),
+        }),
+    };
+    sink.hear(
+        (network.addr(), network.prefix_len()),
+        elem.peer_ip,
+        id,
+        path,
+    )
+}
+
+/// The parser drops a whole list of prefixes for one that is damaged. Put back
+/// the IPv4 ones before the damage, as bgpdump does, and count the message.
+fn salvage(message: &mut Bgp4MpMessage, sink: &mut Sink<'_>) {
+    let has_path_ids = message.msg_type as u16 >= Bgp4MpType::MessageAddpath as u16;
+    let BgpMessage::Update(update) = &mut message.bgp_message else {
+        return;
+    };
+    for warning in update.attributes.validation_warnings() {
+        let BgpValidationWarning::MalformedNlri {
+            nlri_type,
+            raw_bytes,
+            ..
+        } = warning
+        else {
+            continue;
+        };
+        sink.count(DAMAGED, 1);
+        let list = match *nlri_type {
+            "announced" if !has_path_ids => &mut update.announced_prefixes,
+            "withdrawn" if !has_path_ids => &mut update.withdrawn_prefixes,
+            _ => continue,
+        };
+        let mut rest = &raw_bytes[..];
+        while let Some(&length @ ..=32) = rest.split_off_first()
+            && let Some(given) = rest.split_off(..usize::from(length).div_ceil(8))
+        {
+            let address = Ipv4Addr::from(std::array::from_fn(|at| {
+                given.get(at).copied().unwrap_or(0)
+            }));
+            list.extend(format!("{address}/{length}").parse::<NetworkPrefix>());
+        }
+    }
+}
+
+fn take_record(
+    mut record: MrtRecord,
+    elementor: &mut Elementor,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
+    // The parser prefers NEXT_HOP even for IPv6 routes, whose next hop is in
+    // MP_REACH_NLRI. A dump has one such for each entry, an update one for all.
+    let (mut ipv6_hops, mut internal) = (Vec::new(), false);
+    match &mut record.message {
+        MrtMessage::TableDumpV2Message(TableDumpV2Message::PeerIndexTable(_)) => {
+            return elementor
+                .set_peer_table(record)
+                .map_err(|error| anyhow!("{error}"));
+        }
+        MrtMessage::TableDumpV2Message(TableDumpV2Message::RibAfi(rib)) => {
+            ipv6_hops.extend(
+                rib.rib_entries
+                    .iter()
+                    .map(|entry| multiprotocol_next_hop(&entry.attributes)),
+            );
+        }
+        MrtMessage::Bgp4Mp(Bgp4MpEnum::StateChange(change)) => {
+            sink.is_stream = true;
+            let ended = change.old_state == BgpState::Established
+                && change.new_state != BgpState::Established;
+            return if ended {
+                sink.session_ended(change.peer_ip)
+            } else {
+                Ok(())
+            };
+        }
+        MrtMessage::Bgp4Mp(Bgp4MpEnum::Message(message)) => {
+            (sink.is_stream, internal) = (true, message.peer_asn == message.local_asn);
+            salvage(message, sink);
+            if let BgpMessage::Update(update) = &message.bgp_message {
+                ipv6_hops.push(multiprotocol_next_hop(&update.attributes));
+            }
+        }
+        _ => {}
+    }
+    let elems = elementor
+        .record_to_elems_iter(record)
+        .map_err(|error| anyhow!("{error}"))?;
+    for (number, elem) in elems.enumerate() {
+        let ipv6_hop = ipv6_hops
+            .get(number)
+            .or(ipv6_hops.first())
+            .copied()
+            .flatten();
+        let next_hop = ipv6_hop
+            .filter(|_| elem.prefix.prefix.addr().is_ipv6())
+            .or(elem.next_hop);
+        hear(sink, &elem, next_hop, internal)?;
+    }
+    Ok(())
+}
+
+pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
+    let (mut elementor, mut bytes, name) = (Elementor::new(), Vec::new(), source.name().to_owned());
+    for number in 1u64.. {
+        let place = || format!("{name}: MRT record {number}");
+        let Some(record) = next_record(source, &mut bytes).with_context(place)? else {
+            break;
+        };
+        take_record(record, &mut elementor, sink).with_context(place)?;
+    }
+    Ok(())
+}
