@@ -13,7 +13,7 @@ use core::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use rfib::{Config, OutOfMemory, Prefix, Table, Target, Worker, WriteLocked, try_box};
 
 pub struct Instance<K: Kernel, A: Served> {
-    table: Table<A>,
+    table: Box<Table<A>>,
     rib: K::Rib<A>,
     id: RibId,
     module: &'static Module<K>,

@@ -105,6 +105,7 @@ impl<A: Address> Worker<'_, A> {
         }
     }
 
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn relocate(&mut self, capacity: Capacity) -> Result<(), OutOfMemory> {
         let (block, mut ledger) = allocate(&self.table.config, capacity)?;
         let renumbering = Renumbering::new(&self.books.ledger)?;

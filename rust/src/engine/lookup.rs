@@ -107,6 +107,11 @@ macro_rules! entry_points {
                 keys: &[A],
                 targets: &mut [Target],
             ) {
+                #[cfg(target_arch = "x86_64")]
+                if let Some(routine) = S::vector_routine::<$cpu>() {
+                    // SAFETY: as below; the routine is for this structure and level.
+                    return unsafe { crate::engine::vector::run::<A, S, $cpu>(table, keys, targets, routine) };
+                }
                 // SAFETY: `Table::lookup_batch` passes its own table, in the epoch.
                 unsafe { S::batch::<$cpu>(table, keys, targets) }
             }

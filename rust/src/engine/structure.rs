@@ -144,7 +144,7 @@ pub(crate) trait Structure<A: Address>: Sized {
         None
     }
 
-    /// Looks up each key.
+    /// Looks up each key, where there is no vector routine.
     ///
     /// # Safety
     ///
@@ -153,11 +153,6 @@ pub(crate) trait Structure<A: Address>: Sized {
     unsafe fn batch<C: Cpu>(table: &Table<A>, keys: &[A], targets: &mut [Target]) {
         const GROUP: usize = 16;
 
-        #[cfg(target_arch = "x86_64")]
-        if let Some(routine) = Self::vector_routine::<C>() {
-            // SAFETY: as the caller promised; the routine is for this structure and `C`.
-            return unsafe { super::vector::run::<A, Self, C>(table, keys, targets, routine) };
-        }
         for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
             // SAFETY: as the caller promised.
             unsafe {

@@ -8,6 +8,7 @@ use crate::hash::Hasher;
 use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use crate::{
     Address, Algorithm, Host, InEpoch, Isa, OutOfMemory, Prefix, RopeOrder, Target, WriteLocked,
+    try_box,
 };
 use alloc::boxed::Box;
 use core::cell::UnsafeCell;
@@ -68,14 +69,15 @@ unsafe impl<A: Address> Sync for Table<A> {}
 impl<A: Address> Table<A> {
     /// A table with every chunk dirty. If the host has a default route, report
     /// it with [`Table::route_changed`].
-    pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Self, OutOfMemory> {
+    #[inline(never)] // Its frame is large, and so is its caller's.
+    pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
         let geometry = &config.algorithm.geometry;
         let capacity = plan(geometry, Need::default(), 0).ok_or(OutOfMemory)?;
         let (block, ledger) = allocate(&config, capacity)?;
         for group in 0..geometry.root_slots() / GROUP_SLOTS {
             block.hint(group * GROUP_SLOTS);
         }
-        Ok(Self {
+        try_box(Self {
             block: AtomicPtr::new(Box::into_raw(block)),
             default: AtomicUsize::new(0),
             host,

@@ -279,6 +279,7 @@ impl<A: Address> Worker<'_, A> {
     }
 
     /// Builds and publishes a claimed chunk; true if it has no routes inside.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn build(
         &mut self,
         index: usize,

@@ -114,7 +114,7 @@ impl Stats {
         for (name, on) in [("off", false), ("on", true)] {
             self.structures
                 .add_table(&mut router, algorithm, Some(on))?;
-            let worker = router.tables().last().and_then(Table::worker);
+            let worker = router.tables().last().and_then(|table| table.worker());
             let stats = worker.context("the table is being rebuilt")?.stats();
             both[name] = json!({"routes": stats.routes_stored, "lookup_bytes": stats.lookup_bytes});
         }
@@ -174,6 +174,7 @@ impl Stats {
             .router
             .tables()
             .iter()
+            .map(Box::as_ref)
             .zip(&built.build_times)
             .map(describe)
             .collect()

@@ -10,7 +10,7 @@ const CHANGES_PER_REBUILD: usize = 256;
 
 pub struct Router<A: Address> {
     rib: Rib<A>,
-    tables: Vec<Table<A>>,
+    tables: Vec<Box<Table<A>>>,
 }
 
 impl<A: Address> Router<A> {
@@ -27,7 +27,7 @@ impl<A: Address> Router<A> {
         &self.rib
     }
 
-    pub fn tables(&self) -> &[Table<A>] {
+    pub fn tables(&self) -> &[Box<Table<A>>] {
         &self.tables
     }
 

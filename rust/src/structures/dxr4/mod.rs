@@ -3,6 +3,9 @@
 //! A slot's tag is its map's width. A /24 in which the hop changes has the
 //! escape hop there, and its ranges in a [`range_list`] after the map.
 
+#[cfg(target_arch = "x86_64")]
+mod vector;
+
 use super::{range_list, range_map, ranges};
 use crate::cpu::{Cpu, prefetch};
 use crate::engine::{
@@ -86,6 +89,12 @@ impl Structure<u32> for Dxr4 {
         // SAFETY: the slot leads to a map, or is uniform and leads to the preamble.
         let hop = unsafe { range_map::search::<C>(map, slot.0, key >> 8) };
         (hop != Chunk::ESCAPE_HOP).then_some(hop)
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn vector_routine<C: Cpu>() -> Option<crate::engine::vector::Routine<u32>> {
+        crate::engine::vector::best::<u32, C>(vector::dxr4_avx2, vector::dxr4_avx512)
     }
 
     #[inline(always)]
