@@ -12,6 +12,7 @@
 #include "rfib_shim.h"
 
 #include <sys/counter.h>
+#include <sys/fail.h>
 #include <sys/priority.h>
 #include <sys/sx.h>
 #include <sys/taskqueue.h>
@@ -29,6 +30,7 @@ int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
@@ -52,6 +54,10 @@ SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, delay_ms,
 SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, auto_select,
     CTLTYPE_INT | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
     rfib_rs_sysctl_auto, "I", "Let rfib_dxr bid in automatic selection");
+SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, max_bytes,
+    CTLTYPE_S64 | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
+    rfib_rs_sysctl_max_bytes, "Q",
+    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
 SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, isa,
     CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, 0,
     rfib_rs_sysctl_isa, "A", "Instruction set chosen at load time");
@@ -177,6 +183,9 @@ rfib_schedule(enum rfib_job job, u_int ms)
 void *
 rfib_malloc(size_t size, size_t align)
 {
+	KFAIL_POINT_CODE_FLAGS(DEBUG_FP, rfib_malloc, FAIL_POINT_NONSLEEPABLE,
+	    return (NULL));
+
 	/* Above a page, malloc(9) aligns to one without doubling the size. */
 	if (align > sizeof(void *) && size <= PAGE_SIZE)
 		return (malloc_aligned(size, align, M_RFIB, M_NOWAIT));

@@ -81,6 +81,16 @@ impl<K: Kernel> Module<K> {
         Ok(())
     }
 
+    /// Sets the cap, for the instances that exist too; 0 is none.
+    pub fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
+        self.settings.set_max_bytes(value)?;
+        // A tunable is read before the module's thread exists, but then no instance does.
+        if !self.inet.is_empty() || !self.inet6.is_empty() {
+            self.arm_timer();
+        }
+        Ok(())
+    }
+
     /// The default structure's bid in automatic selection.
     pub fn bid(&self, routes: u32) -> u8 {
         let wanted = self.settings.auto_select() && routes >= BID_FROM_ROUTES;
@@ -134,6 +144,7 @@ impl<K: Kernel> Module<K> {
             .iter(lock)
             .filter_map(|it| Some((it.id(), it.worker()?)));
         for (id, mut worker) in workers {
+            worker.set_memory_cap(self.settings.max_bytes());
             if retry {
                 worker.retry();
             }
@@ -212,8 +223,6 @@ impl<K: Kernel> Module<K> {
     /// Frees what can be freed, and says whether any instance is left.
     pub fn is_in_use(&self) -> bool {
         self.run(Job::Reap);
-        Exclusive::with(&self.kernel, |lock| {
-            self.inet.iter(lock).next().is_some() || self.inet6.iter(lock).next().is_some()
-        })
+        !self.inet.is_empty() || !self.inet6.is_empty()
     }
 }

@@ -42,6 +42,10 @@ impl<K: Kernel, A: Served> Roster<K, A> {
             });
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.head.load(Ordering::Acquire).is_null()
+    }
+
     pub(crate) fn iter<'a>(&self, _: &'a Exclusive) -> impl Iterator<Item = &'a Instance<K, A>> {
         // SAFETY: members only leave in `sweep`, which needs the lock's proof to itself.
         let follow =

@@ -1,9 +1,11 @@
 //! The module's tunables.
 
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 const DEFAULT_DELAY_MS: u32 = 10;
 const MAX_DELAY_MS: u32 = 60_000;
+/// What an empty table of any structure fits in.
+const LEAST_MAX_BYTES: usize = 2 << 20;
 
 /// A setting was given a value that it cannot take.
 #[derive(Debug, Eq, PartialEq)]
@@ -12,6 +14,7 @@ pub struct OutOfRange;
 pub struct Settings {
     delay_ms: AtomicU32,
     auto_select: AtomicBool,
+    max_bytes: AtomicUsize,
 }
 
 impl Settings {
@@ -19,6 +22,7 @@ impl Settings {
         Self {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             auto_select: AtomicBool::new(false),
+            max_bytes: AtomicUsize::new(0),
         }
     }
 
@@ -29,6 +33,19 @@ impl Settings {
     pub(crate) fn set_delay_ms(&self, value: i32) -> Result<(), OutOfRange> {
         let value = u32::try_from(value).ok().filter(|&ms| ms <= MAX_DELAY_MS);
         self.delay_ms.store(value.ok_or(OutOfRange)?, Relaxed);
+        Ok(())
+    }
+
+    /// The most memory for one instance.
+    pub fn max_bytes(&self) -> Option<usize> {
+        Some(self.max_bytes.load(Relaxed)).filter(|&bytes| bytes != 0)
+    }
+
+    pub(crate) fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
+        let value = usize::try_from(value)
+            .ok()
+            .filter(|&bytes| bytes == 0 || bytes >= LEAST_MAX_BYTES);
+        self.max_bytes.store(value.ok_or(OutOfRange)?, Relaxed);
         Ok(())
     }
 

@@ -74,9 +74,12 @@ pub unsafe trait Host<A>: Send + Sync {
 
 /// Why a chunk could not be built.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
 pub enum Setback {
     /// An allocation failed.
     OutOfMemory,
+    /// The table has all the memory that it is allowed.
+    MemoryCap,
     /// The table is as large as its format can address.
     FormatLimit,
 }
@@ -86,6 +89,7 @@ impl Setback {
     pub fn reason(self) -> &'static str {
         match self {
             Self::OutOfMemory => "out of memory",
+            Self::MemoryCap => "max_bytes is reached",
             Self::FormatLimit => "the structure's format is full",
         }
     }

@@ -6,6 +6,61 @@
 //! rebuilt them.
 //!
 //! Every allocation may fail, and no route or key can cause a panic.
+//!
+//! # Example
+//!
+//! A host for one thread, with its routes in a sorted map:
+//!
+//! ```
+//! use rfib::*;
+//! use std::collections::BTreeMap;
+//! use std::ops::ControlFlow;
+//! use std::sync::{Arc, RwLock};
+//!
+//! #[derive(Clone, Default)]
+//! struct Routes(Arc<RwLock<BTreeMap<Prefix<u32>, Hop>>>);
+//!
+//! impl Tree<u32> for Routes {
+//!     fn covering(&self, inner: Prefix<u32>) -> Option<Route<u32>> {
+//!         let routes = self.0.read().unwrap();
+//!         let mut around = (0..=inner.length()).rev().map(|n| Prefix::new(inner.first(), n));
+//!         around.find_map(|prefix| Some(Route { prefix, hop: *routes.get(&prefix)? }))
+//!     }
+//!
+//!     fn walk(&self, outer: Prefix<u32>, visit: &mut dyn FnMut(Route<u32>) -> ControlFlow<()>) {
+//!         let routes = self.0.read().unwrap();
+//!         let mut inside = routes.range(outer..=Prefix::new(outer.last(), 32));
+//!         let _ = inside.try_for_each(|(&prefix, &hop)| visit(Route { prefix, hop }));
+//!     }
+//! }
+//!
+//! // SAFETY: with one thread, no change or lookup overlaps the worker.
+//! unsafe impl Host<u32> for Routes {
+//!     fn lookup(&self, address: u32) -> Target {
+//!         self.covering(Prefix::new(address, 32)).map_or(Target::NONE, |it| it.hop.target)
+//!     }
+//!     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) { reader(self) }
+//!     fn wait_for_readers(&self) {}
+//!     fn nanos(&self) -> u64 { 0 }
+//!     fn report(&self, setback: Setback) { eprintln!("{}", setback.reason()) }
+//! }
+//!
+//! let routes = Routes::default();
+//! let config = Config::new(&u32::ALGORITHMS[0], Isa::detect(), [1, 2]);
+//! let table = Table::new(config, Box::new(routes.clone()))?;
+//!
+//! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { index: 1, target: Target(42) });
+//! routes.0.write().unwrap().insert(network, hop);
+//! // SAFETY: there is no other thread.
+//! table.route_changed(network, hop.target, &unsafe { WriteLocked::assume() });
+//!
+//! // SAFETY: as above.
+//! let lookup = |address| table.lookup(address, &unsafe { InEpoch::assume() });
+//! assert_eq!(lookup(0xc000_0201), Target(42)); // from the map
+//! assert_eq!(table.worker().unwrap().rebuild(usize::MAX), Progress::Done);
+//! assert_eq!(lookup(0xc000_0201), Target(42)); // from the structure
+//! # Ok::<(), OutOfMemory>(())
+//! ```
 
 #![no_std]
 #![warn(missing_docs)]

@@ -90,10 +90,6 @@ impl<T> Buffer<T> {
     pub fn clear(&mut self) {
         self.0.clear();
     }
-
-    pub fn bytes(&self) -> usize {
-        self.0.capacity() * size_of::<T>()
-    }
 }
 
 impl<T> Deref for Buffer<T> {

@@ -63,6 +63,14 @@ impl Request {
         Ok(self.new_len().map(|_| value))
     }
 
+    fn exchange_i64(&self, mut value: i64) -> Result<Option<i64>, Errno> {
+        // SAFETY: the value has 64 bits, as this handler expects.
+        check(unsafe {
+            sys::sysctl_handle_64(self.oid, (&raw mut value).cast(), 0, self.request)
+        })?;
+        Ok(self.new_len().map(|_| value))
+    }
+
     fn copy_in(&self, bytes: &mut [u8]) -> Result<(), Errno> {
         // SAFETY: the function fills no more than the length that it is given.
         check(unsafe {
@@ -127,6 +135,7 @@ macro_rules! export {
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_isa, isa);
+export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_aggregate, by family aggregate);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
@@ -141,6 +150,11 @@ fn delay(request: &Request) -> Result<(), Errno> {
 fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
+}
+
+fn max_bytes(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_i64(MODULE.settings().max_bytes().unwrap_or(0) as i64)?;
+    Ok(new.map_or(Ok(()), |value| MODULE.set_max_bytes(value))?)
 }
 
 fn isa(request: &Request) -> Result<(), Errno> {

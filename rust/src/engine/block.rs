@@ -1,7 +1,8 @@
 //! The memory that readers see: slots, nodes and next hops.
 
 use super::filter::Filter;
-use super::{Chunk, Geometry, HopId, Slot};
+use super::ledger::Directory;
+use super::{Chunk, Geometry, HopId, Slot, Table};
 use crate::hash::Hasher;
 use crate::memory::{Buffer, OutOfMemory};
 use crate::sync::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
@@ -31,6 +32,31 @@ pub(super) struct Capacity {
     pub filter_buckets: usize,
 }
 
+impl Capacity {
+    pub fn slots(&self, geometry: &Geometry) -> usize {
+        geometry.root_slots() + self.directories * DIRECTORY_SLOTS
+    }
+
+    fn lines(&self, geometry: &Geometry) -> usize {
+        (self.units << geometry.unit_shift).div_ceil(LINE_WORDS)
+    }
+
+    fn hint_words(&self, geometry: &Geometry) -> usize {
+        self.slots(geometry).div_ceil(GROUP_SLOTS * 64)
+    }
+
+    /// All that a table of this capacity holds, its ledger included.
+    pub fn bytes<A: Address>(&self, geometry: &Geometry) -> usize {
+        size_of::<Table<A>>()
+            + size_of::<Block>()
+            + self.slots(geometry) * (size_of::<Slot>() + size_of::<u16>())
+            + self.directories * size_of::<Directory<A>>()
+            + self.lines(geometry) * size_of::<Line>()
+            + self.hops * size_of::<Target>()
+            + (self.hint_words(geometry) + self.filter_buckets) * size_of::<u64>()
+    }
+}
+
 pub(crate) struct Block {
     /// The root's slots, then each directory's.
     slots: Buffer<AtomicU32>,
@@ -57,13 +83,15 @@ impl Block {
         capacity: Capacity,
         hasher: Hasher,
     ) -> Result<Self, OutOfMemory> {
-        let slots = geometry.root_slots() + capacity.directories * DIRECTORY_SLOTS;
-        let lines = (capacity.units << geometry.unit_shift).div_ceil(LINE_WORDS);
         let mut block = Self {
-            slots: Buffer::filled(slots, || AtomicU32::new(Slot::DIRTY.into()))?,
-            nodes: Buffer::filled(lines, || Line(UnsafeCell::new([0; LINE_WORDS])))?,
+            slots: Buffer::filled(capacity.slots(geometry), || {
+                AtomicU32::new(Slot::DIRTY.into())
+            })?,
+            nodes: Buffer::filled(capacity.lines(geometry), || {
+                Line(UnsafeCell::new([0; LINE_WORDS]))
+            })?,
             targets: Buffer::filled(capacity.hops, || AtomicUsize::new(0))?,
-            hints: Buffer::filled(slots.div_ceil(GROUP_SLOTS * 64), || AtomicU64::new(0))?,
+            hints: Buffer::filled(capacity.hint_words(geometry), || AtomicU64::new(0))?,
             hasher,
             filter: Filter::new(capacity.filter_buckets)?,
         };
@@ -75,15 +103,6 @@ impl Block {
             *word = (geometry.preamble_word)(offset);
         }
         Ok(block)
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + self.slots.bytes()
-            + self.nodes.bytes()
-            + self.targets.bytes()
-            + self.hints.bytes()
-            + self.filter.bytes()
     }
 
     /// # Safety

@@ -12,9 +12,10 @@ use alloc::boxed::Box;
 /// The room for nodes that even an empty table has.
 const SPARE_WORDS: usize = 1024;
 const MIN_HOPS: usize = 16;
-/// Spare room, in quarters of what is live. More of it makes moves rarer.
-const STEADY_SLACK: usize = 1;
-const GROWING_SLACK: usize = 4;
+/// Spare room, in sixteenths of what is live. More of it makes moves rarer.
+const LEAST_SLACK: usize = 1;
+const STEADY_SLACK: usize = 4;
+const GROWING_SLACK: usize = 16;
 
 /// What a block must hold.
 #[derive(Clone, Copy, Default)]
@@ -34,9 +35,9 @@ pub(super) fn plan(geometry: &Geometry, need: Need, slack: usize) -> Option<Capa
     let most_units = Slot::PAYLOADS.min(i32::MAX as usize >> geometry.unit_shift);
     // Insisting on some room beyond the need keeps a full table from moving for
     // every change.
-    let fits = |need: usize, most: usize| need + need / 16 <= most;
-    let units = preamble + need.units + need.units * slack / 4 + geometry.units(SPARE_WORDS);
-    let directories = need.directories + (need.directories * slack).div_ceil(4);
+    let fits = |need: usize, most: usize| need + need * LEAST_SLACK / 16 <= most;
+    let units = preamble + need.units + need.units * slack / 16 + geometry.units(SPARE_WORDS);
+    let directories = need.directories + (need.directories * slack).div_ceil(16);
     (fits(need.directories, most_directories)
         && fits(preamble + need.units, most_units)
         && hops <= Slot::PAYLOADS)
@@ -79,8 +80,14 @@ impl<A: Address> Worker<'_, A> {
         } else {
             STEADY_SLACK
         };
-        let capacity = plan(self.geometry(), self.need(extra), slack);
-        Ok(self.relocate(capacity.ok_or(Setback::FormatLimit)?)?)
+        for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
+            let capacity =
+                plan(self.geometry(), self.need(extra), slack).ok_or(Setback::FormatLimit)?;
+            if capacity.bytes::<A>(self.geometry()) <= self.books.memory_cap {
+                return Ok(self.relocate(capacity)?);
+            }
+        }
+        Err(Setback::MemoryCap)
     }
 
     /// Moves to a smaller block if that saves enough.
@@ -93,10 +100,12 @@ impl<A: Address> Worker<'_, A> {
         need.filter_buckets = now
             .filter_buckets
             .min(Filter::buckets_for(self.books.ledger.filter_keys * 2));
-        match plan(self.geometry(), need, STEADY_SLACK) {
+        let smaller = |wanted: &Capacity| wanted.bytes::<A>(self.geometry()) < self.bytes();
+        match plan(self.geometry(), need, STEADY_SLACK).filter(smaller) {
             Some(wanted)
                 if oversized(now.units, wanted.units)
                     || oversized(now.directories, wanted.directories)
+                    || self.bytes() > self.books.memory_cap
                     || oversized(now.filter_buckets, wanted.filter_buckets) =>
             {
                 self.relocate(wanted)

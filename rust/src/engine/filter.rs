@@ -48,7 +48,7 @@ impl Filter {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.buckets.bytes()
+        size_of_val(&*self.buckets)
     }
 
     #[inline(always)]

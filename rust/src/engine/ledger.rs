@@ -33,21 +33,16 @@ pub(super) struct Ledger<A> {
 
 impl<A: Address> Ledger<A> {
     pub fn new(geometry: &Geometry, capacity: Capacity) -> Result<Self, OutOfMemory> {
-        let slots = geometry.root_slots() + capacity.directories * DIRECTORY_SLOTS;
         Ok(Self {
             geometry: *geometry,
             capacity,
-            sizes: Buffer::filled(slots, || 0)?,
+            sizes: Buffer::filled(capacity.slots(geometry), || 0)?,
             directories: Buffer::with_capacity(capacity.directories)?,
             live_directories: 0,
             used_units: geometry.units((geometry.preamble_len)(capacity.hops)),
             live_units: 0,
             filter_keys: 0,
         })
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.sizes.bytes() + self.directories.bytes()
     }
 
     pub fn first_slot(&self, directory: usize) -> usize {

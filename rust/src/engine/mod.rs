@@ -13,11 +13,14 @@
 
 mod batch;
 mod block;
+mod build;
 mod chunk;
 mod compact;
 mod filter;
 mod ledger;
 mod lookup;
+#[cfg(all(test, loom))]
+mod loom_tests;
 mod slot;
 mod stats;
 mod structure;

@@ -2,8 +2,8 @@
 
 use super::block::DIRECTORY_SLOTS;
 use super::{Slot, Worker};
+use crate::Address;
 use crate::sync::Ordering;
-use crate::{Address, Table};
 
 /// A table's size and history.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
@@ -42,6 +42,10 @@ pub struct Probes {
 }
 
 impl<A: Address> Worker<'_, A> {
+    pub(super) fn bytes(&self) -> usize {
+        self.books.ledger.capacity.bytes::<A>(self.geometry())
+    }
+
     /// The table's figures. This reads every slot.
     pub fn stats(&self) -> Stats {
         let (block, ledger) = (self.block(), &self.books.ledger);
@@ -56,7 +60,7 @@ impl<A: Address> Worker<'_, A> {
             lookup_bytes: (words * size_of::<u32>()
                 + size_of_val(block.targets())
                 + block.filter.bytes()) as u64,
-            bytes: (size_of::<Table<A>>() + block.bytes() + ledger.bytes()) as u64,
+            bytes: self.bytes() as u64,
             dirty_chunks,
             changes: self.table.writers.changes.load(Ordering::Relaxed),
             aggregating: self.aggregating(),

@@ -1,13 +1,11 @@
-//! Rebuilding dirty chunks.
+//! The worker's passes over the dirty chunks.
 
-use super::block::{DIRECTORY_SLOTS, GROUP_BITS, GROUP_SLOTS};
-use super::chunk::{Snapshot, hop_id};
+use super::block::{GROUP_BITS, GROUP_SLOTS};
+use super::build::{Obstacle, Scratch};
+use super::chunk::Snapshot;
 use super::compact::Need;
-use super::filter::Filter;
-use super::ledger::{Ledger, OWNS_DIRECTORY};
-use super::{Block, Chunk, Encoded, Encoder, Geometry, Rule, Slot, Stats, Table};
-use crate::memory::Buffer;
-use crate::ortc::Ortc;
+use super::ledger::Ledger;
+use super::{Block, Geometry, Slot, Stats, Table};
 use crate::sync::Ordering;
 use crate::{Address, Prefix, Setback, Tree};
 
@@ -35,9 +33,10 @@ pub(super) struct Books<A> {
     /// Set when this pass failed to make room, so that it does not try again.
     no_room: Option<Setback>,
     /// The count of default route changes that all readers are known to have seen.
-    settled_default: u64,
+    pub settled_default: u64,
     /// None leaves it to the structure.
     aggregation: Option<bool>,
+    pub memory_cap: usize,
 }
 
 impl<A> Books<A> {
@@ -51,26 +50,8 @@ impl<A> Books<A> {
             no_room: None,
             settled_default: 0,
             aggregation: None,
+            memory_cap: usize::MAX,
         }
-    }
-}
-
-struct Scratch<A> {
-    snapshot: Snapshot<A>,
-    encoder: Encoder<A>,
-    ortc: Ortc<A>,
-    aggregated: Buffer<Rule<A>>,
-}
-
-/// Why a claimed chunk was not published.
-enum Obstacle {
-    NoRoom(Need),
-    Setback(Setback),
-}
-
-impl<T: Into<Setback>> From<T> for Obstacle {
-    fn from(setback: T) -> Self {
-        Self::Setback(setback.into())
     }
 }
 
@@ -93,16 +74,10 @@ impl<A> Drop for Worker<'_, A> {
 impl<A: Address> Worker<'_, A> {
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
-        let Ok(snapshot) = Snapshot::new(self.geometry().route_limit) else {
+        let Ok(mut scratch) = Scratch::new(self.geometry()) else {
             self.books.counters.failed_allocations += 1;
             self.books.stalled = Some(Setback::OutOfMemory);
             return self.end_pass();
-        };
-        let mut scratch = Scratch {
-            snapshot,
-            encoder: Encoder::default(),
-            ortc: Ortc::default(),
-            aggregated: Buffer::default(),
         };
         let mut spent = 0;
         while let Some(first) = self.block().take_hint(self.books.cursor) {
@@ -143,6 +118,22 @@ impl<A: Address> Worker<'_, A> {
         self.books.aggregation = on;
         if self.aggregating() != before {
             self.invalidate();
+        }
+    }
+
+    /// Limits the table's memory; chunks that do not fit are left to the tree. A
+    /// table that is over the new limit starts again from nothing. It always keeps
+    /// its root slots, and for a moment has two blocks whenever it moves.
+    pub fn set_memory_cap(&mut self, bytes: Option<usize>) {
+        let cap = bytes.unwrap_or(usize::MAX);
+        if core::mem::replace(&mut self.books.memory_cap, cap) == cap {
+            return;
+        }
+        self.retry();
+        if self.bytes() > cap {
+            self.invalidate();
+            (0..self.geometry().root_slots()).for_each(|index| self.release(index));
+            self.books.counters.failed_allocations += u64::from(self.trim().is_err());
         }
     }
 
@@ -229,11 +220,16 @@ impl<A: Address> Worker<'_, A> {
     fn claim(&mut self, index: usize) -> bool {
         let claimed = self.block().claim(index);
         if claimed {
-            // SAFETY: only the worker frees a block, and it does not do so here.
-            let block = unsafe { &*self.table.block.load(Ordering::Acquire) };
-            self.books.ledger.release(block, index);
+            self.release(index);
         }
         claimed
+    }
+
+    /// Writes off what a slot owns, which readers must no longer be led to.
+    fn release(&mut self, index: usize) {
+        // SAFETY: only the worker frees a block, and it does not do so here.
+        let block = unsafe { &*self.table.block.load(Ordering::Acquire) };
+        self.books.ledger.release(block, index);
     }
 
     /// Leaves a chunk claimed, which keeps it out of every pass until a retry.
@@ -276,178 +272,6 @@ impl<A: Address> Worker<'_, A> {
             }
         }
         empty
-    }
-
-    /// Builds and publishes a claimed chunk; true if it has no routes inside.
-    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    fn build(
-        &mut self,
-        index: usize,
-        prefix: Prefix<A>,
-        scratch: &mut Scratch<A>,
-    ) -> Result<bool, Obstacle> {
-        if !self.copy(prefix, self.geometry().route_limit, &mut scratch.snapshot) {
-            return self.split(index, prefix).map(|()| false);
-        }
-        self.register_hops(&scratch.snapshot)?;
-        let mut chunk = scratch.snapshot.chunk(prefix, &self.table.config)?;
-        let routes = chunk.rules.len();
-        if routes > 0 && self.aggregating() {
-            chunk = (scratch.ortc).shrink(&chunk, &mut scratch.encoder, &mut scratch.aggregated)?;
-        }
-        scratch.encoder.node.clear();
-        let encoded = match chunk.rules {
-            [] => Encoded::Uniform(chunk.fallback),
-            _ => (self.table.algorithm().encode)(&chunk, &mut scratch.encoder)?,
-        };
-        match encoded {
-            Encoded::Uniform(hop) => _ = self.publish(index, Slot::uniform(hop)),
-            Encoded::Node(tag) => self.place(index, tag, &scratch.encoder.node)?,
-        }
-        self.books.counters.routes_read += routes as u64;
-        self.books.counters.routes_stored += chunk.rules.len() as u64;
-        Ok(routes == 0)
-    }
-
-    fn copy(&mut self, prefix: Prefix<A>, limit: usize, snapshot: &mut Snapshot<A>) -> bool {
-        let mut complete = false;
-        self.read_tree(|_, tree| complete = snapshot.take(tree, prefix, limit));
-        if complete {
-            self.settle_default();
-        }
-        complete
-    }
-
-    /// A reader loads the default route before the slot. If it loaded one that
-    /// was replaced before this chunk's routes came about, it must not see
-    /// them: the pair would give an answer that was never right.
-    fn settle_default(&mut self) {
-        let changes = self.table.writers.default_changes.load(Ordering::Relaxed);
-        if core::mem::replace(&mut self.books.settled_default, changes) != changes {
-            self.table.host.wait_for_readers();
-        }
-    }
-
-    /// Makes the ids of a snapshot's next hops stand for their targets.
-    fn register_hops(&self, snapshot: &Snapshot<A>) -> Result<(), Obstacle> {
-        let mut waited = false;
-        for hop in snapshot.hops() {
-            let id = hop_id(hop) as usize;
-            if id >= Chunk::HOP_IDS {
-                return Err(Setback::FormatLimit.into());
-            }
-            let place = self
-                .block()
-                .targets()
-                .get(id)
-                .ok_or(Obstacle::NoRoom(Need {
-                    hops: id + 1,
-                    ..Need::default()
-                }))?;
-            let known = place.load(Ordering::Relaxed);
-            if known != hop.target.0 {
-                // The host has reused the index. Every chunk that meant the old
-                // target is dirty, but a reader may be in the middle of one.
-                if known != 0 && !core::mem::replace(&mut waited, true) {
-                    self.table.host.wait_for_readers();
-                }
-                place.store(hop.target.0, Ordering::Relaxed);
-            }
-        }
-        Ok(())
-    }
-
-    fn publish(&mut self, index: usize, slot: Slot) -> bool {
-        let published = self.block().publish(index, slot);
-        self.books.counters.rebuilds += u64::from(published);
-        published
-    }
-
-    fn place(&mut self, index: usize, tag: u8, node: &[u32]) -> Result<(), Obstacle> {
-        let units = self.geometry().units(node.len());
-        let size = u16::try_from(units).ok().filter(|&it| it != OWNS_DIRECTORY);
-        let size = size.ok_or(Setback::FormatLimit)?;
-        let offset = self.books.ledger.used_units;
-        let word = offset << self.geometry().unit_shift;
-        // SAFETY: this is the worker, and units are handed out only once.
-        let stored = offset + units <= self.books.ledger.capacity.units
-            && unsafe { self.block().write_node(word, node) };
-        if !stored {
-            return Err(Obstacle::NoRoom(Need {
-                units,
-                ..Need::default()
-            }));
-        }
-        let keys = self.admit_to_filter(node)?;
-        if self.publish(index, Slot::new(tag, offset)) {
-            self.books.ledger.add_node(index, size);
-            self.books.ledger.filter_keys += keys;
-        } else {
-            self.withdraw_from_filter(node, keys);
-        }
-        Ok(())
-    }
-
-    /// Puts all of a node's keys in the filter and counts them, or puts none.
-    fn admit_to_filter(&self, node: &[u32]) -> Result<usize, Obstacle> {
-        let (block, ledger) = (self.block(), &self.books.ledger);
-        let (mut keys, mut fits) = (0, true);
-        if let Some(filter_keys) = self.geometry().filter_keys {
-            filter_keys(node, &block.hasher, &mut |hash| {
-                fits = fits && block.filter.insert(hash);
-                keys += usize::from(fits);
-            });
-        }
-        if fits {
-            return Ok(keys);
-        }
-        self.withdraw_from_filter(node, keys);
-        // A filter that is nearly empty has met keys that no size would part.
-        if ledger.capacity.filter_buckets > Filter::buckets_for((ledger.filter_keys + keys) * 16) {
-            return Err(Setback::FormatLimit.into());
-        }
-        Err(Obstacle::NoRoom(Need {
-            filter_buckets: ledger.capacity.filter_buckets * 2,
-            ..Need::default()
-        }))
-    }
-
-    /// Takes the first keys of a node that was never published out of the filter.
-    fn withdraw_from_filter(&self, node: &[u32], mut keys: usize) {
-        let block = self.block();
-        if let Some(filter_keys) = self.geometry().filter_keys {
-            // The lane that goes may be that of a twin, which a reader then finds elsewhere.
-            block.filter.announce_removal();
-            filter_keys(node, &block.hasher, &mut |hash| {
-                if let Some(left) = keys.checked_sub(1) {
-                    keys = left;
-                    block.filter.remove(hash);
-                }
-            });
-        }
-    }
-
-    /// Turns a crowded chunk into a directory of dirty ones, which the pass
-    /// reaches later.
-    fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<(), Obstacle> {
-        let ledger = &self.books.ledger;
-        if ledger.directories.len() >= ledger.capacity.directories {
-            return Err(Obstacle::NoRoom(Need {
-                directories: 1,
-                ..Need::default()
-            }));
-        }
-        let first = ledger.first_slot(ledger.directories.len());
-        if self
-            .block()
-            .publish(index, Slot::new(Slot::DIRECTORY, first))
-        {
-            self.books.ledger.add_directory(index, prefix);
-            for group in 0..DIRECTORY_SLOTS / GROUP_SLOTS {
-                self.block().hint(first + group * GROUP_SLOTS);
-            }
-        }
-        Ok(())
     }
 
     /// Gives up the directory around a slot if one node would do by a margin.

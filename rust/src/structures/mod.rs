@@ -5,7 +5,7 @@ pub(crate) mod cuckoo;
 pub(crate) mod dxr4;
 pub(crate) mod dxr6;
 mod prefix_table;
-mod range_list;
+pub(crate) mod range_list;
 mod range_map;
 pub(crate) mod ranges;
 pub(crate) mod rope;

@@ -12,7 +12,7 @@ const fn entry_words<A>() -> usize {
     size_of::<A>() / size_of::<u32>() + 1
 }
 
-pub(super) fn append<A: Address>(
+pub(crate) fn append<A: Address>(
     node: &mut Buffer<u32>,
     ranges: impl Iterator<Item = Range<A>> + Clone,
 ) -> Result<(), OutOfMemory> {
@@ -32,7 +32,7 @@ pub(super) fn append<A: Address>(
 ///
 /// `list` is where [`append`] wrote at least one range.
 #[inline]
-pub(super) unsafe fn search<A: Address>(list: *const u32, key: A, meter: &mut impl Meter) -> HopId {
+pub(crate) unsafe fn search<A: Address>(list: *const u32, key: A, meter: &mut impl Meter) -> HopId {
     // SAFETY: every read is of the count, or of an entry below the count.
     let word = |entry: usize, at: usize| unsafe { *list.add(1 + entry * entry_words::<A>() + at) };
     let start = |entry| {
