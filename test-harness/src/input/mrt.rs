@@ -136,7 +136,8 @@ fn take_record(
 ) -> Result<()> {
     // The parser prefers NEXT_HOP even for IPv6 routes, whose next hop is in
     // MP_REACH_NLRI. A dump has one such for each entry, an update one for all.
-    let (mut ipv6_hops, mut internal) = (Vec::new(), false);
+    // It also leaves the path identifiers of a dump out.
+    let (mut extras, mut internal) = (Vec::new(), false);
     match &mut record.message {
         MrtMessage::TableDumpV2Message(TableDumpV2Message::PeerIndexTable(_)) => {
             return elementor
@@ -144,10 +145,10 @@ fn take_record(
                 .map_err(|error| anyhow!("{error}"));
         }
         MrtMessage::TableDumpV2Message(TableDumpV2Message::RibAfi(rib)) => {
-            ipv6_hops.extend(
+            extras.extend(
                 rib.rib_entries
                     .iter()
-                    .map(|entry| multiprotocol_next_hop(&entry.attributes)),
+                    .map(|entry| (multiprotocol_next_hop(&entry.attributes), entry.path_id)),
             );
         }
         MrtMessage::Bgp4Mp(Bgp4MpEnum::StateChange(change)) => {
@@ -164,7 +165,7 @@ fn take_record(
             (sink.is_stream, internal) = (true, message.peer_asn == message.local_asn);
             salvage(message, sink);
             if let BgpMessage::Update(update) = &message.bgp_message {
-                ipv6_hops.push(multiprotocol_next_hop(&update.attributes));
+                extras.push((multiprotocol_next_hop(&update.attributes), None));
             }
         }
         _ => {}
@@ -172,12 +173,13 @@ fn take_record(
     let elems = elementor
         .record_to_elems_iter(record)
         .map_err(|error| anyhow!("{error}"))?;
-    for (number, elem) in elems.enumerate() {
-        let ipv6_hop = ipv6_hops
+    for (number, mut elem) in elems.enumerate() {
+        let (ipv6_hop, path_id) = extras
             .get(number)
-            .or(ipv6_hops.first())
+            .or(extras.first())
             .copied()
-            .flatten();
+            .unwrap_or_default();
+        elem.prefix.path_id = elem.prefix.path_id.or(path_id);
         let next_hop = ipv6_hop
             .filter(|_| elem.prefix.prefix.addr().is_ipv6())
             .or(elem.next_hop);

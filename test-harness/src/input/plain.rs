@@ -117,8 +117,14 @@ fn is_heading(line: &str) -> bool {
         && (word.contains("::") || word.matches(['.', ':', '/']).count() >= 2)
         && word.contains(|it: char| it.is_ascii_digit() || it == ':');
     let is_rule = line.len() > 2 && line.chars().all(|it| "-=+| \t".contains(it));
+    let has_prefix = line
+        .split(is_separator)
+        .any(|word| word.split_once('/').is_some_and(|it| address(it.0).is_ok()));
     is_rule
-        || !(like_address || word.starts_with(['+', '-']) || word.eq_ignore_ascii_case("default"))
+        || !(has_prefix
+            || like_address
+            || word.starts_with(['+', '-'])
+            || word.eq_ignore_ascii_case("default"))
 }
 
 #[derive(Default)]

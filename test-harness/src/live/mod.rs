@@ -3,7 +3,7 @@
 mod bench;
 mod dump;
 mod load;
-mod message;
+pub mod message;
 mod system;
 mod verify;
 

@@ -5,8 +5,11 @@ mod common;
 
 mod aggregation;
 mod commands;
+mod faults;
 mod life_cycle;
+mod memory;
 mod papers;
 mod properties;
+mod races;
 mod readers;
 mod verifier;

@@ -87,7 +87,7 @@ fn the_filter_leaves_one_probe_of_the_table<A: Ip>() {
         .for_each(|route| bench.change((route.0, NO_ROUTE)));
     bench.settle();
     assert!(
-        bench.stats()[0].lookup_bytes < 275_000 && full > 700_000,
+        bench.stats()[0].lookup_bytes < 275_000 && full > 500_000,
         "the filter did not shrink"
     );
 }

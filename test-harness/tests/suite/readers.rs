@@ -134,7 +134,14 @@ fn what_is_wrong_is_refused_with_its_line() {
 #[test]
 fn a_cut_download_needs_partial() {
     let table: String = (0..30_000u32)
-        .map(|n| format!("10.{}.{}.0/24 hop{n}\n", n / 256, n % 256))
+        .map(|n| {
+            format!(
+                "10.{}.{}.0/24 hop{:x}\n",
+                n / 256,
+                n % 256,
+                n.wrapping_pow(5)
+            )
+        })
         .collect();
     let prefixes: Vec<String> = table
         .lines()

@@ -1,5 +1,6 @@
 //! What the integration tests share.
 
+pub mod allocator;
 pub mod cli;
 pub mod mrt;
 

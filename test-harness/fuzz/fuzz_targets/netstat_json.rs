@@ -1,0 +1,6 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| rfib_fuzz::read_table(
+    br#"{"rt-family":[{"address-family":"Internet","rt-entry":[{"#,
+    data
+));

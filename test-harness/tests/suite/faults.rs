@@ -1,0 +1,354 @@
+//! The kinds of fault that other route lookup code has had, for every structure.
+
+use crate::common::{Bench, address, configs, prefix};
+use fastrand::Rng;
+use rfib::{Address, Hop, Host, Prefix, Setback, Table, Target, Tree};
+use rfibctl::model::{ModelFib, advance, load_module};
+use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
+use rfibctl::userspace::{Rib, Router, finish};
+use rfibctl::{generate, keys};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+both_families!(
+    a_deleted_route_uncovers_its_parent,
+    no_result_depends_on_the_order_of_insertion,
+    the_default_route_comes_and_goes_beside_two_halves,
+    the_longest_prefixes_share_a_path_at_both_ends_of_the_space,
+    no_next_hop_index_is_cut_short,
+    scattered_host_routes_are_all_found,
+    a_block_full_of_host_routes_is_all_found,
+    memory_returns_after_parents_go_before_children,
+    a_new_instance_owes_nothing_to_the_old,
+    beyond_a_formats_limit_the_tree_answers,
+    the_lock_is_held_for_a_bounded_number_of_routes,
+    fibs_come_and_go_in_any_number,
+    a_flap_inside_an_aggregate_stays_in_its_chunk,
+    a_small_fib_is_small,
+);
+
+fn host<A: Address>(number: u128) -> Prefix<A> {
+    Prefix::new(A::truncate(number), A::BITS)
+}
+
+/// Every address of a block, with alternating next hops.
+fn full_block<A: Ip>() -> Vec<Route<A>> {
+    let first = address::<A>("10.1.0.0").widen();
+    (0..1 << 16)
+        .map(|n| (host(first + n), 2 + n as u32 % 2))
+        .collect()
+}
+
+fn a_deleted_route_uncovers_its_parent<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[]);
+    for (network, hop) in [
+        ("10.0.0.0/22", 2),
+        ("10.0.0.0/23", 3),
+        ("10.0.0.0/24", 4),
+        ("10.0.0.0/23", NO_ROUTE),
+    ] {
+        bench.step(network, hop);
+    }
+    assert_eq!(bench.reference.lookup(address("10.0.1.1")), 2);
+}
+
+fn no_result_depends_on_the_order_of_insertion<A: Ip>() {
+    let routes = [("10.1.2.0/24", 2), ("10.0.0.0/8", 3), ("10.1.0.0/16", 4)];
+    for order in [
+        [0, 1, 2],
+        [0, 2, 1],
+        [1, 0, 2],
+        [1, 2, 0],
+        [2, 0, 1],
+        [2, 1, 0],
+    ] {
+        let mut bench = Bench::<A>::new(&[]);
+        order
+            .into_iter()
+            .for_each(|at| bench.step(routes[at].0, routes[at].1));
+    }
+}
+
+fn the_default_route_comes_and_goes_beside_two_halves<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[]);
+    for (half, hop) in [
+        ("0.0.0.0/1", NO_ROUTE),
+        ("0.0.0.0/1", 4),
+        ("128.0.0.0/1", 5),
+        ("0.0.0.0/1", NO_ROUTE),
+    ] {
+        bench.step(half, hop);
+        [2, 3, NO_ROUTE]
+            .into_iter()
+            .for_each(|hop| bench.step("0.0.0.0/0", hop));
+    }
+}
+
+fn the_longest_prefixes_share_a_path_at_both_ends_of_the_space<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[]);
+    for adding in [true, false] {
+        for length in A::BITS - 8..=A::BITS {
+            for first in [A::ZERO, address("85.85.85.85"), !A::ZERO] {
+                bench.change((
+                    Prefix::new(first, length),
+                    if adding { length.into() } else { NO_ROUTE },
+                ));
+            }
+            bench.settle();
+        }
+    }
+}
+
+fn no_next_hop_index_is_cut_short<A: Ip>() {
+    let route = |n: u32| {
+        (
+            Prefix::new(A::truncate(u128::from(n + (1 << 20)) << (A::BITS - 24)), 24),
+            n + 2,
+        )
+    };
+    let mut bench = Bench::<A>::new(&[]);
+    let mut added = 0;
+    for count in [
+        252, 253, 254, 255, 256, 65_532, 65_533, 65_534, 65_535, 65_536, 200_000,
+    ] {
+        (added..count).for_each(|n| bench.change(route(n)));
+        added = count;
+        bench.router.rebuild();
+        for table in bench.router.tables() {
+            let (prefix, hop) = route(count - 1);
+            assert_eq!(
+                bench
+                    .router
+                    .rib()
+                    .in_epoch(|epoch| table.lookup(prefix.last(), epoch)),
+                target(hop)
+            );
+        }
+    }
+    bench.settle();
+}
+
+fn scattered_host_routes_are_all_found<A: Ip>() {
+    let hosts = keys::uniform::<A>(100_000, &mut Rng::with_seed(1)).into_iter();
+    Bench::<A>::new(
+        &hosts
+            .zip((2..9).cycle())
+            .map(|(it, hop)| (host(it.widen()), hop))
+            .collect::<Vec<_>>(),
+    )
+    .settle();
+}
+
+fn a_block_full_of_host_routes_is_all_found<A: Ip>() {
+    Bench::new(&full_block::<A>()).settle();
+}
+
+fn memory_returns_after_parents_go_before_children<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[]);
+    bench.settle();
+    let empty = bench.stats();
+    for round in 0..3 {
+        let mut routes = full_block::<A>()[..3000].to_vec();
+        routes.extend(
+            keys::uniform(500, &mut Rng::with_seed(round))
+                .into_iter()
+                .map(|it| (Prefix::new(it, 24), 4)),
+        );
+        routes.extend((8..A::BITS).map(|length| (Prefix::new(address("10.1.0.0"), length), 5)));
+        routes.iter().for_each(|&route| bench.change(route));
+        bench.settle();
+        routes.sort_by_key(|route| route.0.length());
+        for part in routes.chunks(700) {
+            part.iter()
+                .for_each(|route| bench.change((route.0, NO_ROUTE)));
+            bench.router.rebuild();
+        }
+        bench.settle();
+        for (before, after) in empty.iter().zip(bench.stats()) {
+            assert_eq!(after.lookup_bytes, before.lookup_bytes);
+            assert!(after.bytes <= before.bytes + 2048, "{before:?} {after:?}");
+        }
+    }
+}
+
+fn a_new_instance_owes_nothing_to_the_old<A: Ip>() {
+    let module = load_module();
+    let mut fib = ModelFib::<A>::new(module, 0);
+    for (config, hop) in configs::<A>().into_iter().flat_map(|it| [it, it]).zip(2..) {
+        fib.change((prefix("10.1.2.0/24"), NO_ROUTE));
+        fib.change((prefix("10.1.2.0/24"), hop));
+        fib.select(config).unwrap();
+        advance(module, 10);
+        assert_eq!(
+            (
+                fib.lookup(address("10.1.2.3")),
+                fib.stats().unwrap().dirty_chunks
+            ),
+            (target(hop), 0)
+        );
+    }
+}
+
+fn beyond_a_formats_limit_the_tree_answers<A: Ip>() {
+    let bench = Bench::<A>::new(&[(prefix("11.0.0.0/24"), 2)]);
+    let far = prefix("10.1.2.0/24");
+    bench.router.set(
+        far,
+        Some(Hop {
+            index: u32::MAX,
+            target: Target(7),
+        }),
+    );
+    assert!(!bench.router.rebuild() && !bench.router.rebuild());
+    for (table, stats) in bench.router.tables().iter().zip(bench.stats()) {
+        assert_eq!(
+            bench
+                .router
+                .rib()
+                .in_epoch(|epoch| table.lookup(far.first(), epoch)),
+            Target(7)
+        );
+        assert_eq!(stats.dirty_chunks, 1);
+    }
+    assert_eq!(
+        bench.router.rib().setbacks(),
+        vec![Setback::FormatLimit; bench.router.tables().len()]
+    );
+    bench.router.set(far, None);
+    bench
+        .router
+        .tables()
+        .iter()
+        .for_each(|table| table.worker().unwrap().retry());
+    bench.settle();
+}
+
+/// A host that notes the most routes visited in one hold of its lock.
+struct Counting<A>(Rib<A>, Arc<AtomicUsize>);
+
+struct CountingTree<'a, A>(&'a dyn Tree<A>, AtomicUsize);
+
+impl<A> Tree<A> for CountingTree<'_, A> {
+    fn covering(&self, prefix: Prefix<A>) -> Option<rfib::Route<A>> {
+        self.0.covering(prefix)
+    }
+
+    fn walk(
+        &self,
+        prefix: Prefix<A>,
+        visit: &mut dyn FnMut(rfib::Route<A>) -> std::ops::ControlFlow<()>,
+    ) {
+        self.0.walk(prefix, &mut |route| {
+            self.1.fetch_add(1, Relaxed);
+            visit(route)
+        });
+    }
+}
+
+// SAFETY: all is passed on to a host that keeps the promises.
+unsafe impl<A: Ip> Host<A> for Counting<A> {
+    fn lookup(&self, address: A) -> Target {
+        self.0.lookup(address)
+    }
+
+    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
+        self.0.read(&mut |tree| {
+            let counting = CountingTree(tree, AtomicUsize::new(0));
+            reader(&counting);
+            self.1.fetch_max(counting.1.into_inner(), Relaxed);
+        });
+    }
+
+    fn wait_for_readers(&self) {
+        self.0.wait_for_readers();
+    }
+
+    fn nanos(&self) -> u64 {
+        0
+    }
+
+    fn report(&self, setback: Setback) {
+        panic!("{setback:?}");
+    }
+}
+
+fn the_lock_is_held_for_a_bounded_number_of_routes<A: Ip>() {
+    let router = Router::new(&full_block::<A>());
+    for config in configs::<A>() {
+        let most = Arc::new(AtomicUsize::new(0));
+        let table = Table::new(
+            config,
+            Box::new(Counting(router.rib().clone(), most.clone())),
+        )
+        .unwrap();
+        assert_eq!(
+            (most.load(Relaxed), finish(&table)),
+            (0, rfib::Progress::Done)
+        );
+        assert!((100..=1025).contains(&most.load(Relaxed)), "{most:?}");
+    }
+}
+
+fn fibs_come_and_go_in_any_number<A: Ip>() {
+    let module = load_module();
+    let mut jails: Vec<Vec<ModelFib<A>>> = Vec::new();
+    for (vnet, config) in (0..8).zip(configs::<A>().into_iter().cycle()) {
+        jails.push(Vec::new());
+        for (jail, fibs) in jails
+            .iter_mut()
+            .enumerate()
+            .filter(|it| it.0 == 0 || it.0 == vnet)
+        {
+            let mut fib = ModelFib::new(module, jail);
+            fib.change((prefix("10.1.2.0/24"), 2 + fibs.len() as u32));
+            fib.select(config).unwrap();
+            fibs.push(fib);
+        }
+        if vnet % 2 == 1 {
+            let mut fib = jails[vnet].remove(0);
+            fib.begin_vnet_teardown();
+            fib.finish_vnet_teardown();
+        }
+        advance(module, 10);
+        for (fib, hop) in jails.iter().flat_map(|fibs| fibs.iter().zip(2..)) {
+            assert_eq!(
+                (
+                    fib.lookup(address("10.1.2.3")),
+                    fib.stats().unwrap().dirty_chunks
+                ),
+                (target(hop), 0)
+            );
+        }
+    }
+}
+
+fn a_flap_inside_an_aggregate_stays_in_its_chunk<A: Ip>() {
+    let routes: Vec<Route<A>> = (0..4096)
+        .map(|n| (prefix(&format!("10.{}.{}.0/24", n / 128, n % 128)), 2))
+        .collect();
+    let mut bench = Bench::new(&routes);
+    bench
+        .router
+        .tables()
+        .iter()
+        .for_each(|table| table.worker().unwrap().set_aggregation(Some(true)));
+    bench.settle();
+    let before = bench.stats();
+    [3, 2]
+        .into_iter()
+        .for_each(|hop| bench.step("10.7.7.0/24", hop));
+    for (before, after) in before.iter().zip(bench.stats()) {
+        assert!(
+            after.rebuilds == before.rebuilds + 2 && after.routes_read <= before.routes_read + 256
+        );
+    }
+}
+
+fn a_small_fib_is_small<A: Ip>() {
+    let bench = Bench::with(
+        A::of(&generate::table(10, 10, 1, &mut Default::default())),
+        &configs()[..1],
+    );
+    bench.settle();
+    assert!(bench.stats()[0].bytes < 512 << 10);
+}

@@ -1,0 +1,202 @@
+//! Running short of memory, by accident or by the operator's cap.
+
+use crate::common::allocator::{failing, held};
+use crate::common::{Bench, address, config, configs, prefix};
+use rfib::{Config, Prefix, Setback, Target, WriteLocked};
+use rfibctl::model::{ModelFib, advance, load_module};
+use rfibctl::reference::Reference;
+use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
+use rfibctl::{generate, keys};
+
+both_families!(
+    every_allocation_may_fail,
+    a_change_allocates_nothing,
+    a_route_counts_while_every_rebuild_fails,
+    the_reported_bytes_are_the_bytes_held,
+    the_cap_leaves_chunks_to_the_tree,
+);
+
+const ALL: std::ops::Range<usize> = 0..usize::MAX;
+
+/// Enough to make a table grow in next hops, nodes, directories and filter.
+fn crowd<A: Ip>() -> Vec<Route<A>> {
+    let count = if A::VERSION == 4 { 1100 } else { 300 };
+    (0..count)
+        .map(|n| {
+            (
+                Prefix::new(
+                    A::truncate(address::<A>("10.1.0.0").widen() | n << (A::BITS - 27)),
+                    27,
+                ),
+                2 + n as u32 % 20,
+            )
+        })
+        .collect()
+}
+
+#[track_caller]
+fn check<A: Ip>(fib: &ModelFib<A>, routes: &[Route<A>]) {
+    let reference = Reference::new(routes);
+    for key in keys::boundaries(routes.iter().copied())
+        .into_iter()
+        .step_by(7)
+    {
+        assert_eq!(fib.lookup(key), target(reference.lookup(key)));
+    }
+}
+
+/// Attaches, builds, and shrinks again, with some allocations failing in one of
+/// those phases. Returns how many that phase asked for.
+fn live_through<A: Ip>(config: Config<A>, phase: usize, failures: std::ops::Range<usize>) -> usize {
+    let module = load_module();
+    // The model's epoch keeps what it allocates for its first reader.
+    ModelFib::<A>::new(module, 0).lookup(A::ZERO);
+    let before = held();
+    let mut asked = 0;
+    let mut run = |number: usize, work: &mut dyn FnMut()| match number == phase {
+        true => asked = failing(failures.clone(), work).1,
+        false => work(),
+    };
+    {
+        let (mut fib, mut routes) = (ModelFib::<A>::new(module, 0), crowd());
+        routes.iter().for_each(|&route| fib.change(route));
+        run(0, &mut || _ = fib.select(config));
+        check(&fib, &routes);
+        if fib.table().is_none() {
+            fib.select(config).unwrap();
+        }
+        for number in [1, 2] {
+            run(number, &mut || advance(module, 10));
+            check(&fib, &routes);
+            if number == phase && failures.start < 3 {
+                assert!(fib.stats().unwrap().failed_allocations > 0);
+            }
+            advance(module, 100);
+            assert_eq!(
+                fib.stats().unwrap().dirty_chunks,
+                0,
+                "phase {phase}, {failures:?}"
+            );
+            check(&fib, &routes);
+            for route in &mut routes[20..] {
+                route.1 = NO_ROUTE;
+                fib.change(*route);
+            }
+        }
+    }
+    assert!(!module.is_in_use());
+    assert_eq!(held(), before, "phase {phase}, {failures:?}");
+    asked
+}
+
+fn every_allocation_may_fail<A: Ip>() {
+    for config in configs::<A>() {
+        for phase in 0..3 {
+            let count = live_through(config, phase, usize::MAX..usize::MAX);
+            assert!(count > 3);
+            for number in 0..count {
+                // It fails alone, or so do all after it.
+                let end = if number % 2 == 0 {
+                    number + 1
+                } else {
+                    usize::MAX
+                };
+                live_through(config, phase, number..end);
+            }
+        }
+    }
+}
+
+fn a_change_allocates_nothing<A: Ip>() {
+    let bench = Bench::<A>::new(&crowd());
+    bench.settle();
+    let changed = ["0.0.0.0/0", "0.0.0.0/1", "10.1.0.0/17", "10.1.2.3/128"].map(prefix::<A>);
+    let announce = |lock: &WriteLocked| {
+        for (table, prefix) in bench
+            .router
+            .tables()
+            .iter()
+            .flat_map(|table| changed.map(|it| (table, it)))
+        {
+            table.route_changed(prefix, Target::NONE, lock);
+        }
+    };
+    assert_eq!(
+        bench
+            .router
+            .rib()
+            .write(|_, lock| failing(ALL, || announce(lock)).1),
+        0
+    );
+    bench.settle();
+}
+
+fn a_route_counts_while_every_rebuild_fails<A: Ip>() {
+    for config in configs::<A>() {
+        let module = load_module();
+        let mut fib = ModelFib::<A>::new(module, 0);
+        fib.change((prefix("10.0.0.0/8"), 2));
+        fib.select(config).unwrap();
+        failing(ALL, || advance(module, 60_000));
+        fib.change((prefix("10.1.2.3/128"), 3));
+        failing(ALL, || advance(module, 60_000));
+        assert_eq!(fib.lookup(address("10.1.2.3")), target(3));
+        // The retries back off: two minutes have about 25 of them.
+        assert!((10..40).contains(&fib.stats().unwrap().failed_allocations));
+        assert_eq!(fib.rib().head().setbacks(), [Setback::OutOfMemory]);
+        advance(module, 6400);
+        assert_eq!(fib.stats().unwrap().dirty_chunks, 0);
+    }
+}
+
+fn the_reported_bytes_are_the_bytes_held<A: Ip>() {
+    for config in configs::<A>() {
+        let mut bench = Bench::<A>::with(&crowd(), &[]);
+        let before = held();
+        bench.router.attach(config).unwrap();
+        bench.router.rebuild();
+        let really = (held() - before) as u64;
+        // The router's own list, and the box around the host, are not the table's.
+        assert!(
+            really.abs_diff(bench.stats()[0].bytes) < 64,
+            "{really} {:?}",
+            bench.stats()
+        );
+    }
+}
+
+fn the_cap_leaves_chunks_to_the_tree<A: Ip>() {
+    const CAP: u64 = 2 << 20;
+
+    let routes = A::of(&generate::table(
+        150_000,
+        80_000,
+        1,
+        &mut Default::default(),
+    ))
+    .to_vec();
+    let module = load_module();
+    let mut fib = ModelFib::<A>::new(module, 0);
+    routes.iter().for_each(|&route| fib.change(route));
+    fib.select(config("rfib_rope")).unwrap();
+    advance(module, 10);
+    assert!(fib.stats().unwrap().bytes > CAP);
+    assert!(module.set_max_bytes(CAP as i64 - 1).is_err() && module.set_max_bytes(-1).is_err());
+
+    module.set_max_bytes(CAP as i64).unwrap();
+    for &route in routes.iter().step_by(20_000) {
+        fib.change(route);
+        advance(module, 500);
+        let stats = fib.stats().unwrap();
+        assert!(
+            (CAP / 2..=CAP).contains(&stats.bytes) && stats.dirty_chunks > 0,
+            "{stats:?}"
+        );
+    }
+    check(&fib, &routes);
+    assert_eq!(fib.rib().head().setbacks(), [Setback::MemoryCap]);
+
+    module.set_max_bytes(0).unwrap();
+    advance(module, 10);
+    assert_eq!(fib.stats().unwrap().dirty_chunks, 0);
+}
