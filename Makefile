@@ -5,7 +5,8 @@ KMODDIR?=	/boot/modules
 CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
-.PHONY: all rfibctl demo test bench kmod check-kmod test-kernel lint deps install clean
+.PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod test-kernel lint deps
+.PHONY: install uninstall dist clean
 
 all: rfibctl kmod
 
@@ -19,6 +20,17 @@ demo: rfibctl
 
 test:
 	$(CARGO) test --locked
+	RUSTFLAGS="--cfg loom" $(CARGO) test --locked --release --target-dir target/loom \
+	    -p rfib --lib loom_tests
+
+valgrind:
+	$(CARGO) test --locked --test suite \
+	    --config 'target."cfg(all())".runner="valgrind -q --error-exitcode=1 --fair-sched=yes"' \
+	    -- readers_race every_allocation each_instruction_set
+
+# Needs cargo-fuzz and a nightly compiler. All targets run at once.
+fuzz:
+	sh test-harness/fuzz/run.sh $(SECONDS)
 
 # TABLE names a table file, and BENCH further options.
 bench:
@@ -31,26 +43,33 @@ kmod:
 check-kmod: kmod
 	sh kmod/check-module.sh target/kmod/rfib.ko
 
-test-kernel: all
+test-kernel: kmod
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
-	    sh test-harness/kernel/run.sh
+	    SOAK="$(SOAK)" sh test-harness/kernel/run.sh
 
 lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --locked --all-targets --features rfibctl/dpdk -- -D warnings
+	RUSTFLAGS="--cfg loom" $(CARGO) clippy --locked --target-dir target/loom \
+	    -p rfib --tests -- -D warnings
+	$(CARGO) fmt --manifest-path test-harness/fuzz/Cargo.toml --check
+	$(CARGO) clippy --locked --manifest-path test-harness/fuzz/Cargo.toml \
+	    --target-dir target -- -D warnings
 	sh kmod/build.sh --clippy
 	sh test-harness/kernel/cross-rfibctl.sh --clippy
-	shellcheck -x .ci/run `find kmod scripts test-harness -name '*.sh'`
+	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl.8
+	shellcheck -x .ci/run freebsd/rfib.in `find kmod scripts test-harness -name '*.sh'`
 
 deps:
 	sh scripts/debian-packages.sh
 
-# It builds nothing, so that root need not have Rust: run `make` first.
-install:
-	@test -f $(RFIBCTL) -a -f target/kmod/rfib.ko || { echo "Run make first." >&2; exit 1; }
-	mkdir -p "$(DESTDIR)$(PREFIX)/sbin" "$(DESTDIR)$(KMODDIR)"
-	install -m 555 $(RFIBCTL) "$(DESTDIR)$(PREFIX)/sbin/rfibctl"
-	install -m 444 target/kmod/rfib.ko "$(DESTDIR)$(KMODDIR)/rfib.ko"
+install uninstall:
+	DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" KMODDIR="$(KMODDIR)" RFIBCTL="$(RFIBCTL)" \
+	    sh scripts/install.sh $@
+
+dist:
+	mkdir -p target
+	git archive --prefix=rfib-0.1.0/ -o target/rfib-0.1.0.tar.gz HEAD
 
 clean:
 	rm -rf target

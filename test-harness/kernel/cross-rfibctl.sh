@@ -1,8 +1,8 @@
 #!/bin/sh
 # usage: cross-rfibctl.sh ROOT|--clippy
 #
-# Builds a static FreeBSD rfibctl against the libraries of a root tree and
-# prints its path, or lints its FreeBSD code.
+# Builds the harness's programs for FreeBSD, static, against the libraries of a
+# root tree, and prints their folder; or lints their FreeBSD code.
 set -eu
 
 top=$(cd "$(dirname "$0")/../.." && pwd)
@@ -14,7 +14,7 @@ cargo_for_freebsd() {
 	    --manifest-path "$top/test-harness/Cargo.toml" \
 	    --target-dir "$top/target/freebsd" --target $triple \
 	    -Zbuild-std=std,panic_abort --config 'profile.release.panic="abort"' \
-	    --release --bin rfibctl "$@"
+	    --release --bins --features kernel-tests "$@"
 }
 
 if [ "$1" = --clippy ]; then
@@ -34,4 +34,4 @@ export CARGO_TARGET_X86_64_UNKNOWN_FREEBSD_RUSTFLAGS="-C target-feature=+crt-sta
     -C relocation-model=static -C strip=symbols -C link-arg=--target=$triple \
     -C link-arg=--sysroot=$1 -C link-arg=-fuse-ld=lld"
 cargo_for_freebsd build
-echo "$top/target/freebsd/$triple/release/rfibctl"
+echo "$top/target/freebsd/$triple/release"

@@ -1,8 +1,8 @@
 # shellcheck shell=sh
 # Sourced by each test: TAP output, and jails that keep the host's routes safe.
 #
-# RFIB_KO names the module, rfibctl is on the PATH, and RFIB_TABLES may name a
-# folder of real tables.
+# RFIB_KO and RFIB_PREFIX say where rfib is installed, and its programs are on
+# the PATH. RFIB_TABLES may name a folder of real tables.
 
 ALGO=net.route.algo
 RFIB=net.route.algo.rfib
@@ -11,6 +11,7 @@ work=$(mktemp -d) || exit
 
 clean_up() {
 	remove_jails
+	sysctl -qi debug.fail_point.rfib_malloc=off >/dev/null
 	kldstat -q -m rfib && unload
 	rm -rf "$work"
 }
@@ -89,10 +90,18 @@ leak_warnings() {
 	dmesg | grep -c 'rfib leaked'
 }
 
-# The bytes that vmstat(8) shows under the module's malloc type.
+# malloc_field TYPE in-use|memory-use, as vmstat -m shows it.
+malloc_field() {
+	vmstat -m --libxo json | tr '{' '\n' |
+	    sed -n "/\"type\":\"$1\"/s/.*\"$2\":\([0-9]*\).*/\1/p"
+}
+
+malloc_count() {
+	malloc_field "$1" in-use
+}
+
 module_memory() {
-	vmstat -m --libxo json |
-	    sed -n 's/.*"type":"rfib","in-use":[0-9]*,"memory-use":\([0-9]*\).*/\1/p'
+	malloc_field rfib memory-use
 }
 
 # make_jail NAME: a network stack with nothing but a loopback interface.
@@ -141,21 +150,26 @@ make_router() {
 	inside "$1" ifconfig "${1}_up" inet6 2001:db8::1/64
 }
 
-# Jail "left", 192.0.2.2, reaches jail "right", 203.0.113.2, through jail "r".
-make_network() {
-	make_router r "${1:-1}"
-	for side in "left 192.0.2 1" "right 203.0.113 2"; do
+# add_neighbours ROUTER [SUFFIX]: jail "left", 192.0.2.2, and "right", 203.0.113.2.
+add_neighbours() {
+	router=$1
+	for side in "left${2:-} 192.0.2 1" "right${2:-} 203.0.113 2"; do
 		# shellcheck disable=SC2086 # three words
 		set -- $side
 		make_jail "$1"
-		connect r "to_$1" "$1" "$1"
-		inside r ifconfig "to_$1" inet "$2.1/24"
-		inside r ifconfig "to_$1" inet6 "2001:db8:$3::1/64"
+		connect "$router" "to_$1" "$1" "$1"
+		inside "$router" ifconfig "to_$1" inet "$2.1/24"
+		inside "$router" ifconfig "to_$1" inet6 "2001:db8:$3::1/64"
 		inside "$1" ifconfig "$1" inet "$2.2/24"
 		inside "$1" ifconfig "$1" inet6 "2001:db8:$3::2/64"
 		inside "$1" route -q add default "$2.1"
 		inside "$1" route -q -6 add default "2001:db8:$3::1"
 	done
+}
+
+make_network() {
+	make_router r
+	add_neighbours r
 }
 
 # use JAIL inet|inet6 ALGORITHM [FIB]

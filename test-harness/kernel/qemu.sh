@@ -16,7 +16,7 @@ cp -RL "$payload" "$work/root/rfib"
 echo "/dev/vtbd0 / ufs rw 0 0" >"$work/root/etc/fstab"
 # The second serial port keeps the output apart from the kernel's messages.
 cat >"$work/root/etc/rc" <<EOF
-export PATH=/rfib:/sbin:/bin:/usr/sbin:/usr/bin
+export PATH=/sbin:/bin:/usr/sbin:/usr/bin
 mount -u -w /
 ifconfig lo0 inet 127.0.0.1/8 up
 cd /rfib
@@ -33,8 +33,8 @@ settings="vfs.root.mountfrom=ufs:/dev/vtbd0
     console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
     hint.uart.0.flags=0x10 hint.uart.0.irq=4 hint.uart.1.at=isa
     hint.uart.1.port=0x2f8 hint.uart.1.irq=3 kern.panic_reboot_wait_time=0
-    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0 ${GUEST_TUNABLES:-}"
-timeout "${GUEST_TIMEOUT:-3600}" qemu-system-x86_64 -accel tcg,thread=multi \
+    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
+timeout "${GUEST_TIMEOUT:-7200}" qemu-system-x86_64 -accel tcg,thread=multi \
     -machine q35 -cpu max,-la57 -smp 2 -m 4G -nodefaults -nic none -display none \
     -serial "file:$work/console" -serial stdio -no-reboot \
     -kernel "$kernel" -append "$settings" \

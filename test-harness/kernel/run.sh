@@ -1,34 +1,44 @@
 #!/bin/sh
-# Runs the in-kernel tests: on this system if it is FreeBSD, else under QEMU.
+# Runs the in-kernel tests on a fresh installation in a scratch folder: on this
+# system if it is FreeBSD, else under QEMU.
 #
 # KERNEL, ROOT	the guest's kernel and root tree
 # TABLES	a folder of real tables; without it they are generated
 # TESTS		the scripts to run, such as t/10-module.sh; all by default
+# SOAK		minutes of soak after the full tables; none by default
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
 top=$here/../..
-[ -z "${TABLES:-}" ] || TABLES=$(cd "$TABLES" && pwd)
 
 if [ "$(uname)" = FreeBSD ]; then
-	# shellcheck disable=SC2086 # a list of scripts
-	PATH=$top/target/release:$PATH RFIB_KO=$top/target/kmod/rfib.ko \
-	    RFIB_TABLES=${TABLES:-} exec sh "$here/prove.sh" ${TESTS:-}
-fi
-
-if [ ! -f "${KERNEL:-}" ] || [ ! -d "${ROOT:-}" ]; then
+	cargo build --manifest-path "$top/Cargo.toml" --locked --release --features kernel-tests
+	programs=$top/target/release
+elif [ -f "${KERNEL:-}" ] && [ -d "${ROOT:-}" ]; then
+	# shellcheck source=scripts/llvm.sh
+	. "$top/scripts/llvm.sh"
+	require makefs qemu-system-x86_64
+	programs=$(sh "$here/cross-rfibctl.sh" "$(cd "$ROOT" && pwd)")
+else
 	echo "usage: make test-kernel KERNEL=freebsd-kernel ROOT=freebsd-root-tree" >&2
 	exit 2
 fi
-# shellcheck source=scripts/llvm.sh
-. "$top/scripts/llvm.sh"
-require makefs qemu-system-x86_64
 
-payload=$(mktemp -d)
-trap 'rm -rf "$payload"' EXIT
-rfibctl=$(sh "$here/cross-rfibctl.sh" "$(cd "$ROOT" && pwd)")
-cp -R "$rfibctl" "$top/target/kmod/rfib.ko" "$here/lib.sh" "$here/prove.sh" \
-    "$here/t" "$payload"
-[ -z "${TABLES:-}" ] || ln -s "$TABLES" "$payload/tables"
-sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$payload" \
-    "RFIB_KO=/rfib/rfib.ko RFIB_TABLES=/rfib/tables sh ./prove.sh ${TESTS:-}"
+stage=$(mktemp -d)
+trap 'rm -rf "$stage"' EXIT
+chmod 755 "$stage"
+make -s -C "$top" install DESTDIR="$stage" PREFIX=/usr/local KMODDIR=/boot/modules \
+    RFIBCTL="$programs/rfibctl"
+cp "$programs/sysctl-poke" "$stage/usr/local/sbin"
+cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
+[ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
+
+# shellcheck disable=SC2016 # the shell that runs the tests expands these
+command='PATH=$PWD/usr/local/sbin:$PATH RFIB_PREFIX=$PWD/usr/local \
+    RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables'
+command="$command RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS:-}"
+if [ "$(uname)" = FreeBSD ]; then
+	(cd "$stage" && sh -c "$command")
+else
+	sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" "$command"
+fi

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Full tables and a day's churn under every structure, built and while dirty.
+# Full tables and a day's churn under every structure, built and while dirty;
+# then, if asked for, the soak.
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
@@ -11,11 +12,12 @@ judge() {
 	scan "$1" "$2"
 }
 
-# Ends on the first structure, so that the churn goes through the default one.
+# judge_each_structure JAIL inet|inet6 WHEN [EXCEPT]
+# It ends on the default structure, which the churn then goes through.
 judge_each_structure() {
 	last_first=
 	for structure in $(structures "$2"); do
-		last_first="$structure $last_first"
+		[ "$structure" = "${4:-}" ] || last_first="$structure $last_first"
 	done
 	for structure in $last_first; do
 		use "$1" "$2" "$structure" >/dev/null
@@ -23,6 +25,54 @@ judge_each_structure() {
 		echo "# $(counter "$1" "$2" bytes) bytes"
 		judge "$@"
 	done
+}
+
+# keep_doing COMMAND...: repeats it in the background until the soak is over.
+keep_doing() {
+	while [ "$(date +%s)" -lt "$soak_end" ]; do
+		"$@" >"$work/last.$*" 2>&1 || { echo "$*:" && cat "$work/last.$*"; } >>"$work/trouble"
+		echo "$*" >>"$work/done"
+	done &
+}
+
+# The soak's jobs each take 4 or 6.
+churn() {
+	full_table "$1"
+	inside "v$1" rfibctl load --updates "$churn" --fib 0
+}
+
+verify() {
+	inside "v$1" rfibctl verify --random 20000
+}
+
+switch() {
+	family=inet${1#4}
+	for structure in $(structures "$family"); do
+		[ "$(date +%s)" -lt "$soak_end" ] || break
+		use "v$1" "$family" "$structure" && sleep 20 &&
+		    inside "v$1" sysctl "$RFIB.$family.aggregate=$(($(date +%s) % 2))" &&
+		    sleep 15 || return
+	done
+}
+
+traffic() {
+	address=203.0.113.2
+	[ "$1" = 4 ] || address=2001:db8:2::2
+	inside "left$1" ping -q -c 200 -i 0.05 -W 60000 $address
+}
+
+soak() {
+	soak_end=$(($(date +%s) + $1 * 60))
+	: >"$work/trouble"
+	for version in 4 6; do
+		add_neighbours "v$version" $version
+		for job in churn verify switch traffic; do
+			keep_doing $job $version
+		done
+	done
+	wait
+	check "$1 minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
+	awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
 }
 
 # exercise 4|6 inet|inet6: each family has a jail of its own.
@@ -43,7 +93,7 @@ exercise() {
 	sysctl $RFIB.delay_ms=10 >/dev/null
 	check "they are rebuilt" built "v$1" "$2"
 	judge "v$1" "$2" "after the churn"
-	judge_each_structure "v$1" "$2" "after the churn"
+	judge_each_structure "v$1" "$2" "after the churn" rfib_dxr
 }
 
 # The time, in microseconds, to add 500 static routes.
@@ -64,5 +114,11 @@ awk '{ print "-", $2 }' "$work/static" >"$work/unstatic"
 for algorithm in radix4 rfib_dxr radix4 rfib_dxr radix4 rfib_dxr; do
 	echo "# 500 static routes with $algorithm: $(time_static_routes $algorithm) us"
 done
+
+if [ "${RFIB_SOAK:-0}" -gt 0 ]; then
+	soak "$RFIB_SOAK"
+else
+	skip "the soak" "SOAK gives no minutes"
+fi
 
 finish

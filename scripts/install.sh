@@ -1,0 +1,39 @@
+#!/bin/sh
+# usage: install.sh install|uninstall
+#
+# The Makefile passes DESTDIR, PREFIX, KMODDIR and RFIBCTL. Nothing is built, so
+# that root need not have Rust.
+set -eu
+
+files="$RFIBCTL 555 $PREFIX/sbin/rfibctl
+target/kmod/rfib.ko 444 $KMODDIR/rfib.ko
+freebsd/rfib.in 555 $PREFIX/etc/rc.d/rfib
+sys-bindings/rfib.h 444 $PREFIX/include/net/rfib.h
+kmod/rfib.4 444 $PREFIX/share/man/man4/rfib.4
+test-harness/rfibctl.8 444 $PREFIX/share/man/man8/rfibctl.8
+kmod/rfib.9 444 $PREFIX/share/man/man9/rfib.9
+freebsd/examples/loader.conf 444 $PREFIX/share/examples/rfib/loader.conf
+freebsd/examples/sysctl.conf 444 $PREFIX/share/examples/rfib/sysctl.conf"
+
+if [ "$1" = uninstall ]; then
+	echo "$files" | while read -r _ _ to; do
+		rm -f "$DESTDIR$to"
+	done
+	rmdir "$DESTDIR$PREFIX/share/examples/rfib" 2>/dev/null || true
+	exit
+fi
+
+if [ ! -f "$RFIBCTL" ] || [ ! -f target/kmod/rfib.ko ]; then
+	echo "There is nothing to install yet: run make first." >&2
+	exit 2
+fi
+script=$(mktemp)
+trap 'rm -f "$script"' EXIT
+echo "$files" | while read -r from mode to; do
+	if [ "$from" = freebsd/rfib.in ]; then
+		sed "s|%%PREFIX%%|$PREFIX|" "$from" >"$script"
+		from=$script
+	fi
+	mkdir -p "$DESTDIR${to%/*}"
+	install -m "$mode" "$from" "$DESTDIR$to"
+done
