@@ -25,7 +25,7 @@ check() {
 		echo "ok $tests - $description"
 	else
 		echo "not ok $tests - $description"
-		sed 's/^/# /' "$work/output"
+		show
 		failures=$((failures + 1))
 	fi
 }
@@ -37,7 +37,7 @@ skip() {
 
 # Shows what the last check printed.
 show() {
-	sed 's/^/# /' "$work/output"
+	sed 's/^/# /; 40q' "$work/output"
 }
 
 # prints EXPECTED COMMAND...

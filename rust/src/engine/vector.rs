@@ -145,6 +145,8 @@ macro_rules! splat {
 
 /// Stores the targets of eight hops at an offset from `rdx`. It needs the escape
 /// hop in `ymm14` and zeros in `ymm15`, and uses `ymm0` to `ymm2`.
+///
+/// The hops must not be in register 4, which QEMU 7.2 misreads as a gather's index.
 macro_rules! store_targets_avx2 {
     ($hops:literal, $offset:literal) => {
         lines!(

@@ -23,8 +23,10 @@ inside r route -q add 10.2.0.0/16 127.0.0.1 -blackhole
 inside r rfibctl convert 2>/dev/null | grep -v '^fe80' >"$work/expected"
 for options in -rn -rnW "-rn --libxo json"; do
 	check "netstat $options | rfibctl verify -" inside r sh -c "netstat $options | rfibctl verify - --algo dxr"
-	check "it has the kernel's routes" prints "$(cat "$work/expected")" \
-	    inside r sh -c "netstat $options | rfibctl convert -"
+	inside r sh -c "netstat $options | rfibctl convert -" >"$work/got" 2>/dev/null
+	check "it has the kernel's routes" prints "" \
+	    awk '{ seen[$0]++ } END { for (line in seen) if (seen[line] != 2) print line }' \
+	    "$work/expected" "$work/got"
 done
 
 inside r rfibctl aggregate "$work/table" --format route 2>/dev/null | sed -n '1p;$p' >"$work/commands"

@@ -101,11 +101,11 @@ routine!(
         "vinserti128 ymm10, ymm0, xmm0, 1",
     ],
     [
-        rank_avx2!("ymm3", "ymm4", 0),
+        rank_avx2!("ymm4", "ymm3", 0),
         rank_avx2!("ymm5", "ymm6", 32),
-        value_avx2!("ymm3", "ymm4"),
+        value_avx2!("ymm4", "ymm3"),
         value_avx2!("ymm5", "ymm6"),
-        store_targets_avx2!(4, 0),
+        store_targets_avx2!(3, 0),
         store_targets_avx2!(6, 64),
     ]
 );
