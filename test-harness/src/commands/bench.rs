@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use clap::{Args, ValueEnum, value_parser};
 use fastrand::Rng;
 use indicatif::ProgressBar;
-use rfib::{Isa, Prefix};
+use rfib::{Isa, Prefix, Table};
 use serde_json::json;
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -184,6 +184,18 @@ impl Bench {
                 .zip(built.build_times)
                 .map(|(table, time)| Contender::table(table, time)),
         );
+        for contender in contenders
+            .iter_mut()
+            .filter(|_| self.structures.compares_aggregation())
+        {
+            if contender
+                .table
+                .and_then(Table::worker)
+                .is_some_and(|it| it.stats().aggregating)
+            {
+                contender.name += "+ortc";
+            }
+        }
         #[cfg(feature = "dpdk")]
         contenders.extend(bench::dpdk::contenders(routes, self.pages)?);
         for contender in &contenders {

@@ -42,9 +42,9 @@ pub struct Structures {
     /// The order in which rfib_rope tries prefix lengths
     #[arg(long, value_name = "ORDER", default_value = "mutating", value_parser = rope_order())]
     rope_order: RopeOrder,
-    /// Put ORTC in front of spider, rope and cuckoo [default: as in the kernel]
-    #[arg(long, value_name = "on|off", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
-    aggregate: Option<bool>,
+    /// Put ORTC in front of spider, rope and cuckoo; `on,off` builds both [default: as in the kernel]
+    #[arg(long, value_name = "on|off", value_delimiter = ',', value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    aggregate: Vec<bool>,
 }
 
 fn names<A: Family>() -> impl Iterator<Item = &'static str> {
@@ -107,6 +107,11 @@ impl Structures {
             .filter(wanted)
             .map(|it| it.1)
             .collect()
+    }
+
+    /// Whether a structure is built both with ORTC and without.
+    pub fn compares_aggregation(&self) -> bool {
+        self.aggregate.len() > 1
     }
 
     pub fn serve<A: Ip>(&self) -> bool {
@@ -174,7 +179,18 @@ impl Structures {
         let mut router = Router::new(A::of(&loaded.routes));
         let mut build_times = Vec::new();
         for algorithm in self.chosen::<A>(unless) {
-            build_times.push(self.add_table(&mut router, algorithm, self.aggregate)?);
+            let asked = self
+                .aggregate
+                .iter()
+                .filter(|_| algorithm.aggregates().is_some());
+            let choices: Vec<Option<bool>> = asked.copied().map(Some).collect();
+            for &aggregate in if choices.is_empty() {
+                &[None][..]
+            } else {
+                &choices
+            } {
+                build_times.push(self.add_table(&mut router, algorithm, aggregate)?);
+            }
         }
         Ok(Built {
             router,

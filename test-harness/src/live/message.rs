@@ -17,6 +17,7 @@ pub const BLACKHOLE: u32 = 0x1000;
 
 const VERSION: u8 = 5;
 const HEADER_LEN: usize = 152;
+const INTERFACE_AT: usize = 4;
 const FLAGS_AT: usize = 8;
 const ADDRESSES_AT: usize = 12;
 const FLAG_MASK_AT: usize = 28;
@@ -96,8 +97,13 @@ impl<A: Address> Message<A> {
         }
         let [low, high] = (message.len() as u16).to_le_bytes();
         let flags = self.flags | if is_host { HOST } else { 0 };
+        let interface = match self.gateway {
+            Some(Gateway::Link(index)) => index,
+            _ => 0,
+        };
         for (at, word) in [
             (0, [low, high, VERSION, command]),
+            (INTERFACE_AT, u32::from(interface).to_le_bytes()),
             (FLAGS_AT, flags.to_le_bytes()),
             (ADDRESSES_AT, present.to_le_bytes()),
             (FLAG_MASK_AT, (REJECT | BLACKHOLE | STATIC).to_le_bytes()),
@@ -142,7 +148,8 @@ impl<A: Address> Message<A> {
             gateway: gateway.and_then(|sockaddr| match field(sockaddr, 1) {
                 [INET] => Some(Gateway::Ip(address::<u32>(sockaddr).to_ip())),
                 [INET6] => Some(Gateway::Ip(address::<u128>(sockaddr).to_ip())),
-                [LINK] => Some(Gateway::Link(u16::from_le_bytes(field(sockaddr, 2)))),
+                // The outgoing interface, as netstat(1) has it; the address may name another.
+                [LINK] => Some(Gateway::Link(word(INTERFACE_AT) as u16)),
                 _ => None,
             }),
             flags: word(FLAGS_AT),
