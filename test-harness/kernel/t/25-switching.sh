@@ -68,9 +68,10 @@ bench="rfibctl bench --kernel --fib 3 --keys per-prefix --count 2000 --rounds 1"
 	check "bench --kernel runs" inside many $bench --turn-ms 1
 	cp "$work/output" "$work/bench"
 	for algorithm in $(sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list | tr -d ,); do
-		grep -q " *$algorithm " "$work/bench" || echo "$algorithm"
+		grep -Eq "^ *$algorithm |^Leaving out $algorithm:" "$work/bench" || echo "$algorithm"
 	done >"$work/untimed"
-	check "it times every algorithm" prints "" cat "$work/untimed"
+	grep '^Leaving out' "$work/bench" | sed 's/^/# /'
+	check "it times every algorithm, or says why not" prints "" cat "$work/untimed"
 	check "and puts the first one back" prints rfib_spider counter many inet structure 3
 	check "it can be interrupted" fails_with interrupted \
 	    timeout -s INT 5 jexec rfib_many $bench --turn-ms 60000
