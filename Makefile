@@ -58,7 +58,7 @@ lint:
 	sh kmod/build.sh --clippy
 	sh test-harness/kernel/cross-rfibctl.sh --clippy
 	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl.8
-	shellcheck -x .ci/run freebsd/rfib.in `find kmod scripts test-harness -name '*.sh'`
+	shellcheck -x .ci/run freebsd/rfib.in `git ls-files '*.sh'`
 
 deps:
 	sh scripts/debian-packages.sh

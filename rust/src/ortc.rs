@@ -1,10 +1,13 @@
-//! Optimal routing table construction, by Draves, King, Venkatachary and Zill.
+//! ORTC: optimal routing table construction.
 //!
 //! Pass one is the projection onto ranges, cut into aligned blocks: the leaves
 //! of a full binary tree, in order. Pass two joins siblings as they arrive, and
 //! gives each parent the next hops that would serve it best. Pass three goes
 //! down again and writes a route wherever the inherited hop is not among those.
 //! Both use a stack of their own, so nothing recurses.
+//!
+//! No route may cover an address that must stay without one. So each run of
+//! addresses between such holes is a forest of its own, and is finished at once.
 
 use crate::engine::{Chunk, Encoder, HopId, Rule};
 use crate::memory::{Buffer, OutOfMemory};
@@ -14,8 +17,7 @@ use crate::{Address, Prefix};
 const NO_ROUTE: HopId = Chunk::DEFAULT_HOP;
 const LEAF: u32 = u32::MAX;
 
-/// A sorted set of next hops. It is empty where a route would cover an address
-/// that must stay without one.
+/// A sorted set of next hops.
 #[derive(Clone, Copy, Default)]
 struct Set {
     /// The only member, or else where the members start.
@@ -40,7 +42,9 @@ struct Node {
 pub(crate) struct Ortc<A> {
     nodes: Buffer<Node>,
     members: Buffer<HopId>,
-    /// Going up, nodes that lack their sibling; going down, nodes still to visit.
+    /// The nodes that have no parent yet, in order.
+    roots: Buffer<(Prefix<A>, u32)>,
+    /// The nodes still to visit on the way down, each with the hop that it inherits.
     stack: Buffer<(Prefix<A>, u32, HopId)>,
 }
 
@@ -69,9 +73,6 @@ impl<A: Address> Ortc<A> {
 
     /// The paper's `#`: the intersection, or the union if that is empty.
     fn join(&mut self, left: Set, right: Set) -> Result<Set, OutOfMemory> {
-        if left.len == 0 || right.len == 0 {
-            return Ok(Set::default());
-        }
         let start = self.members.len();
         // Most joins are of two leaves.
         if (left.len, right.len) == (1, 1) {
@@ -110,10 +111,13 @@ impl<A: Address> Ortc<A> {
         loop {
             let number = u32::try_from(self.nodes.len()).map_err(|_| OutOfMemory)?;
             self.nodes.push(node)?;
-            // The blocks are adjacent, so a waiting one of this size is the sibling.
-            match self.stack.last() {
-                Some(&(sibling, left, _)) if sibling.length() == prefix.length() => {
-                    self.stack.pop();
+            let (length, first) = (prefix.length(), prefix.first());
+            match self.roots.last() {
+                Some(&(sibling, left))
+                    if sibling.length() == length
+                        && sibling.first().common_len(first) + 1 == length =>
+                {
+                    self.roots.pop();
                     let left_hops = self
                         .nodes
                         .get(left as usize)
@@ -122,27 +126,31 @@ impl<A: Address> Ortc<A> {
                         hops: self.join(left_hops, node.hops)?,
                         left,
                     };
-                    prefix = Prefix::new(sibling.first(), prefix.length() - 1);
+                    prefix = Prefix::new(sibling.first(), length - 1);
                 }
-                _ => return self.stack.push((prefix, number, NO_ROUTE)),
+                _ => return self.roots.push((prefix, number)),
             }
         }
     }
 
-    /// Passes one and two. `allowed` lists the hops that a range's value stands for.
-    fn climb<Hops: Iterator<Item = HopId>>(
+    /// Gives `emit` the routes, sorted. `allowed` lists the hops that a range's
+    /// value stands for, which is none for a hole.
+    fn run<Hops: Iterator<Item = HopId>>(
         &mut self,
         root: Prefix<A>,
         ranges: &[Range<A>],
         allowed: impl Fn(HopId) -> Hops,
+        mut emit: impl FnMut(Rule<A>) -> Result<(), OutOfMemory>,
     ) -> Result<(), OutOfMemory> {
-        self.nodes.clear();
-        self.members.clear();
-        self.stack.clear();
+        self.forget();
         for (number, range) in ranges.iter().enumerate() {
             let start = self.members.len();
             allowed(range.hop).try_for_each(|hop| self.members.push(hop))?;
             let hops = self.seal(start)?;
+            if hops.len == 0 {
+                self.finish_forest(&mut emit)?;
+                continue;
+            }
             let end = ranges.get(number + 1).map(|next| next.start);
             let mut next = Some(range.start);
             while let Some(first) = next.filter(|&first| Some(first) != end && root.contains(first))
@@ -154,15 +162,24 @@ impl<A: Address> Ortc<A> {
                 next = block.last().successor();
             }
         }
-        Ok(())
+        self.finish_forest(&mut emit)
     }
 
-    /// Pass three. Routes come out sorted.
-    fn descend(
+    fn forget(&mut self) {
+        self.nodes.clear();
+        self.members.clear();
+        self.roots.clear();
+        self.stack.clear();
+    }
+
+    /// Pass three.
+    fn finish_forest(
         &mut self,
         mut emit: impl FnMut(Rule<A>) -> Result<(), OutOfMemory>,
     ) -> Result<(), OutOfMemory> {
-        // Only the root is left on the stack.
+        while let Some((prefix, number)) = self.roots.pop() {
+            self.stack.push((prefix, number, NO_ROUTE))?;
+        }
         while let Some((prefix, number, mut hop)) = self.stack.pop() {
             let Some(&node) = self.nodes.get(number as usize) else {
                 continue;
@@ -181,6 +198,7 @@ impl<A: Address> Ortc<A> {
                     .push((Prefix::new(prefix.first(), length), node.left, hop))?;
             }
         }
+        self.forget();
         Ok(())
     }
 
@@ -193,12 +211,10 @@ impl<A: Address> Ortc<A> {
         rules: &'a mut Buffer<Rule<A>>,
     ) -> Result<Chunk<'a, A>, OutOfMemory> {
         ranges::project(chunk, encoder)?;
-        self.climb(chunk.prefix, &encoder.ranges, |hop| {
-            (hop != NO_ROUTE).then_some(hop).into_iter()
-        })?;
+        let allowed = |hop| (hop != NO_ROUTE).then_some(hop).into_iter();
         let mut fallback = NO_ROUTE;
         rules.clear();
-        self.descend(|rule| {
+        self.run(chunk.prefix, &encoder.ranges, allowed, |rule| {
             if rule.prefix == chunk.prefix {
                 fallback = rule.hop;
                 return Ok(());
@@ -228,14 +244,14 @@ pub fn aggregate<A: Address, Hops: IntoIterator<Item = u32>>(
     let (mut ortc, mut encoder) = (Ortc::default(), Encoder::default());
     let rules = routes.iter().map(|&(prefix, hop)| Rule { prefix, hop });
     ranges::project_rules(Prefix::ALL, NO_ROUTE, rules, &mut encoder)?;
-    ortc.climb(Prefix::ALL, &encoder.ranges, |value| {
+    let allowed = |value| {
         let hops = (value != NO_ROUTE)
             .then(|| choices(value))
             .into_iter()
             .flatten();
         hops.chain((value == NO_ROUTE && null_routes).then_some(NO_ROUTE))
-    })?;
-    ortc.descend(|rule| {
+    };
+    ortc.run(Prefix::ALL, &encoder.ranges, allowed, |rule| {
         emit(rule.prefix, rule.hop);
         Ok(())
     })

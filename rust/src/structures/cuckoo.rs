@@ -159,7 +159,8 @@ impl<A: Address> Structure<A> for Cuckoo {
         filter_keys: Some(filter_keys::<A>),
         ..Geometry::for_family::<A>()
     };
-    const AGGREGATES: Option<bool> = Some(true);
+    // The fewer prefixes have more lengths, which costs more probes than it saves misses.
+    const AGGREGATES: Option<bool> = Some(false);
 
     fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback> {
         let capacity = chunk.rules.len() * 3 / 2 + 1;

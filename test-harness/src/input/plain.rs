@@ -31,6 +31,23 @@ fn is_separator(character: char) -> bool {
 /// may be quoted. After white space, commas join a multipath group instead.
 fn split(mut line: &str) -> Result<Fields<'_>> {
     let mut fields = Fields::default();
+    // Nearly every line is two bare words, which need less care.
+    let is_bare = |word: &str| {
+        word.len() > 1
+            && word
+                .bytes()
+                .all(|byte| matches!(byte, b'.'..=b':' | b'a'..=b'z'))
+            && !word.starts_with('/')
+    };
+    if let Some((prefix, hop)) = line
+        .split_once(' ')
+        .filter(|&(a, b)| is_bare(a) && is_bare(b))
+    {
+        return Ok(Fields {
+            words: [prefix, hop, "", ""],
+            count: 2,
+        });
+    }
     let mut delimited = false;
     loop {
         let rest = line.trim_start_matches(is_separator);

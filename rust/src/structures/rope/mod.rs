@@ -86,7 +86,8 @@ unsafe fn search<A: Address, C: Cpu>(
 
 impl<A: Address> Structure<A> for Rope {
     const GEOMETRY: Geometry = Geometry::for_family::<A>();
-    const AGGREGATES: Option<bool> = Some(true);
+    // The fewer prefixes have more lengths, which costs more probes than it saves misses.
+    const AGGREGATES: Option<bool> = Some(false);
 
     fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback> {
         encode(chunk, encoder)?;
