@@ -31,10 +31,25 @@ loads_and_unloads() {
 	done
 }
 
-tables_before=$(malloc_count routetbl)
-check "$ROUNDS jails are made and destroyed" jails_die_with_rebuilds_pending
+# routing_growth COMMAND...: the routing code's allocations that it leaves behind.
+routing_growth() {
+	before=$(malloc_count routetbl) others=$(jls -d name)
+	"$@" >/dev/null || return
+	eventually prints "$others" jls -d name
+	sleep 2
+	echo $(($(malloc_count routetbl) - before))
+}
+
+stock_jail() {
+	jail -c vnet path=/ command=sh -c "ifconfig lo0 inet 127.0.0.1/8 &&
+	    sysctl $ALGO.inet.algo=radix4 $ALGO.inet6.algo=radix6"
+}
+
+# The kernel itself loses a little with each jail.
+stock=$(routing_growth stock_jail)
+check "$ROUNDS jails come and go, and lose the routing code no more than $stock each" \
+    prints $((ROUNDS * stock)) routing_growth jails_die_with_rebuilds_pending
 check "the module's memory is all back" eventually prints 0 module_memory
-check "and so is the routing code's" eventually prints "$tables_before" malloc_count routetbl
 
 make_network
 check "$ROUNDS loads and unloads, a quarter refused at first" loads_and_unloads

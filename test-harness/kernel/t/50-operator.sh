@@ -12,6 +12,11 @@ algorithms() {
 	inside r rfibctl algo | awk 'NR > 1 { printf "%s %s ", $2, $3 }'
 }
 
+differences() {
+	awk '{ seen[$0]++ } END { for (line in seen) if (seen[line] != 2) print line }' \
+	    "$work/expected" "$work/got"
+}
+
 make_router r 2
 generate 4 1
 generate 6 2
@@ -24,9 +29,7 @@ inside r rfibctl convert 2>/dev/null | grep -v '^fe80' >"$work/expected"
 for options in -rn -rnW "-rn --libxo json"; do
 	check "netstat $options | rfibctl verify -" inside r sh -c "netstat $options | rfibctl verify - --algo dxr"
 	inside r sh -c "netstat $options | rfibctl convert -" >"$work/got" 2>/dev/null
-	check "it has the kernel's routes" prints "" \
-	    awk '{ seen[$0]++ } END { for (line in seen) if (seen[line] != 2) print line }' \
-	    "$work/expected" "$work/got"
+	check "it has the kernel's routes" prints "" differences
 done
 
 inside r rfibctl aggregate "$work/table" --format route 2>/dev/null | sed -n '1p;$p' >"$work/commands"

@@ -10,7 +10,10 @@ const CHANGES_PER_REBUILD: usize = 256;
 
 pub struct Router<A: Address> {
     rib: Rib<A>,
-    #[allow(clippy::vec_box, reason = "a table comes in a box, for its address to stay")]
+    #[allow(
+        clippy::vec_box,
+        reason = "a table comes in a box, for its address to stay"
+    )]
     tables: Vec<Box<Table<A>>>,
 }
 

@@ -90,7 +90,7 @@ fn write<A: Ip>(router: &Router<A>, script: &[Change<A>], done: &AtomicUsize) {
         if let Some(old) = routes.insert(prefix, index) {
             uses[old].1 -= 1;
         }
-        if done.fetch_add(1, SeqCst) % 64 == 0 {
+        if done.fetch_add(1, SeqCst).is_multiple_of(64) {
             thread::sleep(std::time::Duration::from_micros(200));
         }
     }
