@@ -2,7 +2,7 @@
 
 use crate::reference::Reference;
 use crate::routes::{Ip, Names, Route, target};
-use crate::userspace::{Rib, lookup_like_kernel};
+use crate::userspace::{Rib, data_path, lookup_like_kernel};
 use rfib::{Isa, Table, Target};
 use std::fmt::Write;
 use std::num::NonZero;
@@ -102,12 +102,12 @@ pub fn exhaust<A: Ip>(
     let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
     let check_share = |first: usize| {
         rib.in_epoch(|epoch| {
-            let mut tried = 0;
+            let (lookup, mut tried) = (data_path(table, epoch), 0);
             for &(prefix, hop) in leaves.iter().skip(first).step_by(threads) {
                 let (base, expected) = (prefix.first().widen(), target(hop));
                 let count = (prefix.last().widen() - base) as u64 + 1;
                 for address in (0..count).map(|offset| A::truncate(base + u128::from(offset))) {
-                    let got = lookup_like_kernel(table, address, epoch);
+                    let got = lookup(address);
                     if got != expected {
                         let path = "single lookup".into();
                         return Err(Mismatch {

@@ -8,4 +8,4 @@ mod router;
 pub use epoch::Epoch;
 pub use radix::Radix;
 pub use rib::Rib;
-pub use router::{Router, finish, lookup_like_kernel};
+pub use router::{Router, data_path, finish, lookup_like_kernel};

@@ -97,16 +97,24 @@ pub fn finish<A: Address>(table: &Table<A>) -> Progress {
 }
 
 /// Looks up through the function that a kernel's data path calls.
-pub fn lookup_like_kernel<A: Address>(table: &Table<A>, address: A, _: &InEpoch) -> Target {
-    let octets = address.widen().to_be_bytes();
-    let key = match A::BITS {
-        32 => Key {
-            v4: address.window(0).to_be(),
-        },
-        _ => Key { v6: &octets },
-    };
-    // A link-local address keeps the zone that it has.
-    let zone = address.field(16, 16);
-    // SAFETY: the key is of the table's family, and the thread is in the epoch.
-    unsafe { table.lookup_fn()(std::ptr::from_ref(table).cast(), key, zone) }
+pub fn lookup_like_kernel<A: Address>(table: &Table<A>, address: A, epoch: &InEpoch) -> Target {
+    data_path(table, epoch)(address)
+}
+
+/// [`lookup_like_kernel`] for many addresses.
+pub fn data_path<A: Address>(table: &Table<A>, _: &InEpoch) -> impl Fn(A) -> Target {
+    let function = table.lookup_fn();
+    move |address| {
+        let octets = address.widen().to_be_bytes();
+        let key = match A::BITS {
+            32 => Key {
+                v4: address.window(0).to_be(),
+            },
+            _ => Key { v6: &octets },
+        };
+        // A link-local address keeps the zone that it has.
+        let zone = address.field(16, 16);
+        // SAFETY: the key is of the table's family, and the thread is in the epoch.
+        unsafe { function(std::ptr::from_ref(table).cast(), key, zone) }
+    }
 }
