@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+const FOREIGN: &str = "entries are of other address families, and were left out";
 const ZONED: &str = "routes have a zone, and were left out";
 
 pub fn is_json(head: &str) -> bool {
@@ -121,7 +122,7 @@ pub fn read_text(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
             [name] if name.ends_with(':') && name.starts_with(char::is_uppercase) => {
                 section = name.into()
             }
-            _ if !matches!(&*section, "Internet:" | "Internet6:") => {}
+            _ if !matches!(&*section, "Internet:" | "Internet6:") => sink.count(FOREIGN, 1),
             [word, gateway, flags, _] => {
                 grouper.add([word, gateway, flags], section == "Internet6:", sink)?
             }
@@ -174,10 +175,11 @@ pub fn read_json(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
         .rt_family
         .with_context(|| format!("{name}: this JSON is not from `netstat -rn --libxo json`"))?;
     let mut grouper = Grouper::default();
-    for family in families
-        .iter()
-        .filter(|it| matches!(&*it.address_family, "Internet" | "Internet6"))
-    {
+    for family in &families {
+        if !matches!(&*family.address_family, "Internet" | "Internet6") {
+            sink.count(FOREIGN, family.rt_entry.len());
+            continue;
+        }
         for (number, entry) in (1..).zip(&family.rt_entry) {
             let added = grouper.add(
                 [&entry.destination, &entry.gateway, &entry.flags],

@@ -90,6 +90,10 @@ fn netmask(word: &str, address: IpAddr) -> Option<u8> {
     (bits.leading_ones() == bits.count_ones()).then_some(bits.count_ones() as u8)
 }
 
+fn is_prefix(word: &str) -> bool {
+    word.split_once('/').is_some_and(|it| address(it.0).is_ok())
+}
+
 /// Takes a network off the front of the fields. `None` is the default route.
 fn network(words: &mut &[&str], hop_follows: bool) -> Result<Option<Network>> {
     let word = *words.split_off_first().context("expected a prefix")?;
@@ -104,6 +108,10 @@ fn network(words: &mut &[&str], hop_follows: bool) -> Result<Option<Network>> {
         )));
     }
     let first = address(word)?;
+    ensure!(
+        !words.first().is_some_and(|next| is_prefix(next)),
+        "the prefix must come first, and the next hop after it"
+    );
     let bits = match **words {
         [mask, _, ..] => Some(
             netmask(mask, first)
@@ -134,9 +142,7 @@ fn is_heading(line: &str) -> bool {
         && (word.contains("::") || word.matches(['.', ':', '/']).count() >= 2)
         && word.contains(|it: char| it.is_ascii_digit() || it == ':');
     let is_rule = line.len() > 2 && line.chars().all(|it| "-=+| \t".contains(it));
-    let has_prefix = line
-        .split(is_separator)
-        .any(|word| word.split_once('/').is_some_and(|it| address(it.0).is_ok()));
+    let has_prefix = line.split(is_separator).any(is_prefix);
     is_rule
         || !(has_prefix
             || like_address

@@ -142,6 +142,9 @@ impl<'a> Sink<'a> {
                 },
             );
         }
+        if self.routes.count() == 0 {
+            self.warn(format!("{name} has no routes"));
+        }
         let counted = self.oddities.iter().filter(|it| *it.1 > 0);
         (self.reader.warnings)
             .extend(counted.map(|(oddity, count)| format!("{name}: {count} {oddity}")));

@@ -118,6 +118,7 @@ fn what_is_wrong_is_refused_with_its_line() {
             b"1.0.0.0 255.0.255.0 a\n",
             ":1: \"255.0.255.0\" is not a netmask",
         ),
+        (b"192.0.2.1,1.0.0.0/8\n", ":1: the prefix must come first"),
         (b"1.0.0.0/8,a,b\n", ":1: expected PREFIX NEXTHOP"),
         (b"1.0.0.0/8 r\xe9seau\n", "not one word of UTF-8"),
         (b"1.0.0.0/8 a\n- 1.0.0.0/8\n", ":2: this is a change"),
@@ -248,6 +249,12 @@ fn netstat_reads_the_same_in_each_form() {
         convert(input.replace("192.0.2.1", "gw.example"), "").refused_for("run netstat with -n");
         convert(input.replace("10.1.2.3", "localhost"), "").refused_for("run netstat with -n");
     }
+    assert!(
+        convert(json.to_string().replace("Internet6", "IPX"), "")
+            .stderr
+            .contains("3 entries are of other")
+    );
+    assert!(convert("", "").stderr.contains("has no routes"));
     convert("{\"other\": 1}", "").refused_for("not from `netstat");
 }
 
