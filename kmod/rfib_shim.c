@@ -258,8 +258,14 @@ rfib_stop(void *arg __unused)
 {
 	int job;
 
-	for (job = 0; job < RFIB_JOB_COUNT; job++)
+	/*
+	 * Draining alone leaves a stopped timer counted as armed, and
+	 * taskqueue_free() would wait for it forever.
+	 */
+	for (job = 0; job < RFIB_JOB_COUNT; job++) {
+		taskqueue_cancel_timeout(rfib_tq, &rfib_tasks[job], NULL);
 		taskqueue_drain_timeout(rfib_tq, &rfib_tasks[job]);
+	}
 	taskqueue_free(rfib_tq);
 	rfib_rs_shut_down();
 }

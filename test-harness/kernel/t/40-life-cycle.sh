@@ -31,6 +31,12 @@ loads_and_unloads() {
 	done
 }
 
+unload_with_timer_running() {
+	use r inet rfib_dxr && built r inet && sysctl $RFIB.delay_ms=60000 &&
+	    inside r route -q add 10.0.0.0/24 198.18.0.2 &&
+	    use r inet radix4 && unload && kldload "$RFIB_KO"
+}
+
 # routing_growth COMMAND...: the routing code's allocations that it leaves behind.
 routing_growth() {
 	before=$(malloc_count routetbl) others=$(jls -d name)
@@ -52,6 +58,7 @@ check "$ROUNDS jails come and go, and lose the routing code no more than $stock 
 check "the module's memory is all back" eventually prints 0 module_memory
 
 make_network
+check "the module unloads while its timer runs" unload_with_timer_running
 check "$ROUNDS loads and unloads, a quarter refused at first" loads_and_unloads
 
 use r inet rfib_dxr >/dev/null
