@@ -35,10 +35,13 @@ if [ ! -d "$headers" ]; then
 	mv "$tree" "$headers"
 fi
 
+# sys/gtaskqueue.h includes these generated headers, and rfib uses nothing of them.
+touch "$out/bus_if.h" "$out/device_if.h"
+
 set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 -DROUTE_MPATH \
     -D__FreeBSD_version="${FREEBSD_VERSION:-1501000}" \
     -I"$headers/x86_64-freebsd-none" -I"$headers/generic-freebsd" \
-    -I"$headers/ck" -I"$top/sys-bindings" "$@"
+    -I"$headers/ck" -I"$out" -I"$top/sys-bindings" "$@"
 case $* in
 *--clippy) exec sh "$top/kmod/build-rust.sh" --clippy "$@" ;;
 esac

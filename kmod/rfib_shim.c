@@ -13,7 +13,9 @@
 
 #include <sys/counter.h>
 #include <sys/fail.h>
+#include <sys/gtaskqueue.h>
 #include <sys/priority.h>
+#include <sys/smp.h>
 #include <sys/sx.h>
 #include <sys/taskqueue.h>
 
@@ -128,6 +130,22 @@ void
 rfib_epoch_exit(struct epoch_tracker *et)
 {
 	NET_EPOCH_EXIT(*et);
+}
+
+/*
+ * Runs the epoch's callbacks as hardclock() does, and pauses.  On an idle CPU
+ * the next tick may be half a second away.
+ */
+void
+rfib_epoch_poll(u_int pause_us)
+{
+	int cpu;
+
+	CPU_FOREACH(cpu) {
+		if (DPCPU_ID_GET(cpu, epoch_cb_count) != 0)
+			GROUPTASK_ENQUEUE(DPCPU_ID_PTR(cpu, epoch_cb_task));
+	}
+	pause_sbt("rfibep", pause_us * SBT_1US, 0, C_PREL(1));
 }
 
 void

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
 const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
-    |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_wait_preempt\
+    |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_call\
     |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic|maybe_yield";
 const TYPES: &str = "rfib_.*|sockaddr_in6?|modeventtype";
 const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\

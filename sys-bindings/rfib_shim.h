@@ -65,6 +65,7 @@ void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_epoch_enter(struct epoch_tracker *);
 void	rfib_epoch_exit(struct epoch_tracker *);
+void	rfib_epoch_poll(u_int);
 void	rfib_vectors_enter(void);
 void	rfib_vectors_leave(void);
 void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);

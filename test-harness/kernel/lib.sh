@@ -73,6 +73,17 @@ eventually() {
 	"$@"
 }
 
+# keep_doing COMMAND...: repeats it in the background until the time $end. Each
+# run is noted in $work/done, and what a failed one said in $work/trouble.
+keep_doing() {
+	touch "$work/done" "$work/trouble"
+	last=$(mktemp "$work/last.XXXXXX")
+	while [ "$(date +%s)" -lt "${end:?}" ]; do
+		"$@" >"$last" 2>&1 || { echo "$*:" && cat "$last"; } >>"$work/trouble"
+		echo "$*" >>"$work/done"
+	done &
+}
+
 finish() {
 	remove_jails
 	check "the module unloads" unload
@@ -186,6 +197,12 @@ counter() {
 built() {
 	eventually prints 0 counter "$1" "$2" dirty_chunks "${3:-0}" &&
 	    [ "$(counter "$1" "$2" rebuilds "${3:-0}")" -gt 0 ]
+}
+
+# replies JAIL inet|inet6: ping(8) may not wait for its last ones, so ask the stack.
+replies() {
+	inside "$1" netstat -s -p "icmp${2#inet}" |
+	    awk '/Input histogram/ { input = 1 } input && /echo reply/ { print $3 }'
 }
 
 # structures inet|inet6

@@ -3,6 +3,7 @@
 mod algo;
 mod batch;
 mod datapath;
+mod epoch;
 mod family;
 mod probe;
 mod rib;
@@ -11,8 +12,6 @@ mod sysctl;
 
 use crate::{Job, Kernel, Module, Served};
 use core::ffi::{c_int, c_void};
-use core::mem::MaybeUninit;
-use rfib::InEpoch;
 use rfib_sys as sys;
 
 struct FreeBsd;
@@ -43,20 +42,7 @@ unsafe impl Kernel for FreeBsd {
     }
 
     fn wait_for_epoch(&self) {
-        // SAFETY: callers are outside the epoch and may sleep.
-        unsafe { sys::epoch_wait_preempt(sys::net_epoch_preempt) }
-    }
-}
-
-/// Runs `work`, which must not sleep, in the network epoch.
-fn in_epoch<T>(work: impl FnOnce(&InEpoch) -> T) -> T {
-    let mut tracker = MaybeUninit::uninit();
-    // SAFETY: the tracker stays in place from entry to exit, and the proof ends before it.
-    unsafe {
-        sys::rfib_epoch_enter(tracker.as_mut_ptr());
-        let result = work(&InEpoch::assume());
-        sys::rfib_epoch_exit(tracker.as_mut_ptr());
-        result
+        epoch::wait_for_readers();
     }
 }
 
@@ -79,6 +65,8 @@ extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
     MODULE.shut_down();
+    // SAFETY: this thread may sleep. A callback that ended a wait may still be returning.
+    unsafe { sys::epoch_drain_callbacks(sys::net_epoch_preempt) };
 }
 
 #[unsafe(no_mangle)]

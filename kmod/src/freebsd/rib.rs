@@ -2,9 +2,10 @@
 //!
 //! Addresses are the tree's own keys, so a link-local one has its zone inside.
 
+use super::FreeBsd;
+use super::epoch::{self, in_epoch};
 use super::family::{self, SockAddr};
-use super::{FreeBsd, in_epoch};
-use crate::{Instance, Kernel, Rib, RibId, Served};
+use crate::{Instance, Rib, RibId, Served};
 use core::ffi::{c_int, c_void};
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
@@ -206,7 +207,7 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
     }
 
     fn wait_for_readers(&self) {
-        FreeBsd.wait_for_epoch();
+        epoch::wait_for_readers();
     }
 
     fn with_vectors(&self, work: &mut dyn FnMut()) {

@@ -1,8 +1,9 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
+use super::epoch::in_epoch;
 use super::probe::{ROUND, Round, time_lookups};
 use super::rib::RibHead;
-use super::{MODULE, algo, family, in_epoch};
+use super::{MODULE, algo, family};
 use crate::query::{MAX_KEYS, MAX_TIMED_KEYS};
 use crate::{OutOfRange, Rib, Served};
 use alloc::vec::Vec;

@@ -3,12 +3,6 @@
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-# Flooding, ping(8) does not wait for its last replies: ask the stack instead.
-replies() {
-	inside left netstat -s -p "icmp${1#inet}" |
-	    awk '/Input histogram/ { input = 1 } input && /echo reply/ { print $3 }'
-}
-
 # flood_while_switching inet|inet6 ADDRESS
 flood_while_switching() {
 	inside left ping -c 1 -t 5 "$2" >/dev/null
@@ -23,7 +17,7 @@ flood_while_switching() {
 	done
 	sleep 2
 	echo "$switches switches"
-	grep -q '^10000 packets transmitted' "$work/flood" && prints 10001 replies "$1"
+	grep -q '^10000 packets transmitted' "$work/flood" && prints 10001 replies left "$1"
 }
 
 generate 4 1
