@@ -189,17 +189,28 @@ impl Block {
             index = slot.payload() + prefix.first().field(depth, DIRECTORY_BITS) as usize;
             depth += DIRECTORY_BITS;
         }
-        let count = 1 << depth.saturating_sub(prefix.length());
-        (index..index + count).for_each(|index| self.mark_slot(index));
+        // The range is aligned to its size, so it has whole groups or lies in one.
+        let count: usize = 1 << depth.saturating_sub(prefix.length());
+        for group in 0..count.div_ceil(GROUP_SLOTS) {
+            self.mark_in_group(index + group * GROUP_SLOTS, count.min(GROUP_SLOTS));
+        }
     }
 
     pub(super) fn mark_slot(&self, index: usize) {
-        // A slot that is dirty already is hinted at already.
-        if let Some(cell) = self.slots.get(index)
-            && Slot(cell.load(Ordering::Relaxed)).tag() != Slot::DIRTY
-        {
-            cell.fetch_or(Slot::DIRTY.into(), Ordering::AcqRel);
-            self.hint(index);
+        self.mark_in_group(index, 1);
+    }
+
+    fn mark_in_group(&self, first: usize, count: usize) {
+        // A slot that is dirty already is hinted at already, or is about to be.
+        let mut marked = false;
+        for cell in self.slots.get(first..first + count).unwrap_or_default() {
+            if Slot(cell.load(Ordering::Relaxed)).tag() != Slot::DIRTY {
+                cell.fetch_or(Slot::DIRTY.into(), Ordering::AcqRel);
+                marked = true;
+            }
+        }
+        if marked {
+            self.hint(first);
         }
     }
 

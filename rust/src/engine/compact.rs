@@ -125,19 +125,13 @@ impl<A: Address> Worker<'_, A> {
         while self.block().take_hint(0).is_some() {}
         self.copy_into(&block, &mut ledger, &renumbering);
 
+        // The copy was long. This is short, and leaves few marks for under the lock.
+        self.carry_marks(&block, &renumbering);
+
         let mut spare = Box::into_raw(block);
         self.read_tree(|worker, _| {
-            let old = worker.block();
             // SAFETY: the pointer came from a box just above.
-            let new = unsafe { &*spare };
-            let mut from = 0;
-            while let Some(first) = old.take_hint(from) {
-                from = first + GROUP_SLOTS;
-                (first..from)
-                    .filter(|&index| old.slot(index).tag() == Slot::DIRTY)
-                    .filter_map(|index| renumbering.slot(&worker.books.ledger, index))
-                    .for_each(|index| new.mark_slot(index));
-            }
+            worker.carry_marks(unsafe { &*spare }, &renumbering);
             spare = worker.table.block.swap(spare, Ordering::AcqRel);
         });
         self.books.ledger = ledger;
@@ -148,6 +142,18 @@ impl<A: Address> Worker<'_, A> {
         // SAFETY: the old block came from a box, and no reader or marker has it.
         drop(unsafe { Box::from_raw(spare) });
         Ok(())
+    }
+
+    /// Repeats in `new` the marks that are hinted at in the present block.
+    fn carry_marks(&self, new: &Block, renumbering: &Renumbering) {
+        let (old, mut from) = (self.block(), 0);
+        while let Some(first) = old.take_hint(from) {
+            from = first + GROUP_SLOTS;
+            (first..from)
+                .filter(|&index| old.slot(index).tag() == Slot::DIRTY)
+                .filter_map(|index| renumbering.slot(&self.books.ledger, index))
+                .for_each(|index| new.mark_slot(index));
+        }
     }
 
     fn refill_filter(&self, block: &Block) -> Result<(), OutOfMemory> {
