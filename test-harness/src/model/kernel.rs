@@ -14,13 +14,24 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// When a timer is due. With an `Option` the optimiser compares the bytes of
+/// `None`, which memcheck reports.
+#[derive(Clone, Copy)]
+struct Due(u64);
+
+impl Default for Due {
+    fn default() -> Self {
+        Self(u64::MAX)
+    }
+}
+
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
     module_lock: Mutex<()>,
     now_ms: AtomicU64,
-    /// When each of [`JOBS`] is due.
-    timers: Mutex<[Option<u64>; 3]>,
+    /// One for each of [`JOBS`].
+    timers: Mutex<[Due; 3]>,
 }
 
 // SAFETY: `exclusively` holds a mutex.
@@ -34,7 +45,7 @@ unsafe impl Kernel for ModelKernel {
             .zip(JOBS)
             .filter(|it| it.1 == job)
         {
-            *timer = Some(due);
+            *timer = Due(due);
         }
     }
 
@@ -58,14 +69,11 @@ pub fn advance(module: &Module<ModelKernel>, ms: u64) {
     let end = kernel.now_ms.load(SeqCst) + ms;
     loop {
         let mut timers = lock(&kernel.timers);
-        let due = timers
-            .iter_mut()
-            .zip(JOBS)
-            .filter(|it| it.0.is_some_and(|due| due <= end));
-        let Some((timer, job)) = due.min_by_key(|it| *it.0) else {
+        let first = timers.iter_mut().zip(JOBS).min_by_key(|(due, _)| due.0);
+        let Some((due, job)) = first.filter(|(due, _)| due.0 <= end) else {
             break;
         };
-        kernel.now_ms.fetch_max(timer.take().unwrap_or(end), SeqCst);
+        kernel.now_ms.fetch_max(std::mem::take(due).0, SeqCst);
         drop(timers);
         module.run(job);
     }
