@@ -23,6 +23,11 @@ pub fn target(hop: HopNumber) -> Target {
     Target(hop as usize)
 }
 
+/// Whether a plain table would take part of this word for a separator or a comment.
+pub fn needs_quotes(word: &str) -> bool {
+    word.starts_with(['#', ',']) || word.starts_with("//") || word.contains([';', '|'])
+}
+
 /// The words that name next hops.
 #[derive(Clone, Debug)]
 pub struct Names {
@@ -105,8 +110,10 @@ impl Routes {
             names: &Names,
             out: &mut impl Write,
         ) -> io::Result<()> {
-            (routes.iter()).try_for_each(|&(prefix, hop)| {
-                writeln!(out, "{prefix} {}", names.word(target(hop)))
+            routes.iter().try_for_each(|&(prefix, hop)| {
+                let word = names.word(target(hop));
+                let quote = if needs_quotes(word) { "\"" } else { "" };
+                writeln!(out, "{prefix} {quote}{word}{quote}")
             })
         }
         write(&self.v4, names, out)?;

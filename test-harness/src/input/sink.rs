@@ -1,7 +1,7 @@
 //! Where every format delivers its routes: limits and warnings are the same for all.
 
 use super::{Limits, Reader, Role};
-use crate::routes::{HopNumber, Routes};
+use crate::routes::{HopNumber, Routes, needs_quotes};
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv6Addr};
@@ -88,6 +88,12 @@ impl<'a> Sink<'a> {
             ensure!(
                 !word.is_empty() && !word.contains(odd),
                 "the next hop {word:?} is not one word of UTF-8 text"
+            );
+            // What is read must survive being written as a plain table.
+            let unquotable = word.starts_with('"') || (needs_quotes(word) && word.contains('"'));
+            ensure!(
+                !unquotable && !word.ends_with(','),
+                "the next hop {word:?} has a stray comma or quotation mark"
             );
         }
         Ok(hop)

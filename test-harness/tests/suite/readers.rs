@@ -30,6 +30,20 @@ fn xz(content: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+fn an_odd_next_hop_is_written_so_that_it_reads_back_or_is_refused() {
+    for hop in [
+        "\"a;b\"", "\"a|b\"", "\"#a\"", "\"//a\"", "\",a\"", "a\"b", "a#",
+    ] {
+        let line = format!("10.0.0.0/8 {hop}\n");
+        assert_eq!(convert(&line, "").fine(), line);
+    }
+    for gateway in ["a,", "\"a", "a\";b"] {
+        convert(format!("Routing tables\n10.0.0.0/8 {gateway} U em0\n"), "")
+            .refused_for("stray comma or quotation mark");
+    }
+}
+
+#[test]
 fn plain_tables_read_the_same_however_they_are_saved() {
     let with_bom = format!("\u{feff}{PLAIN}");
     let texts = [
