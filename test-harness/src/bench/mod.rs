@@ -4,6 +4,7 @@ mod chart;
 mod contender;
 #[cfg(feature = "dpdk")]
 pub mod dpdk;
+mod locks;
 mod loops;
 mod pages;
 mod report;
@@ -13,6 +14,7 @@ mod workload;
 
 pub use chart::chart;
 pub use contender::Contender;
+pub use locks::time_locks;
 pub use loops::Mode;
 pub use pages::{Allocator, Pages};
 pub use report::{Rates, Report, Timing, word};

@@ -1,10 +1,12 @@
 //! A run's results, as JSON rows.
 
+use super::locks::LockTimes;
 use super::updates::UpdateTimes;
 use super::{Contender, Mode, Pattern};
 use crate::routes::Ip;
 use clap::ValueEnum;
 use serde_json::{Value, json};
+use std::time::Duration;
 
 /// An option's value as it is typed.
 pub fn word(value: impl ValueEnum) -> String {
@@ -64,6 +66,7 @@ pub struct Report {
     /// At rest, and with changes running.
     pub churn: Vec<[Timing; 2]>,
     pub updates: Vec<UpdateTimes>,
+    pub locks: Vec<LockTimes>,
     pub pages: Option<&'static str>,
     builds: Vec<Value>,
 }
@@ -86,7 +89,7 @@ impl Report {
     }
 
     /// Each part's JSON key, its heading and its rows.
-    pub fn parts(&self) -> [(&'static str, &'static str, Vec<Value>); 4] {
+    pub fn parts(&self) -> [(&'static str, &'static str, Vec<Value>); 5] {
         let churn = |[at_rest, churning]: &[Timing; 2]| {
             let mut row = churning.row();
             row["share_kept"] = rounded(churning.rates.median() / at_rest.rates.median()).into();
@@ -95,6 +98,11 @@ impl Report {
         let update = |it: &UpdateTimes| {
             json!({"algo": it.algo, "family": it.family, "length": it.length, "changes": it.count(),
                 "median_us": rounded(it.percentile_us(50)), "p99_us": rounded(it.percentile_us(99))})
+        };
+        let micros = |time: Duration| rounded(time.as_secs_f64() * 1e6);
+        let lock = |it: &LockTimes| {
+            json!({"algo": it.algo, "family": it.family, "holds": it.holds,
+                "longest_hold_us": micros(it.longest_hold), "widest_change_us": it.widest_change.map(micros)})
         };
         [
             (
@@ -112,6 +120,11 @@ impl Report {
                 "updates",
                 "Rebuilding for one change; no length means all",
                 self.updates.iter().map(update).collect(),
+            ),
+            (
+                "locks",
+                "The tree's lock in a full build, and for a change of the shortest route",
+                self.locks.iter().map(lock).collect(),
             ),
         ]
     }

@@ -28,7 +28,7 @@ pub struct Bench {
     #[command(flatten)]
     structures: Structures,
     /// Time fib4_lookup and fib6_lookup, switching the live FIB through every algorithm and back (root)
-    #[arg(long, requires = "fib", conflicts_with_all = ["algo", "mode", "threads", "updates", "isa"])]
+    #[arg(long, requires = "fib", conflicts_with_all = ["algo", "mode", "threads", "updates", "isa", "locks"])]
     kernel: bool,
     /// Key patterns [default: all]
     #[arg(long, value_delimiter = ',')]
@@ -45,6 +45,9 @@ pub struct Bench {
     /// Changes to time one by one: the first of --updates, or else generated ones
     #[arg(long, value_name = "COUNT", default_value_t = 5000, value_parser = value_parser!(u32).range(..=10_000_000))]
     timed_changes: u32,
+    /// Also time the holds of the tree's lock, with one more full build for each round
+    #[arg(long)]
+    locks: bool,
     /// Keys to prepare for each pattern
     #[arg(long, default_value_t = 2 << 20, value_parser = value_parser!(u32).range(1..=1 << 26))]
     count: u32,
@@ -157,6 +160,12 @@ impl Bench {
             return Ok(());
         }
         let (routes, updates) = (A::of(outcome), A::of(&loaded.changes));
+        if self.locks {
+            let chosen = self.structures.chosen::<A>(Unless::All).into_iter();
+            let configs = chosen.map(|algorithm| self.structures.config(algorithm));
+            let times = bench::time_locks(routes, configs, self.rounds.into())?;
+            report.locks.extend(times);
+        }
         let built = self.structures.build_table::<A>(loaded, Unless::All)?;
         let (router, rib) = (&built.router, built.router.rib());
         let (timed, rest) = updates.split_at(updates.len().min(self.timed_changes as usize));

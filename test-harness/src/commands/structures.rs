@@ -93,7 +93,7 @@ fn supported_isa(word: &str) -> Result<Isa> {
 }
 
 impl Structures {
-    fn chosen<A: Ip>(&self, unless: Unless) -> Vec<&'static Algorithm<A>> {
+    pub fn chosen<A: Ip>(&self, unless: Unless) -> Vec<&'static Algorithm<A>> {
         let wanted = |&(number, algorithm): &(usize, &Algorithm<A>)| match self.algo[..] {
             [] => number == 0 || unless == Unless::All,
             _ => self
@@ -154,6 +154,13 @@ impl Structures {
         Ok(built)
     }
 
+    pub fn config<A: Ip>(&self, algorithm: &'static Algorithm<A>) -> Config<A> {
+        let isa = self.isa.unwrap_or_else(Isa::detect);
+        let mut config = Config::new(algorithm, isa, [fastrand::u64(..), fastrand::u64(..)]);
+        config.rope_order = self.rope_order;
+        config
+    }
+
     /// Builds one more table, and returns the time that took.
     pub fn add_table<A: Ip>(
         &self,
@@ -161,9 +168,7 @@ impl Structures {
         algorithm: &'static Algorithm<A>,
         aggregate: Option<bool>,
     ) -> Result<Duration> {
-        let isa = self.isa.unwrap_or_else(Isa::detect);
-        let mut config = Config::new(algorithm, isa, [fastrand::u64(..), fastrand::u64(..)]);
-        config.rope_order = self.rope_order;
+        let config = self.config(algorithm);
         let start = Instant::now();
         let mut worker = router
             .attach(config)?

@@ -134,6 +134,31 @@ fn bench_prints_the_documented_json() {
 }
 
 #[test]
+fn bench_times_the_lock_when_asked() {
+    let locks = |table: &str, flag: &str| {
+        let options = "--algo dxr,cuckoo --count 9 --rounds 2 --turn-ms 1 --timed-changes 0 --json";
+        let shell = Shell::with(&[("table", table.as_bytes())]);
+        json(&shell.run(&format!("bench table {options} {flag}")).fine())["locks"].take()
+    };
+    let table = "0.0.0.0/0 a\n10.0.0.0/8 b\n10.1.2.0/24 c\n";
+    assert_eq!(locks(table, ""), serde_json::json!([]));
+
+    let rows = locks(table, "--locks");
+    assert_eq!(
+        [&rows[0]["algo"], &rows[1]["algo"]],
+        ["rfib_dxr", "rfib_cuckoo"]
+    );
+    for row in rows.as_array().unwrap() {
+        // One look for each group of slots, and one for each slot of the group with a route.
+        assert!(row["holds"].as_u64().unwrap() >= 1024 + 64);
+        assert!(row["longest_hold_us"].as_f64().unwrap() > 0.0);
+        assert!(row["widest_change_us"].as_f64().unwrap() > 0.0);
+    }
+    // The default route has no chunks to mark.
+    assert!(locks("0.0.0.0/0 a\n", "--locks")[0]["widest_change_us"].is_null());
+}
+
+#[test]
 #[cfg_attr(target_os = "freebsd", ignore = "there is a live FIB here")]
 fn live_commands_say_that_they_need_freebsd() {
     shell().run("verify --fib 0").refused_for("only on FreeBSD");
