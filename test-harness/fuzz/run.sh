@@ -1,23 +1,31 @@
 #!/bin/sh
-# usage: run.sh [SECONDS]
+# usage: run.sh [SECONDS [TARGET...]]
 #
-# Runs all fuzz targets side by side under AddressSanitizer, 20 minutes by default.
+# Runs fuzz targets side by side under AddressSanitizer: all of them, for 20
+# minutes, by default. Each starts from seeds/ and from what it found before.
 set -eu
 
 cd "$(dirname "$0")"
-cargo +nightly fuzz build --fuzz-dir . --codegen-units 16
+seconds=${1:-1200}
+[ $# -eq 0 ] || shift
+targets=${*:-$(cargo +nightly fuzz list --fuzz-dir .)}
+
+# Tracing comparisons more than doubles a run, and the seeds have the magic numbers.
+cargo +nightly fuzz build --fuzz-dir . --codegen-units 16 --no-trace-compares
 binaries=target/$(rustc -vV | sed -n 's/^host: //p')/release
 jobs=
-for target in $(cargo +nightly fuzz list --fuzz-dir .); do
+for target in $targets; do
 	mkdir -p "corpus/$target" artifacts
-	"$binaries/$target" "corpus/$target" -dict=words.dict -max_len=2048 \
-	    -max_total_time="${1:-1200}" -artifact_prefix="artifacts/$target-" \
-	    2>"artifacts/$target.log" &
+	"$binaries/$target" "corpus/$target" "seeds/$target" -dict=words.dict \
+	    -max_len=2048 -timeout=120 -max_total_time="$seconds" \
+	    -artifact_prefix="artifacts/$target-" 2>"artifacts/$target.log" &
 	jobs="$jobs $!"
 done
 status=0
 for job in $jobs; do
 	wait "$job" || status=1
 done
-grep -E '^Done|^SUMMARY|panicked' artifacts/*.log
+for target in $targets; do
+	grep -HE '^Done|^SUMMARY|panicked' "artifacts/$target.log" || status=1
+done
 exit $status

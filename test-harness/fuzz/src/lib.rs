@@ -2,8 +2,8 @@
 
 use rfibctl::input::{Limits, Reader, Role};
 
-/// Reads `head` and `data` as a table. What is accepted must print as a plain
-/// table that reads back the same.
+/// Reads `head` and `data` as a table, and then as its updates. What is accepted
+/// must print as a plain table that reads back the same.
 pub fn read_table(head: &[u8], data: &[u8]) {
     let mut reader = Reader::default();
     reader.options.partial = data.len().is_multiple_of(2);
@@ -12,9 +12,12 @@ pub fn read_table(head: &[u8], data: &[u8]) {
         mrt_bytes: 1 << 20,
         ..Limits::default()
     };
-    let Ok(routes) = reader.read_bytes([head, data].concat(), Role::Table) else {
+    let input = [head, data].concat();
+    let Ok(routes) = reader.read_bytes(input.clone(), Role::Table) else {
         return;
     };
+    // Not every table is a list of updates, so only a panic counts here.
+    let _ = reader.read_bytes(input, Role::Updates);
     let mut printed = Vec::new();
     routes
         .write_plain(&reader.names, &mut printed)
