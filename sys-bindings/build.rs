@@ -10,7 +10,7 @@ const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|f
     |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic|maybe_yield";
 const TYPES: &str = "rfib_.*|sockaddr_in6?|modeventtype";
 const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\
-    |LOG_WARNING|RTM_DELETE|E(BUSY|INVAL|NOENT|NOMEM|OPNOTSUPP)";
+    |LOG_WARNING|RTM_(ADD|DELETE)|E(BUSY|INVAL|NOENT|NOMEM|OPNOTSUPP)";
 /// Only ever pointed at, and their definitions would pull in half the kernel.
 const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
     |rm_priotracker|epoch_tracker";

@@ -9,7 +9,7 @@ use crate::{Job, Kernel, Module, Rib, RibId, Served};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, Ordering};
 use rfib::{Config, OutOfMemory, Prefix, Table, Target, Worker, WriteLocked, try_box};
 
 pub struct Instance<K: Kernel, A: Served> {
@@ -20,6 +20,7 @@ pub struct Instance<K: Kernel, A: Served> {
     pub(crate) next: AtomicPtr<Self>,
     /// Null before attaching, and once the routing table must be left alone.
     subscription: AtomicPtr<c_void>,
+    irregular_routes: AtomicIsize,
     in_roster: AtomicBool,
     destroyed: AtomicBool,
 }
@@ -39,6 +40,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             module,
             next: AtomicPtr::new(ptr::null_mut()),
             subscription: AtomicPtr::new(ptr::null_mut()),
+            irregular_routes: AtomicIsize::new(0),
             in_roster: AtomicBool::new(false),
             destroyed: AtomicBool::new(false),
         })?;
@@ -90,6 +92,14 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     /// so the chunks must be dirty by then, whichever subscriber comes first.
     pub fn route_announced(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) {
         self.table.route_touched(prefix, target, lock);
+    }
+
+    /// A route whose netmask has holes has changed, and with it their number by
+    /// `step`. Netlink cannot add such a route, but the routing socket can.
+    pub fn irregular_changed(&self, step: isize, lock: &WriteLocked) {
+        let count = self.irregular_routes.fetch_add(step, Ordering::Relaxed) + step;
+        self.table.set_irregular(count > 0, lock);
+        self.module.arm_timer();
     }
 
     /// Lets go of an instance without sleeping, and without touching its

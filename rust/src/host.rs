@@ -82,6 +82,8 @@ pub enum Setback {
     MemoryCap,
     /// The table is as large as its format can address.
     FormatLimit,
+    /// See [`crate::Table::set_irregular`].
+    IrregularRoute,
 }
 
 impl Setback {
@@ -91,6 +93,7 @@ impl Setback {
             Self::OutOfMemory => "out of memory",
             Self::MemoryCap => "max_bytes is reached",
             Self::FormatLimit => "the structure's format is full",
+            Self::IrregularRoute => "a route's netmask has holes",
         }
     }
 }

@@ -76,7 +76,7 @@ eventually() {
 # keep_doing COMMAND...: repeats it in the background until the time $end. Each
 # run is noted in $work/done, and what a failed one said in $work/trouble.
 keep_doing() {
-	touch "$work/done" "$work/trouble"
+	: >>"$work/trouble"
 	last=$(mktemp "$work/last.XXXXXX")
 	while [ "$(date +%s)" -lt "${end:?}" ]; do
 		"$@" >"$last" 2>&1 || { echo "$*:" && cat "$last"; } >>"$work/trouble"
@@ -181,6 +181,15 @@ add_neighbours() {
 make_network() {
 	make_router r
 	add_neighbours r
+}
+
+# reaches ADDRESS: from the left jail.
+reaches() {
+	inside left ping -c 1 -t 5 "$1"
+}
+
+is_refused() {
+	fails_with "100.0% packet loss" inside left ping -c 1 -t 1 "$1"
 }
 
 # use JAIL inet|inet6 ALGORITHM [FIB]

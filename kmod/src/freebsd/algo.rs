@@ -3,7 +3,7 @@
 //! The framework calls `init`, `dump`, `dump_end` and `change` under the RIB
 //! write lock and in the epoch, with the data that `init` gave it.
 
-use super::rib::{Entry, RibHead, deliver};
+use super::rib::{Entry, Messenger, RibHead, deliver};
 use super::{FreeBsd, MODULE, family};
 use crate::{Instance, Served};
 use core::ffi::c_void;
@@ -67,7 +67,12 @@ unsafe extern "C" fn dump<A: Served>(
     unsafe {
         if let Some(entry) = Entry::from_leaf(route.cast()) {
             let instance = &*instance.cast::<Instance<FreeBsd, A>>();
-            instance.route_dumped(entry.prefix(), entry.target(), &WriteLocked::assume());
+            let lock = WriteLocked::assume();
+            if entry.has_holes::<A>() {
+                instance.irregular_changed(1, &lock);
+            } else {
+                instance.route_dumped(entry.prefix(), entry.target(), &lock);
+            }
         }
     }
     sys::FLM_SUCCESS
@@ -98,7 +103,7 @@ unsafe extern "C" fn change<A: Served>(
     instance: *mut c_void,
 ) -> sys::flm_op_result {
     // SAFETY: see the top of the file.
-    unsafe { deliver::<A>(change, instance, Instance::route_announced) };
+    unsafe { deliver::<A>(change, instance, Messenger::Framework) };
     sys::FLM_SUCCESS
 }
 

@@ -70,17 +70,28 @@ impl Entry<'_> {
         }
     }
 
-    pub fn prefix<A: Address>(self) -> Prefix<A> {
+    fn key_and_mask<A: Address>(self) -> (A, A) {
         let [leaf, _] = &self.0.rt_nodes;
         // SAFETY: a route's first node is a leaf, with a key, and a mask unless it is a host's.
         unsafe {
             let (key, mask) = (leaf.rn_u.rn_leaf.rn_Key, leaf.rn_u.rn_leaf.rn_Mask);
-            let length = match mask.is_null() {
-                true => A::BITS,
-                false => SockAddr::read::<A>(mask.cast()).common_len(!A::ZERO),
+            let mask = match mask.is_null() {
+                true => !A::ZERO,
+                false => SockAddr::read(mask.cast()),
             };
-            Prefix::new(SockAddr::read(key.cast()), length)
+            (SockAddr::read(key.cast()), mask)
         }
+    }
+
+    /// The netmask counts up to its first hole.
+    pub fn prefix<A: Address>(self) -> Prefix<A> {
+        let (key, mask) = self.key_and_mask::<A>();
+        Prefix::new(key, mask.common_len(!A::ZERO))
+    }
+
+    pub fn has_holes<A: Address>(self) -> bool {
+        let (_, mask) = self.key_and_mask::<A>();
+        mask != A::mask(mask.common_len(!A::ZERO))
     }
 
     pub fn target(self) -> Target {
@@ -242,7 +253,13 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
     }
 }
 
-/// Passes a change on to a method of an instance.
+/// Each change is heard twice, and must be counted once.
+pub(super) enum Messenger {
+    Framework,
+    OwnSubscription,
+}
+
+/// Passes a change on to an instance.
 ///
 /// # Safety
 ///
@@ -250,16 +267,29 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
 pub(super) unsafe fn deliver<A: Served>(
     change: *const sys::rib_cmd_info,
     instance: *const c_void,
-    method: fn(&Instance<FreeBsd, A>, Prefix<A>, Target, &WriteLocked),
+    messenger: Messenger,
 ) {
     // SAFETY: as the caller promised; a deleted route outlives its notification.
-    unsafe {
-        let prefix = Entry(&*(*change).rc_rt).prefix();
-        let target = match u32::from((*change).rc_cmd) {
-            sys::RTM_DELETE => Target::NONE,
-            _ => Target((*change).rc_nh_new.expose_provenance()),
-        };
-        method(&*instance.cast(), prefix, target, &WriteLocked::assume());
+    let (change, entry, instance, lock) = unsafe {
+        let instance = &*instance.cast::<Instance<FreeBsd, A>>();
+        (
+            &*change,
+            Entry(&*(*change).rc_rt),
+            instance,
+            &WriteLocked::assume(),
+        )
+    };
+    let new_target = Target(change.rc_nh_new.expose_provenance());
+    let (target, step) = match u32::from(change.rc_cmd) {
+        sys::RTM_ADD => (new_target, 1),
+        sys::RTM_DELETE => (Target::NONE, -1),
+        _ => (new_target, 0),
+    };
+    match (messenger, entry.has_holes::<A>()) {
+        (Messenger::Framework, false) => instance.route_announced(entry.prefix(), target, lock),
+        (Messenger::Framework, true) => instance.irregular_changed(0, lock),
+        (Messenger::OwnSubscription, false) => instance.route_changed(entry.prefix(), target, lock),
+        (Messenger::OwnSubscription, true) => instance.irregular_changed(step, lock),
     }
 }
 
@@ -287,7 +317,7 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
             instance: *mut c_void,
         ) {
             // SAFETY: immediate notifications come under the write lock.
-            unsafe { deliver::<A>(change, instance, Instance::route_changed) }
+            unsafe { deliver::<A>(change, instance, Messenger::OwnSubscription) }
         }
 
         let instance = core::ptr::from_ref(instance).cast_mut().cast();

@@ -50,7 +50,7 @@ impl<A: Address> Worker<'_, A> {
         prefix: Prefix<A>,
         scratch: &mut Scratch<A>,
     ) -> Result<bool, Obstacle> {
-        if !self.copy(prefix, self.geometry().route_limit, &mut scratch.snapshot) {
+        if !self.copy(prefix, self.geometry().route_limit, &mut scratch.snapshot)? {
             return self.split(index, prefix).map(|()| false);
         }
         self.register_hops(&scratch.snapshot)?;
@@ -73,15 +73,20 @@ impl<A: Address> Worker<'_, A> {
         Ok(routes == 0)
     }
 
+    /// Copies the routes for `prefix`; false if more than `limit` lie inside it.
     pub(super) fn copy(
         &mut self,
         prefix: Prefix<A>,
         limit: usize,
         snapshot: &mut Snapshot<A>,
-    ) -> bool {
-        let mut complete = false;
-        self.read_tree(|_, tree| complete = snapshot.take(tree, prefix, limit));
-        if complete {
+    ) -> Result<bool, Setback> {
+        let mut complete = Err(Setback::IrregularRoute);
+        self.read_tree(|worker, tree| {
+            if !worker.table.writers.irregular.load(Ordering::Relaxed) {
+                complete = Ok(snapshot.take(tree, prefix, limit));
+            }
+        });
+        if complete == Ok(true) {
             self.settle_default();
         }
         complete

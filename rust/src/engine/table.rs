@@ -49,6 +49,8 @@ impl<A> Config<A> {
 pub(super) struct Bookkeeping<A> {
     pub changes: AtomicU64,
     pub default_changes: AtomicU64,
+    /// Only changed under the host's lock, and only read under it.
+    pub irregular: AtomicBool,
     pub has_worker: AtomicBool,
     pub books: UnsafeCell<Books<A>>,
 }
@@ -85,6 +87,7 @@ impl<A: Address> Table<A> {
             writers: Bookkeeping {
                 changes: AtomicU64::new(0),
                 default_changes: AtomicU64::new(0),
+                irregular: AtomicBool::new(false),
                 has_worker: AtomicBool::new(false),
                 books: UnsafeCell::new(Books::new(ledger)),
             },
@@ -109,16 +112,30 @@ impl<A: Address> Table<A> {
     }
 
     /// [`Table::route_changed`] for a change that is not to be counted.
-    pub fn route_touched(&self, prefix: Prefix<A>, target: Target, _: &WriteLocked) -> bool {
+    pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
         if prefix.length() == 0 {
             self.default.store(target.0, Ordering::Release);
             self.writers.default_changes.fetch_add(1, Ordering::Relaxed);
             return false;
         }
+        self.mark(prefix, lock);
+        true
+    }
+
+    /// Takes note of a change to a route that is no prefix, because its netmask
+    /// has holes, and of whether the tree now has any such route. While it has,
+    /// it answers for every address. There is work for the worker after this.
+    pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
+        let before = self.writers.irregular.swap(irregular, Ordering::Relaxed);
+        if !(before && irregular) {
+            self.mark(Prefix::ALL, lock);
+        }
+    }
+
+    fn mark(&self, prefix: Prefix<A>, _: &WriteLocked) {
         // SAFETY: the block is only replaced with changes locked out.
         let block = unsafe { &*self.block.load(Ordering::Acquire) };
         block.mark(self.config.algorithm.geometry.root_bits, prefix);
-        true
     }
 
     /// The target of the longest route that matches.

@@ -263,7 +263,7 @@ impl<A: Address> Worker<'_, A> {
         for index in slots.clone() {
             self.claim(index);
         }
-        let empty = self.copy(group, 0, copy) && self.register_hops(copy).is_ok();
+        let empty = self.copy(group, 0, copy) == Ok(true) && self.register_hops(copy).is_ok();
         for index in slots {
             if empty {
                 self.publish(index, Slot::uniform(copy.fallback()));
@@ -277,7 +277,7 @@ impl<A: Address> Worker<'_, A> {
     /// Gives up the directory around a slot if one node would do by a margin.
     fn merge_if_sparse(&mut self, index: usize, snapshot: &mut Snapshot<A>) {
         if let Some(directory) = self.books.ledger.directory_of(index)
-            && self.copy(directory.prefix, self.geometry().route_limit / 2, snapshot)
+            && self.copy(directory.prefix, self.geometry().route_limit / 2, snapshot) == Ok(true)
         {
             self.block().mark_slot(directory.parent);
             self.books.cursor = self.books.cursor.min(directory.parent);

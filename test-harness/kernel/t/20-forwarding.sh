@@ -3,14 +3,6 @@
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-reaches() {
-	inside left ping -c 1 -t 5 "$1"
-}
-
-is_refused() {
-	fails_with "100.0% packet loss" inside left ping -c 1 -t 1 "$1"
-}
-
 # The packets that have left the router by an interface.
 sent() {
 	inside r netstat -nI "$1" | awk '/<Link/ { print $(NF - 2) }'

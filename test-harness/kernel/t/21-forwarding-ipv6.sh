@@ -3,9 +3,8 @@
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-# reaches JAIL ADDRESS
-reaches() {
-	inside "$1" ping -6 -c 1 -t 5 "$2"
+router_reaches() {
+	inside r ping -6 -c 1 -t 5 "$1"
 }
 
 make_network
@@ -18,22 +17,21 @@ inside right ifconfig lo0 inet6 2a00:1:2:3::4/128 alias
 for structure in $(structures inet6); do
 	use r inet6 "$structure" >/dev/null
 	check "$structure is built" built r inet6
-	check "pings cross the router" reaches left 2001:db8:2::2
+	check "pings cross the router" reaches 2001:db8:2::2
 	for zone in to_left to_right; do
-		check "fe80::2%$zone answers" reaches r "fe80::2%$zone"
+		check "fe80::2%$zone answers" router_reaches "fe80::2%$zone"
 	done
 	check "fe80::3 is only in its own zone" fails_with "100.0% packet loss" \
 	    inside r ping -6 -c 1 -t 1 fe80::3%to_left
-	check "link-local multicast is answered" reaches r ff02::1%to_right
+	check "link-local multicast is answered" router_reaches ff02::1%to_right
 
 	inside r route -q -6 add 2a00:1:2::/48 fe80::3%to_right
-	check "a route by a link-local gateway counts at once" reaches left 2a00:1:2:3::4
+	check "a route by a link-local gateway counts at once" reaches 2a00:1:2:3::4
 	built r inet6
-	check "and when it is built" reaches left 2a00:1:2:3::4
+	check "and when it is built" reaches 2a00:1:2:3::4
 	inside r route -q -6 add 2a00:1:2:3::4/127 ::1 -blackhole
 	built r inet6
-	check "a /127 inside it takes over" fails_with "100.0% packet loss" \
-	    inside left ping -6 -c 1 -t 1 2a00:1:2:3::4
+	check "a /127 inside it takes over" is_refused 2a00:1:2:3::4
 	check "verify agrees" inside r rfibctl verify --random 2000
 	scan r inet6
 	inside r route -q -6 delete 2a00:1:2:3::4/127

@@ -142,7 +142,14 @@ impl<A: Address> Message<A> {
             first = first
                 | A::truncate(u128::from(u16::from_le_bytes(field(destination, ZONE_AT))) << 96);
         }
-        let length = mask.map_or(A::BITS, |mask| address::<A>(mask).common_len(!A::ZERO));
+        let mask = mask.map_or(!A::ZERO, address::<A>);
+        let length = mask.common_len(!A::ZERO);
+        ensure!(
+            mask == A::mask(length),
+            "the route to {} has the netmask {}, with holes; rfib leaves such a FIB to the radix tree",
+            first.to_ip(),
+            mask.to_ip()
+        );
         Ok(Self {
             prefix: Prefix::new(first, length),
             gateway: gateway.and_then(|sockaddr| match field(sockaddr, 1) {

@@ -9,6 +9,8 @@ mod verify;
 
 pub use bench::{Interrupts, bench};
 pub use load::load;
+#[cfg(feature = "kernel-tests")]
+pub use system::routing_socket;
 pub use verify::verify;
 
 use crate::routes::{Ip, Names, Routes};

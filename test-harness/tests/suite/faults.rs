@@ -21,6 +21,7 @@ both_families!(
     memory_returns_after_parents_go_before_children,
     a_new_instance_owes_nothing_to_the_old,
     beyond_a_formats_limit_the_tree_answers,
+    with_an_irregular_route_the_tree_answers_for_all,
     the_lock_is_held_for_a_bounded_number_of_routes,
     fibs_come_and_go_in_any_number,
     a_flap_inside_an_aggregate_stays_in_its_chunk,
@@ -220,6 +221,44 @@ fn beyond_a_formats_limit_the_tree_answers<A: Ip>() {
         .tables()
         .iter()
         .for_each(|table| table.worker().unwrap().retry());
+    bench.settle();
+}
+
+fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
+    let mut bench = Bench::<A>::new(&[(prefix("10.0.0.0/8"), 2), (prefix("10.1.2.0/24"), 3)]);
+    bench.settle();
+    let set = |bench: &Bench<A>, irregular: bool| {
+        let tables = bench.router.tables().iter();
+        (bench.router.rib())
+            .write(|_, lock| tables.for_each(|it| it.set_irregular(irregular, lock)));
+    };
+    set(&bench, true);
+    for _ in 0..2 {
+        assert!(!bench.router.rebuild());
+        // Only the tree knows of this route, as it would of an irregular one.
+        let hidden = prefix("99.1.0.0/16");
+        let hop = Hop {
+            index: 9,
+            target: target(9),
+        };
+        bench.router.rib().set_unannounced(hidden, Some(hop));
+        bench.reference.set((hidden, 9));
+        for table in bench.router.tables() {
+            let answer = bench
+                .router
+                .rib()
+                .in_epoch(|epoch| table.lookup(hidden.first(), epoch));
+            assert_eq!(answer, target(9));
+            assert!(table.worker().unwrap().stats().dirty_chunks >= 1 << 16);
+            table.worker().unwrap().retry();
+        }
+        bench.check();
+    }
+    assert_eq!(
+        bench.router.rib().setbacks(),
+        vec![Setback::IrregularRoute; bench.router.tables().len()]
+    );
+    set(&bench, false);
     bench.settle();
 }
 
