@@ -38,6 +38,8 @@ for structure in dxr spider rope cuckoo; do
 	inside r rfibctl load "$work/table" --updates "$work/churn" --fib 0 >/dev/null 2>&1
 	# The query needs memory too.
 	sysctl $FAIL=off >/dev/null
+	check "some of $structure's allocations have failed" \
+	    test $(($(counter r inet failed_allocations) + $(counter r inet6 failed_allocations))) -gt 0
 	check "$structure is right when one allocation in 20 has failed" verify
 	check "and recovers" eval 'built r inet && built r inet6 && verify'
 done
