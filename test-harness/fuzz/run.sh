@@ -17,7 +17,7 @@ jobs=
 for target in $targets; do
 	mkdir -p "corpus/$target" artifacts
 	"$binaries/$target" "corpus/$target" "seeds/$target" -dict=words.dict \
-	    -max_len=2048 -timeout=120 -max_total_time="$seconds" \
+	    -max_len=2048 -len_control=0 -timeout=120 -max_total_time="$seconds" \
 	    -artifact_prefix="artifacts/$target-" 2>"artifacts/$target.log" &
 	jobs="$jobs $!"
 done
