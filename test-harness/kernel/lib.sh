@@ -229,6 +229,14 @@ scan() {
 	fi
 }
 
+# judge JAIL inet|inet6 WHEN
+judge() {
+	check "$(counter "$1" "$2" structure): verify passes $3" \
+	    inside "$1" rfibctl verify --random 20000
+	grep "rfib_" "$work/output" | sed 's/^/# /'
+	scan "$1" "$2"
+}
+
 # generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.
 generate() {
 	separator=:

@@ -5,7 +5,7 @@
 # KERNEL, ROOT	the guest's kernel and root tree
 # TABLES	a folder of real tables; without it they are generated
 # TESTS		the scripts to run, such as t/10-module.sh; all by default
-# SOAK		minutes of soak after the full tables; none by default
+# SOAK		minutes for t/31-soak.sh; none by default
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)

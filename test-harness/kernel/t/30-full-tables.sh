@@ -1,18 +1,7 @@
 #!/bin/sh
-# Full tables and a day's churn under every structure, built and while dirty;
-# then, if asked for, the soak.
+# Full tables and a day's churn under every structure, built and while dirty.
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
-
-PINGS=200
-
-# judge JAIL inet|inet6 WHEN
-judge() {
-	check "$(counter "$1" "$2" structure): verify passes $3" \
-	    inside "$1" rfibctl verify --random 20000
-	grep "rfib_" "$work/output" | sed 's/^/# /'
-	scan "$1" "$2"
-}
 
 # judge_each_structure JAIL inet|inet6 WHEN [EXCEPT]
 # It ends on the default structure, which the churn then goes through.
@@ -26,69 +15,6 @@ judge_each_structure() {
 		check "$structure is built" built "$1" "$2"
 		echo "# $(counter "$1" "$2" bytes) bytes"
 		judge "$@"
-	done
-}
-
-# The soak's jobs each take 4 or 6.
-churn() {
-	full_table "$1"
-	inside "v$1" rfibctl load --updates "$churn" --fib 0
-}
-
-verify() {
-	inside "v$1" rfibctl verify --random 20000
-}
-
-switch() {
-	family=inet${1#4}
-	for structure in $(structures "$family"); do
-		[ "$(date +%s)" -lt "$end" ] || break
-		use "v$1" "$family" "$structure" && sleep 20 &&
-		    inside "v$1" sysctl "$RFIB.$family.aggregate=$(($(date +%s) % 2))" &&
-		    sleep 15 || return
-	done
-}
-
-traffic() {
-	address=203.0.113.2
-	[ "$1" = 4 ] || address=2001:db8:2::2
-	inside "left$1" ping -q -c "${2:-$PINGS}" -i 0.05 -W 60000 $address
-}
-
-# What a day's churn lacks: a flapping default route, changes in the chunk that
-# the traffic uses, and next hops that come and go, so that indices are reused.
-flap() {
-	default=0.0.0.0/0 nearby=203.0.113.128/25 gateway=198.19.255.
-	[ "$1" = 4 ] || default=::/0 nearby=2001:db8:2:1::/64 gateway=2001:db8::ffff:
-	for number in $(seq 2 100); do
-		echo "+ $default $gateway$number"
-		echo "+ $nearby $gateway$((number + 100))"
-		[ $((number % 5)) -ne 0 ] || printf -- '- %s\n' $default $nearby
-	done | inside "v$1" rfibctl load - --fib 0 && sleep 2
-}
-
-# soak MINUTES
-soak() {
-	for version in 4 6; do
-		add_neighbours "v$version" $version
-		check "IPv$version packets get through" traffic $version 1
-	done
-	end=$(($(date +%s) + $1 * 60))
-	for version in 4 6; do
-		for job in churn flap verify switch traffic; do
-			keep_doing $job $version
-		done
-	done
-	wait
-	check "$1 minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
-	awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
-	for version in 4 6; do
-		family=inet${version#4}
-		sent=$((1 + PINGS * $(grep -c "traffic $version" "$work/done")))
-		check "none of $sent IPv$version pings was lost" \
-		    eventually prints $sent replies "left$version" "$family"
-		check "all is built after the soak" built "v$version" "$family"
-		judge "v$version" "$family" "after the soak"
 	done
 }
 
@@ -131,11 +57,5 @@ awk '{ print "-", $2 }' "$work/static" >"$work/unstatic"
 for algorithm in radix4 rfib_dxr radix4 rfib_dxr radix4 rfib_dxr; do
 	echo "# 500 static routes with $algorithm: $(time_static_routes $algorithm) us"
 done
-
-if [ "${RFIB_SOAK:-0}" -gt 0 ]; then
-	soak "$RFIB_SOAK"
-else
-	skip "the soak" "SOAK gives no minutes"
-fi
 
 finish

@@ -1,0 +1,93 @@
+#!/bin/sh
+# Full tables under churn, traffic, switches and live verify, all at once, for
+# RFIB_SOAK minutes. Each family has a jail of its own.
+# shellcheck source=test-harness/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+PINGS=200
+
+# The jobs each take 4 or 6.
+churn() {
+	full_table "$1"
+	inside "v$1" rfibctl load --updates "$churn" --fib 0
+}
+
+verify() {
+	inside "v$1" rfibctl verify --random 20000
+}
+
+switch() {
+	family=inet${1#4}
+	for structure in $(structures "$family"); do
+		[ "$(date +%s)" -lt "$end" ] || break
+		use "v$1" "$family" "$structure" && sleep 20 &&
+		    inside "v$1" sysctl "$RFIB.$family.aggregate=$(($(date +%s) % 2))" &&
+		    sleep 15 || return
+	done
+}
+
+traffic() {
+	address=203.0.113.2
+	[ "$1" = 4 ] || address=2001:db8:2::2
+	inside "left$1" ping -q -c "${2:-$PINGS}" -i 0.05 -W 60000 $address
+}
+
+# What a day's churn lacks: a flapping default route, changes in the chunk that
+# the traffic uses, and next hops that come and go, so that indices are reused.
+flap() {
+	default=0.0.0.0/0 nearby=203.0.113.128/25 gateway=198.19.255.
+	[ "$1" = 4 ] || default=::/0 nearby=2001:db8:2:1::/64 gateway=2001:db8::ffff:
+	for number in $(seq 2 100); do
+		echo "+ $default $gateway$number"
+		echo "+ $nearby $gateway$((number + 100))"
+		[ $((number % 5)) -ne 0 ] || printf -- '- %s\n' $default $nearby
+	done | inside "v$1" rfibctl load - --fib 0 && sleep 2
+}
+
+# prepare 4|6
+prepare() {
+	full_table "$1"
+	make_router "v$1"
+	use "v$1" "inet${1#4}" rfib_dxr >/dev/null
+	check "the IPv$1 table loads" inside "v$1" rfibctl load "$table" --fib 0
+	show
+	add_neighbours "v$1" "$1"
+	# An emulator stalls for seconds while the framework walks a full table. IPv6
+	# would give its neighbours up for dead, and drop their packets.
+	for side in "left$1" "right$1"; do
+		inside "$side" ifconfig "$side" inet6 -nud
+		inside "v$1" ifconfig "to_$side" inet6 -nud
+	done
+	check "IPv$1 packets get through" traffic "$1" 1
+}
+
+# conclude 4|6
+conclude() {
+	family=inet${1#4}
+	sent=$((1 + PINGS * $(grep -c "traffic $1" "$work/done")))
+	check "all is built after the soak" built "v$1" "$family"
+	judge "v$1" "$family" "after the soak"
+	check "none of $sent IPv$1 pings was lost" prints $sent replies "left$1" "$family"
+}
+
+if [ "${RFIB_SOAK:-0}" -eq 0 ]; then
+	skip "the soak" "SOAK gives no minutes"
+	finish
+	exit
+fi
+
+prepare 4
+prepare 6
+end=$(($(date +%s) + RFIB_SOAK * 60))
+for version in 4 6; do
+	for job in churn flap verify switch traffic; do
+		keep_doing $job $version
+	done
+done
+wait
+check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
+awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
+conclude 4
+conclude 6
+
+finish
