@@ -65,6 +65,10 @@ pub unsafe trait Host<A>: Send + Sync {
         work();
     }
 
+    /// Called by the worker after each small piece of work, without the lock. A
+    /// host whose worker outranks its readers sleeps here now and then.
+    fn rest(&self) {}
+
     /// A monotonic clock in nanoseconds, for timing the lock.
     fn nanos(&self) -> u64;
 
@@ -84,6 +88,8 @@ pub enum Setback {
     FormatLimit,
     /// See [`crate::Table::set_irregular`].
     IrregularRoute,
+    /// See [`crate::Worker::set_growth_limit`].
+    GrowthLimit,
 }
 
 impl Setback {
@@ -94,6 +100,7 @@ impl Setback {
             Self::MemoryCap => "max_bytes is reached",
             Self::FormatLimit => "the structure's format is full",
             Self::IrregularRoute => "a route's netmask has holes",
+            Self::GrowthLimit => "max_total_bytes is reached",
         }
     }
 }

@@ -27,6 +27,12 @@ impl<A: Address> Prefix<A> {
         }
     }
 
+    /// The network that a netmask makes of `address`; none if the netmask has holes.
+    pub fn from_netmask(address: A, netmask: A) -> Option<Self> {
+        let length = netmask.common_len(!A::ZERO);
+        (netmask == A::mask(length)).then(|| Self::new(address, length))
+    }
+
     /// The lowest address.
     #[inline]
     pub fn first(self) -> A {

@@ -1,11 +1,12 @@
 //! The memory that readers see: slots, nodes and next hops.
 
 use super::filter::Filter;
-use super::ledger::Directory;
+use super::ledger::Ledger;
+use super::marks::{GROUP_SLOTS, Marks, Slots, SoleWriter};
 use super::{Chunk, Geometry, HopId, Slot, Table};
 use crate::hash::Hasher;
 use crate::memory::{Buffer, OutOfMemory};
-use crate::sync::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use crate::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::{Address, Prefix, Target};
 use core::cell::UnsafeCell;
 use core::hint::select_unpredictable;
@@ -13,9 +14,7 @@ use core::hint::select_unpredictable;
 /// The address bits that a directory consumes.
 pub(super) const DIRECTORY_BITS: u8 = 8;
 pub(super) const DIRECTORY_SLOTS: usize = 1 << DIRECTORY_BITS;
-/// Slots are hinted at, and so found by the worker, in groups.
-pub(super) const GROUP_BITS: u8 = 6;
-pub(super) const GROUP_SLOTS: usize = 1 << GROUP_BITS;
+pub(super) const DIRECTORY_GROUPS: usize = DIRECTORY_SLOTS / GROUP_SLOTS;
 
 const LINE_WORDS: usize = 16;
 
@@ -29,6 +28,8 @@ pub(super) struct Capacity {
     /// Node units, the preamble's among them.
     pub units: usize,
     pub hops: usize,
+    /// The ledger's pages.
+    pub pages: usize,
     pub filter_buckets: usize,
 }
 
@@ -41,19 +42,20 @@ impl Capacity {
         (self.units << geometry.unit_shift).div_ceil(LINE_WORDS)
     }
 
-    fn hint_words(&self, geometry: &Geometry) -> usize {
-        self.slots(geometry).div_ceil(GROUP_SLOTS * 64)
+    pub fn groups(&self, geometry: &Geometry) -> usize {
+        self.slots(geometry) / GROUP_SLOTS
     }
 
     /// All that a table of this capacity holds, its ledger included.
     pub fn bytes<A: Address>(&self, geometry: &Geometry) -> usize {
         size_of::<Table<A>>()
             + size_of::<Block>()
-            + self.slots(geometry) * (size_of::<Slot>() + size_of::<u16>())
-            + self.directories * size_of::<Directory<A>>()
+            + self.slots(geometry) * size_of::<Slot>()
+            + Marks::bytes(self.groups(geometry))
+            + Ledger::<A>::bytes(geometry, self)
             + self.lines(geometry) * size_of::<Line>()
             + self.hops * size_of::<Target>()
-            + (self.hint_words(geometry) + self.filter_buckets) * size_of::<u64>()
+            + self.filter_buckets * size_of::<u64>()
     }
 }
 
@@ -63,8 +65,7 @@ pub(crate) struct Block {
     nodes: Buffer<Line>,
     /// By [`HopId`].
     targets: Buffer<AtomicUsize>,
-    /// A bit for each group that may hold a dirty slot.
-    hints: Buffer<AtomicU64>,
+    pub(super) marks: Marks,
     pub hasher: Hasher,
     pub filter: Filter,
 }
@@ -77,7 +78,7 @@ impl Block {
     /// The target of the escape hop.
     pub const ESCAPED: Target = Target(usize::MAX);
 
-    /// A block whose slots are all dirty, and none of them hinted at.
+    /// A block whose slots are all dirty, though none is marked yet.
     pub(super) fn new(
         geometry: &Geometry,
         capacity: Capacity,
@@ -91,7 +92,7 @@ impl Block {
                 Line(UnsafeCell::new([0; LINE_WORDS]))
             })?,
             targets: Buffer::filled(capacity.hops, || AtomicUsize::new(0))?,
-            hints: Buffer::filled(capacity.hint_words(geometry), || AtomicU64::new(0))?,
+            marks: Marks::new(capacity.groups(geometry))?,
             hasher,
             filter: Filter::new(capacity.filter_buckets)?,
         };
@@ -166,19 +167,20 @@ impl Block {
         Slot(cell.map_or(Slot::DIRTY.into(), |cell| cell.load(Ordering::Acquire)))
     }
 
-    /// Sets a slot of a block that is not published yet.
-    pub(super) fn preset(&self, index: usize, slot: Slot) {
-        if let Some(cell) = self.slots.get(index) {
-            cell.store(slot.0, Ordering::Relaxed);
-        }
-        if slot.tag() == Slot::DIRTY {
-            self.hint(index);
+    pub(super) fn set(&self, slots: Slots, slot: Slot, _: &SoleWriter) {
+        let store = |cell: &AtomicU32| cell.store(slot.0, Ordering::Release);
+        if slots.bits == !0 {
+            let group = self.slots.chunks_exact(GROUP_SLOTS).nth(slots.group);
+            group.unwrap_or_default().iter().for_each(store);
+        } else {
+            let cells = slots.indices().filter_map(|index| self.slots.get(index));
+            cells.for_each(store);
         }
     }
 
     /// Marks the chunks that `prefix` touches. A directory that it covers is
     /// dropped whole.
-    pub(super) fn mark<A: Address>(&self, root_bits: u8, prefix: Prefix<A>) {
+    pub(super) fn mark<A: Address>(&self, root_bits: u8, prefix: Prefix<A>, sole: &SoleWriter) {
         let mut depth = root_bits;
         let mut index = prefix.first().field(0, root_bits) as usize;
         while prefix.length() > depth {
@@ -192,78 +194,30 @@ impl Block {
         // The range is aligned to its size, so it has whole groups or lies in one.
         let count: usize = 1 << depth.saturating_sub(prefix.length());
         for group in 0..count.div_ceil(GROUP_SLOTS) {
-            self.mark_in_group(index + group * GROUP_SLOTS, count.min(GROUP_SLOTS));
+            let first = index + group * GROUP_SLOTS;
+            self.mark_slots(Slots::run(first, count.min(GROUP_SLOTS)), sole);
         }
     }
 
-    pub(super) fn mark_slot(&self, index: usize) {
-        self.mark_in_group(index, 1);
-    }
-
-    fn mark_in_group(&self, first: usize, count: usize) {
-        // A slot that is dirty already is hinted at already, or is about to be.
-        let mut marked = false;
-        for cell in self.slots.get(first..first + count).unwrap_or_default() {
-            if Slot(cell.load(Ordering::Relaxed)).tag() != Slot::DIRTY {
-                cell.fetch_or(Slot::DIRTY.into(), Ordering::AcqRel);
-                marked = true;
-            }
+    /// Hands slots to the tree, and queues them for the worker.
+    pub(super) fn mark_slots(&self, slots: Slots, sole: &SoleWriter) {
+        let mut pending = self.marks.pending(slots.group);
+        if slots.bits & !pending.bits != 0 {
+            self.set(slots, Slot(Slot::DIRTY.into()), sole);
+            pending.bits |= slots.bits;
+            self.marks.set_pending(pending, sole);
         }
-        if marked {
-            self.hint(first);
-        }
+        self.marks.queue(slots);
     }
 
-    /// Claims a slot if it is dirty.
-    pub(super) fn claim(&self, index: usize) -> bool {
-        let slot = self.slot(index);
-        let cell = self.slots.get(index).filter(|_| slot.tag() == Slot::DIRTY);
-        let claim = Slot::new(Slot::CLAIMED, slot.payload());
-        cell.map(|cell| cell.swap(claim.0, Ordering::AcqRel))
-            .is_some()
-    }
-
-    /// Makes a slot dirty without a hint, for a worker that will come back to it.
-    pub(super) fn unclaim(&self, index: usize) {
-        if let Some(cell) = self.slots.get(index) {
-            cell.fetch_or(Slot::DIRTY.into(), Ordering::AcqRel);
-        }
-    }
-
-    /// Replaces a claim, unless a change has spoilt it.
-    pub(super) fn publish(&self, index: usize, slot: Slot) -> bool {
-        let claim = Slot::new(Slot::CLAIMED, self.slot(index).payload());
-        self.slots.get(index).is_some_and(|cell| {
-            cell.compare_exchange(claim.0, slot.0, Ordering::AcqRel, Ordering::Relaxed)
-                .is_ok()
-        })
-    }
-
-    pub(super) fn hint(&self, slot_index: usize) {
-        let group = slot_index / GROUP_SLOTS;
-        if let Some(word) = self.hints.get(group / 64) {
-            word.fetch_or(1 << (group % 64), Ordering::AcqRel);
-        }
-    }
-
-    pub(super) fn has_hints(&self) -> bool {
-        (self.hints.iter()).any(|word| word.load(Ordering::Acquire) != 0)
-    }
-
-    /// Takes the first hint at or after a slot, and returns its group's first slot.
-    pub(super) fn take_hint(&self, from_slot: usize) -> Option<usize> {
-        let from = from_slot / GROUP_SLOTS;
-        let mut wanted = u64::MAX << (from % 64);
-        for (position, word) in self.hints.iter().enumerate().skip(from / 64) {
-            let found = word.load(Ordering::Acquire) & wanted;
-            if found != 0 {
-                let bit = found.trailing_zeros() as usize;
-                word.fetch_and(!(1 << bit), Ordering::AcqRel);
-                return Some((position * 64 + bit) * GROUP_SLOTS);
-            }
-            wanted = u64::MAX;
-        }
-        None
+    /// Sets the claimed slots that no change has spoilt, and counts them.
+    pub(super) fn publish(&self, mut slots: Slots, slot: Slot, sole: &SoleWriter) -> u32 {
+        slots.bits &= !self.marks.queued(slots.group).bits;
+        self.set(slots, slot, sole);
+        let mut pending = self.marks.pending(slots.group);
+        pending.bits &= !slots.bits;
+        self.marks.set_pending(pending, sole);
+        slots.bits.count_ones()
     }
 
     fn holds(&self, offset: usize, len: usize) -> bool {

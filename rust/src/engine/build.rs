@@ -1,10 +1,9 @@
 //! Taking one claimed chunk from the tree to its published node.
 
-use super::block::{DIRECTORY_SLOTS, GROUP_SLOTS};
-use super::chunk::{Snapshot, hop_id};
+use super::chunk::{Copied, Snapshot, hop_id};
 use super::compact::Need;
 use super::filter::Filter;
-use super::ledger::OWNS_DIRECTORY;
+use super::marks::{GROUP_SLOTS, Slots};
 use super::{Chunk, Encoded, Encoder, Geometry, Rule, Slot, Worker};
 use crate::memory::{Buffer, OutOfMemory};
 use crate::ortc::Ortc;
@@ -65,31 +64,39 @@ impl<A: Address> Worker<'_, A> {
             _ => (self.table.algorithm().encode)(&chunk, &mut scratch.encoder)?,
         };
         match encoded {
-            Encoded::Uniform(hop) => _ = self.publish(index, Slot::uniform(hop)),
+            Encoded::Uniform(hop) => _ = self.publish(Slots::one(index), Slot::uniform(hop)),
             Encoded::Node(tag) => self.place(index, tag, &scratch.encoder.node)?,
         }
-        self.books.counters.routes_read += routes as u64;
-        self.books.counters.routes_stored += chunk.rules.len() as u64;
+        self.figures().routes_read.add(routes as u64);
+        self.figures().routes_stored.add(chunk.rules.len() as u64);
         Ok(routes == 0)
     }
 
     /// Copies the routes for `prefix`; false if more than `limit` lie inside it.
+    /// That may take several holds of the lock: a change in between spoils the claim.
     pub(super) fn copy(
         &mut self,
         prefix: Prefix<A>,
         limit: usize,
         snapshot: &mut Snapshot<A>,
     ) -> Result<bool, Setback> {
-        let mut complete = Err(Setback::IrregularRoute);
-        self.read_tree(|worker, tree| {
-            if !worker.table.writers.irregular.load(Ordering::Relaxed) {
-                complete = Ok(snapshot.take(tree, prefix, limit));
+        snapshot.clear();
+        let mut from = prefix.first();
+        loop {
+            let mut copied = Err(Setback::IrregularRoute);
+            self.read_tree(|tree| {
+                if !self.table.writers.irregular.load(Ordering::Relaxed) {
+                    copied = Ok(snapshot.take(tree, prefix, from, limit));
+                }
+            });
+            match copied? {
+                Copied::UpTo(address) => from = address,
+                Copied::Crowded => return Ok(false),
+                Copied::All => break,
             }
-        });
-        if complete == Ok(true) {
-            self.settle_default();
         }
-        complete
+        self.settle_default();
+        Ok(true)
     }
 
     /// A reader loads the default route before the slot. If it loaded one that
@@ -131,29 +138,31 @@ impl<A: Address> Worker<'_, A> {
         Ok(())
     }
 
-    pub(super) fn publish(&mut self, index: usize, slot: Slot) -> bool {
-        let published = self.block().publish(index, slot);
-        self.books.counters.rebuilds += u64::from(published);
-        published
+    pub(super) fn publish(&self, slots: Slots, slot: Slot) -> bool {
+        let mut published = 0;
+        self.write_slots(|block, sole| published = block.publish(slots, slot, sole));
+        self.figures().rebuilds.add(published.into());
+        published > 0
     }
 
     fn place(&mut self, index: usize, tag: u8, node: &[u32]) -> Result<(), Obstacle> {
         let units = self.geometry().units(node.len());
-        let size = u16::try_from(units).ok().filter(|&it| it != OWNS_DIRECTORY);
-        let size = size.ok_or(Setback::FormatLimit)?;
+        let size = u16::try_from(units).map_err(|_| Setback::FormatLimit)?;
         let offset = self.books.ledger.used_units;
         let word = offset << self.geometry().unit_shift;
         // SAFETY: this is the worker, and units are handed out only once.
         let stored = offset + units <= self.books.ledger.capacity.units
+            && self.books.ledger.has_page_for(index)
             && unsafe { self.block().write_node(word, node) };
         if !stored {
             return Err(Obstacle::NoRoom(Need {
                 units,
+                pages: 1,
                 ..Need::default()
             }));
         }
         let keys = self.admit_to_filter(node)?;
-        if self.publish(index, Slot::new(tag, offset)) {
+        if self.publish(Slots::one(index), Slot::new(tag, offset)) {
             self.books.ledger.add_node(index, size);
             self.books.ledger.filter_keys += keys;
         } else {
@@ -186,40 +195,44 @@ impl<A: Address> Worker<'_, A> {
         }))
     }
 
-    /// Takes the first keys of a node that was never published out of the filter.
-    fn withdraw_from_filter(&self, node: &[u32], mut keys: usize) {
-        let block = self.block();
+    /// Takes the first keys of a node out of the filter, and counts them.
+    pub(super) fn withdraw_from_filter(&self, node: &[u32], most: usize) -> usize {
+        let (block, mut keys) = (self.block(), 0);
         if let Some(filter_keys) = self.geometry().filter_keys {
             // The lane that goes may be that of a twin, which a reader then finds elsewhere.
             block.filter.announce_removal();
             filter_keys(node, &block.hasher, &mut |hash| {
-                if let Some(left) = keys.checked_sub(1) {
-                    keys = left;
+                if keys < most {
+                    keys += 1;
                     block.filter.remove(hash);
                 }
             });
         }
+        keys
     }
 
     /// Turns a crowded chunk into a directory of dirty ones, which the pass
     /// reaches later.
     fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<(), Obstacle> {
         let ledger = &self.books.ledger;
-        if ledger.directories.len() >= ledger.capacity.directories {
+        if ledger.directories.len() >= ledger.capacity.directories || !ledger.has_page_for(index) {
             return Err(Obstacle::NoRoom(Need {
                 directories: 1,
+                pages: 1,
                 ..Need::default()
             }));
         }
-        let first = ledger.first_slot(ledger.directories.len());
-        if self
-            .block()
-            .publish(index, Slot::new(Slot::DIRECTORY, first))
-        {
-            self.books.ledger.add_directory(index, prefix);
-            for group in 0..DIRECTORY_SLOTS / GROUP_SLOTS {
-                self.block().hint(first + group * GROUP_SLOTS);
+        let groups = ledger.groups_of(ledger.directories.len());
+        let slot = Slot::new(Slot::DIRECTORY, groups.start * GROUP_SLOTS);
+        let mut published = false;
+        self.write_slots(|block, sole| {
+            published = block.publish(Slots::one(index), slot, sole) > 0;
+            for group in groups.clone().filter(|_| published) {
+                block.mark_slots(Slots::all(group), sole);
             }
+        });
+        if published {
+            self.books.ledger.add_directory(index, prefix);
         }
         Ok(())
     }

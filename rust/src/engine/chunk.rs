@@ -5,6 +5,11 @@ use crate::memory::{Buffer, OutOfMemory};
 use crate::{Address, Config, Hop, Prefix, RopeOrder, Route, Tree};
 use core::ops::ControlFlow;
 
+/// The work for one hold of the host's lock, in routes visited.
+const WORK_PER_HOLD: usize = 256;
+/// What the descent at the start of a walk counts for.
+const WORK_PER_WALK: usize = 8;
+
 /// A next hop as nodes store it.
 pub(crate) type HopId = u32;
 
@@ -39,6 +44,16 @@ pub(super) fn hop_id(hop: Hop) -> HopId {
     hop.index.max(1).saturating_add(Chunk::ESCAPE_HOP)
 }
 
+/// How far a copy has got.
+#[derive(Clone, Copy)]
+pub(super) enum Copied<A> {
+    All,
+    /// It goes on at this address.
+    UpTo(A),
+    /// The chunk has more routes than the limit.
+    Crowded,
+}
+
 pub(super) struct Snapshot<A> {
     cover: Option<Hop>,
     routes: Buffer<Route<A>>,
@@ -55,25 +70,48 @@ impl<A: Address> Snapshot<A> {
         })
     }
 
-    /// Copies the routes for `prefix`; false if more than `limit` lie inside it.
-    pub fn take(&mut self, tree: &dyn Tree<A>, prefix: Prefix<A>, limit: usize) -> bool {
-        let mut complete = true;
+    pub fn clear(&mut self) {
         self.routes.clear();
-        tree.walk(prefix, &mut |route| {
-            if route.prefix.length() > prefix.length()
-                && prefix.covers(route.prefix)
-                && (self.routes.len() >= limit || self.routes.push(route).is_err())
-            {
-                complete = false;
-                return ControlFlow::Break(());
+    }
+
+    /// Copies one hold's worth of the routes inside `chunk`, from an address on.
+    pub fn take(
+        &mut self,
+        tree: &dyn Tree<A>,
+        chunk: Prefix<A>,
+        mut from: A,
+        limit: usize,
+    ) -> Copied<A> {
+        let mut work = 0;
+        while work < WORK_PER_HOLD {
+            // The largest network at this address, so that no route here is shorter.
+            let aligned = A::BITS.saturating_sub(from.widen().trailing_zeros() as u8);
+            let part = Prefix::new(from, aligned.max(chunk.length()));
+            let (mut stopped, mut previous) = (None, from);
+            tree.walk(part, &mut |route| {
+                let address = route.prefix.first();
+                if work >= WORK_PER_HOLD && address != previous {
+                    stopped = Some(Copied::UpTo(address));
+                } else if route.prefix.length() > chunk.length()
+                    && part.covers(route.prefix)
+                    && (self.routes.len() >= limit || self.routes.push(route).is_err())
+                {
+                    stopped = Some(Copied::Crowded);
+                }
+                (work, previous) = (work + 1, address);
+                stopped.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+            });
+            if let Some(stopped) = stopped {
+                return stopped;
             }
-            ControlFlow::Continue(())
-        });
-        if complete {
-            let cover = tree.covering(prefix);
-            self.cover = cover.filter(|r| r.prefix.length() > 0).map(|r| r.hop);
+            let Some(next) = part.last().successor().filter(|&it| chunk.contains(it)) else {
+                let cover = tree.covering(chunk);
+                self.cover = cover.filter(|r| r.prefix.length() > 0).map(|r| r.hop);
+                return Copied::All;
+            };
+            (from, work) = (next, work + WORK_PER_WALK);
         }
-        complete
+        Copied::UpTo(from)
     }
 
     pub fn hops(&self) -> impl Iterator<Item = Hop> {

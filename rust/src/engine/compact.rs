@@ -1,8 +1,9 @@
 //! Growing and shrinking: the live nodes move to a new block.
 
-use super::block::{Capacity, DIRECTORY_SLOTS, GROUP_SLOTS};
+use super::block::{Capacity, DIRECTORY_SLOTS};
 use super::filter::Filter;
-use super::ledger::{Ledger, OWNS_DIRECTORY};
+use super::ledger::{Holding, Ledger};
+use super::marks::{GROUP_SLOTS, Slots, SoleWriter};
 use super::{Block, Geometry, Slot, Worker};
 use crate::memory::{Buffer, OutOfMemory, try_box};
 use crate::sync::Ordering;
@@ -11,6 +12,7 @@ use alloc::boxed::Box;
 
 /// The room for nodes that even an empty table has.
 const SPARE_WORDS: usize = 1024;
+const SPARE_PAGES: usize = 4;
 const MIN_HOPS: usize = 16;
 /// Spare room, in sixteenths of what is live. More of it makes moves rarer.
 const LEAST_SLACK: usize = 1;
@@ -23,6 +25,7 @@ pub(super) struct Need {
     pub directories: usize,
     pub units: usize,
     pub hops: usize,
+    pub pages: usize,
     pub filter_buckets: usize,
 }
 
@@ -45,6 +48,7 @@ pub(super) fn plan(geometry: &Geometry, need: Need, slack: usize) -> Option<Capa
             directories: directories.min(most_directories),
             units: units.min(most_units),
             hops,
+            pages: need.pages + need.pages * slack / 16 + SPARE_PAGES,
             filter_buckets: geometry
                 .filter_keys
                 .map_or(0, |_| need.filter_buckets.max(Filter::buckets_for(0))),
@@ -66,6 +70,7 @@ impl<A: Address> Worker<'_, A> {
         Need {
             directories: ledger.live_directories + extra.directories,
             units: ledger.live_units + extra.units,
+            pages: ledger.live_pages + extra.pages,
             hops: ledger.capacity.hops.max(extra.hops),
             filter_buckets: ledger.capacity.filter_buckets.max(extra.filter_buckets),
         }
@@ -80,18 +85,23 @@ impl<A: Address> Worker<'_, A> {
         } else {
             STEADY_SLACK
         };
+        let most = (self.books.memory_cap).min(self.books.growth_limit.max(self.bytes()));
         for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
             let capacity =
                 plan(self.geometry(), self.need(extra), slack).ok_or(Setback::FormatLimit)?;
-            if capacity.bytes::<A>(self.geometry()) <= self.books.memory_cap {
+            if capacity.bytes::<A>(self.geometry()) <= most {
                 return Ok(self.relocate(capacity)?);
             }
         }
-        Err(Setback::MemoryCap)
+        Err(if most == self.books.memory_cap {
+            Setback::MemoryCap
+        } else {
+            Setback::GrowthLimit
+        })
     }
 
     /// Moves to a smaller block if that saves enough.
-    pub(super) fn trim(&mut self) -> Result<(), OutOfMemory> {
+    pub(super) fn trim(&mut self) {
         let now = self.books.ledger.capacity;
         let oversized = |now: usize, wanted: usize| now > wanted + wanted / 4;
         // Only here may the filter shrink: a chunk that needs both a larger filter
@@ -105,12 +115,14 @@ impl<A: Address> Worker<'_, A> {
             Some(wanted)
                 if oversized(now.units, wanted.units)
                     || oversized(now.directories, wanted.directories)
+                    || oversized(now.pages, wanted.pages)
                     || self.bytes() > self.books.memory_cap
                     || oversized(now.filter_buckets, wanted.filter_buckets) =>
             {
-                self.relocate(wanted)
+                let failed = self.relocate(wanted).is_err();
+                self.figures().failed_allocations.add(failed.into());
             }
-            _ => Ok(()),
+            _ => {}
         }
     }
 
@@ -122,21 +134,21 @@ impl<A: Address> Worker<'_, A> {
         ledger.filter_keys = self.books.ledger.filter_keys;
 
         // From here on, a hint in the old block is a mark that the copy may miss.
-        while self.block().take_hint(0).is_some() {}
+        while self.block().marks.take_hint(0).is_some() {}
         self.copy_into(&block, &mut ledger, &renumbering);
 
         // The copy was long. This is short, and leaves few marks for under the lock.
         self.carry_marks(&block, &renumbering);
 
         let mut spare = Box::into_raw(block);
-        self.read_tree(|worker, _| {
+        self.read_tree(|_| {
             // SAFETY: the pointer came from a box just above.
-            worker.carry_marks(unsafe { &*spare }, &renumbering);
-            spare = worker.table.block.swap(spare, Ordering::AcqRel);
+            self.carry_marks(unsafe { &*spare }, &renumbering);
+            spare = self.table.block.swap(spare, Ordering::AcqRel);
         });
         self.books.ledger = ledger;
         // Directories have new numbers, so the pass goes over them again.
-        self.books.cursor = self.books.cursor.min(self.geometry().root_slots());
+        self.books.cursor = self.books.cursor.min(self.geometry().root_groups());
 
         self.table.host.wait_for_readers();
         // SAFETY: the old block came from a box, and no reader or marker has it.
@@ -146,24 +158,27 @@ impl<A: Address> Worker<'_, A> {
 
     /// Repeats in `new` the marks that are hinted at in the present block.
     fn carry_marks(&self, new: &Block, renumbering: &Renumbering) {
-        let (old, mut from) = (self.block(), 0);
-        while let Some(first) = old.take_hint(from) {
-            from = first + GROUP_SLOTS;
-            (first..from)
-                .filter(|&index| old.slot(index).tag() == Slot::DIRTY)
-                .filter_map(|index| renumbering.slot(&self.books.ledger, index))
-                .for_each(|index| new.mark_slot(index));
+        let (old, mut from) = (&self.block().marks, 0);
+        while let Some(group) = old.take_hint(from) {
+            from = group + 1;
+            let bits = old.queued(group).bits;
+            if let Some(group) = renumbering.group(&self.books.ledger, group) {
+                new.mark_slots(Slots { group, bits }, &SoleWriter::worker());
+            }
         }
     }
 
     fn refill_filter(&self, block: &Block) -> Result<(), OutOfMemory> {
-        let (old, ledger) = (self.block(), &self.books.ledger);
+        let ledger = &self.books.ledger;
         let mut fits = true;
-        if !block.filter.copy_from(&old.filter) {
-            ledger.for_each_slot(|index| {
-                ledger
-                    .for_each_filter_key(old, index, &mut |hash| fits &= block.filter.insert(hash));
-            });
+        if let Some(filter_keys) = self.geometry().filter_keys
+            && !block.filter.copy_from(&self.block().filter)
+        {
+            for (_, holding) in ledger.live_groups().flat_map(|it| ledger.holdings(it)) {
+                let mut insert = |hash| fits &= block.filter.insert(hash);
+                filter_keys(self.node(holding), &block.hasher, &mut insert);
+                self.table.host.rest();
+            }
         }
         // At half its load or less, that takes a freak of the hash.
         fits.then_some(()).ok_or(OutOfMemory)
@@ -171,32 +186,42 @@ impl<A: Address> Worker<'_, A> {
 
     fn copy_into(&self, block: &Block, ledger: &mut Ledger<A>, renumbering: &Renumbering) {
         let (old, old_ledger) = (self.block(), &self.books.ledger);
-        let shift = self.geometry().unit_shift;
+        let (shift, sole) = (self.geometry().unit_shift, &SoleWriter::worker());
         for (to, from) in block.targets().iter().zip(old.targets()) {
             to.store(from.load(Ordering::Relaxed), Ordering::Relaxed);
         }
         for directory in old_ledger.directories.iter().filter(|it| it.live) {
-            if let Some(parent) = renumbering.slot(old_ledger, directory.parent) {
+            if let Some(group) = renumbering.group(old_ledger, directory.parent / GROUP_SLOTS) {
+                let parent = group * GROUP_SLOTS + directory.parent % GROUP_SLOTS;
                 ledger.add_directory(parent, directory.prefix);
             }
         }
-        let mut new_index = 0;
-        old_ledger.for_each_slot(|index| {
-            let slot = old.slot(index);
-            let payload = match old_ledger.size(index) {
-                0 => slot.payload(),
-                OWNS_DIRECTORY => renumbering.slot(old_ledger, slot.payload()).unwrap_or(0),
-                units => {
-                    let offset = ledger.used_units;
-                    // SAFETY: this is the worker, and the new block has no readers.
-                    unsafe { block.write_node(offset << shift, old_ledger.node(old, index)) };
-                    ledger.add_node(new_index, units);
-                    offset
-                }
-            };
-            block.preset(new_index, Slot::new(slot.tag(), payload));
-            new_index += 1;
-        });
+        for (group, old_group) in old_ledger.live_groups().enumerate() {
+            // The queue first: whatever is in it was pending before.
+            let queued = old.marks.queued(old_group).bits;
+            let pending = old.marks.pending(old_group).bits;
+            for (index, old_index) in Slots::all(group).indices().zip(old_group * GROUP_SLOTS..) {
+                let slot = old.slot(old_index);
+                let payload = match (old_ledger.holding(old_index), ledger.holding(index)) {
+                    (_, Holding::Directory { number }) => {
+                        ledger.groups_of(number as usize).start * GROUP_SLOTS
+                    }
+                    (holding @ Holding::Node { units, .. }, _) => {
+                        let offset = ledger.used_units;
+                        // SAFETY: this is the worker, and the new block has no readers.
+                        unsafe { block.write_node(offset << shift, self.node(holding)) };
+                        ledger.add_node(index, units);
+                        offset
+                    }
+                    _ => slot.payload(),
+                };
+                block.set(Slots::one(index), Slot::new(slot.tag(), payload), sole);
+            }
+            let with = |bits| Slots { group, bits };
+            block.marks.set_pending(with(pending), sole);
+            block.marks.queue(with(queued));
+            self.table.host.rest();
+        }
     }
 }
 
@@ -214,11 +239,11 @@ impl Renumbering {
         Ok(Self(numbers))
     }
 
-    fn slot<A: Address>(&self, ledger: &Ledger<A>, index: usize) -> Option<usize> {
-        let Some(old) = ledger.directory_number(index) else {
-            return Some(index);
+    fn group<A: Address>(&self, ledger: &Ledger<A>, group: usize) -> Option<usize> {
+        let Some(old) = ledger.directory_number(group) else {
+            return Some(group);
         };
         let new = (*self.0.get(old)?)?;
-        Some(index - ledger.first_slot(old) + ledger.first_slot(new))
+        Some(group - ledger.groups_of(old).start + ledger.groups_of(new).start)
     }
 }

@@ -1,12 +1,19 @@
 //! The worker's record of what each slot owns.
 
-use super::block::{Capacity, DIRECTORY_BITS, DIRECTORY_SLOTS};
-use super::{Block, Geometry};
+use super::Geometry;
+use super::block::{Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS};
+use super::marks::{GROUP_BITS, GROUP_SLOTS};
 use crate::memory::{Buffer, OutOfMemory};
 use crate::{Address, Prefix};
+use core::ops::Range;
 
-/// The size that says that a slot owns a directory, not a node.
-pub(super) const OWNS_DIRECTORY: u16 = u16::MAX;
+/// What a slot led to when it was last published.
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub(super) enum Holding {
+    Nothing,
+    Node { offset: u32, units: u16 },
+    Directory { number: u32 },
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Directory<A> {
@@ -16,13 +23,22 @@ pub(super) struct Directory<A> {
     pub live: bool,
 }
 
+/// Most groups of most tables own nothing, so only the others get a page of holdings.
+#[derive(Clone, Copy, Default)]
+struct Group {
+    /// Where its page ends; 0 if it has none.
+    page_end: u32,
+    owners: u32,
+}
+
 pub(super) struct Ledger<A> {
-    geometry: Geometry,
+    geometry: &'static Geometry,
     pub capacity: Capacity,
-    /// By slot, the units of its node.
-    sizes: Buffer<u16>,
+    groups: Buffer<Group>,
+    holdings: Buffer<Holding>,
     pub directories: Buffer<Directory<A>>,
     pub live_directories: usize,
+    pub live_pages: usize,
     /// The units handed out, the preamble's among them.
     pub used_units: usize,
     /// The units that slots own.
@@ -32,136 +48,137 @@ pub(super) struct Ledger<A> {
 }
 
 impl<A: Address> Ledger<A> {
-    pub fn new(geometry: &Geometry, capacity: Capacity) -> Result<Self, OutOfMemory> {
+    pub fn new(geometry: &'static Geometry, capacity: Capacity) -> Result<Self, OutOfMemory> {
         Ok(Self {
-            geometry: *geometry,
+            geometry,
             capacity,
-            sizes: Buffer::filled(capacity.slots(geometry), || 0)?,
+            groups: Buffer::filled(capacity.groups(geometry), Group::default)?,
+            holdings: Buffer::with_capacity(capacity.pages * GROUP_SLOTS)?,
             directories: Buffer::with_capacity(capacity.directories)?,
             live_directories: 0,
+            live_pages: 0,
             used_units: geometry.units((geometry.preamble_len)(capacity.hops)),
             live_units: 0,
             filter_keys: 0,
         })
     }
 
-    pub fn first_slot(&self, directory: usize) -> usize {
-        self.geometry.root_slots() + directory * DIRECTORY_SLOTS
+    pub fn bytes(geometry: &Geometry, capacity: &Capacity) -> usize {
+        capacity.groups(geometry) * size_of::<Group>()
+            + capacity.pages * GROUP_SLOTS * size_of::<Holding>()
+            + capacity.directories * size_of::<Directory<A>>()
     }
 
-    /// The number of the directory that holds a slot; none for the root.
-    pub fn directory_number(&self, index: usize) -> Option<usize> {
-        Some(index.checked_sub(self.geometry.root_slots())? / DIRECTORY_SLOTS)
+    /// The groups of a directory.
+    pub fn groups_of(&self, directory: usize) -> Range<usize> {
+        let first = self.geometry.root_groups() + directory * DIRECTORY_GROUPS;
+        first..first + DIRECTORY_GROUPS
     }
 
-    pub fn directory_of(&self, index: usize) -> Option<Directory<A>> {
-        self.directories.get(self.directory_number(index)?).copied()
+    /// The number of the directory that holds a group; none for the root.
+    pub fn directory_number(&self, group: usize) -> Option<usize> {
+        Some(group.checked_sub(self.geometry.root_groups())? / DIRECTORY_GROUPS)
     }
 
-    /// The chunk of a slot; none if its directory is gone or not made yet.
-    pub fn chunk_of(&self, index: usize) -> Option<Prefix<A>> {
-        if index < self.geometry.root_slots() {
-            return Some(Prefix::ALL.part(self.geometry.root_bits, index));
+    pub fn directory_of(&self, group: usize) -> Option<Directory<A>> {
+        self.directories.get(self.directory_number(group)?).copied()
+    }
+
+    /// The addresses of a group; none if its directory is gone or not made yet.
+    pub fn prefix_of(&self, group: usize) -> Option<Prefix<A>> {
+        let Some(beyond_root) = group.checked_sub(self.geometry.root_groups()) else {
+            return Some(Prefix::ALL.part(self.geometry.root_bits - GROUP_BITS, group));
+        };
+        let directory = self.directory_of(group).filter(|it| it.live)?;
+        let bits = DIRECTORY_BITS - GROUP_BITS;
+        Some(directory.prefix.part(bits, beyond_root % DIRECTORY_GROUPS))
+    }
+
+    /// The groups of the root and of each live directory, in order.
+    pub fn live_groups(&self) -> impl Iterator<Item = usize> {
+        let live = self.directories.iter().enumerate().filter(|it| it.1.live);
+        (0..self.geometry.root_groups()).chain(live.flat_map(|it| self.groups_of(it.0)))
+    }
+
+    fn page(&self, group: usize) -> Range<usize> {
+        let end = self.groups.get(group).map_or(0, |it| it.page_end as usize);
+        end.saturating_sub(GROUP_SLOTS)..end
+    }
+
+    /// The slots of a group that own something.
+    pub fn holdings(&self, group: usize) -> impl Iterator<Item = (usize, Holding)> {
+        let page = self.holdings.get(self.page(group)).unwrap_or_default();
+        let indices = group * GROUP_SLOTS..;
+        (indices.zip(page.iter().copied())).filter(|it| it.1 != Holding::Nothing)
+    }
+
+    pub fn holding(&self, index: usize) -> Holding {
+        let place = self.page(index / GROUP_SLOTS).nth(index % GROUP_SLOTS);
+        (place.and_then(|place| self.holdings.get(place).copied())).unwrap_or(Holding::Nothing)
+    }
+
+    /// Whether there is room to record a holding for a slot.
+    pub fn has_page_for(&self, index: usize) -> bool {
+        !self.page(index / GROUP_SLOTS).is_empty()
+            || self.holdings.len() < self.capacity.pages * GROUP_SLOTS
+    }
+
+    /// Records what a slot owns, and returns what it owned.
+    fn replace(&mut self, index: usize, new: Holding) -> Holding {
+        let old = self.holding(index);
+        let Some(group) = (self.groups.get_mut(index / GROUP_SLOTS)).filter(|_| old != new) else {
+            return old;
+        };
+        if group.page_end == 0 && (self.holdings.append(GROUP_SLOTS, || Holding::Nothing)).is_ok() {
+            group.page_end = self.holdings.len() as u32;
         }
-        let directory = self
-            .directory_of(index)
-            .filter(|directory| directory.live)?;
-        let part = (index - self.geometry.root_slots()) % DIRECTORY_SLOTS;
-        Some(directory.prefix.part(DIRECTORY_BITS, part))
-    }
-
-    /// Visits the slots of the root and of each live directory, in order.
-    pub fn for_each_slot(&self, mut visit: impl FnMut(usize)) {
-        (0..self.geometry.root_slots()).for_each(&mut visit);
-        for (number, directory) in self.directories.iter().enumerate() {
-            if directory.live {
-                (self.first_slot(number)..self.first_slot(number + 1)).for_each(&mut visit);
-            }
+        let place = (group.page_end as usize + index % GROUP_SLOTS).wrapping_sub(GROUP_SLOTS);
+        if let Some(place) = self.holdings.get_mut(place) {
+            *place = new;
+            self.live_pages -= usize::from(group.owners > 0);
+            group.owners += u32::from(new != Holding::Nothing);
+            group.owners -= u32::from(old != Holding::Nothing);
+            self.live_pages += usize::from(group.owners > 0);
         }
-    }
-
-    pub fn size(&self, index: usize) -> u16 {
-        self.sizes.get(index).copied().unwrap_or(0)
-    }
-
-    fn replace_size(&mut self, index: usize, size: u16) -> u16 {
-        let place = self.sizes.get_mut(index);
-        place.map_or(0, |place| core::mem::replace(place, size))
+        old
     }
 
     /// Gives a slot the next free units.
     pub fn add_node(&mut self, index: usize, units: u16) {
-        self.replace_size(index, units);
+        let offset = self.used_units as u32;
+        self.replace(index, Holding::Node { offset, units });
         self.used_units += usize::from(units);
         self.live_units += usize::from(units);
     }
 
     /// Gives a slot the next free directory, for which there must be capacity.
     pub fn add_directory(&mut self, parent: usize, prefix: Prefix<A>) {
+        let number = self.directories.len() as u32;
         let directory = Directory {
             prefix,
             parent,
             live: true,
         };
         if self.directories.push(directory).is_ok() {
-            self.replace_size(parent, OWNS_DIRECTORY);
+            self.replace(parent, Holding::Directory { number });
             self.live_directories += 1;
         }
     }
 
-    /// Writes off all that a slot owns.
-    pub fn release(&mut self, block: &Block, index: usize) {
-        if !self.release_node(block, index) {
-            return;
-        }
-        let Some(first) = self.directory_number(block.slot(index).payload()) else {
-            return;
-        };
-        // Parents come first, so one sweep finds all that has lost its parent.
-        for number in first..self.directories.len() {
-            let orphan = self.directories.get(number).is_some_and(|directory| {
-                directory.live && self.size(directory.parent) != OWNS_DIRECTORY
-            });
-            if orphan && let Some(directory) = self.directories.get_mut(number) {
-                directory.live = false;
-                self.live_directories -= 1;
-                for index in self.first_slot(number)..self.first_slot(number + 1) {
-                    self.release_node(block, index);
+    /// Leaves a slot owning nothing, and returns what it owned. What the slots
+    /// of a directory own is the caller's to write off.
+    pub fn write_off(&mut self, index: usize) -> Holding {
+        let old = self.replace(index, Holding::Nothing);
+        match old {
+            Holding::Nothing => {}
+            Holding::Node { units, .. } => self.live_units -= usize::from(units),
+            Holding::Directory { number } => {
+                if let Some(directory) = self.directories.get_mut(number as usize) {
+                    directory.live = false;
+                    self.live_directories -= 1;
                 }
             }
         }
-    }
-
-    /// Leaves a slot owning nothing; true if it owned a directory.
-    fn release_node(&mut self, block: &Block, index: usize) -> bool {
-        let mut removed = 0;
-        self.for_each_filter_key(block, index, &mut |hash| {
-            if removed == 0 {
-                block.filter.announce_removal();
-            }
-            block.filter.remove(hash);
-            removed += 1;
-        });
-        self.filter_keys -= removed;
-        let size = self.replace_size(index, 0);
-        if size != OWNS_DIRECTORY {
-            self.live_units -= usize::from(size);
-        }
-        size == OWNS_DIRECTORY
-    }
-
-    /// The node that a slot owns; empty if it owns none.
-    pub fn node<'a>(&self, block: &'a Block, index: usize) -> &'a [u32] {
-        let units = Some(self.size(index)).filter(|&size| size != OWNS_DIRECTORY);
-        let shift = self.geometry.unit_shift;
-        let (offset, len) = (block.slot(index).payload(), usize::from(units.unwrap_or(0)));
-        // SAFETY: only the worker has a ledger, and it never writes a node again.
-        unsafe { block.node(offset << shift, len << shift) }
-    }
-
-    pub fn for_each_filter_key(&self, block: &Block, index: usize, visit: &mut dyn FnMut(u64)) {
-        if let Some(filter_keys) = self.geometry.filter_keys {
-            filter_keys(self.node(block, index), &block.hasher, visit);
-        }
+        old
     }
 }

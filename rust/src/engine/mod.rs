@@ -6,7 +6,7 @@
 //! - Readers follow a slot to an immutable node, or ask the tree.
 //! - The marker, under the host's write lock, turns slots dirty.
 //! - The one [`Worker`] claims a dirty slot, copies its routes, builds a node
-//!   and swaps the claim for it. A mark in between spoils the claim.
+//!   and publishes it under the read lock. A mark in between spoils the claim.
 //!
 //! Nodes are only ever appended. Their memory comes back when the worker moves
 //! the live ones to a new block, and frees the old block after the epoch.
@@ -21,6 +21,7 @@ mod ledger;
 mod lookup;
 #[cfg(all(test, loom))]
 mod loom_tests;
+mod marks;
 mod slot;
 mod stats;
 mod structure;

@@ -6,8 +6,7 @@ use crate::sync::{AtomicU32, Ordering};
 /// An 8-bit tag in the low byte, and a 24-bit payload above it.
 ///
 /// Tags below 0x80, other than [`Slot::UNIFORM`], belong to the structure, and
-/// their payload is a node's offset. Marking a slot keeps its payload, so that
-/// the worker can still tell what the slot owned.
+/// their payload is a node's offset.
 #[repr(transparent)]
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub(crate) struct Slot(pub u32);
@@ -17,9 +16,7 @@ impl Slot {
     pub const UNIFORM: u8 = 0x40;
     /// The chunk is cut into 256; the payload is the first of their slots.
     pub const DIRECTORY: u8 = 0x80;
-    /// The worker has the chunk in hand, or has given up on it for now.
-    pub const CLAIMED: u8 = 0xfe;
-    /// The chunk awaits the worker. All ones, so that an OR marks any slot.
+    /// The tree answers for the chunk.
     pub const DIRTY: u8 = 0xff;
 
     /// One more than the highest payload.
@@ -52,10 +49,5 @@ impl Slot {
     #[inline(always)]
     pub const fn is_built(self) -> bool {
         self.tag() < Self::DIRECTORY
-    }
-
-    /// Whether the tree has to answer.
-    pub const fn is_pending(self) -> bool {
-        self.tag() >= Self::CLAIMED
     }
 }

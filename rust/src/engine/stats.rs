@@ -1,9 +1,10 @@
 //! Sizes and counters.
 
 use super::block::DIRECTORY_SLOTS;
-use super::{Slot, Worker};
-use crate::Address;
-use crate::sync::Ordering;
+use super::marks::Slots;
+use super::{Block, Slot, Table, Worker};
+use crate::{Address, InEpoch};
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A table's size and history.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
@@ -41,48 +42,107 @@ pub struct Probes {
     pub filter_probes: u32,
 }
 
+/// A number that one thread at a time changes, and any may read.
+#[derive(Default)]
+pub(super) struct Figure(AtomicU64);
+
+impl Figure {
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    pub fn add(&self, step: u64) {
+        self.set(self.get().wrapping_add(step));
+    }
+}
+
+/// [`Stats`] as they are kept, so that reading them waits for nothing.
+#[derive(Default)]
+pub(super) struct Figures {
+    lookup_bytes: Figure,
+    bytes: Figure,
+    aggregating: Figure,
+    pub changes: Figure,
+    pub rebuilds: Figure,
+    pub routes_read: Figure,
+    pub routes_stored: Figure,
+    pub failed_allocations: Figure,
+    pub longest_lock_ns: Figure,
+}
+
+impl Figures {
+    fn read(&self, block: &Block) -> Stats {
+        Stats {
+            lookup_bytes: self.lookup_bytes.get(),
+            bytes: self.bytes.get(),
+            dirty_chunks: block.marks.pending_count() as u64,
+            changes: self.changes.get(),
+            rebuilds: self.rebuilds.get(),
+            routes_read: self.routes_read.get(),
+            routes_stored: self.routes_stored.get(),
+            aggregating: self.aggregating.get() != 0,
+            failed_allocations: self.failed_allocations.get(),
+            longest_lock_ns: self.longest_lock_ns.get(),
+        }
+    }
+}
+
+impl<A: Address> Table<A> {
+    /// The table's figures, in a few loads. The sizes are those at the end of
+    /// the worker's last call.
+    pub fn stats(&self, _: &InEpoch) -> Stats {
+        // SAFETY: the thread is in the epoch.
+        self.writers.figures.read(unsafe { self.view() }.1)
+    }
+}
+
 impl<A: Address> Worker<'_, A> {
     pub(super) fn bytes(&self) -> usize {
         self.books.ledger.capacity.bytes::<A>(self.geometry())
     }
 
-    /// The table's figures. This reads every slot.
-    pub fn stats(&self) -> Stats {
+    pub(super) fn figures(&self) -> &Figures {
+        &self.table.writers.figures
+    }
+
+    /// Brings the figures up to date that follow from the books.
+    pub(super) fn post_figures(&self) {
         let (block, ledger) = (self.block(), &self.books.ledger);
-        let geometry = self.geometry();
-        let mut dirty_chunks = 0;
-        ledger.for_each_slot(|index| dirty_chunks += u64::from(block.slot(index).is_pending()));
+        let (geometry, figures) = (self.geometry(), self.figures());
         let words = geometry.root_slots()
             + ledger.live_directories * DIRECTORY_SLOTS
             + (geometry.preamble_len)(ledger.capacity.hops)
             + (ledger.live_units << geometry.unit_shift);
-        Stats {
-            lookup_bytes: (words * size_of::<u32>()
-                + size_of_val(block.targets())
-                + block.filter.bytes()) as u64,
-            bytes: self.bytes() as u64,
-            dirty_chunks,
-            changes: self.table.writers.changes.load(Ordering::Relaxed),
-            aggregating: self.aggregating(),
-            ..self.books.counters
-        }
+        let lookup_bytes =
+            words * size_of::<u32>() + size_of_val(block.targets()) + block.filter.bytes();
+        figures.lookup_bytes.set(lookup_bytes as u64);
+        figures.bytes.set(self.bytes() as u64);
+        figures.aggregating.set(self.aggregating().into());
+    }
+
+    /// The table's figures.
+    pub fn stats(&self) -> Stats {
+        self.figures().read(self.block())
     }
 
     /// Visits each chunk with the name of its format and its node's bytes.
     pub fn survey(&self, mut visit: impl FnMut(&'static str, usize)) {
         let (block, ledger) = (self.block(), &self.books.ledger);
-        ledger.for_each_slot(|index| {
+        for index in ledger.live_groups().flat_map(|it| Slots::all(it).indices()) {
             let slot = block.slot(index);
-            let words = usize::from(ledger.size(index)) << self.geometry().unit_shift;
             match slot.tag() {
                 Slot::UNIFORM => visit("uniform", 0),
                 Slot::DIRECTORY => visit("directory", DIRECTORY_SLOTS * size_of::<Slot>()),
-                Slot::CLAIMED | Slot::DIRTY => visit("dirty", 0),
+                Slot::DIRTY => visit("dirty", 0),
                 _ => visit(
                     (self.table.algorithm().format)(slot),
-                    words * size_of::<u32>(),
+                    size_of_val(self.node(ledger.holding(index))),
                 ),
             }
-        });
+        }
     }
 }

@@ -16,8 +16,8 @@ pub(crate) type FilterKeysFn = fn(&[u32], &Hasher, &mut dyn FnMut(u64));
 pub(crate) struct Geometry {
     /// The address bits that index the root slots; at least 6.
     pub root_bits: u8,
-    /// A chunk with more routes becomes a directory. This bounds both the hold
-    /// of the host's lock and the work for one change.
+    /// A chunk with more routes becomes a directory. This bounds the work for
+    /// one change.
     pub route_limit: usize,
     /// Nodes are placed and measured in units of `1 << unit_shift` words.
     pub unit_shift: u8,
@@ -53,6 +53,10 @@ impl Geometry {
 
     pub fn root_slots(&self) -> usize {
         1 << self.root_bits
+    }
+
+    pub fn root_groups(&self) -> usize {
+        self.root_slots() / super::marks::GROUP_SLOTS
     }
 
     /// The units that hold so many words.

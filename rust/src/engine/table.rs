@@ -1,7 +1,8 @@
 //! A lookup structure bound to a host.
 
-use super::block::GROUP_SLOTS;
 use super::compact::{Need, allocate, plan};
+use super::marks::{Slots, SoleWriter};
+use super::stats::Figures;
 use super::worker::Books;
 use super::{Block, LookupFn, Probes, Worker};
 use crate::hash::Hasher;
@@ -47,11 +48,11 @@ impl<A> Config<A> {
 /// Keeps what changes often off the cache lines that readers need.
 #[repr(align(64))]
 pub(super) struct Bookkeeping<A> {
-    pub changes: AtomicU64,
     pub default_changes: AtomicU64,
     /// Only changed under the host's lock, and only read under it.
     pub irregular: AtomicBool,
     pub has_worker: AtomicBool,
+    pub figures: Figures,
     pub books: UnsafeCell<Books<A>>,
 }
 
@@ -76,22 +77,24 @@ impl<A: Address> Table<A> {
         let geometry = &config.algorithm.geometry;
         let capacity = plan(geometry, Need::default(), 0).ok_or(OutOfMemory)?;
         let (block, ledger) = allocate(&config, capacity)?;
-        for group in 0..geometry.root_slots() / GROUP_SLOTS {
-            block.hint(group * GROUP_SLOTS);
+        for group in 0..geometry.root_groups() {
+            block.mark_slots(Slots::all(group), &SoleWriter::worker());
         }
-        try_box(Self {
+        let table = try_box(Self {
             block: AtomicPtr::new(Box::into_raw(block)),
             default: AtomicUsize::new(0),
             host,
             config,
             writers: Bookkeeping {
-                changes: AtomicU64::new(0),
                 default_changes: AtomicU64::new(0),
                 irregular: AtomicBool::new(false),
                 has_worker: AtomicBool::new(false),
+                figures: Figures::default(),
                 books: UnsafeCell::new(Books::new(ledger)),
             },
-        })
+        })?;
+        table.worker().inspect(Worker::post_figures);
+        Ok(table)
     }
 
     /// The structure in use.
@@ -107,7 +110,7 @@ impl<A: Address> Table<A> {
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
     pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        self.writers.changes.fetch_add(1, Ordering::Relaxed);
+        self.writers.figures.changes.add(1);
         self.route_touched(prefix, target, lock)
     }
 
@@ -132,10 +135,14 @@ impl<A: Address> Table<A> {
         }
     }
 
-    fn mark(&self, prefix: Prefix<A>, _: &WriteLocked) {
+    fn mark(&self, prefix: Prefix<A>, lock: &WriteLocked) {
         // SAFETY: the block is only replaced with changes locked out.
         let block = unsafe { &*self.block.load(Ordering::Acquire) };
-        block.mark(self.config.algorithm.geometry.root_bits, prefix);
+        block.mark(
+            self.config.algorithm.geometry.root_bits,
+            prefix,
+            &SoleWriter::marker(lock),
+        );
     }
 
     /// The target of the longest route that matches.

@@ -1,11 +1,11 @@
 //! The worker's passes over the dirty chunks.
 
-use super::block::{GROUP_BITS, GROUP_SLOTS};
 use super::build::{Obstacle, Scratch};
 use super::chunk::Snapshot;
 use super::compact::Need;
-use super::ledger::Ledger;
-use super::{Block, Geometry, Slot, Stats, Table};
+use super::ledger::{Holding, Ledger};
+use super::marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};
+use super::{Block, Geometry, Slot, Table};
 use crate::sync::Ordering;
 use crate::{Address, Prefix, Setback, Tree};
 
@@ -24,10 +24,9 @@ pub enum Progress {
 /// What the worker keeps from call to call.
 pub(super) struct Books<A> {
     pub ledger: Ledger<A>,
-    pub counters: Stats,
-    /// The slot where the pass goes on.
+    /// The group where the pass goes on.
     pub cursor: usize,
-    /// Why chunks were left claimed, if any were.
+    /// Why chunks were left to the tree, if any were.
     stalled: Option<Setback>,
     reported: bool,
     /// Set when this pass failed to make room, so that it does not try again.
@@ -37,13 +36,13 @@ pub(super) struct Books<A> {
     /// None leaves it to the structure.
     aggregation: Option<bool>,
     pub memory_cap: usize,
+    pub growth_limit: usize,
 }
 
 impl<A> Books<A> {
     pub fn new(ledger: Ledger<A>) -> Self {
         Self {
             ledger,
-            counters: Stats::default(),
             cursor: 0,
             stalled: None,
             reported: false,
@@ -51,6 +50,7 @@ impl<A> Books<A> {
             settled_default: 0,
             aggregation: None,
             memory_cap: usize::MAX,
+            growth_limit: usize::MAX,
         }
     }
 }
@@ -74,40 +74,42 @@ impl<A> Drop for Worker<'_, A> {
 impl<A: Address> Worker<'_, A> {
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
+        let progress = self.carry_on(budget);
+        self.post_figures();
+        progress
+    }
+
+    fn carry_on(&mut self, budget: usize) -> Progress {
         let Ok(mut scratch) = Scratch::new(self.geometry()) else {
-            self.books.counters.failed_allocations += 1;
+            self.figures().failed_allocations.add(1);
             self.books.stalled = Some(Setback::OutOfMemory);
             return self.end_pass();
         };
         let mut spent = 0;
-        while let Some(first) = self.block().take_hint(self.books.cursor) {
-            self.books.cursor = first + GROUP_SLOTS;
-            spent += self.rebuild_group(first, &mut scratch);
+        while let Some(group) = self.block().marks.take_hint(self.books.cursor) {
+            self.books.cursor = group + 1;
+            spent += self.rebuild_group(group, &mut scratch);
             if spent >= budget {
                 return Progress::Unfinished;
             }
         }
-        if self.trim().is_err() {
-            self.books.counters.failed_allocations += 1;
-        }
+        self.trim();
         self.end_pass()
     }
 
     /// Whether a pass is under way, or a chunk awaits the next one.
     pub fn has_work(&self) -> bool {
-        self.books.cursor != 0 || self.block().has_hints()
+        self.books.cursor != 0 || self.block().marks.has_hints()
     }
 
     /// Lets the next pass try the chunks that could not be built.
     pub fn retry(&mut self) {
         if self.books.stalled.take().is_some() {
             self.books.cursor = 0;
-            let block = self.block();
-            self.books.ledger.for_each_slot(|index| {
-                if block.slot(index).tag() == Slot::CLAIMED {
-                    block.mark_slot(index);
-                }
-            });
+            let marks = &self.block().marks;
+            for group in self.books.ledger.live_groups() {
+                marks.queue(marks.pending(group));
+            }
         }
     }
 
@@ -118,6 +120,7 @@ impl<A: Address> Worker<'_, A> {
         self.books.aggregation = on;
         if self.aggregating() != before {
             self.invalidate();
+            self.post_figures();
         }
     }
 
@@ -133,8 +136,14 @@ impl<A: Address> Worker<'_, A> {
         if self.bytes() > cap {
             self.invalidate();
             (0..self.geometry().root_slots()).for_each(|index| self.release(index));
-            self.books.counters.failed_allocations += u64::from(self.trim().is_err());
+            self.trim();
+            self.post_figures();
         }
+    }
+
+    /// Keeps the table from growing beyond `bytes`, without taking anything from it.
+    pub fn set_growth_limit(&mut self, bytes: usize) {
+        self.books.growth_limit = bytes;
     }
 
     pub(super) fn aggregating(&self) -> bool {
@@ -145,8 +154,10 @@ impl<A: Address> Worker<'_, A> {
     /// Hands every chunk back to the tree.
     pub fn invalidate(&mut self) {
         self.books.cursor = 0;
-        self.block()
-            .mark(self.geometry().root_bits, Prefix::<A>::ALL);
+        // In parts, to keep each hold of the lock short.
+        for part in (0..16).map(|number| Prefix::<A>::ALL.part(4, number)) {
+            self.write_slots(|block, sole| block.mark(self.geometry().root_bits, part, sole));
+        }
     }
 
     pub(super) fn geometry(&self) -> &'static Geometry {
@@ -159,16 +170,18 @@ impl<A: Address> Worker<'_, A> {
     }
 
     /// Runs `reader` under the host's lock, and times the hold.
-    pub(super) fn read_tree(&mut self, mut reader: impl FnMut(&Self, &dyn Tree<A>)) {
-        let host = &self.table.host;
-        let mut held = 0;
+    pub(super) fn read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
+        let (host, longest) = (&self.table.host, &self.figures().longest_lock_ns);
         host.read(&mut |tree| {
             let start = host.nanos();
-            reader(self, tree);
-            held = host.nanos().saturating_sub(start);
+            reader(tree);
+            longest.set(longest.get().max(host.nanos().saturating_sub(start)));
         });
-        let longest = &mut self.books.counters.longest_lock_ns;
-        *longest = held.max(*longest);
+    }
+
+    /// Runs `writer` with the marker locked out.
+    pub(super) fn write_slots(&self, mut writer: impl FnMut(&Block, &SoleWriter)) {
+        (self.table.host).read(&mut |_| writer(self.block(), &SoleWriter::worker()));
     }
 
     fn end_pass(&mut self) -> Progress {
@@ -183,60 +196,100 @@ impl<A: Address> Worker<'_, A> {
         Progress::Stalled
     }
 
-    /// Rebuilds the dirty slots of a group, and returns the work that it took.
-    fn rebuild_group(&mut self, first: usize, scratch: &mut Scratch<A>) -> usize {
-        let Some(first_chunk) = self.books.ledger.chunk_of(first) else {
+    /// Rebuilds the queued slots of a group, and returns the work that it took.
+    fn rebuild_group(&mut self, group: usize, scratch: &mut Scratch<A>) -> usize {
+        let Some(addresses) = self.books.ledger.prefix_of(group) else {
             return 1;
         };
-        let slots = first..first + GROUP_SLOTS;
-        let all_dirty = (slots.clone()).all(|index| self.block().slot(index).tag() == Slot::DIRTY);
-        let group = Prefix::new(first_chunk.first(), first_chunk.length() - GROUP_BITS);
+        let queued = self.block().marks.queued(group);
         let mut spent = 1;
-        let mut emptied = all_dirty && self.fill_empty_group(first, group, &mut scratch.snapshot);
-        for index in slots {
-            if !self.claim(index) {
-                continue;
-            }
+        let mut emptied = queued.bits == !0 && self.fill_if_empty(group, addresses, scratch);
+        let to_build = if emptied { 0 } else { GROUP_SLOTS };
+        for index in queued.indices().take(to_build) {
+            self.table.host.rest();
+            self.claim(Slots::one(index));
             spent += 1;
-            let chunk = group.part(GROUP_BITS, index - first);
+            let chunk = addresses.part(GROUP_BITS, index % GROUP_SLOTS);
             match self.build(index, chunk, scratch) {
                 Ok(empty) => emptied |= empty,
                 Err(Obstacle::Setback(setback)) => self.stall(setback),
                 Err(Obstacle::NoRoom(need)) => {
                     if self.grow_for(index, need) {
-                        // The move may have renumbered this group's slots.
-                        self.books.cursor = self.books.cursor.min(first);
+                        // The move may have renumbered this group.
+                        self.books.cursor = self.books.cursor.min(group);
                         return spent;
                     }
                 }
             }
         }
         if emptied {
-            self.merge_if_sparse(first, &mut scratch.snapshot);
+            self.merge_if_sparse(group, &mut scratch.snapshot);
         }
+        self.table.host.rest();
         spent
     }
 
-    fn claim(&mut self, index: usize) -> bool {
-        let claimed = self.block().claim(index);
-        if claimed {
-            self.release(index);
-        }
-        claimed
+    fn claim(&mut self, slots: Slots) {
+        self.block().marks.claim(slots);
+        slots.indices().for_each(|index| self.release(index));
     }
 
-    /// Writes off what a slot owns, which readers must no longer be led to.
+    /// Writes off all that a slot owns, which readers must no longer be led to.
     fn release(&mut self, index: usize) {
-        // SAFETY: only the worker frees a block, and it does not do so here.
-        let block = unsafe { &*self.table.block.load(Ordering::Acquire) };
-        self.books.ledger.release(block, index);
+        let Holding::Directory { number } = self.write_off(index) else {
+            return;
+        };
+        // A directory comes after its parent, so one sweep finds all that hang from this one.
+        let (mut number, mut last) = (number as usize, number as usize);
+        while number <= last {
+            let directory = self.books.ledger.directories.get(number);
+            if directory.is_some_and(|it| !it.live) {
+                last = last.max(self.empty_directory(number));
+            }
+            number += 1;
+        }
+    }
+
+    /// Writes off the slots of a dead directory, and returns the highest directory among them.
+    fn empty_directory(&mut self, number: usize) -> usize {
+        let mut highest = 0;
+        for group in self.books.ledger.groups_of(number) {
+            for index in Slots::all(group).indices() {
+                if let Holding::Directory { number } = self.write_off(index) {
+                    highest = highest.max(number as usize);
+                }
+            }
+            let none = Slots { group, bits: 0 };
+            self.write_slots(|block, sole| block.marks.set_pending(none, sole));
+        }
+        self.table.host.rest();
+        highest
+    }
+
+    fn write_off(&mut self, index: usize) -> Holding {
+        let holding = self.books.ledger.write_off(index);
+        if let Holding::Node { .. } = holding {
+            self.books.ledger.filter_keys -=
+                self.withdraw_from_filter(self.node(holding), usize::MAX);
+        }
+        holding
+    }
+
+    /// The words of a node of the present block; none for another holding.
+    pub(super) fn node(&self, holding: Holding) -> &[u32] {
+        let Holding::Node { offset, units } = holding else {
+            return &[];
+        };
+        let shift = self.geometry().unit_shift;
+        // SAFETY: this is the worker, and it never writes a node again.
+        unsafe { (self.block()).node((offset as usize) << shift, usize::from(units) << shift) }
     }
 
     /// Leaves a chunk claimed, which keeps it out of every pass until a retry.
     fn stall(&mut self, setback: Setback) {
         self.books.stalled = Some(setback);
         if setback == Setback::OutOfMemory && self.books.no_room.is_none() {
-            self.books.counters.failed_allocations += 1;
+            self.figures().failed_allocations.add(1);
         }
     }
 
@@ -246,41 +299,38 @@ impl<A: Address> Worker<'_, A> {
             self.stall(setback);
             return false;
         }
-        self.block().mark_slot(index);
+        self.block().marks.queue(Slots::one(index));
         let Err(setback) = self.make_room(need) else {
             return true;
         };
-        self.claim(index);
+        self.claim(Slots::one(index));
         self.stall(setback);
         self.books.no_room = Some(setback);
         false
     }
 
     /// Settles a whole group with one look at the tree if it has no routes
-    /// inside, as most of the address space has not. If it has, it stays dirty.
-    fn fill_empty_group(&mut self, first: usize, group: Prefix<A>, copy: &mut Snapshot<A>) -> bool {
-        let slots = first..first + GROUP_SLOTS;
-        for index in slots.clone() {
-            self.claim(index);
-        }
-        let empty = self.copy(group, 0, copy) == Ok(true) && self.register_hops(copy).is_ok();
-        for index in slots {
-            if empty {
-                self.publish(index, Slot::uniform(copy.fallback()));
-            } else {
-                self.block().unclaim(index);
-            }
+    /// inside, as most of the address space has not. If it has, it stays queued.
+    fn fill_if_empty(&mut self, group: usize, prefix: Prefix<A>, scratch: &mut Scratch<A>) -> bool {
+        let (slots, copy) = (Slots::all(group), &mut scratch.snapshot);
+        self.claim(slots);
+        let empty = self.copy(prefix, 0, copy) == Ok(true) && self.register_hops(copy).is_ok();
+        if empty {
+            self.publish(slots, Slot::uniform(copy.fallback()));
+        } else {
+            self.block().marks.requeue(slots);
         }
         empty
     }
 
-    /// Gives up the directory around a slot if one node would do by a margin.
-    fn merge_if_sparse(&mut self, index: usize, snapshot: &mut Snapshot<A>) {
-        if let Some(directory) = self.books.ledger.directory_of(index)
+    /// Gives up the directory around a group if one node would do by a margin.
+    fn merge_if_sparse(&mut self, group: usize, snapshot: &mut Snapshot<A>) {
+        if let Some(directory) = self.books.ledger.directory_of(group)
             && self.copy(directory.prefix, self.geometry().route_limit / 2, snapshot) == Ok(true)
         {
-            self.block().mark_slot(directory.parent);
-            self.books.cursor = self.books.cursor.min(directory.parent);
+            let parent = Slots::one(directory.parent);
+            self.write_slots(|block, sole| block.mark_slots(parent, sole));
+            self.books.cursor = self.books.cursor.min(parent.group);
         }
     }
 }
