@@ -6,7 +6,7 @@
 
 /*
  * What only the kernel's macros can say: declarations that go into linker
- * sets, locks, and per-VNET variables.  All decisions are made in Rust.
+ * sets, sysctl nodes, locks, and per-VNET variables.
  */
 
 #include "rfib_shim.h"
@@ -20,11 +20,16 @@
 #include <sys/taskqueue.h>
 
 #include <net/if_var.h>
+#include <net/route/nhop_utils.h>
+#include <net/route/nhop_var.h>
+#include <net/route/nhgrp_var.h>
 
 #include <machine/fpu.h>
 
 /* Written in Rust. */
-int	rfib_rs_modevent(module_t, int, void *);
+void	rfib_rs_register(void);
+bool	rfib_rs_unregister(void);
+void	rfib_rs_set_default_cap(int64_t);
 void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
@@ -33,80 +38,115 @@ int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
-static struct sx rfib_sx;
-SX_SYSINIT(rfib_sx, &rfib_sx, "rfib instances");
+/* For what(1), and for rfib_kernel_is_known(). */
+#define	RFIB_BUILT_FOR	"@(#)rfib for __FreeBSD_version "
+static char rfib_built_for[] __used =
+    RFIB_BUILT_FOR __XSTRING(__FreeBSD_version);
 
+static bool rfib_started;
+static struct sx rfib_locks[RFIB_LOCK_COUNT];
 static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
+static struct sysctl_ctx_list rfib_sysctls;
+static struct fail_point rfib_malloc_fp;
+static counter_u64_t rfib_vector_batches;
 
 SYSCTL_DECL(_net_route_algo);
-static SYSCTL_NODE(_net_route_algo, OID_AUTO, rfib,
-    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "Lazily rebuilt lookup structures");
-SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, delay_ms,
-    CTLTYPE_INT | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
-    rfib_rs_sysctl_delay, "I",
-    "Time from a route change to the rebuild, 0 to 60000 ms");
-SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, auto_select,
-    CTLTYPE_INT | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
-    rfib_rs_sysctl_auto, "I", "Let rfib_dxr bid in automatic selection");
-SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, max_bytes,
-    CTLTYPE_S64 | CTLFLAG_RWTUN | CTLFLAG_MPSAFE, NULL, 0,
-    rfib_rs_sysctl_max_bytes, "Q",
-    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
-SYSCTL_PROC(_net_route_algo_rfib, OID_AUTO, isa,
-    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, 0,
-    rfib_rs_sysctl_isa, "A", "Instruction set chosen at load time");
 
-COUNTER_U64_DEFINE_EARLY(rfib_vector_batches);
-SYSCTL_COUNTER_U64(_net_route_algo_rfib, OID_AUTO, vector_batches, CTLFLAG_RD,
-    &rfib_vector_batches, "Batches that ran in vector registers");
+#define	RFIB_SYSCTL(parent, name, flags, arg, handler, fmt, descr)	\
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_CHILDREN(parent),		\
+	    OID_AUTO, name, (flags) | CTLFLAG_MPSAFE, NULL, (arg),	\
+	    rfib_rs_sysctl_##handler, fmt, descr)
 
-#define	RFIB_FIB_SYSCTL(node, name, flags, arg, handler, fmt, descr)	\
-	SYSCTL_PROC(_net_route_algo_rfib_##node, OID_AUTO, name,	\
-	    (flags) | CTLFLAG_VNET | CTLFLAG_MPSAFE, NULL, (arg),	\
-	    handler, fmt, descr)
+#define	RFIB_STAT(parent, af, name, which, descr)			\
+	RFIB_SYSCTL(parent, name, CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_VNET, \
+	    (af) | RFIB_STAT_##which << 8, stat, "QU", descr)
 
-#define	RFIB_STAT(node, af, name, stat, descr)				\
-	RFIB_FIB_SYSCTL(node, name, CTLTYPE_U64 | CTLFLAG_RD,		\
-	    (af) | RFIB_STAT_##stat << 8, rfib_rs_sysctl_stat, "QU", descr)
+static void
+rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
+{
+	struct sysctl_oid *node;
 
-#define	RFIB_FAMILY(node, af)						\
-	static SYSCTL_NODE(_net_route_algo_rfib, OID_AUTO, node,	\
-	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");	\
-	RFIB_FIB_SYSCTL(node, structure, CTLTYPE_STRING | CTLFLAG_RD,	\
-	    af, rfib_rs_sysctl_structure, "A", "Structure in use");	\
-	RFIB_FIB_SYSCTL(node, aggregate, CTLTYPE_INT | CTLFLAG_RW, af,	\
-	    rfib_rs_sysctl_aggregate, "I",				\
-	    "ORTC: 1 on, 0 off, -1 the structure's default");		\
-	RFIB_FIB_SYSCTL(node, query,					\
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP, af,		\
-	    rfib_rs_sysctl_query, "S", "Data path answers for rfibctl"); \
-	RFIB_FIB_SYSCTL(node, time,					\
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP, af,		\
-	    rfib_rs_sysctl_time, "S", "Timed lookups for rfibctl");	\
-	RFIB_STAT(node, af, bytes, BYTES, "Memory held");		\
-	RFIB_STAT(node, af, lookup_bytes, LOOKUP_BYTES,			\
-	    "Memory that lookups can touch");				\
-	RFIB_STAT(node, af, dirty_chunks, DIRTY_CHUNKS,			\
-	    "Chunks that the radix tree answers for");			\
-	RFIB_STAT(node, af, aggregating, AGGREGATING,			\
-	    "Whether ORTC is at work");					\
-	RFIB_STAT(node, af, changes, CHANGES, "Route changes seen");	\
-	RFIB_STAT(node, af, rebuilds, REBUILDS, "Chunks built");	\
-	RFIB_STAT(node, af, failed_allocations, FAILED_ALLOCATIONS,	\
-	    "Allocations that failed");					\
-	RFIB_STAT(node, af, longest_lock_ns, LONGEST_LOCK_NS,		\
-	    "Longest hold of the RIB lock")
+	node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(parent), OID_AUTO,
+	    name, CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");
+	RFIB_SYSCTL(node, "structure",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_VNET, af, structure, "A",
+	    "Structure in use");
+	RFIB_SYSCTL(node, "aggregate",
+	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
+	    "ORTC: 1 on, 0 off, -1 the structure's default");
+	RFIB_SYSCTL(node, "query",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
+	    query, "S", "Data path answers for rfibctl");
+	RFIB_SYSCTL(node, "time",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
+	    time, "S", "Timed lookups for rfibctl");
+	RFIB_STAT(node, af, "bytes", BYTES, "Memory held");
+	RFIB_STAT(node, af, "lookup_bytes", LOOKUP_BYTES,
+	    "Memory that lookups can touch");
+	RFIB_STAT(node, af, "dirty_chunks", DIRTY_CHUNKS,
+	    "Chunks that the radix tree answers for");
+	RFIB_STAT(node, af, "aggregating", AGGREGATING,
+	    "Whether ORTC is at work");
+	RFIB_STAT(node, af, "changes", CHANGES, "Route changes seen");
+	RFIB_STAT(node, af, "rebuilds", REBUILDS, "Chunks built");
+	RFIB_STAT(node, af, "failed_allocations", FAILED_ALLOCATIONS,
+	    "Allocations that failed");
+	RFIB_STAT(node, af, "longest_lock_ns", LONGEST_LOCK_NS,
+	    "Longest hold of the RIB lock");
+}
 
-RFIB_FAMILY(inet, AF_INET);
-RFIB_FAMILY(inet6, AF_INET6);
+/*
+ * All nodes are dynamic, the fail point's too: the kernel unloads a module
+ * without waiting for the readers of its static ones.
+ */
+static void
+rfib_add_sysctls(void)
+{
+	struct sysctl_oid *node;
+
+	sysctl_ctx_init(&rfib_sysctls);
+	node = SYSCTL_ADD_NODE(&rfib_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_net_route_algo), OID_AUTO, "rfib",
+	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL,
+	    "Lazily rebuilt lookup structures");
+	RFIB_SYSCTL(node, "delay_ms", CTLTYPE_INT | CTLFLAG_RWTUN, 0, delay,
+	    "I", "Time from a route change to the rebuild, 0 to 60000 ms");
+	RFIB_SYSCTL(node, "auto_select", CTLTYPE_INT | CTLFLAG_RWTUN, 0, auto,
+	    "I", "Let rfib_dxr bid in automatic selection");
+	RFIB_SYSCTL(node, "max_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
+	    max_bytes, "Q",
+	    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
+	RFIB_SYSCTL(node, "max_total_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
+	    max_total_bytes, "Q",
+	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
+	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    total_bytes, "QU", "Memory held for all FIBs");
+	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
+	    "Instruction set chosen at load time");
+	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "vector_batches", CTLFLAG_RD, &rfib_vector_batches,
+	    "Batches that ran in vector registers");
+	rfib_add_family_sysctls(node, "inet", AF_INET);
+	rfib_add_family_sysctls(node, "inet6", AF_INET6);
+
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	    OID_AUTO, "rfib_malloc", CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE,
+	    &rfib_malloc_fp, 0, fail_point_sysctl, "A", "");
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	    OID_AUTO, "status_rfib_malloc",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, &rfib_malloc_fp, 0,
+	    fail_point_sysctl_status, "A", "");
+}
 
 void
 rfib_rib_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
@@ -118,6 +158,38 @@ void
 rfib_rib_runlock(struct rib_head *rh, struct rm_priotracker *tracker)
 {
 	rm_runlock(&rh->rib_lock, tracker);
+}
+
+/*
+ * Sockets compare rnh_gen with the value that they cached.  The framework may
+ * copy rnh_gen_rib into it before or after this call, for an algorithm that
+ * rfib is replacing or giving way to, so neither value may be used here.
+ */
+void
+rfib_invalidate_cached_routes(struct rib_head *rh)
+{
+	RIB_WLOCK_ASSERT(rh);
+	rh->rnh_gen_rib += 2;
+	atomic_store_rel_int(&rh->rnh_gen, rh->rnh_gen_rib - 1);
+}
+
+struct rfib_change
+rfib_read_change(const struct rib_cmd_info *rc)
+{
+	return ((struct rfib_change){
+		.route = rc->rc_rt,
+		.old_nhop = rc->rc_cmd == RTM_ADD ? NULL : rc->rc_nh_old,
+		.new_nhop = rc->rc_cmd == RTM_DELETE ? NULL : rc->rc_nh_new,
+	});
+}
+
+/* The context with which a next hop or group is freed after its last use. */
+struct epoch_context *
+rfib_nhop_context(struct nhop_object *nh)
+{
+	if (NH_IS_NHGRP(nh))
+		return (&NHGRP_PRIV((struct nhgrp_object *)nh)->nhg_epoch_ctx);
+	return (&nh->nh_priv->nh_epoch_ctx);
 }
 
 void
@@ -145,7 +217,13 @@ rfib_epoch_poll(u_int pause_us)
 		if (DPCPU_ID_GET(cpu, epoch_cb_count) != 0)
 			GROUPTASK_ENQUEUE(DPCPU_ID_PTR(cpu, epoch_cb_task));
 	}
-	pause_sbt("rfibep", pause_us * SBT_1US, 0, C_PREL(1));
+	rfib_pause(pause_us);
+}
+
+void
+rfib_pause(u_int us)
+{
+	pause_sbt("rfib", us * SBT_1US, 0, C_PREL(2));
 }
 
 void
@@ -180,15 +258,15 @@ rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 }
 
 void
-rfib_lock(void)
+rfib_lock(enum rfib_lock lock)
 {
-	sx_xlock(&rfib_sx);
+	sx_xlock(&rfib_locks[lock]);
 }
 
 void
-rfib_unlock(void)
+rfib_unlock(enum rfib_lock lock)
 {
-	sx_xunlock(&rfib_sx);
+	sx_xunlock(&rfib_locks[lock]);
 }
 
 void
@@ -201,8 +279,8 @@ rfib_schedule(enum rfib_job job, u_int ms)
 void *
 rfib_malloc(size_t size, size_t align)
 {
-	KFAIL_POINT_CODE_FLAGS(DEBUG_FP, rfib_malloc, FAIL_POINT_NONSLEEPABLE,
-	    return (NULL));
+	if (fail_point_eval(&rfib_malloc_fp, NULL) != FAIL_POINT_RC_CONTINUE)
+		return (NULL);
 
 	/* Above a page, malloc(9) aligns to one without doubling the size. */
 	if (align > sizeof(void *) && size <= PAGE_SIZE)
@@ -214,6 +292,12 @@ uint64_t
 rfib_nanos(void)
 {
 	return (sbttons(sbinuptime()));
+}
+
+bool
+rfib_in_jail_vnet(void)
+{
+	return (!IS_DEFAULT_VNET(curvnet));
 }
 
 bool
@@ -255,26 +339,70 @@ rfib_task(void *job, int pending __unused)
 }
 
 /*
- * The thread comes before the module's load event, and goes after its sysctls.
+ * rfib reads structures that are private to the routing code, and that may
+ * change within a major release, which is all that the linker checks.
  */
+static bool
+rfib_kernel_is_known(void)
+{
+	struct rib_head *rh;
+	long built_for;
+	bool known;
+
+	built_for = strtol(rfib_built_for + sizeof(RFIB_BUILT_FOR) - 1, NULL, 10);
+	if (built_for != osreldate) {
+		printf("rfib: built for __FreeBSD_version %ld, but the kernel "
+		    "is %d, and its routing tables may differ; rebuild the "
+		    "module\n", built_for, osreldate);
+		return (false);
+	}
+
+	CURVNET_SET_QUIET(vnet0);
+	rh = rt_tables_get_rnh(RT_DEFAULT_FIB, AF_INET6);
+	CURVNET_RESTORE();
+	known = rh != NULL && rh->rnh_matchaddr == rn_match &&
+	    rh->head.rnh_masks == &rh->rmhead && rh->rib_family == AF_INET6;
+	if (!known)
+		printf("rfib: the kernel's routing tables are not laid out as "
+		    "in the headers; rebuild the module from its source\n");
+	return (known);
+}
+
 static void
-rfib_start(void *arg __unused)
+rfib_start(void)
 {
 	uintptr_t job;
 
-	rfib_tq = taskqueue_create("rfib", M_WAITOK, taskqueue_thread_enqueue,
-	    &rfib_tq);
+	sx_init(&rfib_locks[RFIB_LOCK_CHOICES], "rfib choices");
+	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
+	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
+	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
+	rfib_malloc_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
+
+	/*
+	 * Forwarding runs at PI_NET, and must starve neither the thread nor
+	 * its timers.  Those of a fast queue do without the softclock thread.
+	 */
+	rfib_tq = taskqueue_create_fast("rfib", M_WAITOK,
+	    taskqueue_thread_enqueue, &rfib_tq);
 	for (job = 0; job < RFIB_JOB_COUNT; job++)
 		TIMEOUT_TASK_INIT(rfib_tq, &rfib_tasks[job], 0, rfib_task,
 		    (void *)job);
-	taskqueue_start_threads(&rfib_tq, 1, PWAIT, "rfib");
+	taskqueue_start_threads(&rfib_tq, 1, PI_REALTIME, "rfib");
+
+	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
+	rfib_started = true;
+	rfib_rs_register();
+	rfib_add_sysctls();
 }
-SYSINIT(rfib_start, SI_SUB_PROTO_END, SI_ORDER_FIRST, rfib_start, NULL);
 
 static void
-rfib_stop(void *arg __unused)
+rfib_stop(void)
 {
 	int job;
+
+	rfib_started = false;
+	sysctl_ctx_free(&rfib_sysctls);
 
 	/*
 	 * Draining alone leaves a stopped timer counted as armed, and
@@ -286,15 +414,45 @@ rfib_stop(void *arg __unused)
 	}
 	taskqueue_free(rfib_tq);
 	rfib_rs_shut_down();
+
+	fail_point_destroy(&rfib_malloc_fp);
+	counter_u64_free(rfib_vector_batches);
+	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);
+	sx_destroy(&rfib_locks[RFIB_LOCK_CHOICES]);
 }
-SYSUNINIT(rfib_stop, SI_SUB_PROTO_END, SI_ORDER_FIRST, rfib_stop, NULL);
+
+static int
+rfib_modevent(module_t mod __unused, int event, void *arg __unused)
+{
+	switch (event) {
+	case MOD_LOAD:
+		if (!rfib_kernel_is_known())
+			return (ENOEXEC);
+		rfib_start();
+		return (0);
+	case MOD_UNLOAD:
+		/* A load that failed ends with this event too. */
+		return (!rfib_started || rfib_rs_unregister() ? 0 : EBUSY);
+	default:
+		return (EOPNOTSUPP);
+	}
+}
+
+/* It runs after the hook for dying network stacks has gone. */
+static void
+rfib_uninit(void *arg __unused)
+{
+	if (rfib_started)
+		rfib_stop();
+}
+SYSUNINIT(rfib_uninit, SI_SUB_PROTO_END, SI_ORDER_FIRST, rfib_uninit, NULL);
 
 #ifdef VIMAGE
 /* Runs before a dying VNET's routes are flushed and its tables freed. */
 static void
 rfib_vnet_uninit(const void *arg __unused)
 {
-	if (curvnet->vnet_shutdown)
+	if (rfib_started && curvnet->vnet_shutdown)
 		rfib_rs_vnet_dying(curvnet);
 }
 VNET_SYSUNINIT(rfib_vnet_uninit, SI_SUB_PROTO_END, SI_ORDER_SECOND,
@@ -303,7 +461,7 @@ VNET_SYSUNINIT(rfib_vnet_uninit, SI_SUB_PROTO_END, SI_ORDER_SECOND,
 
 static moduledata_t rfib_mod = {
 	.name = "rfib",
-	.evhand = rfib_rs_modevent,
+	.evhand = rfib_modevent,
 };
 
 DECLARE_MODULE(rfib, rfib_mod, SI_SUB_PROTO_END, SI_ORDER_ANY);

@@ -7,10 +7,11 @@ const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
 const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
     |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_call\
-    |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic|maybe_yield";
-const TYPES: &str = "rfib_.*|sockaddr_in6?|modeventtype";
+    |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic\
+    |nhop_(ref|free)_any|rn_walktree";
+const TYPES: &str = "rfib_.*|sockaddr_in6?";
 const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\
-    |LOG_WARNING|RTM_(ADD|DELETE)|E(BUSY|INVAL|NOENT|NOMEM|OPNOTSUPP)";
+    |LOG_WARNING|E(INVAL|NOENT|NOMEM)";
 /// Only ever pointed at, and their definitions would pull in half the kernel.
 const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
     |rm_priotracker|epoch_tracker";

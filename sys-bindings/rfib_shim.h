@@ -49,6 +49,19 @@ enum rfib_job {
 	RFIB_JOB_COUNT
 };
 
+enum rfib_lock {
+	RFIB_LOCK_CHOICES,
+	RFIB_LOCK_INSTANCES,
+	RFIB_LOCK_COUNT
+};
+
+/* What rfib needs of a rib_cmd_info, whose fields move between releases. */
+struct rfib_change {
+	struct rtentry		*route;
+	struct nhop_object	*old_nhop;	/* NULL for a new route */
+	struct nhop_object	*new_nhop;	/* NULL for a deleted one */
+};
+
 /* The arg2 of a per-FIB sysctl is its family, plus one of these times 256. */
 enum rfib_stat {
 	RFIB_STAT_BYTES,
@@ -63,17 +76,22 @@ enum rfib_stat {
 
 void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
+void	rfib_invalidate_cached_routes(struct rib_head *);
+struct rfib_change rfib_read_change(const struct rib_cmd_info *);
+struct epoch_context *rfib_nhop_context(struct nhop_object *);
 void	rfib_epoch_enter(struct epoch_tracker *);
 void	rfib_epoch_exit(struct epoch_tracker *);
 void	rfib_epoch_poll(u_int);
 void	rfib_vectors_enter(void);
 void	rfib_vectors_leave(void);
 void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);
-void	rfib_lock(void);
-void	rfib_unlock(void);
+void	rfib_lock(enum rfib_lock);
+void	rfib_unlock(enum rfib_lock);
+void	rfib_pause(u_int);
 void	rfib_schedule(enum rfib_job, u_int);
 void	*rfib_malloc(size_t, size_t);
 uint64_t rfib_nanos(void);
+bool	rfib_in_jail_vnet(void);
 bool	rfib_vnet_is_dying(struct vnet *);
 struct rib_head *rfib_caller_rib(int);
 struct fib_dp *rfib_datapath(int, u_int);

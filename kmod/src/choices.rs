@@ -1,15 +1,26 @@
-//! What the operator has chosen for each routing table. It outlasts instances,
-//! which the framework replaces whenever it likes.
+//! What the operator has chosen for each routing table. It outlasts instances.
 
-use crate::RibId;
 use crate::roster::Exclusive;
+use crate::{Kernel, Lock, RibId};
 use alloc::vec::Vec;
 use core::cell::UnsafeCell;
 use rfib::OutOfMemory;
 
+/// Proof that [`Lock::Choices`] is held.
+pub(crate) struct Choosing(());
+
+impl Choosing {
+    pub fn with<K: Kernel, T>(kernel: &K, work: impl FnOnce(&mut Self) -> T) -> T {
+        kernel.exclusively(Lock::Choices, || work(&mut Self(())))
+    }
+}
+
+/// # Invariants
+///
+/// Reading the list takes either of the module's locks, and changing it both.
 pub(crate) struct Choices(UnsafeCell<Vec<(RibId, bool)>>);
 
-// SAFETY: every method demands the module's lock.
+// SAFETY: by the invariant.
 unsafe impl Sync for Choices {}
 
 impl Choices {
@@ -17,19 +28,32 @@ impl Choices {
         Self(UnsafeCell::new(Vec::new()))
     }
 
-    pub fn aggregation(&self, id: RibId, _: &Exclusive) -> Option<bool> {
-        // SAFETY: changing the list takes the lock's proof to itself.
+    /// # Safety
+    ///
+    /// Either lock is held.
+    unsafe fn aggregation(&self, id: RibId) -> Option<bool> {
+        // SAFETY: as the caller promised.
         let list = unsafe { &*self.0.get() };
         list.iter().find(|it| it.0 == id).map(|it| it.1)
+    }
+
+    pub fn for_worker(&self, id: RibId, _: &Exclusive) -> Option<bool> {
+        // SAFETY: that is one of the locks.
+        unsafe { self.aggregation(id) }
+    }
+
+    pub fn for_operator(&self, id: RibId, _: &Choosing) -> Option<bool> {
+        // SAFETY: that is one of the locks.
+        unsafe { self.aggregation(id) }
     }
 
     pub fn set_aggregation(
         &self,
         id: RibId,
         on: Option<bool>,
-        lock: &mut Exclusive,
+        locks: (&mut Choosing, &mut Exclusive),
     ) -> Result<(), OutOfMemory> {
-        // SAFETY: the caller has the lock's proof to itself.
+        // SAFETY: the caller has both proofs to itself.
         let list = unsafe { &mut *self.0.get() };
         if let (Some(on), Some(entry)) = (on, list.iter_mut().find(|it| it.0 == id)) {
             entry.1 = on;
@@ -42,13 +66,13 @@ impl Choices {
             // SAFETY: that item is now set. `push` would bring in a panic.
             unsafe { list.set_len(list.len() + 1) };
         } else {
-            self.forget(|other| other == id, lock);
+            self.forget(|other| other == id, locks);
         }
         Ok(())
     }
 
-    pub fn forget(&self, gone: impl Fn(RibId) -> bool, _: &mut Exclusive) {
-        // SAFETY: the caller has the lock's proof to itself.
+    pub fn forget(&self, gone: impl Fn(RibId) -> bool, _: (&mut Choosing, &mut Exclusive)) {
+        // SAFETY: the caller has both proofs to itself.
         let list = unsafe { &mut *self.0.get() };
         list.retain(|it| !gone(it.0));
         if list.is_empty() {

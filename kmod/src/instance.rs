@@ -1,26 +1,80 @@
 //! One structure serving one routing table, through fib_algo's life cycle:
-//! create, dump, attach, changes, destroy.
+//! create, attach, changes, destroy.
 //!
-//! The framework may throw an instance away at any step, and stops reporting
-//! changes while it waits to replace one. So an instance uses nothing of the
-//! framework's, not even its next-hop array, and subscribes to changes itself.
+//! An instance gives the framework no dump or change callback. With those, the
+//! framework counts next hops in an array, and whenever that overflows it walks
+//! the whole tree under the write lock, or panics if memory is short. Without
+//! them, the instance owes what the framework would do for each change; see
+//! [`Instance::route_changed`].
 
-use crate::{Job, Kernel, Module, Rib, RibId, Served};
+use crate::settings::EMPTY_TABLE_BYTES;
+use crate::{Job, Kernel, Module, Rib, RibId, Served, Tenant};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 use rfib::{Config, OutOfMemory, Prefix, Table, Target, Worker, WriteLocked, try_box};
+
+/// Why a routing table cannot have an instance.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Refusal {
+    OutOfMemory,
+    TotalCap,
+    Dying,
+}
+
+impl From<OutOfMemory> for Refusal {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Destination<A> {
+    Prefix(Prefix<A>),
+    /// Its netmask has holes. Netlink cannot add such a route, but the routing socket can.
+    Irregular,
+}
+
+/// A route that was added has no old next hop, and one that was deleted no new one.
+#[derive(Clone, Copy)]
+pub struct RouteChange<A> {
+    pub destination: Destination<A>,
+    pub old: Target,
+    pub new: Target,
+}
+
+/// An instance's share of the module's memory.
+struct Charge<K: Kernel> {
+    module: &'static Module<K>,
+    tenant: Tenant,
+    bytes: AtomicUsize,
+}
+
+impl<K: Kernel> Charge<K> {
+    fn set(&self, bytes: usize) {
+        let before = self.bytes.swap(bytes, Ordering::Relaxed);
+        self.module.budget.adjust(self.tenant, before, bytes);
+    }
+}
+
+impl<K: Kernel> Drop for Charge<K> {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
 
 pub struct Instance<K: Kernel, A: Served> {
     table: Box<Table<A>>,
     rib: K::Rib<A>,
     id: RibId,
     module: &'static Module<K>,
+    charge: Charge<K>,
     pub(crate) next: AtomicPtr<Self>,
+    pub(crate) last_round: AtomicU32,
     /// Null before attaching, and once the routing table must be left alone.
     subscription: AtomicPtr<c_void>,
-    irregular_routes: AtomicIsize,
+    irregular_routes: AtomicUsize,
     in_roster: AtomicBool,
     destroyed: AtomicBool,
 }
@@ -28,19 +82,36 @@ pub struct Instance<K: Kernel, A: Served> {
 impl<K: Kernel, A: Served> Instance<K, A> {
     /// Allocates all that attaching needs, so that a shortage shows before the
     /// framework walks the tree. [`Instance::destroy`] ends the instance.
+    ///
+    /// The thread stays in the epoch until it has attached the instance, so that
+    /// a network stack that starts to die meanwhile finds it.
     pub fn create(
         module: &'static Module<K>,
         config: Config<A>,
         rib: K::Rib<A>,
-    ) -> Result<NonNull<Self>, OutOfMemory> {
+    ) -> Result<NonNull<Self>, Refusal> {
+        if rib.is_dying() {
+            return Err(Refusal::Dying);
+        }
+        let charge = Charge {
+            module,
+            tenant: rib.tenant(),
+            bytes: AtomicUsize::new(0),
+        };
+        charge.set(EMPTY_TABLE_BYTES);
+        module.room(charge.tenant).ok_or(Refusal::TotalCap)?;
+        let table = Table::new(config, try_box(rib.clone())?)?;
+        charge.set(table.worker().map_or(0, |it| it.stats().bytes as usize));
         let instance = try_box(Self {
-            table: Table::new(config, try_box(rib.clone())?)?,
+            table,
             id: rib.id(),
             rib,
             module,
+            charge,
             next: AtomicPtr::new(ptr::null_mut()),
+            last_round: AtomicU32::new(0),
             subscription: AtomicPtr::new(ptr::null_mut()),
-            irregular_routes: AtomicIsize::new(0),
+            irregular_routes: AtomicUsize::new(0),
             in_roster: AtomicBool::new(false),
             destroyed: AtomicBool::new(false),
         })?;
@@ -51,15 +122,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         &self.table
     }
 
-    /// Every chunk starts dirty, so of the first dump only the default matters.
-    pub fn route_dumped(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) {
-        if prefix.length() == 0 {
-            self.table.route_touched(prefix, target, lock);
-        }
-    }
-
-    /// Starts to follow the routing table. In a dying network stack the
-    /// instance stays dirty instead, and leaves every lookup to the tree.
+    /// Starts to follow the routing table.
     ///
     /// # Safety
     ///
@@ -68,12 +131,16 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     pub unsafe fn attach(this: NonNull<Self>, lock: &WriteLocked) -> Result<(), OutOfMemory> {
         // SAFETY: the instance lives.
         let instance = unsafe { this.as_ref() };
-        if instance.rib.is_dying() {
-            return Ok(());
-        }
         // SAFETY: `free` ends the subscription first.
         let subscription = unsafe { instance.rib.subscribe(instance, lock) }.ok_or(OutOfMemory)?;
         (instance.subscription).store(subscription.as_ptr(), Ordering::Relaxed);
+
+        let census = instance.rib.census(lock);
+        (instance.table).route_touched(Prefix::ALL, census.default, lock);
+        if census.irregular_routes > 0 {
+            instance.set_irregular_routes(census.irregular_routes, lock);
+        }
+
         instance.in_roster.store(true, Ordering::Relaxed);
         // SAFETY: with `in_roster` set, only the roster's sweep leads to `free`.
         unsafe { A::roster(instance.module).join(this) };
@@ -81,25 +148,46 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         Ok(())
     }
 
-    /// A change as the instance's own subscription reports it.
-    pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) {
-        if self.table.route_changed(prefix, target, lock) {
+    /// Follows a change. It allocates nothing.
+    ///
+    /// # Safety
+    ///
+    /// The old next hop, if any, still has its route's reference.
+    pub unsafe fn route_changed(&self, change: RouteChange<A>, lock: &WriteLocked) {
+        let has_work = match change.destination {
+            Destination::Prefix(prefix) => self.table.route_changed(prefix, change.new, lock),
+            Destination::Irregular => {
+                let [old, new] = [change.old, change.new].map(|it| usize::from(it != Target::NONE));
+                let before = self.irregular_routes.load(Ordering::Relaxed);
+                self.set_irregular_routes((before + new).saturating_sub(old), lock);
+                true
+            }
+        };
+        // Both must come after the mark, when no new lookup finds the old next hop.
+        self.rib.invalidate_cached_routes(lock);
+        if change.old != Target::NONE {
+            // SAFETY: as the caller promised.
+            unsafe { self.module.holds.keep(self.module.kernel(), change.old) };
+        }
+        if has_work {
             self.module.arm_timer();
         }
     }
 
-    /// The framework's report of a change. It invalidates cached routes next,
-    /// so the chunks must be dirty by then, whichever subscriber comes first.
-    pub fn route_announced(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) {
-        self.table.route_touched(prefix, target, lock);
+    fn set_irregular_routes(&self, count: usize, lock: &WriteLocked) {
+        self.irregular_routes.store(count, Ordering::Relaxed);
+        self.table.set_irregular(count > 0, lock);
     }
 
-    /// A route whose netmask has holes has changed, and with it their number by
-    /// `step`. Netlink cannot add such a route, but the routing socket can.
-    pub fn irregular_changed(&self, step: isize, lock: &WriteLocked) {
-        let count = self.irregular_routes.fetch_add(step, Ordering::Relaxed) + step;
-        self.table.set_irregular(count > 0, lock);
-        self.module.arm_timer();
+    /// Takes note of the memory that the table now holds.
+    pub(crate) fn charge(&self, bytes: usize) {
+        self.charge.set(bytes);
+    }
+
+    /// The size to which the module's total lets the table grow.
+    pub(crate) fn growth_limit(&self) -> usize {
+        let room = self.module.room(self.charge.tenant).unwrap_or(0);
+        room.saturating_add(self.charge.bytes.load(Ordering::Relaxed))
     }
 
     /// Lets go of an instance without sleeping, and without touching its

@@ -1,9 +1,9 @@
 //! What the module's logic needs from a kernel.
 
-use crate::{Instance, Served};
+use crate::{HoldRecord, Instance, Served, Tenant};
 use core::ffi::c_void;
 use core::ptr::NonNull;
-use rfib::{Host, WriteLocked};
+use rfib::{Host, Target, WriteLocked};
 
 /// Work for the module's thread, which may sleep.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -16,6 +16,15 @@ pub enum Job {
     Reap,
 }
 
+/// The module's sleepable locks, in the order in which they are taken.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Lock {
+    /// The operator's choices. Any user may take it, so the worker never does.
+    Choices,
+    /// The instances and their workers.
+    Instances,
+}
+
 /// Tells routing tables, and their network stacks, apart while they live.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct RibId {
@@ -23,9 +32,16 @@ pub struct RibId {
     pub table: usize,
 }
 
+/// The routes that an instance cannot find by building chunks.
+pub struct Census {
+    pub default: Target,
+    /// Those whose netmask has holes.
+    pub irregular_routes: usize,
+}
+
 /// # Safety
 ///
-/// `exclusively` excludes.
+/// `exclusively` excludes, and a next hop with a reference stays alive.
 pub unsafe trait Kernel: Sized + Sync + 'static {
     type Rib<A: Served>: Rib<Self, A>;
 
@@ -33,19 +49,45 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// request for the same job. It does not sleep.
     fn schedule(&self, job: Job, delay_ms: u32);
 
-    /// Runs `work` under the module's one sleepable lock.
-    fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T;
+    /// Runs `work` under a lock.
+    fn exclusively<T>(&self, lock: Lock, work: impl FnOnce() -> T) -> T;
 
     /// Returns once all threads now in the network epoch have left it.
     fn wait_for_epoch(&self);
+
+    /// Has [`crate::Module::epoch_ended`] called once all threads now in the
+    /// epoch have left it. It cannot fail, and is not asked again before that.
+    fn call_after_epoch(&self);
+
+    /// # Safety
+    ///
+    /// The next hop, or group, has a reference for as long as the result is used.
+    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord;
+
+    /// # Safety
+    ///
+    /// The next hop has a reference already.
+    unsafe fn reference(&self, hop: Target);
+
+    /// # Safety
+    ///
+    /// The caller gives up a reference of its own.
+    unsafe fn release(&self, hop: Target);
 }
 
 /// One family's routing table in one FIB.
 pub trait Rib<K: Kernel, A: Served>: Host<A> + Clone + 'static {
     fn id(&self) -> RibId;
 
+    fn tenant(&self) -> Tenant;
+
     /// Whether the network stack is being torn down.
     fn is_dying(&self) -> bool;
+
+    fn census(&self, lock: &WriteLocked) -> Census;
+
+    /// Makes every socket look its route up again.
+    fn invalidate_cached_routes(&self, lock: &WriteLocked);
 
     /// Has [`Instance::route_changed`] called for every change from now on.
     ///

@@ -14,17 +14,22 @@
 
 extern crate alloc;
 
+mod budget;
 mod choices;
 #[cfg(feature = "kernel")]
 mod freebsd;
+mod holds;
 mod instance;
 mod kernel;
 mod module;
 pub mod query;
 mod roster;
+mod rounds;
 mod settings;
 
-pub use instance::Instance;
-pub use kernel::{Job, Kernel, Rib, RibId};
+pub use budget::Tenant;
+pub use holds::HoldRecord;
+pub use instance::{Destination, Instance, Refusal, RouteChange};
+pub use kernel::{Census, Job, Kernel, Lock, Rib, RibId};
 pub use module::{Module, Served};
 pub use settings::{OutOfRange, Settings};

@@ -1,15 +1,15 @@
 //! The state that all instances share, and the jobs of the module's thread.
 
-use crate::choices::Choices;
+use crate::budget::Budget;
+use crate::choices::{Choices, Choosing};
+use crate::holds::Holds;
 use crate::roster::{Exclusive, Roster};
-use crate::{Instance, Job, Kernel, OutOfRange, RibId, Settings};
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use rfib::{Algorithm, Family, OutOfMemory, Progress, Stats};
+use crate::rounds::Rounds;
+use crate::settings::EMPTY_TABLE_BYTES;
+use crate::{Instance, Job, Kernel, OutOfRange, RibId, Settings, Tenant};
+use core::sync::atomic::{AtomicUsize, Ordering};
+use rfib::{Family, OutOfMemory};
 
-/// Chunks rebuilt for one instance before the others, and sysctls, get a turn.
-const SLICE: usize = 2048;
-const FIRST_RETRY_MS: u32 = 100;
-const LAST_RETRY_MS: u32 = 6400;
 /// Below this many routes the stock algorithms are as fast, and smaller.
 const BID_FROM_ROUTES: u32 = 1000;
 
@@ -31,23 +31,17 @@ impl Served for u128 {
     }
 }
 
-/// What a round of rebuilding left to do.
-#[derive(Default)]
-struct Leftover {
-    unfinished: bool,
-    changed: bool,
-    stalled: bool,
-}
-
 pub struct Module<K: Kernel> {
     kernel: K,
     settings: Settings,
-    choices: Choices,
-    inet: Roster<K, u32>,
-    inet6: Roster<K, u128>,
-    timer_armed: AtomicBool,
-    retry_armed: AtomicBool,
-    retry_ms: AtomicU32,
+    pub(crate) choices: Choices,
+    pub(crate) inet: Roster<K, u32>,
+    pub(crate) inet6: Roster<K, u128>,
+    pub(crate) rounds: Rounds,
+    pub(crate) holds: Holds,
+    pub(crate) budget: Budget,
+    /// The threads, other than the module's own, that wait for the instances' lock.
+    waiters: AtomicUsize,
 }
 
 impl<K: Kernel> Module<K> {
@@ -58,9 +52,10 @@ impl<K: Kernel> Module<K> {
             choices: Choices::new(),
             inet: Roster::new(),
             inet6: Roster::new(),
-            timer_armed: AtomicBool::new(false),
-            retry_armed: AtomicBool::new(false),
-            retry_ms: AtomicU32::new(FIRST_RETRY_MS),
+            rounds: Rounds::new(),
+            holds: Holds::new(),
+            budget: Budget::new(),
+            waiters: AtomicUsize::new(0),
         }
     }
 
@@ -75,7 +70,7 @@ impl<K: Kernel> Module<K> {
     /// Sets the delay, for a timer that is running too.
     pub fn set_delay_ms(&self, value: i32) -> Result<(), OutOfRange> {
         self.settings.set_delay_ms(value)?;
-        if self.timer_armed.load(Ordering::Acquire) {
+        if self.rounds.timer_is_armed() {
             self.kernel.schedule(Job::Rebuild, self.settings.delay_ms());
         }
         Ok(())
@@ -84,36 +79,35 @@ impl<K: Kernel> Module<K> {
     /// Sets the cap, for the instances that exist too; 0 is none.
     pub fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
         self.settings.set_max_bytes(value)?;
-        // A tunable is read before the module's thread exists, but then no instance does.
         if !self.inet.is_empty() || !self.inet6.is_empty() {
             self.arm_timer();
         }
         Ok(())
     }
 
-    /// The default structure's bid in automatic selection.
-    pub fn bid(&self, routes: u32) -> u8 {
-        let wanted = self.settings.auto_select() && routes >= BID_FROM_ROUTES;
-        if wanted { u8::MAX } else { 0 }
+    /// The memory that all instances hold.
+    pub fn total_bytes(&self) -> usize {
+        self.budget.used()
     }
 
-    /// A timer that is running is left alone, so changes cannot put it off.
-    pub(crate) fn arm_timer(&self) {
-        if !self.timer_armed.swap(true, Ordering::AcqRel) {
-            self.kernel.schedule(Job::Rebuild, self.settings.delay_ms());
-        }
+    /// The memory that a tenant may still take; none if it has too much.
+    pub(crate) fn room(&self, tenant: Tenant) -> Option<usize> {
+        let cap = self.settings.max_total_bytes().unwrap_or(usize::MAX);
+        self.budget.room(cap, tenant)
+    }
+
+    /// The default structure's bid in automatic selection.
+    pub fn bid(&self, routes: u32, tenant: Tenant) -> u8 {
+        let wanted = self.settings.auto_select()
+            && routes >= BID_FROM_ROUTES
+            && self.room(tenant) >= Some(EMPTY_TABLE_BYTES);
+        if wanted { u8::MAX } else { 0 }
     }
 
     pub fn run(&self, job: Job) {
         Exclusive::with(&self.kernel, |lock| match job {
-            Job::Rebuild => {
-                self.timer_armed.swap(false, Ordering::AcqRel);
-                self.rebuild(false, lock);
-            }
-            Job::Retry => {
-                self.retry_armed.store(false, Ordering::Relaxed);
-                self.rebuild(true, lock);
-            }
+            Job::Rebuild => self.rebuild(lock),
+            Job::Retry => self.retry(lock),
             Job::Reap => {
                 self.reap::<u32>(lock);
                 self.reap::<u128>(lock);
@@ -121,41 +115,29 @@ impl<K: Kernel> Module<K> {
         });
     }
 
-    fn rebuild(&self, retry: bool, lock: &Exclusive) {
-        let mut leftover = Leftover::default();
-        self.rebuild_family::<u32>(retry, &mut leftover, lock);
-        self.rebuild_family::<u128>(retry, &mut leftover, lock);
-        if leftover.unfinished {
-            self.kernel.schedule(Job::Rebuild, 0);
-        } else if leftover.changed {
-            self.arm_timer();
-        }
-        if leftover.stalled && !self.retry_armed.swap(true, Ordering::Relaxed) {
-            let delay_ms = self.retry_ms.load(Ordering::Relaxed);
-            (self.retry_ms).store((delay_ms * 2).min(LAST_RETRY_MS), Ordering::Relaxed);
-            self.kernel.schedule(Job::Retry, delay_ms);
-        } else if !leftover.unfinished && !self.retry_armed.load(Ordering::Relaxed) {
-            self.retry_ms.store(FIRST_RETRY_MS, Ordering::Relaxed);
-        }
+    /// The answer to [`Kernel::call_after_epoch`].
+    pub fn epoch_ended(&self) {
+        self.holds.end_wait(&self.kernel);
     }
 
-    fn rebuild_family<A: Served>(&self, retry: bool, leftover: &mut Leftover, lock: &Exclusive) {
-        let workers = A::roster(self)
-            .iter(lock)
-            .filter_map(|it| Some((it.id(), it.worker()?)));
-        for (id, mut worker) in workers {
-            worker.set_memory_cap(self.settings.max_bytes());
-            if retry {
-                worker.retry();
-            }
-            if worker.has_work() {
-                worker.set_aggregation(self.choices.aggregation(id, lock));
-                let progress = worker.rebuild(SLICE);
-                leftover.unfinished |= progress == Progress::Unfinished;
-                leftover.stalled |= progress == Progress::Stalled;
-                leftover.changed |= progress == Progress::Done && worker.has_work();
-            }
-        }
+    /// Whether a next hop still has a reference from the module.
+    pub fn holds_next_hops(&self) -> bool {
+        !self.holds.is_empty()
+    }
+
+    /// Takes both locks, which the worker gives up after its present turn.
+    fn interrupt<T>(&self, work: impl FnOnce(&mut Choosing, &mut Exclusive) -> T) -> T {
+        Choosing::with(&self.kernel, |choosing| {
+            self.waiters.fetch_add(1, Ordering::Relaxed);
+            Exclusive::with(&self.kernel, |lock| {
+                self.waiters.fetch_sub(1, Ordering::Relaxed);
+                work(choosing, lock)
+            })
+        })
+    }
+
+    pub(crate) fn lock_is_wanted(&self) -> bool {
+        self.waiters.load(Ordering::Relaxed) > 0
     }
 
     fn reap<A: Served>(&self, lock: &mut Exclusive) {
@@ -168,10 +150,10 @@ impl<K: Kernel> Module<K> {
     pub fn vnet_dying(&self, vnet: usize) {
         // An instance that did not see the stack dying is in the roster after this.
         self.kernel.wait_for_epoch();
-        Exclusive::with(&self.kernel, |lock| {
+        self.interrupt(|choosing, lock| {
             self.abandon::<u32>(vnet, lock);
             self.abandon::<u128>(vnet, lock);
-            self.choices.forget(|id| id.vnet == vnet, lock);
+            self.choices.forget(|id| id.vnet == vnet, (choosing, lock));
         });
     }
 
@@ -186,7 +168,7 @@ impl<K: Kernel> Module<K> {
 
     /// Whether the operator has turned ORTC on or off for a routing table.
     pub fn aggregation(&self, id: RibId) -> Option<bool> {
-        Exclusive::with(&self.kernel, |lock| self.choices.aggregation(id, lock))
+        Choosing::with(&self.kernel, |lock| self.choices.for_operator(id, lock))
     }
 
     /// The choice holds for every structure that serves the table, now or later.
@@ -195,8 +177,8 @@ impl<K: Kernel> Module<K> {
         id: RibId,
         on: Option<bool>,
     ) -> Result<(), OutOfMemory> {
-        Exclusive::with(&self.kernel, |lock| {
-            self.choices.set_aggregation(id, on, lock)?;
+        self.interrupt(|choosing, lock| {
+            self.choices.set_aggregation(id, on, (choosing, lock))?;
             let instances = A::roster(self).iter(lock).filter(|it| it.id() == id);
             for mut worker in instances.filter_map(Instance::worker) {
                 worker.set_aggregation(on);
@@ -209,15 +191,7 @@ impl<K: Kernel> Module<K> {
     /// Frees what is left once no instance is, and no sysctl can be called.
     pub fn shut_down(&self) {
         self.run(Job::Reap);
-        Exclusive::with(&self.kernel, |lock| self.choices.forget(|_| true, lock));
-    }
-
-    /// The structure that serves a routing table, and its figures.
-    pub fn stats<A: Served>(&self, id: RibId) -> Option<(&'static Algorithm<A>, Stats)> {
-        Exclusive::with(&self.kernel, |lock| {
-            let mut instances = A::roster(self).iter(lock).filter(|it| it.id() == id);
-            instances.find_map(|it| Some((it.table().algorithm(), it.worker()?.stats())))
-        })
+        self.interrupt(|choosing, lock| self.choices.forget(|_| true, (choosing, lock)));
     }
 
     /// Frees what can be freed, and says whether any instance is left.

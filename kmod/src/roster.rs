@@ -3,17 +3,17 @@
 //! An instance joins under the RIB write lock, where no sleepable lock may be
 //! taken, so joining is lock-free. All else happens under the module's lock.
 
-use crate::{Instance, Kernel, Served};
+use crate::{Instance, Kernel, Lock, Served};
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicPtr, Ordering};
 
-/// Proof that the module's lock is held.
+/// Proof that [`Lock::Instances`] is held.
 pub(crate) struct Exclusive(PhantomData<*const ()>);
 
 impl Exclusive {
     pub fn with<K: Kernel, T>(kernel: &K, work: impl FnOnce(&mut Self) -> T) -> T {
-        kernel.exclusively(|| work(&mut Self(PhantomData)))
+        kernel.exclusively(Lock::Instances, || work(&mut Self(PhantomData)))
     }
 }
 

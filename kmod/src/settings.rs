@@ -5,7 +5,7 @@ use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 const DEFAULT_DELAY_MS: u32 = 10;
 const MAX_DELAY_MS: u32 = 60_000;
 /// What an empty table of any structure fits in.
-const LEAST_MAX_BYTES: usize = 2 << 20;
+pub(crate) const EMPTY_TABLE_BYTES: usize = 2 << 20;
 
 /// A setting was given a value that it cannot take.
 #[derive(Debug, Eq, PartialEq)]
@@ -15,6 +15,7 @@ pub struct Settings {
     delay_ms: AtomicU32,
     auto_select: AtomicBool,
     max_bytes: AtomicUsize,
+    max_total_bytes: AtomicUsize,
 }
 
 impl Settings {
@@ -23,6 +24,7 @@ impl Settings {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             auto_select: AtomicBool::new(false),
             max_bytes: AtomicUsize::new(0),
+            max_total_bytes: AtomicUsize::new(0),
         }
     }
 
@@ -42,10 +44,18 @@ impl Settings {
     }
 
     pub(crate) fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
-        let value = usize::try_from(value)
-            .ok()
-            .filter(|&bytes| bytes == 0 || bytes >= LEAST_MAX_BYTES);
-        self.max_bytes.store(value.ok_or(OutOfRange)?, Relaxed);
+        self.max_bytes.store(cap(value)?, Relaxed);
+        Ok(())
+    }
+
+    /// The most memory for all instances together.
+    pub fn max_total_bytes(&self) -> Option<usize> {
+        Some(self.max_total_bytes.load(Relaxed)).filter(|&bytes| bytes != 0)
+    }
+
+    /// A lower cap takes nothing away, but stops growth; 0 is none.
+    pub fn set_max_total_bytes(&self, value: i64) -> Result<(), OutOfRange> {
+        self.max_total_bytes.store(cap(value)?, Relaxed);
         Ok(())
     }
 
@@ -57,6 +67,11 @@ impl Settings {
         self.auto_select.store(switch(value)?, Relaxed);
         Ok(())
     }
+}
+
+fn cap(value: i64) -> Result<usize, OutOfRange> {
+    let bytes = usize::try_from(value).ok();
+    (bytes.filter(|&bytes| bytes == 0 || bytes >= EMPTY_TABLE_BYTES)).ok_or(OutOfRange)
 }
 
 fn switch(value: i32) -> Result<bool, OutOfRange> {

@@ -1,14 +1,15 @@
 //! The callbacks of fib_algo, and their registration for each structure.
 //!
-//! The framework calls `init`, `dump`, `dump_end` and `change` under the RIB
-//! write lock and in the epoch, with the data that `init` gave it.
+//! The framework calls `init` and `dump_end` under the RIB write lock and in
+//! the epoch, with the data that `init` gave it.
 
-use super::rib::{Entry, Messenger, RibHead, deliver};
+use super::rib::{RibHead, current_tenant};
 use super::{FreeBsd, MODULE, family};
-use crate::{Instance, Served};
+use crate::{Instance, Refusal, Served};
 use core::ffi::c_void;
 use core::mem::{MaybeUninit, transmute};
 use core::ptr::{self, NonNull};
+use core::sync::atomic::{AtomicBool, Ordering};
 use rfib::{Config, Family, Isa, Key, LookupFn, Target, WriteLocked};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
@@ -29,6 +30,8 @@ static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUnini
 
 /// Written once, before anything is registered. `spin::Once` can panic.
 static mut ISA: Isa = Isa::PORTABLE;
+
+static CAP_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn isa() -> Isa {
     // SAFETY: nothing that calls this can run until `register` has written it.
@@ -51,30 +54,17 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let config = Config::new(algorithm, isa(), seed);
     // SAFETY: the framework's table is of the family that this callback was registered for.
     let rib = unsafe { RibHead::<A>::new(sys::fib_get_rh(framework)) };
-    let Ok(created) = Instance::create(&MODULE, config, rib) else {
+    let created = Instance::create(&MODULE, config, rib);
+    // The framework tries 32 times, and tells the operator no more than EINVAL.
+    let capped = created == Err(Refusal::TotalCap);
+    if capped > CAP_WAS_LOGGED.swap(capped, Ordering::Relaxed) {
+        rib.log("max_total_bytes is reached", c"the FIB keeps its algorithm");
+    }
+    let Ok(created) = created else {
         return sys::FLM_REBUILD;
     };
     // SAFETY: the framework gave this place for the result.
     unsafe { *instance = created.as_ptr().cast() };
-    sys::FLM_SUCCESS
-}
-
-unsafe extern "C" fn dump<A: Served>(
-    route: *mut sys::rtentry,
-    instance: *mut c_void,
-) -> sys::flm_op_result {
-    // SAFETY: see the top of the file.
-    unsafe {
-        if let Some(entry) = Entry::from_leaf(route.cast()) {
-            let instance = &*instance.cast::<Instance<FreeBsd, A>>();
-            let lock = WriteLocked::assume();
-            if entry.has_holes::<A>() {
-                instance.irregular_changed(1, &lock);
-            } else {
-                instance.route_dumped(entry.prefix(), entry.target(), &lock);
-            }
-        }
-    }
     sys::FLM_SUCCESS
 }
 
@@ -97,16 +87,6 @@ unsafe extern "C" fn dump_end<A: Served>(
     sys::FLM_SUCCESS
 }
 
-unsafe extern "C" fn change<A: Served>(
-    _: *mut sys::rib_head,
-    change: *mut sys::rib_cmd_info,
-    instance: *mut c_void,
-) -> sys::flm_op_result {
-    // SAFETY: see the top of the file.
-    unsafe { deliver::<A>(change, instance, Messenger::Framework) };
-    sys::FLM_SUCCESS
-}
-
 unsafe extern "C" fn destroy<A: Served>(instance: *mut c_void) {
     if let Some(instance) = NonNull::new(instance.cast()) {
         // SAFETY: the framework calls this last, an epoch after the last lookup.
@@ -116,7 +96,7 @@ unsafe extern "C" fn destroy<A: Served>(instance: *mut c_void) {
 
 unsafe extern "C" fn bid(table: *const sys::rib_rtable_info) -> u8 {
     // SAFETY: the framework passes its own record.
-    MODULE.bid(unsafe { (*table).num_prefixes })
+    MODULE.bid(unsafe { (*table).num_prefixes }, current_tenant())
 }
 
 extern "C" fn no_bid(_: *const sys::rib_rtable_info) -> u8 {
@@ -140,9 +120,7 @@ fn describe<A: Served>(modules: &mut [sys::fib_lookup_module]) {
         module.flm_name = algorithm.c_name().as_ptr().cast_mut();
         module.flm_family = family::number::<A>();
         module.flm_init_cb = Some(init);
-        module.flm_dump_rib_item_cb = Some(dump::<A>);
         module.flm_dump_end_cb = Some(dump_end::<A>);
-        module.flm_change_rib_item_cb = Some(change::<A>);
         module.flm_destroy_cb = Some(destroy::<A>);
         module.flm_get_pref = Some(if number == 0 { bid } else { no_bid });
     }

@@ -41,7 +41,8 @@ impl<'a, A: Served> DataPath<'a, A> {
         })
     }
 
-    fn table(&self) -> Option<&'a Table<A>> {
+    /// The table, if the algorithm is one of rfib's.
+    pub fn table(&self) -> Option<&'a Table<A>> {
         let mut ours = A::ALGORITHMS.iter().map(|it| it.lookup_fn(algo::isa()));
         // SAFETY: these functions are only ever installed with a table, which outlives the epoch.
         (ours.any(|function| core::ptr::fn_addr_eq(function, self.function)))

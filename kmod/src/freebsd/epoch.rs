@@ -55,3 +55,9 @@ pub(super) fn wait_for_readers() {
         pause_us = (pause_us * 2).min(LONGEST_PAUSE_US);
     }
 }
+
+/// Sleeps until the callbacks that are posted now have run.
+pub(super) fn drain_callbacks() {
+    // SAFETY: callers are outside the epoch and may sleep.
+    unsafe { sys::epoch_drain_callbacks(sys::net_epoch_preempt) };
+}

@@ -5,20 +5,31 @@ mod batch;
 mod datapath;
 mod epoch;
 mod family;
+mod pace;
 mod probe;
 mod rib;
 mod runtime;
 mod sysctl;
+mod tree;
 
-use crate::{Job, Kernel, Module, Served};
-use core::ffi::{c_int, c_void};
+use crate::{HoldRecord, Job, Kernel, Lock, Module, Served};
+use core::ptr;
+use rfib::Target;
 use rfib_sys as sys;
+use static_assertions::{assert_eq_align, assert_eq_size};
 
 struct FreeBsd;
 
 static MODULE: Module<FreeBsd> = Module::new(FreeBsd);
 
-// SAFETY: `exclusively` holds an sx lock exclusively.
+assert_eq_size!(HoldRecord, sys::epoch_context);
+assert_eq_align!(HoldRecord, sys::epoch_context);
+
+fn next_hop(hop: Target) -> *mut sys::nhop_object {
+    ptr::with_exposed_provenance_mut(hop.0)
+}
+
+// SAFETY: `exclusively` holds an sx lock exclusively, and the references are the kernel's own.
 unsafe impl Kernel for FreeBsd {
     type Rib<A: Served> = rib::RibHead<A>;
 
@@ -32,29 +43,62 @@ unsafe impl Kernel for FreeBsd {
         unsafe { sys::rfib_schedule(job, delay_ms) }
     }
 
-    fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T {
-        // SAFETY: the lock is only taken where sleeping is allowed, never nested.
-        unsafe { sys::rfib_lock() };
+    fn exclusively<T>(&self, lock: Lock, work: impl FnOnce() -> T) -> T {
+        let lock = match lock {
+            Lock::Choices => sys::RFIB_LOCK_CHOICES,
+            Lock::Instances => sys::RFIB_LOCK_INSTANCES,
+        };
+        // SAFETY: a lock is only taken where sleeping is allowed, and never twice.
+        unsafe { sys::rfib_lock(lock) };
         let result = work();
         // SAFETY: this thread holds it.
-        unsafe { sys::rfib_unlock() };
+        unsafe { sys::rfib_unlock(lock) };
         result
     }
 
     fn wait_for_epoch(&self) {
         epoch::wait_for_readers();
     }
+
+    fn call_after_epoch(&self) {
+        static mut CONTEXT: sys::epoch_context = sys::epoch_context {
+            data: [ptr::null_mut(); 2],
+        };
+
+        extern "C" fn ended(_: *mut sys::epoch_context) {
+            MODULE.epoch_ended();
+        }
+
+        // SAFETY: only one call is outstanding, and unloading drains it.
+        unsafe { sys::epoch_call(sys::net_epoch_preempt, Some(ended), &raw mut CONTEXT) }
+    }
+
+    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+        // SAFETY: the context starts as zeros, and the kernel leaves it alone
+        // until the last reference has gone.
+        unsafe { &*sys::rfib_nhop_context(next_hop(hop)).cast() }
+    }
+
+    unsafe fn reference(&self, hop: Target) {
+        // SAFETY: as the caller promised.
+        unsafe { sys::nhop_ref_any(next_hop(hop)) }
+    }
+
+    unsafe fn release(&self, hop: Target) {
+        // SAFETY: as the caller promised.
+        unsafe { sys::nhop_free_any(next_hop(hop)) }
+    }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_run(job: sys::rfib_job) {
+    pace::wake();
     MODULE.run(match job {
         sys::RFIB_JOB_REBUILD => Job::Rebuild,
         sys::RFIB_JOB_RETRY => Job::Retry,
         _ => Job::Reap,
     });
-    // SAFETY: the task queue's thread holds no lock here.
-    unsafe { sys::maybe_yield() };
+    pace::rest();
 }
 
 #[unsafe(no_mangle)]
@@ -63,31 +107,42 @@ extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn rfib_rs_shut_down() {
-    MODULE.shut_down();
-    // SAFETY: this thread may sleep. A callback that ended a wait may still be returning.
-    unsafe { sys::epoch_drain_callbacks(sys::net_epoch_preempt) };
+extern "C" fn rfib_rs_set_default_cap(bytes: i64) {
+    // A machine too small for any cap goes without.
+    let _ = MODULE.settings().set_max_total_bytes(bytes);
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn rfib_rs_modevent(_module: *mut c_void, event: c_int, _: *mut c_void) -> c_int {
-    match event as sys::modeventtype {
-        sys::MOD_LOAD => {
-            // SAFETY: the linker sends this event once, before any other.
-            unsafe { algo::register() };
-            0
+extern "C" fn rfib_rs_shut_down() {
+    MODULE.shut_down();
+    // A callback that ended a wait may still be returning, so the last drain follows the last hold.
+    loop {
+        let last = !MODULE.holds_next_hops();
+        epoch::drain_callbacks();
+        if last {
+            return;
         }
-        sys::MOD_UNLOAD => unload(),
-        _ => sys::EOPNOTSUPP as c_int,
     }
 }
 
-fn unload() -> c_int {
-    // SAFETY: this thread may sleep. Instances that are on their way out end here.
-    unsafe { sys::epoch_drain_callbacks(sys::net_epoch_preempt) };
-    // SAFETY: the linker sends one event at a time, and this one after loading.
-    if MODULE.is_in_use() || !unsafe { algo::unregister() } {
-        return sys::EBUSY as c_int;
-    }
-    0
+/// # Safety
+///
+/// It is called once, at load time.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_register() {
+    // SAFETY: as the caller promised.
+    unsafe { algo::register() };
+}
+
+/// False if an instance is left.
+///
+/// # Safety
+///
+/// The algorithms are registered, and the linker's lock is held.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_unregister() -> bool {
+    // Instances that are on their way out end here.
+    epoch::drain_callbacks();
+    // SAFETY: as the caller promised.
+    !MODULE.is_in_use() && unsafe { algo::unregister() }
 }

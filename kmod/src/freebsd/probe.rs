@@ -2,7 +2,8 @@
 
 use super::datapath::DataPath;
 use super::family;
-use super::rib::{RibHead, is_group};
+use super::rib::RibHead;
+use super::tree::is_group;
 use crate::Served;
 use crate::query::{self, Answer};
 use alloc::boxed::Box;

@@ -1,5 +1,6 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
+use super::datapath::DataPath;
 use super::epoch::in_epoch;
 use super::probe::{ROUND, Round, time_lookups};
 use super::rib::RibHead;
@@ -8,7 +9,7 @@ use crate::query::{MAX_KEYS, MAX_TIMED_KEYS};
 use crate::{OutOfRange, Rib, Served};
 use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
-use rfib::Stats;
+use rfib::{InEpoch, Table};
 use rfib_sys as sys;
 
 struct Errno(c_int);
@@ -102,6 +103,19 @@ impl Request {
             (!head.is_null()).then(|| RibHead::new(head)).ok_or(ENOENT)
         }
     }
+
+    /// Finds the caller's table as a packet does, without a lock; none under a stock algorithm.
+    fn read_table<A: Served, T>(
+        &self,
+        read: impl FnOnce(&Table<A>, &InEpoch) -> T,
+    ) -> Result<Option<T>, Errno> {
+        let fib = self.rib::<A>()?.fib();
+        Ok(in_epoch(|epoch| {
+            // SAFETY: the FIB is the current VNET's.
+            let path = unsafe { DataPath::<A>::of(fib, epoch) }?;
+            Some(read(path.table()?, epoch))
+        }))
+    }
 }
 
 /// Exports a handler. A pair is for a per-FIB sysctl, whose argument has the family.
@@ -137,6 +151,8 @@ export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
+export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
+export!(rfib_rs_sysctl_total_bytes, total_bytes);
 export!(rfib_rs_sysctl_aggregate, by family aggregate);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
@@ -158,6 +174,16 @@ fn max_bytes(request: &Request) -> Result<(), Errno> {
     Ok(new.map_or(Ok(()), |value| MODULE.set_max_bytes(value))?)
 }
 
+fn max_total_bytes(request: &Request) -> Result<(), Errno> {
+    let settings = MODULE.settings();
+    let new = request.exchange_i64(settings.max_total_bytes().unwrap_or(0) as i64)?;
+    Ok(new.map_or(Ok(()), |value| settings.set_max_total_bytes(value))?)
+}
+
+fn total_bytes(request: &Request) -> Result<(), Errno> {
+    request.copy_out(&[MODULE.total_bytes() as u64])
+}
+
 fn isa(request: &Request) -> Result<(), Errno> {
     request.copy_out(algo::isa().name().as_bytes())?;
     request.copy_out(&[0u8])
@@ -175,14 +201,12 @@ fn aggregate<A: Served>(request: &Request) -> Result<(), Errno> {
 }
 
 fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
-    let found = MODULE.stats::<A>(request.rib::<A>()?.id());
-    let name = found.map_or(c"none", |(algorithm, _)| algorithm.c_name());
-    request.copy_out(name.to_bytes_with_nul())
+    let name = request.read_table::<A, _>(|table, _| table.algorithm().c_name())?;
+    request.copy_out(name.unwrap_or(c"none").to_bytes_with_nul())
 }
 
 fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
-    let found = MODULE.stats::<A>(request.rib::<A>()?.id());
-    let stats = found.map_or(Stats::default(), |(_, stats)| stats);
+    let stats = request.read_table(Table::<A>::stats)?.unwrap_or_default();
     request.copy_out(&[match (request.argument >> 8) as sys::rfib_stat {
         sys::RFIB_STAT_BYTES => stats.bytes,
         sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,

@@ -1,16 +1,16 @@
-//! The kernel's services: timers on a clock that the test moves, and routing tables.
+//! The kernel's services: timers on a clock that the test moves, locks and next hops.
 
-use crate::userspace::{self, Epoch};
-use rfib::{Host, Setback, Target, Tree, WriteLocked};
-use rfib_kmod::{Instance, Job, Kernel, Module, Rib, RibId, Served};
-use std::ffi::c_void;
-use std::ptr::NonNull;
+use super::ModelRib;
+use super::next_hops::NextHops;
+use crate::userspace::Epoch;
+use rfib::Target;
+use rfib_kmod::{HoldRecord, Job, Kernel, Lock, Module, Served};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 const JOBS: [Job; 3] = [Job::Reap, Job::Rebuild, Job::Retry];
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -28,13 +28,33 @@ impl Default for Due {
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
-    module_lock: Mutex<()>,
+    locks: [Mutex<()>; 2],
+    next_hops: Mutex<NextHops>,
+    epoch_call_posted: AtomicBool,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
     timers: Mutex<[Due; 3]>,
 }
 
-// SAFETY: `exclusively` holds a mutex.
+impl ModelKernel {
+    pub(super) fn next_hops(&self) -> MutexGuard<'_, NextHops> {
+        lock(&self.next_hops)
+    }
+
+    /// The next hops that have a reference.
+    pub fn next_hop_count(&self) -> usize {
+        self.next_hops().count()
+    }
+
+    /// What a lookup with `NHR_REF` does to its result, and a socket undoes later.
+    pub fn use_next_hop(&self, hop: Target) {
+        let mut next_hops = self.next_hops();
+        next_hops.reference(hop);
+        next_hops.release(hop);
+    }
+}
+
+// SAFETY: `exclusively` holds a mutex, and a record goes with its last reference.
 unsafe impl Kernel for ModelKernel {
     type Rib<A: Served> = ModelRib<A>;
 
@@ -49,13 +69,31 @@ unsafe impl Kernel for ModelKernel {
         }
     }
 
-    fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T {
-        let _held = lock(&self.module_lock);
+    fn exclusively<T>(&self, which: Lock, work: impl FnOnce() -> T) -> T {
+        let _held = lock(&self.locks[which as usize]);
         work()
     }
 
     fn wait_for_epoch(&self) {
         self.epoch.wait();
+    }
+
+    fn call_after_epoch(&self) {
+        let again = self.epoch_call_posted.swap(true, SeqCst);
+        assert!(!again, "an epoch context was posted twice");
+    }
+
+    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+        // SAFETY: the record is boxed, and the caller keeps its next hop alive.
+        unsafe { &*self.next_hops().record(hop) }
+    }
+
+    unsafe fn reference(&self, hop: Target) {
+        self.next_hops().reference(hop);
+    }
+
+    unsafe fn release(&self, hop: Target) {
+        self.next_hops().release(hop);
     }
 }
 
@@ -63,8 +101,27 @@ pub fn load_module() -> &'static Module<ModelKernel> {
     Box::leak(Box::new(Module::new(ModelKernel::default())))
 }
 
-/// Lets time pass, and runs the jobs that fall due.
+/// Runs the module's epoch callback, if it has posted one.
+pub fn end_one_wait(module: &Module<ModelKernel>) -> bool {
+    let posted = module.kernel().epoch_call_posted.swap(false, SeqCst);
+    if posted {
+        module.kernel().epoch.wait();
+        module.epoch_ended();
+    }
+    posted
+}
+
+fn run_epoch_callbacks(module: &Module<ModelKernel>) {
+    let kernel = module.kernel();
+    let deferred = kernel.next_hops().take_deferred();
+    kernel.epoch.wait();
+    (deferred.into_iter()).for_each(|hop| kernel.next_hops().release(hop));
+    while end_one_wait(module) {}
+}
+
+/// Lets time pass: the epoch ends, and the jobs run that fall due.
 pub fn advance(module: &Module<ModelKernel>, ms: u64) {
+    run_epoch_callbacks(module);
     let kernel = module.kernel();
     let end = kernel.now_ms.load(SeqCst) + ms;
     loop {
@@ -78,97 +135,4 @@ pub fn advance(module: &Module<ModelKernel>, ms: u64) {
         module.run(job);
     }
     kernel.now_ms.store(end, SeqCst);
-}
-
-pub(super) struct State<A: Served> {
-    rib: userspace::Rib<A>,
-    vnet: usize,
-    /// The addresses of subscribed instances.
-    subscribers: Mutex<Vec<usize>>,
-    pub dying: AtomicBool,
-    pub freed: AtomicBool,
-}
-
-#[derive(Clone)]
-pub struct ModelRib<A: Served>(pub(super) Arc<State<A>>);
-
-impl<A: Served> ModelRib<A> {
-    pub(super) fn new(kernel: &ModelKernel, vnet: usize) -> Self {
-        Self(Arc::new(State {
-            rib: userspace::Rib::new(kernel.epoch.clone()),
-            vnet,
-            subscribers: Mutex::new(Vec::with_capacity(8)),
-            dying: AtomicBool::new(false),
-            freed: AtomicBool::new(false),
-        }))
-    }
-
-    /// The tree and its lock. A kernel would crash where this panics.
-    pub fn head(&self) -> &userspace::Rib<A> {
-        assert!(!self.0.freed.load(SeqCst), "a freed routing table was used");
-        &self.0.rib
-    }
-
-    pub fn subscriber_count(&self) -> usize {
-        lock(&self.0.subscribers).len()
-    }
-
-    pub(super) fn notify(&self, _: &WriteLocked, mut each: impl FnMut(&Instance<ModelKernel, A>)) {
-        for &address in lock(&self.0.subscribers).iter() {
-            // SAFETY: a subscriber lives until it unsubscribes, which takes the write lock.
-            each(unsafe { &*std::ptr::with_exposed_provenance(address) });
-        }
-    }
-}
-
-// SAFETY: all is passed on to a host that keeps the promises.
-unsafe impl<A: Served> Host<A> for ModelRib<A> {
-    fn lookup(&self, address: A) -> Target {
-        self.head().lookup(address)
-    }
-
-    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
-        self.head().read(reader);
-    }
-
-    fn wait_for_readers(&self) {
-        self.0.rib.wait_for_readers();
-    }
-
-    fn nanos(&self) -> u64 {
-        self.0.rib.nanos()
-    }
-
-    fn report(&self, setback: Setback) {
-        self.head().report(setback);
-    }
-}
-
-impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
-    fn id(&self) -> RibId {
-        RibId {
-            vnet: self.0.vnet,
-            table: Arc::as_ptr(&self.0).addr(),
-        }
-    }
-
-    fn is_dying(&self) -> bool {
-        self.0.dying.load(SeqCst)
-    }
-
-    unsafe fn subscribe(
-        &self,
-        instance: &Instance<ModelKernel, A>,
-        _: &WriteLocked,
-    ) -> Option<NonNull<c_void>> {
-        // The kernel allocates for a subscription, which can fail.
-        drop(std::hint::black_box(rfib::try_box(0u8)).ok()?);
-        lock(&self.0.subscribers).push(std::ptr::from_ref(instance).expose_provenance());
-        Some(NonNull::from(instance).cast())
-    }
-
-    unsafe fn unsubscribe(&self, subscription: NonNull<c_void>) {
-        self.head()
-            .write(|_, _| lock(&self.0.subscribers).retain(|&it| it != subscription.addr().get()));
-    }
 }

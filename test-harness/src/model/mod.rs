@@ -1,11 +1,15 @@
-//! A model of FreeBSD's fib_algo that drives the module's own logic.
+//! A model of FreeBSD's routing code that drives the module's own logic.
 //!
-//! It has the framework's awkward habits: instances thrown away until the next
-//! hops fit, changes withheld while one waits to be replaced, reused next-hop
-//! indices, and tables that are freed before their instances.
+//! It has the kernel's awkward habits: next hops that are dropped at once when
+//! replaced, reused indices, sockets that cache routes, tables that are freed
+//! before their instances, and the framework's own faulty count of next hops.
 
+mod counting;
 mod fib;
 mod kernel;
+mod next_hops;
+mod rib;
 
-pub use fib::ModelFib;
-pub use kernel::{ModelKernel, ModelRib, advance, load_module};
+pub use fib::{CachedRoute, ModelFib};
+pub use kernel::{ModelKernel, advance, end_one_wait, load_module};
+pub use rib::ModelRib;

@@ -2,7 +2,7 @@
 
 use crate::common::{Changes, address, configs, prefix};
 use rfib::{Prefix, Target};
-use rfib_kmod::{Module, OutOfRange};
+use rfib_kmod::{Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
 use rfibctl::keys;
 use rfibctl::model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
@@ -13,8 +13,10 @@ both_families!(
     a_change_counts_at_once_and_is_built_after_the_delay,
     a_stream_of_changes_cannot_put_the_timer_off,
     the_default_route_dirties_nothing,
-    changes_that_the_framework_withholds_still_count,
+    a_growing_number_of_next_hops_keeps_the_instance,
     reused_indices_lead_to_the_new_next_hop,
+    reading_counters_waits_for_no_worker,
+    a_build_keeps_offering_to_rest,
     a_dying_vnet_is_left_alone,
     the_module_is_busy_until_the_last_instance_has_gone,
 );
@@ -51,7 +53,7 @@ fn attaching_builds_nothing_and_answers_right<A: Ip>() {
         routes.push((Prefix::ALL, 2));
         routes.iter().for_each(|&route| fib.change(route));
         fib.select(config).unwrap();
-        assert_eq!((fib.instances_made(), fib.rib().subscriber_count()), (6, 1));
+        assert_eq!((fib.walks(), fib.rib().subscriber_count()), (1, 1));
         assert_eq!(fib.stats().unwrap().rebuilds, 0);
         let reference = Reference::new(&routes);
         for wait in [0, 10] {
@@ -112,7 +114,7 @@ fn the_default_route_dirties_nothing<A: Ip>() {
     });
 }
 
-fn changes_that_the_framework_withholds_still_count<A: Ip>() {
+fn a_growing_number_of_next_hops_keeps_the_instance<A: Ip>() {
     each_structure::<A>(|module, mut fib| {
         let mut reference = Reference::new(&[(prefix("10.0.0.0/8"), 2)]);
         let changes: Vec<_> = Changes::<A>::new(5, 200).take(300).collect();
@@ -123,14 +125,11 @@ fn changes_that_the_framework_withholds_still_count<A: Ip>() {
             let key = change.0.first();
             assert_eq!(fib.lookup(key), target(reference.lookup(key)));
         }
-        assert!(fib.has_overflowed());
-        for _ in 0..2 {
-            advance(module, 10);
-            assert_eq!((dirty(&fib), fib.rib().subscriber_count()), (0, 1));
-            for key in keys::boundaries(changes.iter().copied()) {
-                assert_eq!(fib.lookup(key), target(reference.lookup(key)));
-            }
-            fib.replace_instance().unwrap();
+        advance(module, 10);
+        assert_eq!((dirty(&fib), fib.walks()), (0, 1));
+        assert_eq!(fib.stats().unwrap().changes, 300);
+        for key in keys::boundaries(changes.iter().copied()) {
+            assert_eq!(fib.lookup(key), target(reference.lookup(key)));
         }
     });
 }
@@ -144,7 +143,33 @@ fn reused_indices_lead_to_the_new_next_hop<A: Ip>() {
             assert_eq!(fib.lookup(network.first()), target(hop));
             fib.change((network, NO_ROUTE));
         }
-        assert!(!fib.has_overflowed());
+        assert_eq!(module.kernel().next_hop_count(), 2);
+    });
+}
+
+fn reading_counters_waits_for_no_worker<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        fib.change((prefix("10.1.2.0/24"), 3));
+        let _worker = fib.table().unwrap().worker().unwrap();
+        module.kernel().exclusively(Lock::Instances, || {
+            assert_eq!((dirty(&fib), module.aggregation(fib.rib().id())), (1, None));
+        });
+        drop(_worker);
+        module
+            .kernel()
+            .exclusively(Lock::Choices, || advance(module, 10));
+        assert_eq!(dirty(&fib), 0);
+    });
+}
+
+fn a_build_keeps_offering_to_rest<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        let before = fib.rib().rests();
+        for octet in 0..200 {
+            fib.change((prefix(&format!("10.{octet}.1.0/24")), 3));
+        }
+        advance(module, 10);
+        assert!(fib.rib().rests() >= before + 200);
     });
 }
 
@@ -159,7 +184,7 @@ fn a_dying_vnet_is_left_alone<A: Ip>() {
 
         fib.begin_vnet_teardown();
         assert_eq!(fib.lookup(address("8.8.8.8")), Target::NONE);
-        fib.replace_instance().unwrap();
+        assert_eq!(fib.select(configs()[0]), Err(Refusal::Dying));
         assert_eq!(fib.rib().subscriber_count(), 0);
         fib.finish_vnet_teardown();
         advance(module, 1000);
@@ -197,7 +222,13 @@ fn bad_settings_are_refused_and_change_nothing() {
 #[test]
 fn the_module_bids_only_when_asked_and_only_for_large_tables() {
     let module = load_module();
-    assert_eq!(module.bid(1_000_000), 0);
+    assert_eq!(module.bid(1_000_000, Tenant::Host), 0);
     module.settings().set_auto_select(1).unwrap();
-    assert_eq!((module.bid(10), module.bid(1_000_000)), (0, 255));
+    assert_eq!(
+        (
+            module.bid(10, Tenant::Host),
+            module.bid(1_000_000, Tenant::Host)
+        ),
+        (0, 255)
+    );
 }

@@ -8,6 +8,7 @@ mod commands;
 mod faults;
 mod life_cycle;
 mod memory;
+mod next_hops;
 mod papers;
 mod properties;
 mod races;

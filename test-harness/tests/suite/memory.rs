@@ -3,6 +3,7 @@
 use crate::common::allocator::{failing, held};
 use crate::common::{Bench, address, config, configs, prefix};
 use rfib::{Config, Prefix, Setback, Target, WriteLocked};
+use rfib_kmod::{Refusal, Tenant};
 use rfibctl::model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
@@ -14,6 +15,8 @@ both_families!(
     a_route_counts_while_every_rebuild_fails,
     the_reported_bytes_are_the_bytes_held,
     the_cap_leaves_chunks_to_the_tree,
+    jails_share_half_of_the_total,
+    the_total_stops_growth_until_it_is_raised,
 );
 
 const ALL: std::ops::Range<usize> = 0..usize::MAX;
@@ -84,7 +87,8 @@ fn live_through<A: Ip>(config: Config<A>, phase: usize, failures: std::ops::Rang
             }
         }
     }
-    assert!(!module.is_in_use());
+    advance(module, 0);
+    assert!(!module.is_in_use() && module.total_bytes() == 0);
     assert_eq!(held(), before, "phase {phase}, {failures:?}");
     asked
 }
@@ -199,4 +203,50 @@ fn the_cap_leaves_chunks_to_the_tree<A: Ip>() {
     module.set_max_bytes(0).unwrap();
     advance(module, 10);
     assert_eq!(fib.stats().unwrap().dirty_chunks, 0);
+}
+
+fn jails_share_half_of_the_total<A: Ip>() {
+    const CAP: usize = 16 << 20;
+
+    let module = load_module();
+    module.settings().set_max_total_bytes(CAP as i64).unwrap();
+    module.settings().set_auto_select(1).unwrap();
+    let mut fibs = Vec::new();
+    for (vnet, tenant, share) in [(1, Tenant::Jail, CAP / 2), (0, Tenant::Host, CAP)] {
+        assert_eq!(module.bid(5000, tenant), 255);
+        let refusal = (0..100).find_map(|_| {
+            fibs.push(ModelFib::<A>::new(module, vnet));
+            fibs.last_mut().unwrap().select(configs()[0]).err()
+        });
+        advance(module, 10);
+        assert_eq!(
+            (refusal, module.bid(5000, tenant)),
+            (Some(Refusal::TotalCap), 0)
+        );
+        assert!((share - (2 << 20)..=share).contains(&module.total_bytes()));
+    }
+    fibs.clear();
+    advance(module, 0);
+    assert_eq!(module.total_bytes(), 0);
+}
+
+fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
+    let tables = generate::table(150_000, 80_000, 1, &mut Default::default());
+    let module = load_module();
+    module.settings().set_max_total_bytes(2 << 20).unwrap();
+    let mut fib = ModelFib::<A>::new(module, 0);
+    A::of(&tables).iter().for_each(|&route| fib.change(route));
+    fib.select(config("rfib_rope")).unwrap();
+    advance(module, 1000);
+    assert!(module.total_bytes() <= 2 << 20 && fib.stats().unwrap().dirty_chunks > 0);
+    assert_eq!(fib.rib().head().setbacks(), [Setback::GrowthLimit]);
+    check(&fib, A::of(&tables));
+
+    module.settings().set_max_total_bytes(0).unwrap();
+    advance(module, 6400);
+    let stats = fib.stats().unwrap();
+    assert_eq!(
+        (stats.dirty_chunks, stats.bytes),
+        (0, module.total_bytes() as u64)
+    );
 }

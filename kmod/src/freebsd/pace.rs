@@ -1,0 +1,39 @@
+//! Sharing a processor between the worker and forwarding.
+//!
+//! The worker outranks the threads that forward packets, or a flood would keep
+//! the chunks dirty that make it a flood. In return it sleeps as long as it works.
+
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use rfib_sys as sys;
+
+const STINT_NS: u64 = 500_000;
+/// A longer stint was mostly spent waiting.
+const LONGEST_REST_NS: u64 = 2_000_000;
+
+/// The work since the last rest, as of [`COUNTED_AT`].
+static WORKED_NS: AtomicU64 = AtomicU64::new(0);
+static COUNTED_AT: AtomicU64 = AtomicU64::new(0);
+
+/// The nanoseconds since the last call.
+fn lap() -> u64 {
+    // SAFETY: it only reads the clock.
+    let now = unsafe { sys::rfib_nanos() };
+    now.saturating_sub(COUNTED_AT.swap(now, Relaxed))
+}
+
+/// Starts a job. The time since the last one counts as rest.
+pub(super) fn wake() {
+    WORKED_NS.store(WORKED_NS.load(Relaxed).saturating_sub(lap()), Relaxed);
+}
+
+/// Sleeps if the worker has had its stint. The thread must be free to sleep.
+pub(super) fn rest() {
+    let mut worked = WORKED_NS.load(Relaxed).saturating_add(lap());
+    if worked >= STINT_NS {
+        let pause_us = core::mem::take(&mut worked).min(LONGEST_REST_NS) / 1000;
+        // SAFETY: the engine rests outside the epoch and the RIB lock.
+        unsafe { sys::rfib_pause(pause_us as u32) };
+        lap();
+    }
+    WORKED_NS.store(worked, Relaxed);
+}
