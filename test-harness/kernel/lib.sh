@@ -6,12 +6,13 @@
 
 ALGO=net.route.algo
 RFIB=net.route.algo.rfib
+FAIL=debug.fail_point.rfib_malloc
 tests=0 failures=0 jails='' interfaces=''
 work=$(mktemp -d) || exit
 
 clean_up() {
 	remove_jails
-	sysctl -qi debug.fail_point.rfib_malloc=off >/dev/null
+	sysctl -qi $FAIL=off >/dev/null
 	kldstat -q -m rfib && unload
 	rm -rf "$work"
 }
@@ -62,6 +63,16 @@ fails_with() {
 	*"$text"*) ;;
 	*) return 1 ;;
 	esac
+}
+
+# says TEXT COMMAND...: it succeeds, with that on standard output or error.
+says() {
+	text=$1
+	shift
+	"$@" >"$work/said" 2>&1
+	status=$?
+	cat "$work/said"
+	[ $status -eq 0 ] && grep -qF "$text" "$work/said"
 }
 
 # Tries a command for up to five minutes, which an emulator may need.

@@ -29,7 +29,8 @@ trap 'rm -rf "$stage"' EXIT
 chmod 755 "$stage"
 make -s -C "$top" install DESTDIR="$stage" PREFIX=/usr/local KMODDIR=/boot/modules \
     RFIBCTL="$programs/rfibctl"
-cp "$programs/sysctl-poke" "$programs/route-poke" "$stage/usr/local/sbin"
+cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/cached-routes" \
+    "$stage/usr/local/sbin"
 cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 

@@ -40,6 +40,11 @@ check "switching back frees the memory" eventually prints 0 module_memory
 check "unloading then succeeds" kldunload rfib
 check "rfibctl says what is missing" fails_with "kldload rfib" rfibctl verify
 
+LC_ALL=C sed 's/\(rfib for __FreeBSD_version ....\).../\1999/' "$RFIB_KO" >"$work/rfib.ko"
+check "a module for another kernel is refused" fails_with "" kldload "$work/rfib.ko"
+check "and says why" says "rfib: built for __FreeBSD_version" dmesg
+check "nothing of it stays" fails_with "" sysctl -N $RFIB
+
 kenv $RFIB.delay_ms=25 >/dev/null
 kenv $RFIB.auto_select=1 >/dev/null
 kldload "$RFIB_KO"

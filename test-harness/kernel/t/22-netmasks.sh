@@ -40,6 +40,10 @@ try() {
 	check "all is built again" built r "$family"
 	check "the default route is unharmed" reaches "$7"
 	check "verify passes" inside r rfibctl verify --random 2000
+
+	use r "$family" rfib_dxr >/dev/null
+	check "a netmask that no route has any more holds up no new instance" built r "$family"
+	check "which finds the default route" reaches "$7"
 }
 
 make_network

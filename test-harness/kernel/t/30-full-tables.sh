@@ -39,23 +39,43 @@ exercise() {
 	judge_each_structure "v$1" "$2" "after the churn" rfib_dxr
 }
 
-# The time, in microseconds, to add 500 static routes.
-time_static_routes() {
+# The microseconds to switch the IPv4 table to an algorithm.
+time_attaching() {
+	start=$(date +%s%N)
 	use v4 inet "$1" >/dev/null
-	[ "$1" = radix4 ] || built v4 inet
+	echo $((($(date +%s%N) - start) / 1000))
+}
+
+# The microseconds to add 500 static routes.
+time_static_routes() {
 	inside v4 rfibctl load --updates "$work/static" --static --fib 0 2>/dev/null |
 	    awk '{ print $6 }'
 	inside v4 rfibctl load --updates "$work/unstatic" --fib 0 >/dev/null 2>&1
 }
 
+# report WHAT: the median of each algorithm's turns.
+report() {
+	for algorithm in radix4 rfib_dxr; do
+		sort -n "$work/$1.$algorithm" | awk -v what="$1 with $algorithm" \
+		    '{ all = all " " $1; turn[NR] = $1 }
+		    END { print "# " what ": median " turn[int((NR + 1) / 2)] " us, of" all }'
+	done
+}
+
 exercise 6 inet6
 exercise 4 inet
 
-# A figure, not a test: times on a busy or emulated machine prove little.
+# Figures, not tests: times on a busy or emulated machine prove little.
 seq 0 499 | awk '{ printf "+ 10.%d.%d.0/24 198.18.0.2\n", $1 / 2, $1 % 2 }' >"$work/static"
 awk '{ print "-", $2 }' "$work/static" >"$work/unstatic"
-for algorithm in radix4 rfib_dxr radix4 rfib_dxr radix4 rfib_dxr; do
-	echo "# 500 static routes with $algorithm: $(time_static_routes $algorithm) us"
+for _ in $(seq 7); do
+	for algorithm in radix4 rfib_dxr; do
+		time_attaching $algorithm >>"$work/attaching.$algorithm"
+		[ $algorithm = radix4 ] || built v4 inet
+		time_static_routes >>"$work/static-routes.$algorithm"
+	done
 done
+report attaching
+report static-routes
 
 finish

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Full tables under churn, traffic, switches and live verify, all at once, for
-# RFIB_SOAK minutes. Each family has a jail of its own.
+# RFIB_SOAK minutes. Each family has a jail of its own. A control on radix4 and
+# radix6 comes first, for a quarter of that time and without the switches.
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
@@ -48,26 +49,46 @@ flap() {
 prepare() {
 	full_table "$1"
 	make_router "v$1"
-	use "v$1" "inet${1#4}" rfib_dxr >/dev/null
+	use "v$1" "inet${1#4}" "radix$1" >/dev/null
 	check "the IPv$1 table loads" inside "v$1" rfibctl load "$table" --fib 0
 	show
 	add_neighbours "v$1" "$1"
-	# An emulator stalls for seconds while the framework walks a full table. IPv6
-	# would give its neighbours up for dead, and drop their packets.
-	for side in "left$1" "right$1"; do
-		inside "$side" ifconfig "$side" inet6 -nud
-		inside "v$1" ifconfig "to_$side" inet6 -nud
-	done
 	check "IPv$1 packets get through" traffic "$1" 1
+}
+
+# soak SECONDS JOB...
+soak() {
+	end=$(($(date +%s) + $1))
+	shift
+	: >"$work/done"
+	: >"$work/trouble"
+	replies_before_4=$(replies left4 inet) replies_before_6=$(replies left6 inet6)
+	for version in 4 6; do
+		for job in "$@"; do
+			keep_doing "$job" $version
+		done
+	done
+	wait
+	awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
+}
+
+# sent 4|6 and lost 4|6: the pings of the last soak.
+sent() {
+	echo $((PINGS * $(grep -c "traffic $1" "$work/done")))
+}
+
+lost() {
+	before=$replies_before_4
+	[ "$1" = 4 ] || before=$replies_before_6
+	echo $(($(sent "$1") + before - $(replies "left$1" "inet${1#4}")))
 }
 
 # conclude 4|6
 conclude() {
 	family=inet${1#4}
-	sent=$((1 + PINGS * $(grep -c "traffic $1" "$work/done")))
 	check "all is built after the soak" built "v$1" "$family"
 	judge "v$1" "$family" "after the soak"
-	check "none of $sent IPv$1 pings was lost" prints $sent replies "left$1" "$family"
+	check "none of $(sent "$1") IPv$1 pings was lost" prints 0 lost "$1"
 }
 
 if [ "${RFIB_SOAK:-0}" -eq 0 ]; then
@@ -78,15 +99,12 @@ fi
 
 prepare 4
 prepare 6
-end=$(($(date +%s) + RFIB_SOAK * 60))
+soak $((RFIB_SOAK * 15)) churn flap verify traffic
 for version in 4 6; do
-	for job in churn flap verify switch traffic; do
-		keep_doing $job $version
-	done
+	echo "# radix$version lost $(lost $version) of $(sent $version) pings"
 done
-wait
+soak $((RFIB_SOAK * 60)) churn flap verify switch traffic
 check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
-awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
 conclude 4
 conclude 6
 

@@ -37,6 +37,20 @@ unload_with_timer_running() {
 	    use r inet radix4 && unload && kldload "$RFIB_KO"
 }
 
+# The fail point keeps each reader in its node for a while after the handler.
+unloads_under_readers() {
+	end=$(($(date +%s) + 20))
+	keep_doing sysctl -i $RFIB.inet.bytes $RFIB.vector_batches $FAIL
+	keep_doing sysctl -i $RFIB.inet6.structure $RFIB.delay_ms
+	sysctl 'debug.fail_point.sysctl_running=sleep(20)' >/dev/null
+	while [ "$(date +%s)" -lt $end ] && kldunload rfib && kldload "$RFIB_KO"; do
+		sleep 0.1
+	done
+	sysctl debug.fail_point.sysctl_running=off >/dev/null
+	wait
+	kldstat -q -m rfib
+}
+
 # routing_growth COMMAND...: the routing code's allocations that it leaves behind.
 routing_growth() {
 	before=$(malloc_count routetbl) others=$(jls -d name)
@@ -59,6 +73,7 @@ check "the module's memory is all back" eventually prints 0 module_memory
 
 make_network
 check "the module unloads while its timer runs" unload_with_timer_running
+check "it unloads while its sysctls are being read" unloads_under_readers
 check "$ROUNDS loads and unloads, a quarter refused at first" loads_and_unloads
 
 use r inet rfib_dxr >/dev/null
@@ -67,7 +82,7 @@ empty=$(counter r inet lookup_bytes)
 seq 2 600 | awk '{ printf "+ 10.%d.%d.0/24 198.18.%d.%d\n", $1 / 256, $1 % 256, $1 / 256, $1 % 256 }' \
     >"$work/hops"
 inside r rfibctl load "$work/hops" --fib 0 >/dev/null 2>&1 &
-check "verify passes while next hops outgrow the framework's array" \
+check "verify passes while next hops multiply" \
     inside r rfibctl verify --random 20000
 check "all were added" wait $!
 built r inet

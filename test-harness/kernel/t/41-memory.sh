@@ -3,8 +3,6 @@
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-FAIL=debug.fail_point.rfib_malloc
-
 verify() {
 	inside r rfibctl verify --random 2000
 }
@@ -57,5 +55,17 @@ check "verify passes" verify
 check "one line is logged" prints $((lines + 1)) eval "dmesg | grep -c 'max_bytes is reached'"
 sysctl $RFIB.max_bytes=0 >/dev/null
 check "without the cap all is built" built r inet
+
+remove_jails
+eventually prints 0 module_memory >/dev/null
+check "the total is capped by default" test "$(sysctl -n $RFIB.max_total_bytes)" -le $(($(sysctl -n hw.physmem) / 4))
+sysctl $RFIB.max_total_bytes=16777216 >/dev/null
+make_router greedy 64
+lines=$(dmesg | grep -c 'max_total_bytes is reached')
+check "a jail cannot attach every FIB" fails_with max_total_bytes inside greedy sh -ec \
+    "$(seq -f 'rfibctl algo dxr --quiet --fib %g >/dev/null' 0 63)"
+check "it has at most half of the total" test "$(sysctl -n $RFIB.total_bytes)" -le 8388608
+check "one line is logged" prints $((lines + 1)) eval "dmesg | grep -c 'max_total_bytes is reached'"
+check "the refused FIB still answers" inside greedy rfibctl verify --fib 63 --random 2000
 
 finish

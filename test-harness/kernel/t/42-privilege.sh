@@ -15,7 +15,8 @@ use r inet rfib_dxr >/dev/null
 use other inet rfib_rope >/dev/null
 built r inet
 
-for setting in $RFIB.delay_ms=1 $RFIB.auto_select=1 $RFIB.max_bytes=0; do
+for setting in $RFIB.delay_ms=1 $RFIB.auto_select=1 $RFIB.max_bytes=0 \
+    $RFIB.max_total_bytes=0; do
 	check "a user cannot set ${setting%=*}" fails_with "not permitted" nobody sysctl "$setting"
 	check "nor can root in a jail" fails_with "not permitted" inside r sysctl "$setting"
 done

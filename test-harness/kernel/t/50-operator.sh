@@ -41,12 +41,15 @@ if [ ! -f /etc/rc.subr ]; then
 	finish
 	exit
 fi
+inside r sysctl net.fibs=3 >/dev/null
 use r inet6 radix6 >/dev/null
-check "the script starts in a jail" service start
-check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope " algorithms
+check "the script starts in a jail, and moves on the FIB that it was not given" \
+    says "Moving FIB 2 from radix6_lockless" service start
+check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope rfib_dxr radix6 " \
+    algorithms
 check "status shows them" service status
 check "it stops" service stop
-check "the FIBs are back on stock algorithms" prints "radix4 radix6 radix4 radix6 " algorithms
+check "the FIBs are back on stock algorithms" prints "radix4 radix6 radix4 radix6 radix4 radix6 " algorithms
 
 # With no structure named, the host's FIBs stay as they are.
 on_host="env rfib_enable=YES rfib_module=$RFIB_KO rfib_inet= rfib_inet6= sh $RFIB_PREFIX/etc/rc.d/rfib"

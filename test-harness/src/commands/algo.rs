@@ -1,5 +1,5 @@
 use super::columns::print_columns;
-use crate::live::Fib;
+use crate::live::{Fib, warn_of_stranded_fibs};
 use crate::routes::Ip;
 use anyhow::{Result, bail};
 use clap::Args;
@@ -19,6 +19,9 @@ pub struct Algo {
     /// Set only this family [default: each that has the algorithm]
     #[arg(long, value_parser = ["4", "6"], requires = "name")]
     family: Option<String>,
+    /// Do not warn of the FIBs that are left on an algorithm for small tables
+    #[arg(long, requires = "name")]
+    quiet: bool,
 }
 
 impl Algo {
@@ -43,7 +46,12 @@ impl Algo {
             offers.push(format!("IPv{} has {}", A::VERSION, known.join(", ")));
             return Ok(false);
         }
+        // Naming the algorithm in use changes nothing, not even automatic selection.
+        let changes = fib.algorithm::<A>()? != wanted;
         fib.set_algorithm::<A>(wanted)?;
+        if changes && !self.quiet {
+            warn_of_stranded_fibs::<A>()?;
+        }
         Ok(true)
     }
 

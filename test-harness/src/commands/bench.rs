@@ -110,9 +110,6 @@ impl Bench {
             let (fib, interrupts) = (Fib::open(self.subject.fib)?, Interrupts::catch()?);
             let routes = fib.routes(&mut Names::default())?;
             let (patterns, count, plan) = (or_all(&self.keys), self.count as usize, self.plan());
-            eprintln!(
-                "As any choice of algorithm does, this ends automatic selection in this network stack."
-            );
             report.timings = live::bench(fib, &routes.v4, &patterns, count, &plan, &interrupts)?;
             report.timings.extend(live::bench(
                 fib,

@@ -36,7 +36,11 @@ struct Restore<A: Ip>(Fib, String, std::marker::PhantomData<A>);
 
 impl<A: Ip> Drop for Restore<A> {
     fn drop(&mut self) {
-        if let Err(error) = self.0.set_algorithm::<A>(&self.1) {
+        if let Err(error) = self
+            .0
+            .set_algorithm::<A>(&self.1)
+            .and_then(|()| super::warn_of_stranded_fibs::<A>())
+        {
             eprintln!("rfibctl: {error:#}");
         }
     }

@@ -1,6 +1,7 @@
 //! Putting routes into a FIB through a routing socket.
 
 use super::message::{self, Gateway, Message};
+use super::selection::Escort;
 use super::{Fib, advise, dump, system};
 use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
 use anyhow::{Context, Result};
@@ -65,8 +66,10 @@ impl<'a, A: Ip> Plan<'a, A> {
         Ok(plan)
     }
 
-    fn send(mut self, socket: &mut File, flags: u32) -> Result<()> {
+    fn send(mut self, fib: Fib, socket: &mut File, flags: u32) -> Result<()> {
+        let (mut escort, mut routes) = (Escort::new(fib), self.present.len());
         for (done, &(prefix, hop)) in self.changes.iter().enumerate() {
+            escort.before_change::<A>(routes)?;
             let mut send = |command: u8, path: Option<&(Gateway, u32)>| {
                 let message = Message {
                     prefix,
@@ -81,10 +84,9 @@ impl<'a, A: Ip> Plan<'a, A> {
                     })
             };
             let paths = &self.paths[&hop];
-            match (
-                self.present.insert(prefix, paths.len()).unwrap_or(0),
-                &paths[..],
-            ) {
+            let had = self.present.insert(prefix, paths.len()).unwrap_or(0);
+            routes = routes + usize::from(!paths.is_empty()) - usize::from(had > 0);
+            match (had, &paths[..]) {
                 // In one step, so that no packet meets the prefix without a route.
                 (1, [path]) => send(message::CHANGE, Some(path))?,
                 (had, _) => {
@@ -109,7 +111,7 @@ pub fn load(fib: Fib, changes: &Routes, names: &Names, as_static: bool) -> Resul
     let mut socket = system::routing_socket().context("cannot open a routing socket")?;
     let flags = message::UP | if as_static { message::STATIC } else { 0 };
     let start = Instant::now();
-    v4.send(&mut socket, flags)?;
-    v6.send(&mut socket, flags)?;
+    v4.send(fib, &mut socket, flags)?;
+    v6.send(fib, &mut socket, flags)?;
     Ok(start.elapsed())
 }

@@ -143,15 +143,13 @@ impl<A: Address> Message<A> {
                 | A::truncate(u128::from(u16::from_le_bytes(field(destination, ZONE_AT))) << 96);
         }
         let mask = mask.map_or(!A::ZERO, address::<A>);
-        let length = mask.common_len(!A::ZERO);
-        ensure!(
-            mask == A::mask(length),
+        let prefix = Prefix::from_netmask(first, mask).with_context(|| format!(
             "the route to {} has the netmask {}, with holes; rfib leaves such a FIB to the radix tree",
             first.to_ip(),
             mask.to_ip()
-        );
+        ))?;
         Ok(Self {
-            prefix: Prefix::new(first, length),
+            prefix,
             gateway: gateway.and_then(|sockaddr| match field(sockaddr, 1) {
                 [INET] => Some(Gateway::Ip(address::<u32>(sockaddr).to_ip())),
                 [INET6] => Some(Gateway::Ip(address::<u128>(sockaddr).to_ip())),

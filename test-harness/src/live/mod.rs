@@ -4,11 +4,13 @@ mod bench;
 mod dump;
 mod load;
 pub mod message;
+mod selection;
 mod system;
 mod verify;
 
 pub use bench::{Interrupts, bench};
 pub use load::load;
+pub use selection::warn_of_stranded_fibs;
 #[cfg(feature = "kernel-tests")]
 pub use system::routing_socket;
 pub use verify::verify;
@@ -49,6 +51,10 @@ fn advise(name: &str, error: io::Error) -> anyhow::Error {
         }
         _ => anyhow!(error).context(name.to_owned()),
     }
+}
+
+fn is_einval(error: &anyhow::Error) -> bool {
+    (error.downcast_ref()).is_some_and(|it: &io::Error| it.kind() == ErrorKind::InvalidInput)
 }
 
 fn sysctl(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
@@ -131,8 +137,14 @@ impl Fib {
 
     pub fn set_algorithm<A: Ip>(self, name: &str) -> Result<()> {
         let set = self.sysctl::<A>("", "algo", Some(name.as_bytes()));
+        let hint = match &set {
+            Err(error) if name.starts_with("rfib_") && is_einval(error) => {
+                " (memory is short, or net.route.algo.rfib.max_total_bytes is reached)"
+            }
+            _ => "",
+        };
         set.map(drop)
-            .with_context(|| format!("cannot put FIB {} on {name}", self.0))
+            .with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))
     }
 
     pub fn counter<A: Ip>(self, name: &str) -> Result<u64> {
