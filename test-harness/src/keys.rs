@@ -18,6 +18,21 @@ pub fn per_prefix<A: Address>(routes: &[Route<A>], count: usize, rng: &mut Rng) 
     (0..count).map(|_| key()).collect()
 }
 
+/// Draws from `ranked`, its r-th key with a probability proportional to 1/r.
+pub fn zipf<A: Address>(ranked: &[A], count: usize, rng: &mut Rng) -> Vec<A> {
+    let mut total = 0.0;
+    let add_weight = |rank: usize| {
+        total += 1.0 / rank as f64;
+        total
+    };
+    let sums: Vec<f64> = (1..=ranked.len()).map(add_weight).collect();
+    let mut key = || {
+        let point = rng.f64() * total;
+        ranked[sums.partition_point(|&sum| sum < point)]
+    };
+    (0..count).map(|_| key()).collect()
+}
+
 /// The addresses on both sides of both ends of each prefix, and of the address space.
 pub fn boundaries<A: Address>(routes: impl IntoIterator<Item = Route<A>>) -> Vec<A> {
     let prefixes = routes.into_iter().map(|it| it.0).chain([Prefix::ALL]);

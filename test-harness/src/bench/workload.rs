@@ -7,6 +7,8 @@ use crate::verify::Exam;
 use clap::ValueEnum;
 use fastrand::Rng;
 
+/// The destinations among Zipf keys.
+const RANKS: usize = 1 << 20;
 /// The destinations among repeated keys.
 const FLOWS: usize = 1024;
 
@@ -16,6 +18,8 @@ pub enum Pattern {
     Uniform,
     /// A random address inside a random prefix
     PerPrefix,
+    /// 2^20 per-prefix keys, the r-th drawn in proportion to 1/r, as in skewed traffic
+    Zipf,
     /// 1,024 per-prefix keys in random order, as from long-lived flows
     Repeated,
 }
@@ -26,6 +30,7 @@ impl Pattern {
         let mut keys: Vec<A> = match self {
             Self::Uniform => keys::uniform(count, rng),
             Self::PerPrefix => keys::per_prefix(routes, count, rng),
+            Self::Zipf => keys::zipf(&keys::per_prefix(routes, RANKS, rng), count, rng),
             Self::Repeated => {
                 let flows = keys::per_prefix(routes, FLOWS, rng);
                 (0..count).map(|_| flows[rng.usize(..FLOWS)]).collect()

@@ -1,7 +1,10 @@
 //! rfibctl from the outside.
 
 use crate::common::cli::{Shell, gzip};
+use rfib::Prefix;
+use rfibctl::bench::Pattern;
 use serde_json::Value;
+use std::collections::HashMap;
 
 const TABLE: &[u8] = b"10.1.2.0/24 b\n10.0.0.0/8 a\n10.1.2.3/32 c\n10.9.0.0/16 -\n";
 const UPDATES: &[u8] = b"- 10.1.2.0/24\n+ 0.0.0.0/0 d\n- 172.16.0.0/12\n+ 10.1.2.3/32 e\n";
@@ -165,6 +168,30 @@ fn live_commands_say_that_they_need_freebsd() {
     shell()
         .run("load table --fib 1")
         .refused_for("only on FreeBSD");
+}
+
+#[test]
+fn zipf_keys_come_in_proportion_to_one_over_their_rank() {
+    const DRAWS: usize = 1 << 20;
+    let mut counts = HashMap::<u128, usize>::new();
+    let network = Prefix::new(0x2001 << 112, 16);
+    for key in Pattern::Zipf.keys(&[(network, 2)], DRAWS) {
+        assert_eq!(Prefix::new(key, 16), network);
+        *counts.entry(key).or_default() += 1;
+    }
+    let mut counts: Vec<usize> = counts.into_values().collect();
+    counts.sort_unstable_by(|a, b| b.cmp(a));
+
+    let weights = || (1..=1 << 20).map(|rank| 1.0 / f64::from(rank));
+    let scale = DRAWS as f64 / weights().sum::<f64>();
+    let close = |seen: usize, expected: f64| (seen as f64 / expected - 1.0).abs() < 0.02;
+    for top in [1, 2, 10, 100, 1000] {
+        let expected = weights().take(top).sum::<f64>() * scale;
+        assert!(close(counts[..top].iter().sum(), expected), "top {top}");
+    }
+    // The tail shows in how many keys come at all.
+    let distinct = weights().map(|weight| 1.0 - (-weight * scale).exp());
+    assert!(close(counts.len(), distinct.sum()));
 }
 
 #[test]
