@@ -35,7 +35,8 @@ fuzz:
 # TABLE names a table file, and BENCH further options.
 bench:
 	pkg-config --exists libdpdk || sh scripts/debian-packages.sh libdpdk-dev pkg-config
-	$(CARGO) run --locked --release --features dpdk --bin rfibctl -- bench $(TABLE) $(BENCH)
+	$(CARGO) run --locked --release --features dpdk,poptrie --bin rfibctl -- \
+	    bench $(TABLE) $(BENCH)
 
 kmod:
 	SYSDIR="$(SYSDIR)" sh kmod/build.sh
@@ -49,7 +50,7 @@ test-kernel: kmod
 
 lint:
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --all-targets --features rfibctl/dpdk -- -D warnings
+	$(CARGO) clippy --locked --all-targets --features rfibctl/dpdk,rfibctl/poptrie -- -D warnings
 	RUSTFLAGS="--cfg loom" $(CARGO) clippy --locked --target-dir target/loom \
 	    -p rfib --tests -- -D warnings
 	$(CARGO) fmt --manifest-path test-harness/fuzz/Cargo.toml --check

@@ -7,6 +7,8 @@ pub mod dpdk;
 mod locks;
 mod loops;
 mod pages;
+#[cfg(feature = "poptrie")]
+pub mod poptrie;
 mod report;
 mod rounds;
 mod updates;

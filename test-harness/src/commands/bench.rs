@@ -204,6 +204,8 @@ impl Bench {
         }
         #[cfg(feature = "dpdk")]
         contenders.extend(bench::dpdk::contenders(routes, self.pages)?);
+        #[cfg(feature = "poptrie")]
+        contenders.push(bench::poptrie::contender(routes));
         for contender in &contenders {
             report.add_build(contender, routes.len());
             if contender.refused_routes > 0 {
