@@ -11,54 +11,70 @@ use std::time::Instant;
 
 type Trie<A> = Poptrie<(A, u8), Target>;
 
-/// Defines a [`LookupFn`], whose argument must be a `Trie<A>` and whose key of that family.
+/// An address, in a type that only one of the [`Lookups`] passes to the crate.
+struct Own<A, const CALLER: u8>(A);
+
+impl<const CALLER: u8> From<Own<u32, CALLER>> for u32 {
+    fn from(address: Own<u32, CALLER>) -> Self {
+        address.0
+    }
+}
+
+impl<const CALLER: u8> From<Own<u128, CALLER>> for u128 {
+    fn from(address: Own<u128, CALLER>) -> Self {
+        address.0
+    }
+}
+
+trait Word: Address + poptrie::Address + From<Own<Self, 0>> + From<Own<Self, 1>> {}
+
+impl Word for u32 {}
+impl Word for u128 {}
+
+/// The crate's lookup gets POPCNT only by being inlined, and is not marked for that.
+/// The compiler does it for a sole caller in the same codegen unit. Hence [`Own`],
+/// and hence a trait: its methods go into the unit of the trie's own.
+///
+/// Each is a [`LookupFn`], whose argument is the trie.
+trait Lookups {
+    unsafe extern "C" fn portable(trie: *const c_void, key: Key, zone: u32) -> Target;
+    #[cfg(target_arch = "x86_64")]
+    unsafe extern "C" fn with_popcnt(trie: *const c_void, key: Key, zone: u32) -> Target;
+    #[cfg(target_arch = "x86_64")]
+    unsafe extern "C" fn with_bmi2(trie: *const c_void, key: Key, zone: u32) -> Target;
+}
+
 macro_rules! lookup {
-    ($(#[$features:meta])? $name:ident) => {
-        $(#[$features])?
-        unsafe extern "C" fn $name<A: Address>(trie: *const c_void, key: Key, _: u32) -> Target
-        where
-            (A, u8): poptrie::Prefix<ADDRESS = A>,
-        {
+    ($name:ident, $wrap:expr $(, $features:literal)?) => {
+        $(#[cfg(target_arch = "x86_64")] #[target_feature(enable = $features)])?
+        unsafe extern "C" fn $name(trie: *const c_void, key: Key, _: u32) -> Target {
             // `from_key` would charge the peer for zones, which it does not have.
-            let address = A::truncate(match A::BITS {
+            let address = A::truncate(match size_of::<A>() {
                 // SAFETY: the key is IPv4.
-                32 => u32::from_be(unsafe { key.v4 }).into(),
+                4 => u32::from_be(unsafe { key.v4 }).into(),
                 // SAFETY: the key is IPv6, and so points at an address.
                 _ => u128::from_be_bytes(unsafe { *key.v6 }),
             });
             // SAFETY: the argument is the trie, which is never freed.
-            let trie = unsafe { &*trie.cast::<Trie<A>>() };
-            trie.lookup(address).copied().unwrap_or(Target::NONE)
+            let trie = unsafe { &*trie.cast::<Self>() };
+            trie.lookup($wrap(address)).copied().unwrap_or(Target::NONE)
         }
     };
 }
 
-lookup!(portable);
-#[cfg(target_arch = "x86_64")]
-lookup!(
-    #[target_feature(enable = "popcnt")]
-    with_popcnt
-);
-#[cfg(target_arch = "x86_64")]
-lookup!(
-    #[target_feature(enable = "popcnt,bmi1,bmi2")]
-    with_bmi2
-);
+impl<A: Word> Lookups for Trie<A> {
+    lookup!(portable, std::convert::identity::<A>);
+    lookup!(with_popcnt, Own::<A, 0>, "popcnt");
+    lookup!(with_bmi2, Own::<A, 1>, "popcnt,bmi1,bmi2");
+}
 
-fn fastest_lookup<A: Address>() -> LookupFn
-where
-    (A, u8): poptrie::Prefix<ADDRESS = A>,
-{
+fn fastest_lookup<T: Lookups>() -> LookupFn {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("popcnt") {
         let bmi = is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2");
-        return if bmi {
-            with_bmi2::<A>
-        } else {
-            with_popcnt::<A>
-        };
+        return if bmi { T::with_bmi2 } else { T::with_popcnt };
     }
-    portable::<A>
+    T::portable
 }
 
 /// What lookups read: nodes, leaves and a value for each route. As for the other
@@ -86,10 +102,7 @@ fn lookup_bytes<A: Address>(routes: &[Route<A>]) -> u64 {
 }
 
 /// `A` and `K` are the same type, but only `K` is known to suit the crate.
-fn load<A: Ip, K: Address>(routes: &[Route<A>]) -> Contender<'static, A>
-where
-    (K, u8): poptrie::Prefix<ADDRESS = K>,
-{
+fn load<A: Ip, K: Word>(routes: &[Route<A>]) -> Contender<'static, A> {
     let convert = |&(prefix, hop): &Route<A>| {
         let first = K::truncate(prefix.first().widen());
         ((first, prefix.length()), target(hop))
@@ -102,7 +115,7 @@ where
     Contender {
         build_time,
         single: Some(Single {
-            function: fastest_lookup::<K>(),
+            function: fastest_lookup::<Trie<K>>(),
             argument: ptr::from_ref(trie).cast(),
         }),
         ..Contender::new("poptrie", lookup_bytes(routes))
