@@ -2,7 +2,7 @@
 
 use crate::common::cli::{Shell, gzip};
 use rfib::Prefix;
-use rfibctl::bench::Pattern;
+use rfibctl::bench::{Mode, Pattern, Rates, Timing, chart};
 use serde_json::Value;
 use std::collections::HashMap;
 
@@ -230,9 +230,34 @@ fn bench_times_threads_churn_and_updates_and_draws_a_chart() {
         .map(|row| format!("{} {}", row["length"], row["changes"]))
         .collect();
     assert_eq!(updates, ["null 3", "0 1", "24 1", "32 1"]);
-    assert!(
-        shell
-            .read("chart.svg")
-            .contains("IPv4, repeated keys, batch")
-    );
+    let chart = shell.read("chart.svg");
+    assert!(chart.contains("IPv4, batch") && chart.contains("repeated keys"));
+}
+
+#[test]
+fn a_chart_copes_with_any_timings() {
+    let timing = |algo: &str, family, pattern, threads, rate| Timing {
+        algo: algo.into(),
+        family,
+        bytes: 0,
+        pattern,
+        mode: Mode::Single,
+        threads,
+        rates: Rates::new(vec![rate]),
+    };
+    let timings = [
+        timing("idle", 4, Pattern::Zipf, 2, 0.0),
+        timing("a<b", 6, Pattern::Uniform, 2, 1234.0),
+        timing("idle", 4, Pattern::Uniform, 2, 0.0),
+        timing(&"long".repeat(50), 6, Pattern::Repeated, 2, 0.5),
+        timing("crowded", 4, Pattern::Zipf, 8, 1.0),
+    ];
+    for count in 0..=timings.len() {
+        let chart = chart(&timings[..count]);
+        assert!(!chart.contains("NaN") && !chart.contains("=\"-"), "{chart}");
+    }
+    let chart = chart(&timings);
+    assert_eq!(chart.matches("idle").count(), 1);
+    assert!(chart.contains("a&lt;b") && chart.contains("2 threads"));
+    assert!(!chart.contains("crowded"));
 }
