@@ -22,7 +22,8 @@ export RFIB_KERNEL_CFLAGS="$flags"
 
 # The kernel's linker has no GOT, and ddb follows frame pointers.
 export CARGO_TARGET_X86_64_UNKNOWN_NONE_RUSTFLAGS="-C relocation-model=static \
-    -Z plt=yes -C force-frame-pointers=yes -C symbol-mangling-version=v0"
+    -Z plt=yes -Z unstable-options -C force-frame-pointers=non-leaf \
+    -C symbol-mangling-version=v0"
 unset RUSTFLAGS
 
 target=$top/target/kernel

@@ -38,4 +38,17 @@ refuse "stack frames above $largest_frame bytes" "$(echo "$code" |
 refuse "vector registers outside the batch routines" "$(echo "$code" |
     awk '/>:$/ { name = $0 } /%[xyz]mm/ && name !~ /avx/ { print name }' | sort -u)"
 
-[ $status -eq 0 ] && echo "$module: relocations, symbols, frames and registers are fine"
+# count STRUCTURE FAMILY FORM MOST: the instructions of a lookup that finds its answer at once.
+count() {
+	lengths=$(echo "$code" | awk -f "$top/kmod/quick-paths.awk" \
+	    -v name="bmi2::single::<$2, rfib::structures::trie::Trie<$2, rfib::structures::trie::form::$3>>")
+	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
+	refuse "a quick path of $1 that is too long, or not found" "$(echo "$lengths" |
+	    awk -v most="$4" 'NF != 2 || $1 > most || $2 > most { print "[" $0 "]" }')"
+}
+count "rfib_dxr for IPv4" u32 Map 22
+count "rfib_spider for IPv4" u32 Row 16
+count "rfib_dxr for IPv6" u128 Map 48
+count "rfib_spider for IPv6" u128 Row 32
+
+[ $status -eq 0 ] && echo "$module: relocations, symbols, frames, registers and lengths are fine"

@@ -44,6 +44,7 @@ int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
@@ -129,6 +130,8 @@ rfib_add_sysctls(void)
 	RFIB_SYSCTL(node, "max_total_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
 	    max_total_bytes, "Q",
 	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
+	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
+	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",

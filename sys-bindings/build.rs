@@ -8,7 +8,7 @@ const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
     |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_call\
     |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic\
-    |nhop_(ref|free)_any|rn_walktree";
+    |nhop_(ref|free)_any|(nhops|nhgrp)_get_count|rn_walktree";
 const TYPES: &str = "rfib_.*|sockaddr_in6?";
 const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\
     |LOG_WARNING|E(INVAL|NOENT|NOMEM)";

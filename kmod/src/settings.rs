@@ -1,6 +1,6 @@
 //! The module's tunables.
 
-use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 const DEFAULT_DELAY_MS: u32 = 10;
 const MAX_DELAY_MS: u32 = 60_000;
@@ -14,6 +14,7 @@ pub struct OutOfRange;
 pub struct Settings {
     delay_ms: AtomicU32,
     auto_select: AtomicBool,
+    vectors: AtomicI32,
     max_bytes: AtomicUsize,
     max_total_bytes: AtomicUsize,
 }
@@ -23,6 +24,7 @@ impl Settings {
         Self {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             auto_select: AtomicBool::new(false),
+            vectors: AtomicI32::new(-1),
             max_bytes: AtomicUsize::new(0),
             max_total_bytes: AtomicUsize::new(0),
         }
@@ -56,6 +58,19 @@ impl Settings {
     /// A lower cap takes nothing away, but stops growth; 0 is none.
     pub fn set_max_total_bytes(&self, value: i64) -> Result<(), OutOfRange> {
         self.max_total_bytes.store(cap(value)?, Relaxed);
+        Ok(())
+    }
+
+    /// Whether batches use vector registers; none leaves it to each table's trial.
+    pub fn vectors(&self) -> Option<bool> {
+        switch(self.vectors.load(Relaxed)).ok()
+    }
+
+    pub fn set_vectors(&self, value: i32) -> Result<(), OutOfRange> {
+        if value != -1 {
+            switch(value)?;
+        }
+        self.vectors.store(value, Relaxed);
         Ok(())
     }
 

@@ -126,14 +126,39 @@ impl Address for u128 {
 
     #[inline(always)]
     unsafe fn from_key(key: Key, zone: u32) -> Self {
-        // SAFETY: the caller filled this member with a readable pointer.
-        let address = u128::from_be_bytes(unsafe { *key.v6 });
+        // SAFETY: as the caller promised.
+        let address: Self = unsafe { without_zone(key) };
         let first = address.field(0, 16);
-        if first >= 0xfe80 && is_link_local(first) {
+        if first >= FIRST_WITH_ZONE && is_link_local(first) {
             return address & !(0xffff << 96) | u128::from(zone as u16) << 96;
         }
         address
     }
+}
+
+/// The lowest first 16-bit word of an IPv6 key that has a zone.
+const FIRST_WITH_ZONE: u32 = 0xfe80;
+
+/// # Safety
+///
+/// As for [`Address::from_key`].
+#[inline(always)]
+pub(crate) unsafe fn without_zone<A: Address>(key: Key) -> A {
+    A::truncate(match A::BITS {
+        // SAFETY: the caller filled this member.
+        32 => u32::from_be(unsafe { key.v4 }).into(),
+        // SAFETY: the caller filled this member with a readable pointer.
+        _ => u128::from_be_bytes(unsafe { *key.v6 }),
+    })
+}
+
+/// # Safety
+///
+/// As for [`Address::from_key`].
+#[inline(always)]
+pub(crate) unsafe fn may_have_zone<A: Address>(key: Key) -> bool {
+    // SAFETY: an IPv6 key is a readable pointer.
+    A::BITS == 128 && unsafe { (*key.v6)[0] } >= (FIRST_WITH_ZONE >> 8) as u8
 }
 
 /// Whether a first 16-bit word is that of link-local unicast or multicast.

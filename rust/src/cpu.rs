@@ -33,6 +33,11 @@ impl Isa {
         levels.map(Self).filter(move |&isa| isa <= self)
     }
 
+    /// The highest level, up to this one, that uses no vector registers.
+    pub fn without_vectors(self) -> Self {
+        Self(self.0.min(Level::Bmi2))
+    }
+
     /// The level's name.
     pub fn name(self) -> &'static str {
         match self.0 {
@@ -96,17 +101,6 @@ pub(crate) trait Cpu {
         cfg!(target_arch = "x86_64") && Self::LEVEL as u8 >= level as u8
     }
 
-    /// The low `count` bits of `word`; only the low byte of `count` is read.
-    #[inline(always)]
-    fn low_bits(word: u32, count: u32) -> u32 {
-        #[cfg(target_arch = "x86_64")]
-        if Self::has(Level::Bmi2) {
-            // SAFETY: BMI2 was detected.
-            return unsafe { core::arch::x86_64::_bzhi_u32(word, count) };
-        }
-        word & !u32::MAX.unbounded_shl(count & 0xff)
-    }
-
     /// CRC-32C, with the same result at every level.
     #[inline(always)]
     fn crc32(crc: u32, data: u64) -> u32 {
@@ -155,34 +149,6 @@ macro_rules! levels {
 
 levels!(Portable, Popcnt, Bmi2, Avx2, Avx512);
 
-/// One step of a search: `index`, doubled if `DOUBLE`, plus 1 if the word at
-/// `index` is below `key`. The compiler takes twice the instructions for it.
-///
-/// # Safety
-///
-/// That word is readable.
-#[inline(always)]
-pub(crate) unsafe fn add_if_below<const DOUBLE: bool>(
-    words: *const u32,
-    mut index: usize,
-    key: u32,
-) -> usize {
-    // SAFETY: as the caller promised.
-    unsafe {
-        #[cfg(target_arch = "x86_64")]
-        if DOUBLE {
-            core::arch::asm!("cmp [{1} + {0} * 4], {2:e}", "adc {0}, {0}", inout(reg) index, in(reg) words, in(reg) key, options(pure, readonly, nostack));
-        } else {
-            core::arch::asm!("cmp [{1} + {0} * 4], {2:e}", "adc {0}, 0", inout(reg) index, in(reg) words, in(reg) key, options(pure, readonly, nostack));
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        {
-            index = (index << u8::from(DOUBLE)) + usize::from(*words.add(index) < key);
-        }
-    }
-    index
-}
-
 /// Starts to load a cache line. Any address will do.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
@@ -191,6 +157,35 @@ pub(crate) fn prefetch<T>(address: *const T) {
     unsafe {
         core::arch::asm!("prefetcht0 [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch cannot fault.
+    unsafe {
+        core::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
+}
+
+/// Hides where a value came from, which keeps the compiler from deriving it
+/// another, longer way.
+#[inline(always)]
+pub(crate) fn opaque(mut value: usize) -> usize {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there is no instruction.
+    unsafe {
+        core::arch::asm!("/* {} */", inout(reg) value, options(pure, nomem, nostack, preserves_flags));
+    }
+    value
+}
+
+/// Starts the function that this is inlined into on a cache line, so that a short
+/// one is fetched in one piece. rustc gives each function a section, which takes
+/// the alignment even where the directive may not pad.
+#[inline(always)]
+pub(crate) fn align_function() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there is no instruction but at most one that does nothing.
+    unsafe {
+        core::arch::asm!(".p2align 6, , 1", options(nomem, nostack, preserves_flags));
+    }
 }

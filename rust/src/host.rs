@@ -18,7 +18,7 @@ impl Target {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Hop {
     /// A number from 1 up that no other target has while a route uses this one.
-    /// Small numbers make small tables; from eight million on, the tree answers.
+    /// From eight million on, the tree answers.
     pub index: u32,
     /// What lookups return for it; never [`Target::NONE`].
     pub target: Target,
@@ -68,6 +68,12 @@ pub unsafe trait Host<A>: Send + Sync {
     /// Called by the worker after each small piece of work, without the lock. A
     /// host whose worker outranks its readers sleeps here now and then.
     fn rest(&self) {}
+
+    /// A number that the next hops in use do not exceed, if one is at hand. It
+    /// lets a table that once had many go back to a smaller format.
+    fn most_next_hops(&self) -> Option<usize> {
+        None
+    }
 
     /// A monotonic clock in nanoseconds, for timing the lock.
     fn nanos(&self) -> u64;

@@ -77,23 +77,28 @@
 extern crate alloc;
 
 mod address;
+mod chunk;
 mod cpu;
 mod engine;
-mod hash;
 mod host;
+#[cfg(all(test, loom))]
+mod loom_tests;
 mod memory;
+mod options;
 mod ortc;
 mod prefix;
+mod ranges;
 mod registry;
 mod structures;
 mod sync;
 
 pub use address::{Address, Key};
 pub use cpu::Isa;
-pub use engine::{Config, LookupFn, Probes, Progress, Stats, Table, Worker};
+pub use engine::{Algorithm, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
 pub use host::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
 pub use memory::{OutOfMemory, try_box};
+pub use options::RopeOrder;
 pub use ortc::aggregate;
 pub use prefix::Prefix;
-pub use registry::{Algorithm, Family};
-pub use structures::rope::{RopeOrder, WholeTableRope};
+pub use registry::Family;
+pub use structures::rope::WholeTableRope;

@@ -1,6 +1,6 @@
 //! Containers whose every allocation can fail.
 
-use alloc::alloc::{Layout, alloc};
+use alloc::alloc::{Layout, alloc, dealloc};
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
@@ -31,6 +31,39 @@ pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
         memory.write(value);
         Ok(Box::from_raw(memory.as_ptr()))
     }
+}
+
+/// Memory that is not initialised, which for a large block would take long.
+pub(crate) struct RawMemory(NonNull<u8>, Layout);
+
+// SAFETY: it only owns the memory; whoever reads or writes there answers for that.
+unsafe impl Send for RawMemory {}
+// SAFETY: as above.
+unsafe impl Sync for RawMemory {}
+
+impl RawMemory {
+    pub fn new(bytes: usize, align: usize) -> Result<Self, OutOfMemory> {
+        let layout = Layout::from_size_align(bytes.max(1), align).map_err(|_| OutOfMemory)?;
+        // SAFETY: the layout is not empty.
+        let start = NonNull::new(unsafe { alloc(layout) }).ok_or(OutOfMemory)?;
+        Ok(Self(start, layout))
+    }
+
+    pub fn start(&self) -> NonNull<u8> {
+        self.0
+    }
+}
+
+impl Drop for RawMemory {
+    fn drop(&mut self) {
+        // SAFETY: it was allocated with this layout.
+        unsafe { dealloc(self.0.as_ptr(), self.1) }
+    }
+}
+
+pub(crate) fn as_bytes_mut(words: &mut [u32]) -> &mut [u8] {
+    // SAFETY: any bytes make a word, and need less alignment.
+    unsafe { core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words)) }
 }
 
 /// A `Vec` without the methods that abort.
@@ -85,6 +118,10 @@ impl<T> Buffer<T> {
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         self.0.pop()
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.0.truncate(len);
     }
 
     pub fn clear(&mut self) {

@@ -9,12 +9,12 @@
 //! No route may cover an address that must stay without one. So each run of
 //! addresses between such holes is a forest of its own, and is finished at once.
 
-use crate::engine::{Chunk, Encoder, HopId, Rule};
+use crate::chunk::{Chunk, DEFAULT_HOP, HopId, Rule};
 use crate::memory::{Buffer, OutOfMemory};
-use crate::structures::ranges::{self, Range};
+use crate::ranges::{Projector, Range};
 use crate::{Address, Prefix};
 
-const NO_ROUTE: HopId = Chunk::DEFAULT_HOP;
+const NO_ROUTE: HopId = DEFAULT_HOP;
 const LEAF: u32 = u32::MAX;
 
 /// A sorted set of next hops.
@@ -202,20 +202,19 @@ impl<A: Address> Ortc<A> {
         Ok(())
     }
 
-    /// The chunk with the fewest rules that answers as this one does. What falls
+    /// The chunk with the fewest rules that answers as these ranges do. What falls
     /// to the default route stays uncovered, since that may change.
     pub fn shrink<'a>(
         &mut self,
-        chunk: &Chunk<'_, A>,
-        encoder: &mut Encoder<A>,
+        prefix: Prefix<A>,
+        ranges: &[Range<A>],
         rules: &'a mut Buffer<Rule<A>>,
     ) -> Result<Chunk<'a, A>, OutOfMemory> {
-        ranges::project(chunk, encoder)?;
         let allowed = |hop| (hop != NO_ROUTE).then_some(hop).into_iter();
         let mut fallback = NO_ROUTE;
         rules.clear();
-        self.run(chunk.prefix, &encoder.ranges, allowed, |rule| {
-            if rule.prefix == chunk.prefix {
+        self.run(prefix, ranges, allowed, |rule| {
+            if rule.prefix == prefix {
                 fallback = rule.hop;
                 return Ok(());
             }
@@ -224,7 +223,7 @@ impl<A: Address> Ortc<A> {
         Ok(Chunk {
             fallback,
             rules,
-            ..*chunk
+            prefix,
         })
     }
 }
@@ -241,9 +240,9 @@ pub fn aggregate<A: Address, Hops: IntoIterator<Item = u32>>(
     null_routes: bool,
     mut emit: impl FnMut(Prefix<A>, u32),
 ) -> Result<(), OutOfMemory> {
-    let (mut ortc, mut encoder) = (Ortc::default(), Encoder::default());
+    let (mut ortc, mut projector) = (Ortc::default(), Projector::default());
     let rules = routes.iter().map(|&(prefix, hop)| Rule { prefix, hop });
-    ranges::project_rules(Prefix::ALL, NO_ROUTE, rules, &mut encoder)?;
+    let ranges = projector.project_rules(Prefix::ALL, NO_ROUTE, rules)?;
     let allowed = |value| {
         let hops = (value != NO_ROUTE)
             .then(|| choices(value))
@@ -251,7 +250,7 @@ pub fn aggregate<A: Address, Hops: IntoIterator<Item = u32>>(
             .flatten();
         hops.chain((value == NO_ROUTE && null_routes).then_some(NO_ROUTE))
     };
-    ortc.run(Prefix::ALL, &encoder.ranges, allowed, |rule| {
+    ortc.run(Prefix::ALL, ranges, allowed, |rule| {
         emit(rule.prefix, rule.hop);
         Ok(())
     })

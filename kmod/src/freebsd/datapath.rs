@@ -1,6 +1,6 @@
 //! Asking whichever algorithm serves a FIB.
 
-use super::{algo, family};
+use super::{MODULE, algo, family};
 use crate::Served;
 use core::ffi::c_void;
 use core::marker::PhantomData;
@@ -52,7 +52,14 @@ impl<'a, A: Served> DataPath<'a, A> {
     /// Under a stock algorithm this is a loop of single lookups.
     pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target]) {
         match self.table() {
-            Some(table) => table.lookup_batch(addresses, targets, table.isa(), self.epoch),
+            Some(table) => {
+                let isa = match MODULE.settings().vectors() {
+                    None => table.batch_isa(),
+                    Some(true) => table.isa(),
+                    Some(false) => table.isa().without_vectors(),
+                };
+                table.lookup_batch(addresses, targets, isa, self.epoch);
+            }
             None => {
                 for (target, &address) in targets.iter_mut().zip(addresses) {
                     *target = self.lookup(address);

@@ -105,6 +105,13 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
         pace::rest();
     }
 
+    fn most_next_hops(&self) -> Option<usize> {
+        // SAFETY: the table lives.
+        let single = unsafe { sys::nhops_get_count(self.0) };
+        // SAFETY: as above.
+        Some(single as usize + unsafe { sys::nhgrp_get_count(self.0) } as usize)
+    }
+
     fn nanos(&self) -> u64 {
         // SAFETY: it only reads the clock.
         unsafe { sys::rfib_nanos() }

@@ -149,6 +149,7 @@ macro_rules! export {
 
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
+export!(rfib_rs_sysctl_vectors, vectors);
 export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
@@ -167,6 +168,11 @@ fn delay(request: &Request) -> Result<(), Errno> {
 fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
+}
+
+fn vectors(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_int(MODULE.settings().vectors().map_or(-1, c_int::from))?;
+    Ok(new.map_or(Ok(()), |value| MODULE.settings().set_vectors(value))?)
 }
 
 fn max_bytes(request: &Request) -> Result<(), Errno> {

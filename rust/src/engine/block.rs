@@ -1,194 +1,193 @@
-//! The memory that readers see: slots, nodes and next hops.
+//! The memory that readers see, as the marker and the worker change it.
 
-use super::filter::Filter;
-use super::ledger::Ledger;
+use super::geometry::{
+    Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, Line, ROOT_OFFSET, Width,
+};
 use super::marks::{GROUP_SLOTS, Marks, Slots, SoleWriter};
-use super::{Chunk, Geometry, HopId, Slot, Table};
-use crate::hash::Hasher;
-use crate::memory::{Buffer, OutOfMemory};
+use super::slot::{LINE_BYTES, Slot};
+use super::view::{ESCAPED, Header, View};
+use crate::chunk::{DEFAULT_HOP, ESCAPE_HOP, HopId};
+use crate::memory::{OutOfMemory, RawMemory};
 use crate::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::{Address, Prefix, Target};
-use core::cell::UnsafeCell;
-use core::hint::select_unpredictable;
+use core::ptr::NonNull;
 
-/// The address bits that a directory consumes.
-pub(super) const DIRECTORY_BITS: u8 = 8;
-pub(super) const DIRECTORY_SLOTS: usize = 1 << DIRECTORY_BITS;
-pub(super) const DIRECTORY_GROUPS: usize = DIRECTORY_SLOTS / GROUP_SLOTS;
-
-const LINE_WORDS: usize = 16;
-
-#[repr(align(64))]
-struct Line(UnsafeCell<[u32; LINE_WORDS]>);
-
-/// The size of a block.
-#[derive(Clone, Copy)]
-pub(super) struct Capacity {
-    pub directories: usize,
-    /// Node units, the preamble's among them.
-    pub units: usize,
-    pub hops: usize,
-    /// The ledger's pages.
-    pub pages: usize,
-    pub filter_buckets: usize,
+/// # Invariants
+///
+/// The memory is laid out for `geometry` and `capacity`. The leaves, the header,
+/// the root and the targets are set, and so is all that a slot has ever led to.
+pub(super) struct Block {
+    memory: RawMemory,
+    geometry: &'static Geometry,
+    pub capacity: Capacity,
+    pub marks: Marks,
 }
-
-impl Capacity {
-    pub fn slots(&self, geometry: &Geometry) -> usize {
-        geometry.root_slots() + self.directories * DIRECTORY_SLOTS
-    }
-
-    fn lines(&self, geometry: &Geometry) -> usize {
-        (self.units << geometry.unit_shift).div_ceil(LINE_WORDS)
-    }
-
-    pub fn groups(&self, geometry: &Geometry) -> usize {
-        self.slots(geometry) / GROUP_SLOTS
-    }
-
-    /// All that a table of this capacity holds, its ledger included.
-    pub fn bytes<A: Address>(&self, geometry: &Geometry) -> usize {
-        size_of::<Table<A>>()
-            + size_of::<Block>()
-            + self.slots(geometry) * size_of::<Slot>()
-            + Marks::bytes(self.groups(geometry))
-            + Ledger::<A>::bytes(geometry, self)
-            + self.lines(geometry) * size_of::<Line>()
-            + self.hops * size_of::<Target>()
-            + self.filter_buckets * size_of::<u64>()
-    }
-}
-
-pub(crate) struct Block {
-    /// The root's slots, then each directory's.
-    slots: Buffer<AtomicU32>,
-    nodes: Buffer<Line>,
-    /// By [`HopId`].
-    targets: Buffer<AtomicUsize>,
-    pub(super) marks: Marks,
-    pub hasher: Hasher,
-    pub filter: Filter,
-}
-
-// SAFETY: all is atomic but the nodes. Only the worker writes those, and only
-// where no published slot leads.
-unsafe impl Sync for Block {}
 
 impl Block {
-    /// The target of the escape hop.
-    pub const ESCAPED: Target = Target(usize::MAX);
-
-    /// A block whose slots are all dirty, though none is marked yet.
-    pub(super) fn new(
-        geometry: &Geometry,
+    /// A block whose root slots are all dirty, though none is marked yet.
+    pub fn new(
+        geometry: &'static Geometry,
         capacity: Capacity,
-        hasher: Hasher,
+        width: Width,
+        shared: *const (),
     ) -> Result<Self, OutOfMemory> {
-        let mut block = Self {
-            slots: Buffer::filled(capacity.slots(geometry), || {
-                AtomicU32::new(Slot::DIRTY.into())
-            })?,
-            nodes: Buffer::filled(capacity.lines(geometry), || {
-                Line(UnsafeCell::new([0; LINE_WORDS]))
-            })?,
-            targets: Buffer::filled(capacity.hops, || AtomicUsize::new(0))?,
+        let bytes = capacity.leaf_bytes(geometry) + capacity.end(geometry);
+        let block = Self {
             marks: Marks::new(capacity.groups(geometry))?,
-            hasher,
-            filter: Filter::new(capacity.filter_buckets)?,
+            memory: RawMemory::new(bytes, LINE_BYTES)?,
+            geometry,
+            capacity,
         };
-        if let Some(escape) = block.targets.get(Chunk::ESCAPE_HOP as usize) {
-            escape.store(Self::ESCAPED.0, Ordering::Relaxed);
+        let header = Header {
+            width,
+            directories_end: capacity.directories_end(geometry),
+            shared,
+            #[cfg(all(test, loom))]
+            cells: (0..capacity.directories_end(geometry) / 4)
+                .map(|_| (AtomicU32::new(Slot::DIRTY.0), AtomicUsize::new(0)))
+                .collect(),
+        };
+        // SAFETY: the memory is fresh, and has room for the header.
+        unsafe { block.header().write(header) };
+        // SAFETY: and for the root.
+        unsafe { block.fill(ROOT_OFFSET, geometry.root_slots(), Slot::DIRTY) };
+        // SAFETY: and for the targets.
+        unsafe { block.fill(geometry.targets_offset(), capacity.hops, Target::NONE) };
+        for hop in [DEFAULT_HOP, ESCAPE_HOP] {
+            block.set_target(hop, ESCAPED);
         }
-        let words = block.nodes.iter_mut().flat_map(|line| line.0.get_mut());
-        for (offset, word) in (0..(geometry.preamble_len)(capacity.hops)).zip(words) {
-            *word = (geometry.preamble_word)(offset);
+        if let Some(disguises) = geometry.disguises {
+            for hop in 0..capacity.hops as HopId {
+                let line = Slot::leaf(hop).offset() - Slot::LEAF_SKEW as isize;
+                let place = block.view().at::<Line>(line).cast_mut();
+                // SAFETY: and for the leaves.
+                unsafe { place.write((disguises.leaf)(hop, width)) };
+            }
         }
         Ok(block)
     }
 
     /// # Safety
     ///
-    /// `index` lies in the root, or in a directory that a slot led to.
-    #[inline(always)]
-    pub unsafe fn slot_unchecked(&self, index: usize) -> Slot {
+    /// The items lie in the block, aligned, and no reader knows of them.
+    unsafe fn fill<T: Copy>(&self, offset: usize, count: usize, item: T) {
+        let first = self.view().at::<T>(offset as isize).cast_mut();
         // SAFETY: as the caller promised.
-        Slot(unsafe { self.slots.get_unchecked(index) }.load(Ordering::Acquire))
+        (0..count).for_each(|number| unsafe { first.add(number).write(item) });
     }
 
-    /// The slot of the chunk around `key`, and that chunk's prefix length.
-    ///
-    /// # Safety
-    ///
-    /// The block was made with these `root_bits`.
-    #[inline(always)]
-    pub unsafe fn descend<A: Address>(&self, root_bits: u8, key: A) -> (Slot, u8) {
-        let mut depth = root_bits;
-        // SAFETY: the root has a slot for each value of these bits.
-        let mut slot = unsafe { self.slot_unchecked(key.field(0, root_bits) as usize) };
-        while slot.tag() == Slot::DIRECTORY {
-            let index = slot.payload() + key.field(depth, DIRECTORY_BITS) as usize;
-            // SAFETY: so has a directory.
-            slot = unsafe { self.slot_unchecked(index) };
-            depth += DIRECTORY_BITS;
+    pub fn header(&self) -> NonNull<Header> {
+        let leaf_bytes = self.capacity.leaf_bytes(self.geometry);
+        // SAFETY: the header follows the leaves.
+        unsafe { self.memory.start().add(leaf_bytes) }.cast()
+    }
+
+    pub fn view(&self) -> View<'_> {
+        // SAFETY: it is this block's header.
+        unsafe { View::new(self.header()) }
+    }
+
+    fn target_cell(&self, hop: HopId) -> Option<&AtomicUsize> {
+        let fits = (hop as usize) < self.capacity.hops;
+        // SAFETY: there is room for the hop.
+        fits.then(|| unsafe { self.view().target_cell(self.geometry, hop) })
+    }
+
+    /// None if the block has no room for the hop.
+    pub fn target(&self, hop: HopId) -> Option<Target> {
+        Some(Target(self.target_cell(hop)?.load(Ordering::Relaxed)))
+    }
+
+    pub fn set_target(&self, hop: HopId, target: Target) {
+        if let Some(cell) = self.target_cell(hop) {
+            cell.store(target.0, Ordering::Release);
         }
-        (slot, depth)
     }
 
-    #[inline(always)]
-    pub fn slots(&self) -> &[AtomicU32] {
-        &self.slots
+    fn directory_offset(&self, number: usize) -> usize {
+        self.capacity.directories_offset(self.geometry) + number * DIRECTORY_BYTES
     }
 
-    /// The word at an offset in the node area.
-    #[inline(always)]
-    pub fn words(&self, offset: usize) -> *const u32 {
-        self.nodes.as_ptr().cast::<u32>().wrapping_add(offset)
-    }
-
-    /// What `hop` stands for.
-    ///
-    /// # Safety
-    ///
-    /// `hop` came from a slot or node of this block.
-    #[inline(always)]
-    pub unsafe fn target(&self, hop: HopId, default: Target) -> Target {
-        // SAFETY: the worker registers a hop before it publishes a use of it.
-        let target = unsafe { self.targets.get_unchecked(hop as usize) }.load(Ordering::Relaxed);
-        select_unpredictable(target == 0, default, Target(target))
-    }
-
-    pub(super) fn targets(&self) -> &[AtomicUsize] {
-        &self.targets
+    /// The cells of a group's slots. The root's groups come first, then each directory's.
+    /// A directory must have been opened before its slots are read.
+    fn cells<'a>(&'a self, group: usize) -> Option<impl Fn(usize) -> &'a AtomicU32> {
+        let first = group * GROUP_SLOTS;
+        let offset = match first.checked_sub(self.geometry.root_slots()) {
+            None => ROOT_OFFSET + first * size_of::<Slot>(),
+            Some(beyond) => {
+                let within = LINE_BYTES + beyond % DIRECTORY_SLOTS * size_of::<Slot>();
+                self.directory_offset(beyond / DIRECTORY_SLOTS) + within
+            }
+        };
+        let view = self.view();
+        (group < self.capacity.groups(self.geometry)).then_some(move |index: usize| {
+            // SAFETY: the group is in the block, and the slot in the group.
+            unsafe { view.slot_cell((offset + index % GROUP_SLOTS * size_of::<Slot>()) as isize) }
+        })
     }
 
     /// A slot beyond the end reads as dirty.
-    pub(super) fn slot(&self, index: usize) -> Slot {
-        let cell = self.slots.get(index);
-        Slot(cell.map_or(Slot::DIRTY.into(), |cell| cell.load(Ordering::Acquire)))
+    pub fn slot(&self, index: usize) -> Slot {
+        let cells = self.cells(index / GROUP_SLOTS);
+        cells.map_or(Slot::DIRTY, |cell| {
+            Slot(cell(index).load(Ordering::Acquire))
+        })
     }
 
-    pub(super) fn set(&self, slots: Slots, slot: Slot, _: &SoleWriter) {
-        let store = |cell: &AtomicU32| cell.store(slot.0, Ordering::Release);
-        if slots.bits == !0 {
-            let group = self.slots.chunks_exact(GROUP_SLOTS).nth(slots.group);
-            group.unwrap_or_default().iter().for_each(store);
-        } else {
-            let cells = slots.indices().filter_map(|index| self.slots.get(index));
-            cells.for_each(store);
+    pub fn set(&self, slots: Slots, slot: Slot, _: &SoleWriter) {
+        let Some(cell) = self.cells(slots.group) else {
+            return;
+        };
+        let store = |index| cell(index).store(slot.0, Ordering::Release);
+        match slots.bits {
+            u64::MAX => (0..GROUP_SLOTS).for_each(store),
+            _ => slots.indices().for_each(store),
         }
+    }
+
+    /// Sets a group of a block that has no readers to what another block's holds.
+    pub fn copy_group(&self, group: usize, from: &Self, from_group: usize, _: &SoleWriter) {
+        if let (Some(to), Some(from)) = (self.cells(group), from.cells(from_group)) {
+            for index in 0..GROUP_SLOTS {
+                to(index).store(from(index).load(Ordering::Acquire), Ordering::Relaxed);
+            }
+        }
+    }
+
+    /// The slot that leads to a directory for a chunk of that length.
+    pub fn directory_slot(&self, number: usize, length: u8) -> Slot {
+        let skew = (self.geometry.disguises).map_or(0, |it| (it.directory)(length).1);
+        Slot::at(self.directory_offset(number) as i32 + skew)
+    }
+
+    /// Writes a directory of dirty slots.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the worker, the block has room for the directory, and no
+    /// slot has ever led to it.
+    pub unsafe fn open_directory(&self, number: usize, length: u8) {
+        let offset = self.directory_offset(number);
+        let head = (self.geometry.disguises).map_or(Line::default(), |it| (it.directory)(length).0);
+        // SAFETY: as the caller promised.
+        unsafe { self.fill(offset, 1, head) };
+        // SAFETY: as the caller promised.
+        unsafe { self.fill(offset + LINE_BYTES, DIRECTORY_SLOTS, Slot::DIRTY) };
     }
 
     /// Marks the chunks that `prefix` touches. A directory that it covers is
     /// dropped whole.
-    pub(super) fn mark<A: Address>(&self, root_bits: u8, prefix: Prefix<A>, sole: &SoleWriter) {
-        let mut depth = root_bits;
-        let mut index = prefix.first().field(0, root_bits) as usize;
+    pub fn mark<A: Address>(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        let mut depth = self.geometry.root_bits;
+        let mut index = prefix.first().field(0, depth) as usize;
         while prefix.length() > depth {
             let slot = self.slot(index);
-            if slot.tag() != Slot::DIRECTORY {
+            if !self.view().is_directory(slot) {
                 break;
             }
-            index = slot.payload() + prefix.first().field(depth, DIRECTORY_BITS) as usize;
+            let number = (slot.offset() as usize - self.directory_offset(0)) / DIRECTORY_BYTES;
+            index = self.geometry.root_slots() + number * DIRECTORY_SLOTS;
+            index += prefix.first().field(depth, DIRECTORY_BITS) as usize;
             depth += DIRECTORY_BITS;
         }
         // The range is aligned to its size, so it has whole groups or lies in one.
@@ -200,10 +199,10 @@ impl Block {
     }
 
     /// Hands slots to the tree, and queues them for the worker.
-    pub(super) fn mark_slots(&self, slots: Slots, sole: &SoleWriter) {
+    pub fn mark_slots(&self, slots: Slots, sole: &SoleWriter) {
         let mut pending = self.marks.pending(slots.group);
         if slots.bits & !pending.bits != 0 {
-            self.set(slots, Slot(Slot::DIRTY.into()), sole);
+            self.set(slots, Slot::DIRTY, sole);
             pending.bits |= slots.bits;
             self.marks.set_pending(pending, sole);
         }
@@ -211,7 +210,7 @@ impl Block {
     }
 
     /// Sets the claimed slots that no change has spoilt, and counts them.
-    pub(super) fn publish(&self, mut slots: Slots, slot: Slot, sole: &SoleWriter) -> u32 {
+    pub fn publish(&self, mut slots: Slots, slot: Slot, sole: &SoleWriter) -> u32 {
         slots.bits &= !self.marks.queued(slots.group).bits;
         self.set(slots, slot, sole);
         let mut pending = self.marks.pending(slots.group);
@@ -220,33 +219,47 @@ impl Block {
         slots.bits.count_ones()
     }
 
-    fn holds(&self, offset: usize, len: usize) -> bool {
-        offset + len <= self.nodes.len() * LINE_WORDS
+    /// The byte offset of a unit of the node area.
+    pub fn node_offset(&self, unit: usize) -> i32 {
+        (self.capacity.nodes_offset(self.geometry) + unit * self.geometry.unit_bytes()) as i32
     }
 
     /// # Safety
     ///
-    /// The caller is the worker, and writes none of these words while it has them.
-    pub(super) unsafe fn node(&self, offset: usize, len: usize) -> &[u32] {
-        if !self.holds(offset, len) {
-            return &[];
-        }
-        // SAFETY: the words are in bounds, and nobody else writes nodes.
-        unsafe { core::slice::from_raw_parts(self.words(offset), len) }
+    /// [`Block::write_node`] has written these units.
+    pub unsafe fn node(&self, unit: usize, units: usize) -> &[u32] {
+        let first = self.view().at(self.node_offset(unit) as isize);
+        // SAFETY: the words are set, and never change again.
+        unsafe { core::slice::from_raw_parts(first, units << self.geometry.unit_shift) }
     }
 
-    /// Stores a node if it fits.
+    /// Stores a node of whole units, whose links are those for an offset of `from`.
     ///
     /// # Safety
     ///
-    /// The caller is the worker, and no slot has ever led to these words.
-    pub(super) unsafe fn write_node(&self, offset: usize, node: &[u32]) -> bool {
-        let fits = self.holds(offset, node.len());
-        if fits {
-            let place = self.words(offset).cast_mut();
-            // SAFETY: the words are in bounds, inside cells, and unknown to readers.
-            unsafe { place.copy_from_nonoverlapping(node.as_ptr(), node.len()) };
+    /// The caller is the worker, the node fits, and no slot has ever led to its place.
+    pub unsafe fn write_node(&self, unit: usize, node: &[u32], from: i32) {
+        let to = self.node_offset(unit);
+        let first = self.view().at::<u32>(to as isize).cast_mut();
+        // SAFETY: as the caller promised.
+        unsafe { first.copy_from_nonoverlapping(node.as_ptr(), node.len()) };
+        let Some((&count, rest)) = node.split_last().filter(|_| self.geometry.has_links) else {
+            return;
+        };
+        // SAFETY: the words were just set, and nobody else knows of them.
+        let copy = unsafe { core::slice::from_raw_parts_mut(first, node.len()) };
+        for &place in rest.iter().rev().take(count as usize) {
+            if let Some(link) = copy.get_mut(place as usize) {
+                *link = link.wrapping_add_signed(to - from);
+            }
         }
-        fits
+    }
+}
+
+#[cfg(all(test, loom))]
+impl Drop for Block {
+    fn drop(&mut self) {
+        // SAFETY: `new` wrote the header, and nobody has the block any more.
+        unsafe { self.header().drop_in_place() }
     }
 }

@@ -1,7 +1,6 @@
 //! The worker's record of what each slot owns.
 
-use super::Geometry;
-use super::block::{Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS};
+use super::geometry::{Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, Geometry};
 use super::marks::{GROUP_BITS, GROUP_SLOTS};
 use crate::memory::{Buffer, OutOfMemory};
 use crate::{Address, Prefix};
@@ -39,12 +38,10 @@ pub(super) struct Ledger<A> {
     pub directories: Buffer<Directory<A>>,
     pub live_directories: usize,
     pub live_pages: usize,
-    /// The units handed out, the preamble's among them.
+    /// The units handed out.
     pub used_units: usize,
     /// The units that slots own.
     pub live_units: usize,
-    /// The keys in the filter.
-    pub filter_keys: usize,
 }
 
 impl<A: Address> Ledger<A> {
@@ -57,9 +54,8 @@ impl<A: Address> Ledger<A> {
             directories: Buffer::with_capacity(capacity.directories)?,
             live_directories: 0,
             live_pages: 0,
-            used_units: geometry.units((geometry.preamble_len)(capacity.hops)),
+            used_units: 0,
             live_units: 0,
-            filter_keys: 0,
         })
     }
 

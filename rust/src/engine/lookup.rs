@@ -1,96 +1,170 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
-use super::{Block, HopId, Meter, Probes, Slot, Structure, Table};
-use crate::cpu::{self, Cpu, Portable};
-use crate::{Address, Isa, Key, Target};
+use super::geometry::Width;
+use super::stats::Probes;
+use super::structure::Structure;
+use super::table::Table;
+use super::view::{ESCAPED, View};
+use crate::address::may_have_zone;
+use crate::chunk::{DEFAULT_HOP, ESCAPE_HOP};
+use crate::cpu::{self, Cpu, Level, Portable};
+use crate::sync::Ordering;
+use crate::{Address, InEpoch, Isa, Key, Target};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
 /// zone of a link-local key. The caller must be in the host's epoch.
 pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> Target;
 
-type BatchFn<A> = unsafe fn(&Table<A>, &[A], &mut [Target]);
+type BatchFn<A> = unsafe fn(&Table<A>, &[A], &mut [Target], &InEpoch);
 
-/// The general path through a block; `None` if the tree must answer.
+/// Keys for one pass of a vector routine's loop.
+const LANES: usize = 16;
+/// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
+const MOST_VECTOR_KEYS: usize = 256;
+
+/// The slow way, which answers for every key.
 ///
 /// # Safety
 ///
-/// `S` filled `block`.
+/// `table` uses `S`.
 #[inline(always)]
-pub(super) unsafe fn find<A: Address, S: Structure<A>, C: Cpu>(
-    block: &Block,
-    key: A,
-    meter: &mut impl Meter,
-) -> Option<HopId> {
-    // SAFETY: the block has the geometry of `S`.
-    let (slot, depth) = unsafe { block.descend(S::GEOMETRY.root_bits, key) };
-    if slot.tag() == Slot::UNIFORM {
-        Some(slot.payload() as HopId)
-    } else if slot.is_built() {
-        // SAFETY: the slot leads to the node for this key.
-        unsafe { S::search::<C>(block, slot, depth, key, meter) }
-    } else {
-        None
-    }
-}
-
-/// # Safety
-///
-/// `table` uses `S`, and the thread is in the epoch.
-#[inline(always)]
-pub(crate) unsafe fn single<A: Address, S: Structure<A>, C: Cpu>(
+unsafe fn thorough<A: Address, S: Structure<A>, C: Cpu>(
     table: &Table<A>,
     key: A,
+    epoch: &InEpoch,
 ) -> Target {
-    // SAFETY: as the caller promised; the hop comes from the same block.
-    unsafe {
-        let (default, block) = table.view();
-        match S::quick::<C>(block, key, &mut ()) {
-            Some(hop) => block.target(hop, default),
-            None => thorough::<A, S>(table, key),
-        }
+    let default_changes = || table.default_changes.load(Ordering::Acquire);
+    let (before, default) = (default_changes(), table.default.load(Ordering::Acquire));
+    let view = table.view(epoch);
+    // SAFETY: as the caller promised.
+    match unsafe { S::find::<C>(view, key, &mut ()) } {
+        // A default and a node of different times may give an answer that was never right.
+        DEFAULT_HOP if default_changes() == before => Target(default),
+        DEFAULT_HOP | ESCAPE_HOP => table.host.lookup(key),
+        // SAFETY: the hop is this block's.
+        hop => unsafe { view.target(&S::GEOMETRY, hop) },
     }
 }
 
-/// Out of line, and with the C convention so that it can be a tail call: the
-/// quick path then needs no stack frame.
-///
 /// # Safety
 ///
-/// As for [`single`].
+/// `S` filled `view` at that width, and the key is of the family.
+#[inline(always)]
+unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
+    view: View<'_>,
+    key: Key,
+    width: Width,
+    slow: impl FnOnce() -> Target,
+) -> Target {
+    // SAFETY: as the caller promised.
+    let hop = unsafe { S::quick_from_packet::<C>(view, key, width) };
+    // SAFETY: the hop is this block's.
+    match unsafe { view.target(&S::GEOMETRY, hop) } {
+        ESCAPED => slow(),
+        // Or the widths would share their end, and one of them jump to it.
+        target if width == Width::Narrow => Target(cpu::opaque(target.0)),
+        target => target,
+    }
+}
+
+/// One width has to take a branch. Narrow tables can afford it: they miss the cache less.
 #[cold]
-#[inline(never)]
-unsafe extern "C" fn thorough<A: Address, S: Structure<A>>(table: &Table<A>, key: A) -> Target {
-    // SAFETY: as the caller promised; the hop comes from the same block.
-    unsafe {
-        let (default, block) = table.view();
-        match find::<A, S, Portable>(block, key, &mut ()) {
-            Some(hop) => block.target(hop, default),
-            None => table.host.lookup(key),
+#[inline(always)]
+fn out_of_line() {
+    // Or the compiler merges the start of both ways, at two instructions for each.
+    core::hint::black_box(());
+}
+
+/// Vector code cannot ask the tree, which may block: the keys that escape are
+/// looked up again after it.
+///
+/// # Safety
+///
+/// `S` filled `view`, and `C` has AVX2.
+#[inline(always)]
+unsafe fn in_vectors<A: Address, S: Structure<A>, C: Cpu>(
+    table: &Table<A>,
+    view: View<'_>,
+    keys: &[A],
+    targets: &mut [Target],
+    slow: impl Fn(&A) -> Target,
+) {
+    let mut escaped = false;
+    table.host.with_vectors(&mut || {
+        // SAFETY: as the caller promised; it passes whole lanes.
+        escaped = unsafe { S::vector_batch::<C>(view, keys, targets) };
+    });
+    for (target, key) in targets.iter_mut().zip(keys).take_while(|_| escaped) {
+        if *target == ESCAPED {
+            *target = slow(key);
         }
     }
 }
 
 /// # Safety
 ///
-/// As for [`single`].
-unsafe fn probes<A: Address, S: Structure<A>>(table: &Table<A>, key: A) -> Option<Probes> {
+/// `table` uses `S`.
+#[inline(always)]
+unsafe fn batch<A: Address, S: Structure<A>, C: Cpu>(
+    table: &Table<A>,
+    view: View<'_>,
+    (mut keys, mut targets): (&[A], &mut [Target]),
+    slow: impl Fn(&A) -> Target,
+) {
+    while S::HAS_VECTORS && C::has(Level::Avx2) {
+        let count = keys.len().min(targets.len()).min(MOST_VECTOR_KEYS) / LANES * LANES;
+        let parts = (keys.split_off(..count), targets.split_off_mut(..count));
+        let (Some(keys @ [_, ..]), Some(targets)) = parts else {
+            break;
+        };
+        // SAFETY: as the caller promised.
+        unsafe { in_vectors::<A, S, C>(table, view, keys, targets, &slow) };
+    }
+    // SAFETY: as the caller promised.
+    unsafe { S::batch::<C>(view, keys, targets, slow) }
+}
+
+/// # Safety
+///
+/// `table` uses `S`.
+unsafe fn probes<A: Address, S: Structure<A>>(view: View<'_>, key: A) -> Option<Probes> {
     let (mut quick, mut thorough) = (Probes::default(), Probes::default());
     // SAFETY: as the caller promised.
-    unsafe {
-        let (_, block) = table.view();
-        (S::quick::<Portable>(block, key, &mut quick).map(|_| quick))
-            .or_else(|| find::<A, S, Portable>(block, key, &mut thorough).map(|_| thorough))
+    let hop = unsafe { S::quick::<Portable>(view, key, &mut quick) };
+    // A quick way that never branches counts nothing.
+    if hop != ESCAPE_HOP && quick != Probes::default() {
+        return Some(quick);
     }
+    // SAFETY: as the caller promised.
+    let hop = unsafe { S::find::<Portable>(view, key, &mut thorough) };
+    (hop != ESCAPE_HOP).then_some(thorough)
 }
 
-/// Defines the entry points of one instruction set.
+/// Defines the entry points of one instruction set. Each asks of its caller
+/// that the table uses `S`, and that the processor has those instructions.
 macro_rules! entry_points {
     ($name:ident, $cpu:ty $(, $features:literal)?) => {
+        #[allow(dead_code, reason = "the vector levels only have batches of their own")]
         mod $name {
             use super::*;
 
-            #[allow(dead_code, reason = "the vector levels only have batches of their own")]
+            /// Out of line, and with the C convention so that it can be a tail
+            /// call: the quick way then needs no stack frame.
+            #[cold]
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe extern "C" fn slow<A: Address, S: Structure<A>>(
+                table: &Table<A>,
+                key: Key,
+                zone: u32,
+            ) -> Target {
+                // SAFETY: this is what `LookupFn` asks of its caller.
+                let (key, epoch) = unsafe { (A::from_key(key, zone), InEpoch::assume()) };
+                // SAFETY: as the caller promised.
+                unsafe { thorough::<A, S, $cpu>(table, key, &epoch) }
+            }
+
             $(#[target_feature(enable = $features)])?
             pub unsafe extern "C" fn single<A: Address, S: Structure<A>>(
                 table: *const c_void,
@@ -98,7 +172,34 @@ macro_rules! entry_points {
                 zone: u32,
             ) -> Target {
                 // SAFETY: this is what `LookupFn` asks of its caller.
-                unsafe { super::single::<A, S, $cpu>(&*table.cast(), A::from_key(key, zone)) }
+                let (table, epoch) = unsafe { (&*table.cast::<Table<A>>(), InEpoch::assume()) };
+                // SAFETY: the arguments are the caller's.
+                let slow = || unsafe { slow::<A, S>(table, key, zone) };
+                // SAFETY: the key is of the table's family.
+                if unsafe { may_have_zone::<A>(key) } {
+                    return slow();
+                }
+                let view = table.view(&epoch);
+                cpu::align_function();
+                if S::GEOMETRY.has_width && view.width() != Width::Wide {
+                    out_of_line();
+                    // SAFETY: as the caller promised.
+                    return unsafe { quick::<A, S, $cpu>(view, key, Width::Narrow, slow) };
+                }
+                // SAFETY: as the caller promised.
+                unsafe { quick::<A, S, $cpu>(view, key, Width::Wide, slow) }
+            }
+
+            #[cold]
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
+                table: &Table<A>,
+                key: &A,
+                epoch: &InEpoch,
+            ) -> Target {
+                // SAFETY: as the caller promised.
+                unsafe { thorough::<A, S, $cpu>(table, *key, epoch) }
             }
 
             $(#[target_feature(enable = $features)])?
@@ -106,14 +207,12 @@ macro_rules! entry_points {
                 table: &Table<A>,
                 keys: &[A],
                 targets: &mut [Target],
+                epoch: &InEpoch,
             ) {
-                #[cfg(target_arch = "x86_64")]
-                if let Some(routine) = S::vector_routine::<$cpu>() {
-                    // SAFETY: as below; the routine is for this structure and level.
-                    return unsafe { crate::engine::vector::run::<A, S, $cpu>(table, keys, targets, routine) };
-                }
-                // SAFETY: `Table::lookup_batch` passes its own table, in the epoch.
-                unsafe { S::batch::<$cpu>(table, keys, targets) }
+                // SAFETY: as the caller promised.
+                let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
+                // SAFETY: as the caller promised.
+                unsafe { super::batch::<A, S, $cpu>(table, table.view(epoch), (keys, targets), slow) }
             }
         }
     };
@@ -131,9 +230,9 @@ entry_points!(vector256, cpu::Avx2, "popcnt,bmi1,bmi2");
 entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 
 /// One structure's functions.
-pub(crate) struct Lookups<A: 'static> {
+pub(super) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
-    pub(super) probes: unsafe fn(&Table<A>, A) -> Option<Probes>,
+    pub probes: unsafe fn(View<'_>, A) -> Option<Probes>,
 }
 
 impl<A: Address> Lookups<A> {
@@ -141,13 +240,15 @@ impl<A: Address> Lookups<A> {
         Self {
             at: |isa| match isa.0 {
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
+                Level::Avx512 if S::HAS_VECTORS => (bmi2::single::<A, S>, vector512::batch::<A, S>),
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Bmi2 => (bmi2::single::<A, S>, bmi2::batch::<A, S>),
+                Level::Avx2 if S::HAS_VECTORS => (bmi2::single::<A, S>, vector256::batch::<A, S>),
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Avx2 => (bmi2::single::<A, S>, vector256::batch::<A, S>),
+                Level::Bmi2 | Level::Avx2 | Level::Avx512 => {
+                    (bmi2::single::<A, S>, bmi2::batch::<A, S>)
+                }
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Avx512 => (bmi2::single::<A, S>, vector512::batch::<A, S>),
+                Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
                 _ => (portable::single::<A, S>, portable::batch::<A, S>),
             },
             probes: probes::<A, S>,
@@ -158,7 +259,7 @@ impl<A: Address> Lookups<A> {
         (self.at)(isa).0
     }
 
-    pub(super) fn batch(&self, isa: Isa) -> BatchFn<A> {
+    pub fn batch(&self, isa: Isa) -> BatchFn<A> {
         (self.at)(isa).1
     }
 }

@@ -1,7 +1,7 @@
 //! The lazy update engine that every structure sits behind.
 //!
-//! A [`Block`] cuts the address space into chunks, one [`Slot`] each. Three
-//! parties share it:
+//! A block cuts the address space into chunks, one [`Slot`] each. Three parties
+//! share it:
 //!
 //! - Readers follow a slot to an immutable node, or ask the tree.
 //! - The marker, under the host's write lock, turns slots dirty.
@@ -11,32 +11,33 @@
 //! Nodes are only ever appended. Their memory comes back when the worker moves
 //! the live ones to a new block, and frees the old block after the epoch.
 
-mod batch;
+mod algorithm;
 mod block;
 mod build;
-mod chunk;
 mod compact;
-mod filter;
+mod draft;
+mod geometry;
 mod ledger;
 mod lookup;
-#[cfg(all(test, loom))]
-mod loom_tests;
 mod marks;
+mod numbering;
 mod slot;
+mod snapshot;
 mod stats;
 mod structure;
 mod table;
-#[cfg(target_arch = "x86_64")]
-pub(crate) mod vector;
+mod trial;
+mod view;
 mod worker;
 
-pub(crate) use batch::in_stages;
-pub(crate) use block::Block;
-pub(crate) use chunk::{Chunk, HopId, Rule};
+pub use algorithm::Algorithm;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use geometry::ROOT_OFFSET;
+pub(crate) use geometry::{Disguises, Geometry, Line, MOST_ROUTES, Width};
 pub use lookup::LookupFn;
-pub(crate) use lookup::{Lookups, single};
-pub(crate) use slot::Slot;
+pub(crate) use slot::{LINE_WORDS, Slot};
 pub use stats::{Probes, Stats};
-pub(crate) use structure::{Encoded, Encoder, Geometry, Meter, Structure};
+pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};
 pub use table::{Config, Table};
+pub(crate) use view::View;
 pub use worker::{Progress, Worker};

@@ -1,53 +1,58 @@
 //! The word that says how to answer for one chunk.
 
-use super::HopId;
-use crate::sync::{AtomicU32, Ordering};
+use crate::chunk::{ESCAPE_HOP, HOP_IDS, HopId};
+use core::sync::atomic::{AtomicU32, Ordering};
 
-/// An 8-bit tag in the low byte, and a 24-bit payload above it.
+pub(crate) const LINE_BYTES: usize = 64;
+pub(crate) const LINE_WORDS: usize = LINE_BYTES / size_of::<u32>();
+
+/// A byte offset from a block's header, so that a lookup need not decode it.
 ///
-/// Tags below 0x80, other than [`Slot::UNIFORM`], belong to the structure, and
-/// their payload is a node's offset.
+/// | Offset | Leads to |
+/// |---|---|
+/// | Negative | The leaf of the chunk's one next hop. A dirty chunk has the escape hop's. |
+/// | Among the directories | The head line of 256 slots for smaller chunks. |
+/// | Beyond them | A node. The structure may shift the offset, and add a tag. |
+///
+/// It is stored with a bias, which costs a lookup nothing, where a sign would cost an instruction.
 #[repr(transparent)]
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub(crate) struct Slot(pub u32);
 
 impl Slot {
-    /// The whole chunk has one next hop, which is the payload.
-    pub const UNIFORM: u8 = 0x40;
-    /// The chunk is cut into 256; the payload is the first of their slots.
-    pub const DIRECTORY: u8 = 0x80;
-    /// The tree answers for the chunk.
-    pub const DIRTY: u8 = 0xff;
+    pub const BIAS: usize = HOP_IDS * LINE_BYTES;
+    /// How far into its line the slot of a leaf points.
+    pub const LEAF_SKEW: i32 = 8;
+    pub const DIRTY: Self = Self::leaf(ESCAPE_HOP);
 
-    /// One more than the highest payload.
-    pub const PAYLOADS: usize = 1 << 24;
+    #[inline(always)]
+    pub const fn at(offset: i32) -> Self {
+        Self((Self::BIAS as u32).wrapping_add_signed(offset))
+    }
 
-    pub const fn new(tag: u8, payload: usize) -> Self {
-        Self((payload as u32) << 8 | tag as u32)
+    /// # Safety
+    ///
+    /// `place` is that of a slot, or of a word that stands for one in a node or a leaf.
+    #[inline(always)]
+    pub unsafe fn load(place: *const AtomicU32) -> Self {
+        // SAFETY: as the caller promised.
+        Self(unsafe { &*place }.load(Ordering::Acquire))
+    }
+
+    pub const fn leaf(hop: HopId) -> Self {
+        Self::at(!(hop as i32) * LINE_BYTES as i32 + Self::LEAF_SKEW)
     }
 
     #[inline(always)]
-    pub fn load(cell: &AtomicU32) -> Self {
-        Self(cell.load(Ordering::Acquire))
-    }
-
-    pub const fn uniform(hop: HopId) -> Self {
-        Self::new(Self::UNIFORM, hop as usize)
-    }
-
-    #[inline(always)]
-    pub const fn tag(self) -> u8 {
-        self.0 as u8
+    pub const fn hop(self) -> Option<HopId> {
+        match self.offset() {
+            offset @ ..0 => Some((!offset as usize / LINE_BYTES) as HopId),
+            _ => None,
+        }
     }
 
     #[inline(always)]
-    pub const fn payload(self) -> usize {
-        (self.0 >> 8) as usize
-    }
-
-    /// Whether the slot is uniform or leads to a node.
-    #[inline(always)]
-    pub const fn is_built(self) -> bool {
-        self.tag() < Self::DIRECTORY
+    pub const fn offset(self) -> isize {
+        self.0 as isize - Self::BIAS as isize
     }
 }

@@ -1,8 +1,12 @@
 //! Sizes and counters.
 
-use super::block::DIRECTORY_SLOTS;
-use super::marks::Slots;
-use super::{Block, Slot, Table, Worker};
+use super::block::Block;
+use super::geometry::{Capacity, DIRECTORY_BYTES};
+use super::ledger::{Holding, Ledger};
+use super::marks::{Marks, Slots};
+use super::slot::Slot;
+use super::table::Table;
+use super::worker::Worker;
 use crate::{Address, InEpoch};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -96,13 +100,23 @@ impl<A: Address> Table<A> {
     /// the worker's last call.
     pub fn stats(&self, _: &InEpoch) -> Stats {
         // SAFETY: the thread is in the epoch.
-        self.writers.figures.read(unsafe { self.view() }.1)
+        self.writers.figures.read(unsafe { &*self.serving() })
     }
 }
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn bytes(&self) -> usize {
-        self.books.ledger.capacity.bytes::<A>(self.geometry())
+        self.bytes_with(&self.books.ledger.capacity)
+    }
+
+    /// All that the table would hold with a block of this capacity.
+    pub(super) fn bytes_with(&self, capacity: &Capacity) -> usize {
+        let geometry = self.geometry();
+        (size_of::<Table<A>>() + size_of::<Block>() + size_of_val(&*self.books.shared))
+            + (capacity.leaf_bytes(geometry) + capacity.end(geometry) + capacity.shared)
+            + Marks::bytes(capacity.groups(geometry))
+            + Ledger::<A>::bytes(geometry, capacity)
+            + self.books.numbering.bytes()
     }
 
     pub(super) fn figures(&self) -> &Figures {
@@ -111,14 +125,13 @@ impl<A: Address> Worker<'_, A> {
 
     /// Brings the figures up to date that follow from the books.
     pub(super) fn post_figures(&self) {
-        let (block, ledger) = (self.block(), &self.books.ledger);
-        let (geometry, figures) = (self.geometry(), self.figures());
-        let words = geometry.root_slots()
-            + ledger.live_directories * DIRECTORY_SLOTS
-            + (geometry.preamble_len)(ledger.capacity.hops)
-            + (ledger.live_units << geometry.unit_shift);
-        let lookup_bytes =
-            words * size_of::<u32>() + size_of_val(block.targets()) + block.filter.bytes();
+        let (ledger, geometry, figures) = (&self.books.ledger, self.geometry(), self.figures());
+        let live = Capacity {
+            directories: ledger.live_directories,
+            units: ledger.live_units,
+            ..ledger.capacity
+        };
+        let lookup_bytes = live.leaf_bytes(geometry) + live.end(geometry) + live.shared;
         figures.lookup_bytes.set(lookup_bytes as u64);
         figures.bytes.set(self.bytes() as u64);
         figures.aggregating.set(self.aggregating().into());
@@ -126,21 +139,21 @@ impl<A: Address> Worker<'_, A> {
 
     /// The table's figures.
     pub fn stats(&self) -> Stats {
-        self.figures().read(self.block())
+        // SAFETY: only the worker frees a block, and that takes `&mut self`.
+        self.figures().read(unsafe { &*self.table.serving() })
     }
 
     /// Visits each chunk with the name of its format and its node's bytes.
     pub fn survey(&self, mut visit: impl FnMut(&'static str, usize)) {
         let (block, ledger) = (self.block(), &self.books.ledger);
         for index in ledger.live_groups().flat_map(|it| Slots::all(it).indices()) {
-            let slot = block.slot(index);
-            match slot.tag() {
-                Slot::UNIFORM => visit("uniform", 0),
-                Slot::DIRECTORY => visit("directory", DIRECTORY_SLOTS * size_of::<Slot>()),
-                Slot::DIRTY => visit("dirty", 0),
-                _ => visit(
-                    (self.table.algorithm().format)(slot),
-                    size_of_val(self.node(ledger.holding(index))),
+            match (block.slot(index), ledger.holding(index)) {
+                (Slot::DIRTY, _) => visit("dirty", 0),
+                (_, Holding::Nothing) => visit("uniform", 0),
+                (_, Holding::Directory { .. }) => visit("directory", DIRECTORY_BYTES),
+                (slot, node) => visit(
+                    (self.table.algorithm().format)(slot, block.view().width()),
+                    size_of_val(self.node(node)),
                 ),
             }
         }

@@ -1,86 +1,20 @@
 //! What a lookup structure supplies to the engine.
 
-use super::{Block, Chunk, HopId, Probes, Rule, Slot};
+use super::geometry::{Geometry, Width};
+use super::slot::Slot;
+use super::stats::Probes;
+use super::view::{ESCAPED, View};
+use crate::chunk::{Chunk, HopId};
 use crate::cpu::{Cpu, prefetch};
-use crate::hash::Hasher;
-use crate::memory::Buffer;
-use crate::structures::ranges::Range;
-use crate::structures::rope::Planner;
-use crate::{Address, Setback, Table, Target};
-
-/// Visits the hash of each key that a node has in the filter.
-pub(crate) type FilterKeysFn = fn(&[u32], &Hasher, &mut dyn FnMut(u64));
-
-/// How a structure wants its block cut up.
-#[derive(Clone, Copy)]
-pub(crate) struct Geometry {
-    /// The address bits that index the root slots; at least 6.
-    pub root_bits: u8,
-    /// A chunk with more routes becomes a directory. This bounds the work for
-    /// one change.
-    pub route_limit: usize,
-    /// Nodes are placed and measured in units of `1 << unit_shift` words.
-    pub unit_shift: u8,
-    /// How many constant words precede the nodes, given the room for next hops.
-    pub preamble_len: fn(usize) -> usize,
-    /// The preamble's word at an offset.
-    pub preamble_word: fn(usize) -> u32,
-    /// Set by a structure that wants the block to have a filter.
-    pub filter_keys: Option<FilterKeysFn>,
-}
-
-impl Geometry {
-    pub const PLAIN: Self = Self {
-        root_bits: 16,
-        route_limit: 1024,
-        unit_shift: 0,
-        preamble_len: |_| 0,
-        preamble_word: |_| 0,
-        filter_keys: None,
-    };
-
-    /// IPv6 has no natural chunk size, so its limit sets what a change costs.
-    pub const fn for_family<A: Address>() -> Self {
-        Self {
-            route_limit: if A::BITS == 32 {
-                Self::PLAIN.route_limit
-            } else {
-                256
-            },
-            ..Self::PLAIN
-        }
-    }
-
-    pub fn root_slots(&self) -> usize {
-        1 << self.root_bits
-    }
-
-    pub fn root_groups(&self) -> usize {
-        self.root_slots() / super::marks::GROUP_SLOTS
-    }
-
-    /// The units that hold so many words.
-    pub fn units(&self, words: usize) -> usize {
-        (words + (1 << self.unit_shift) - 1) >> self.unit_shift
-    }
-}
+use crate::memory::{Buffer, OutOfMemory};
+use crate::options::Options;
+use crate::{Address, Key, Setback, Target};
 
 /// The outcome of encoding a chunk.
 pub(crate) enum Encoded {
     Uniform(HopId),
-    /// The node is in [`Encoder::node`], and this is its slot's tag.
-    Node(u8),
-}
-
-/// Working memory that lasts from chunk to chunk.
-#[derive(Default)]
-pub(crate) struct Encoder<A> {
-    /// Empty at the start of a chunk. A node must work at any offset.
-    pub node: Buffer<u32>,
-    pub ranges: Buffer<Range<A>>,
-    pub coarse: Buffer<Range<A>>,
-    pub enclosing: Buffer<Rule<A>>,
-    pub planner: Planner<A>,
+    /// A node, and the tag that is added to its slot.
+    Node(i32),
 }
 
 /// Counts the work of a search; `()` compiles to nothing.
@@ -104,71 +38,171 @@ impl Meter for Probes {
     }
 }
 
-pub(crate) trait Structure<A: Address>: Sized {
-    const GEOMETRY: Geometry;
-    /// For a structure that stores prefixes, whether ORTC goes in front of it
-    /// unless the operator says otherwise. Ranges have nothing to gain.
-    const AGGREGATES: Option<bool> = None;
+/// Why shared state cannot take a node.
+pub(crate) enum Full {
+    /// It could with so many bytes.
+    Needs(usize),
+    AtAnySize,
+}
 
-    /// Builds the node of a chunk that has routes inside.
-    fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback>;
+/// What all nodes of a table have in common. Readers use it while the worker
+/// tells it of nodes. To resize it, the engine makes another and admits all again.
+pub(crate) trait Shared: Send + Sync + 'static {
+    /// State with at least `bytes` of room, or with its least.
+    fn new(options: &Options, bytes: usize) -> Result<Self, OutOfMemory>
+    where
+        Self: Sized;
+
+    /// Takes all of a node that is about to be published, or none of it.
+    fn admit(&self, _node: &[u32]) -> Result<(), Full> {
+        Ok(())
+    }
+
+    /// Lets go of a node that no slot leads to any more.
+    fn withdraw(&self, _node: &[u32]) {}
+
+    fn bytes(&self) -> usize {
+        0
+    }
+
+    /// The room that would do for the present nodes.
+    fn bytes_wanted(&self) -> usize {
+        0
+    }
+}
+
+impl Shared for () {
+    fn new(_: &Options, _: usize) -> Result<Self, OutOfMemory> {
+        Ok(())
+    }
+}
+
+/// A value is the structure's scratch space, which lasts from chunk to chunk.
+pub(crate) trait Structure<A: Address>: Default + 'static {
+    const GEOMETRY: Geometry;
+    /// For a structure that ORTC can go in front of, whether it does unless the
+    /// operator says otherwise.
+    const AGGREGATES: Option<bool> = None;
+    /// Whether [`Structure::vector_batch`] is there.
+    const HAS_VECTORS: bool = false;
+
+    type Shared: Shared;
+
+    /// Builds the node of a chunk that has routes inside, in an empty buffer.
+    fn encode(
+        &mut self,
+        chunk: &Chunk<'_, A>,
+        shared: &Self::Shared,
+        width: Width,
+        node: &mut Buffer<u32>,
+    ) -> Result<Encoded, Setback>;
 
     /// Names the format of a slot's node.
-    fn format(slot: Slot) -> &'static str;
+    fn format(slot: Slot, width: Width) -> &'static str;
 
-    /// Searches a node; `None` sends the key to the tree.
+    /// Searches a node to the end.
     ///
     /// # Safety
     ///
-    /// `slot` was read from `block`, which this structure filled. It leads to a
+    /// `slot` was read from `view`, which this structure filled. It leads to a
     /// node, for the chunk of `depth` bits around `key`.
     unsafe fn search<C: Cpu>(
-        block: &Block,
+        view: View<'_>,
         slot: Slot,
         depth: u8,
         key: A,
         meter: &mut impl Meter,
-    ) -> Option<HopId>;
+    ) -> HopId;
 
-    /// The common case of a lookup. `None` starts it again on the general path.
+    /// The general way through a block. It gives the escape hop only for a dirty chunk.
     ///
     /// # Safety
     ///
-    /// This structure filled `block`.
+    /// This structure filled `view`.
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(block: &Block, key: A, meter: &mut impl Meter) -> Option<HopId> {
+    unsafe fn find<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
+        // SAFETY: the block has this geometry.
+        let (slot, depth) = unsafe { view.descend(&Self::GEOMETRY, key) };
+        // SAFETY: the slot leads to the node for this key.
+        (slot.hop()).unwrap_or_else(|| unsafe { Self::search::<C>(view, slot, depth, key, meter) })
+    }
+
+    /// The common case of a lookup. The escape hop starts it again with [`Structure::find`].
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `view`.
+    #[inline(always)]
+    unsafe fn quick<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
         // SAFETY: as the caller promised.
-        unsafe { super::lookup::find::<A, Self, C>(block, key, meter) }
+        unsafe { Self::find::<C>(view, key, meter) }
     }
 
-    /// The structure's vector routine for `C`, if it has one.
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    fn vector_routine<C: Cpu>() -> Option<super::vector::Routine<A>> {
-        None
-    }
-
-    /// Looks up each key, where there is no vector routine.
+    /// [`Structure::quick`] for a key as the packet has it, and without a zone.
     ///
     /// # Safety
     ///
-    /// `table` uses this structure, and the thread is in the epoch.
+    /// This structure filled `view` at that width, and the key is valid for the family.
     #[inline(always)]
-    unsafe fn batch<C: Cpu>(table: &Table<A>, keys: &[A], targets: &mut [Target]) {
+    unsafe fn quick_from_packet<C: Cpu>(view: View<'_>, key: Key, _: Width) -> HopId {
+        // SAFETY: as the caller promised.
+        let address = unsafe { crate::address::without_zone(key) };
+        // SAFETY: as the caller promised.
+        unsafe { Self::quick::<C>(view, address, &mut ()) }
+    }
+
+    /// The target of a hop that the quick way gave for `key`.
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `view`, and the hop is one of its.
+    #[inline(always)]
+    unsafe fn resolve(view: View<'_>, hop: HopId, slow: impl FnOnce() -> Target) -> Target {
+        // SAFETY: as the caller promised.
+        match unsafe { view.target(&Self::GEOMETRY, hop) } {
+            ESCAPED => slow(),
+            target => target,
+        }
+    }
+
+    /// Looks up as many keys as there are targets, giving to `slow` those that escape.
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `view`.
+    #[inline(always)]
+    unsafe fn batch<C: Cpu>(
+        view: View<'_>,
+        keys: &[A],
+        targets: &mut [Target],
+        slow: impl Fn(&A) -> Target,
+    ) {
         const GROUP: usize = 16;
 
         for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
-            // SAFETY: as the caller promised.
-            unsafe {
-                let (_, block) = table.view();
-                for &key in keys {
-                    let (slot, _) = block.descend(Self::GEOMETRY.root_bits, key);
-                    prefetch(block.words(slot.payload() << Self::GEOMETRY.unit_shift));
-                }
-                for (&key, target) in keys.iter().zip(targets) {
-                    *target = super::single::<A, Self, C>(table, key);
-                }
+            for &key in keys {
+                // SAFETY: the block has this geometry.
+                let (slot, _) = unsafe { view.descend(&Self::GEOMETRY, key) };
+                prefetch(view.at::<u8>(slot.offset().max(0) >> Self::GEOMETRY.tag_shift));
+            }
+            for (key, target) in keys.iter().zip(targets) {
+                // SAFETY: as the caller promised.
+                let hop = unsafe { Self::quick::<C>(view, *key, &mut ()) };
+                // SAFETY: the hop is this block's.
+                *target = unsafe { Self::resolve(view, hop, || slow(key)) };
             }
         }
+    }
+
+    /// Looks up keys in vector registers, leaving [`ESCAPED`] for those that
+    /// escape, and says whether there are any.
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `view`. `C` has AVX2, and its registers may be used.
+    /// Both slices have the same number of items: a multiple of 16, and not none.
+    unsafe fn vector_batch<C: Cpu>(_view: View<'_>, _keys: &[A], targets: &mut [Target]) -> bool {
+        targets.fill(ESCAPED);
+        true
     }
 }

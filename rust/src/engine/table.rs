@@ -1,19 +1,24 @@
 //! A lookup structure bound to a host.
 
-use super::compact::{Need, allocate, plan};
-use super::marks::{Slots, SoleWriter};
-use super::stats::Figures;
-use super::worker::Books;
-use super::{Block, LookupFn, Probes, Worker};
-use crate::hash::Hasher;
+use super::algorithm::Algorithm;
+use super::block::Block;
+use super::compact::empty_block;
+use super::geometry::Width;
+use super::lookup::LookupFn;
+use super::marks::SoleWriter;
+use super::stats::{Figures, Probes};
+use super::view::{ESCAPED, Header, View};
+use super::worker::{Books, Worker};
+use crate::chunk::DEFAULT_HOP;
+use crate::options::Options;
 use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use crate::{
-    Address, Algorithm, Host, InEpoch, Isa, OutOfMemory, Prefix, RopeOrder, Target, WriteLocked,
-    try_box,
+    Address, Host, InEpoch, Isa, OutOfMemory, Prefix, RopeOrder, Target, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
 use core::cell::UnsafeCell;
-use core::sync::atomic::AtomicBool;
+use core::ptr::{self, NonNull};
+use core::sync::atomic::{AtomicBool, AtomicU8};
 
 /// How to make a table.
 #[derive(Clone, Copy)]
@@ -40,15 +45,18 @@ impl<A> Config<A> {
         }
     }
 
-    pub(super) fn hasher(&self) -> Hasher {
-        Hasher::new(self.seed, self.isa)
+    pub(super) fn options(&self) -> Options {
+        Options {
+            isa: self.isa,
+            seed: self.seed,
+            rope_order: self.rope_order,
+        }
     }
 }
 
 /// Keeps what changes often off the cache lines that readers need.
 #[repr(align(64))]
 pub(super) struct Bookkeeping<A> {
-    pub default_changes: AtomicU64,
     /// Only changed under the host's lock, and only read under it.
     pub irregular: AtomicBool,
     pub has_worker: AtomicBool,
@@ -57,9 +65,17 @@ pub(super) struct Bookkeeping<A> {
 }
 
 /// A lookup structure that always agrees with its host's tree.
+// Invariants: `serving`, and `draft` unless it is null, came from boxes, and
+// `header` is the first one's. Only the worker replaces them, with the marker
+// locked out, and it frees a block that has served only after the epoch.
+#[repr(C)]
 pub struct Table<A: 'static> {
-    pub(super) block: AtomicPtr<Block>,
+    header: AtomicPtr<Header>,
+    serving: AtomicPtr<Block>,
+    pub(super) draft: AtomicPtr<Block>,
     pub(super) default: AtomicUsize,
+    pub(super) default_changes: AtomicU64,
+    batch_level: AtomicU8,
     pub(super) host: Box<dyn Host<A>>,
     pub(super) config: Config<A>,
     pub(super) writers: Bookkeeping<A>,
@@ -75,22 +91,26 @@ impl<A: Address> Table<A> {
     #[inline(never)] // Its frame is large, and so is its caller's.
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
         let geometry = &config.algorithm.geometry;
-        let capacity = plan(geometry, Need::default(), 0).ok_or(OutOfMemory)?;
-        let (block, ledger) = allocate(&config, capacity)?;
-        for group in 0..geometry.root_groups() {
-            block.mark_slots(Slots::all(group), &SoleWriter::worker());
-        }
+        let shared = (config.algorithm.new_shared)(&config.options(), 0)?;
+        let width = match geometry.has_width {
+            true => Width::Narrow,
+            false => Width::Wide,
+        };
+        let (block, ledger) = empty_block(geometry, width, &*shared)?;
         let table = try_box(Self {
-            block: AtomicPtr::new(Box::into_raw(block)),
+            header: AtomicPtr::new(block.header().as_ptr()),
+            serving: AtomicPtr::new(Box::into_raw(block)),
+            draft: AtomicPtr::new(ptr::null_mut()),
             default: AtomicUsize::new(0),
+            default_changes: AtomicU64::new(0),
+            batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
             host,
             config,
             writers: Bookkeeping {
-                default_changes: AtomicU64::new(0),
                 irregular: AtomicBool::new(false),
                 has_worker: AtomicBool::new(false),
                 figures: Figures::default(),
-                books: UnsafeCell::new(Books::new(ledger)),
+                books: UnsafeCell::new(Books::new(ledger, shared)),
             },
         })?;
         table.worker().inspect(Worker::post_figures);
@@ -107,6 +127,18 @@ impl<A: Address> Table<A> {
         self.config.isa
     }
 
+    /// The instructions, up to [`Table::isa`], with which this table's batches
+    /// were fastest in a short trial after it was built.
+    pub fn batch_isa(&self) -> Isa {
+        let level = self.batch_level.load(Ordering::Relaxed);
+        let found = self.isa().and_below().find(|isa| isa.0 as u8 == level);
+        found.unwrap_or(Isa::PORTABLE)
+    }
+
+    pub(super) fn set_batch_isa(&self, isa: Isa) {
+        self.batch_level.store(isa.0 as u8, Ordering::Relaxed);
+    }
+
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
     pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
@@ -116,12 +148,15 @@ impl<A: Address> Table<A> {
 
     /// [`Table::route_changed`] for a change that is not to be counted.
     pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
+        let sole = SoleWriter::marker(lock);
         if prefix.length() == 0 {
+            // No chunk is dirty for it; see `Worker::settle_default`.
+            (self.blocks(&sole)).for_each(|block| block.set_target(DEFAULT_HOP, ESCAPED));
             self.default.store(target.0, Ordering::Release);
-            self.writers.default_changes.fetch_add(1, Ordering::Relaxed);
-            return false;
+            self.default_changes.fetch_add(1, Ordering::Release);
+        } else {
+            self.mark(prefix, &sole);
         }
-        self.mark(prefix, lock);
         true
     }
 
@@ -131,18 +166,18 @@ impl<A: Address> Table<A> {
     pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
         let before = self.writers.irregular.swap(irregular, Ordering::Relaxed);
         if !(before && irregular) {
-            self.mark(Prefix::ALL, lock);
+            self.mark(Prefix::ALL, &SoleWriter::marker(lock));
         }
     }
 
-    fn mark(&self, prefix: Prefix<A>, lock: &WriteLocked) {
-        // SAFETY: the block is only replaced with changes locked out.
-        let block = unsafe { &*self.block.load(Ordering::Acquire) };
-        block.mark(
-            self.config.algorithm.geometry.root_bits,
-            prefix,
-            &SoleWriter::marker(lock),
-        );
+    fn blocks<'a>(&'a self, _: &'a SoleWriter) -> impl Iterator<Item = &'a Block> {
+        // SAFETY: a block is only replaced with the marker locked out.
+        let block = |it: &AtomicPtr<Block>| unsafe { it.load(Ordering::Acquire).as_ref() };
+        [&self.serving, &self.draft].into_iter().filter_map(block)
+    }
+
+    pub(super) fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        self.blocks(sole).for_each(|block| block.mark(prefix, sole));
     }
 
     /// The target of the longest route that matches.
@@ -156,11 +191,10 @@ impl<A: Address> Table<A> {
 
     /// Looks up as many addresses as both slices have, with the instructions of `isa`.
     #[inline]
-    pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, _: &InEpoch) {
+    pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, epoch: &InEpoch) {
         let batch = self.config.algorithm.lookups.batch(isa);
-        // SAFETY: the function is this table's structure's, the processor has
-        // what it needs, and the thread is in the epoch.
-        unsafe { batch(self, addresses, targets) }
+        // SAFETY: the function is this table's structure's, and the processor has what it needs.
+        unsafe { batch(self, addresses, targets, epoch) }
     }
 
     /// The function for a data path to call, with this table's address.
@@ -169,9 +203,9 @@ impl<A: Address> Table<A> {
     }
 
     /// The work that a lookup takes; none if the tree would answer it.
-    pub fn probes(&self, address: A, _: &InEpoch) -> Option<Probes> {
-        // SAFETY: the function is this table's structure's, in the epoch.
-        unsafe { (self.config.algorithm.lookups.probes)(self, address) }
+    pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
+        // SAFETY: the function is this table's structure's.
+        unsafe { (self.config.algorithm.lookups.probes)(self.view(epoch), address) }
     }
 
     /// The right to rebuild, unless another thread has it.
@@ -184,23 +218,38 @@ impl<A: Address> Table<A> {
         Some(Worker { table: self, books })
     }
 
-    /// The default route and the block, in the order in which a reader must
-    /// load them; see `Worker::settle_default`.
+    #[inline(always)]
+    pub(super) fn view<'a>(&'a self, _: &'a InEpoch) -> View<'a> {
+        // SAFETY: by the invariants, it is never null.
+        let header = unsafe { NonNull::new_unchecked(self.header.load(Ordering::Acquire)) };
+        // SAFETY: a replaced block outlives the epoch.
+        unsafe { View::new(header) }
+    }
+
+    /// The block that answers. It lasts for the epoch, or until the worker replaces it.
+    pub(super) fn serving(&self) -> *const Block {
+        self.serving.load(Ordering::Acquire)
+    }
+
+    /// Lets a block answer, and returns the one that did.
     ///
     /// # Safety
     ///
-    /// The thread is in the epoch for as long as it uses the block.
-    #[inline(always)]
-    pub(crate) unsafe fn view(&self) -> (Target, &Block) {
-        let default = Target(self.default.load(Ordering::Acquire));
-        // SAFETY: a replaced block outlives the epoch.
-        (default, unsafe { &*self.block.load(Ordering::Acquire) })
+    /// The block came from a box, and the caller is the worker with the marker locked out.
+    pub(super) unsafe fn serve(&self, block: NonNull<Block>) -> *mut Block {
+        // SAFETY: as the caller promised.
+        let header = unsafe { block.as_ref() }.header();
+        self.header.store(header.as_ptr(), Ordering::Release);
+        self.serving.swap(block.as_ptr(), Ordering::AcqRel)
     }
 }
 
 impl<A> Drop for Table<A> {
     fn drop(&mut self) {
-        // SAFETY: the pointer came from a box, and nobody borrows the table.
-        drop(unsafe { Box::from_raw(self.block.load(Ordering::Acquire)) });
+        let blocks = [&self.serving, &self.draft].map(|it| it.load(Ordering::Acquire));
+        for block in blocks.into_iter().filter(|block| !block.is_null()) {
+            // SAFETY: the pointer came from a box, and nobody borrows the table.
+            drop(unsafe { Box::from_raw(block) });
+        }
     }
 }

@@ -1,13 +1,20 @@
 //! The worker's passes over the dirty chunks.
 
+use super::block::Block;
 use super::build::{Obstacle, Scratch};
-use super::chunk::Snapshot;
-use super::compact::Need;
+use super::geometry::{Capacity, Geometry, Width};
 use super::ledger::{Holding, Ledger};
 use super::marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};
-use super::{Block, Geometry, Slot, Table};
+use super::numbering::Numbering;
+use super::slot::Slot;
+use super::snapshot::Snapshot;
+use super::structure::Shared;
+use super::table::Table;
+use super::view::ESCAPED;
+use crate::chunk::DEFAULT_HOP;
 use crate::sync::Ordering;
-use crate::{Address, Prefix, Setback, Tree};
+use crate::{Address, Prefix, Setback, Target, Tree};
+use alloc::boxed::Box;
 
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -24,6 +31,8 @@ pub enum Progress {
 /// What the worker keeps from call to call.
 pub(super) struct Books<A> {
     pub ledger: Ledger<A>,
+    pub numbering: Numbering,
+    pub shared: Box<dyn Shared>,
     /// The group where the pass goes on.
     pub cursor: usize,
     /// Why chunks were left to the tree, if any were.
@@ -31,8 +40,8 @@ pub(super) struct Books<A> {
     reported: bool,
     /// Set when this pass failed to make room, so that it does not try again.
     no_room: Option<Setback>,
-    /// The count of default route changes that all readers are known to have seen.
-    pub settled_default: u64,
+    /// The table's size at the last trial of its batches.
+    pub tried_at_bytes: u64,
     /// None leaves it to the structure.
     aggregation: Option<bool>,
     pub memory_cap: usize,
@@ -40,14 +49,16 @@ pub(super) struct Books<A> {
 }
 
 impl<A> Books<A> {
-    pub fn new(ledger: Ledger<A>) -> Self {
+    pub fn new(ledger: Ledger<A>, shared: Box<dyn Shared>) -> Self {
         Self {
             ledger,
+            numbering: Numbering::default(),
+            shared,
             cursor: 0,
             stalled: None,
             reported: false,
             no_room: None,
-            settled_default: 0,
+            tried_at_bytes: 0,
             aggregation: None,
             memory_cap: usize::MAX,
             growth_limit: usize::MAX,
@@ -76,17 +87,27 @@ impl<A: Address> Worker<'_, A> {
     pub fn rebuild(&mut self, budget: usize) -> Progress {
         let progress = self.carry_on(budget);
         self.post_figures();
+        if progress == Progress::Done {
+            self.try_batches();
+        }
         progress
     }
 
     fn carry_on(&mut self, budget: usize) -> Progress {
-        let Ok(mut scratch) = Scratch::new(self.geometry()) else {
+        if self.books.cursor == 0 {
+            self.settle_default();
+            // Without the memory, the table is only larger than it might be.
+            if self.could_be_narrow() && self.start_draft(Width::Narrow).is_err() {
+                self.figures().failed_allocations.add(1);
+            }
+        }
+        let Ok(mut scratch) = Scratch::new(self.table.algorithm()) else {
             self.figures().failed_allocations.add(1);
             self.books.stalled = Some(Setback::OutOfMemory);
             return self.end_pass();
         };
         let mut spent = 0;
-        while let Some(group) = self.block().marks.take_hint(self.books.cursor) {
+        while let Some(group) = self.next_group() {
             self.books.cursor = group + 1;
             spent += self.rebuild_group(group, &mut scratch);
             if spent >= budget {
@@ -94,12 +115,54 @@ impl<A: Address> Worker<'_, A> {
             }
         }
         self.trim();
+        self.adopt_draft();
         self.end_pass()
     }
 
-    /// Whether a pass is under way, or a chunk awaits the next one.
+    fn next_group(&mut self) -> Option<usize> {
+        if self.has_outgrown_width()
+            && self.books.no_room.is_none()
+            && let Err(setback) = self.start_draft(Width::Wide)
+        {
+            self.stall(setback);
+            self.books.no_room = Some(setback);
+        }
+        self.block().marks.take_hint(self.books.cursor)
+    }
+
+    /// Lets the quick way find the default route again after a change.
+    ///
+    /// That way reads a node first and the default last. A reader that has a node
+    /// from before the change must not meet the new default: the pair may give an
+    /// answer that was never right. So the default escapes until those have left.
+    pub(super) fn settle_default(&self) {
+        if !self.default_escapes() {
+            return;
+        }
+        let changes = || self.table.default_changes.load(Ordering::Acquire);
+        let before = changes();
+        self.table.host.wait_for_readers();
+        self.write_slots(|block, _| {
+            if changes() == before {
+                block.set_target(DEFAULT_HOP, self.default());
+            }
+        });
+    }
+
+    fn default(&self) -> Target {
+        Target(self.table.default.load(Ordering::Acquire))
+    }
+
+    fn default_escapes(&self) -> bool {
+        self.block().target(DEFAULT_HOP) == Some(ESCAPED) && self.default() != ESCAPED
+    }
+
+    /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
-        self.books.cursor != 0 || self.block().marks.has_hints()
+        self.books.cursor != 0
+            || self.block().marks.has_hints()
+            || self.default_escapes()
+            || self.books.stalled.is_none() && (self.has_outgrown_width() || self.has_draft())
     }
 
     /// Lets the next pass try the chunks that could not be built.
@@ -134,6 +197,7 @@ impl<A: Address> Worker<'_, A> {
         }
         self.retry();
         if self.bytes() > cap {
+            self.adopt_draft();
             self.invalidate();
             (0..self.geometry().root_slots()).for_each(|index| self.release(index));
             self.trim();
@@ -156,7 +220,7 @@ impl<A: Address> Worker<'_, A> {
         self.books.cursor = 0;
         // In parts, to keep each hold of the lock short.
         for part in (0..16).map(|number| Prefix::<A>::ALL.part(4, number)) {
-            self.write_slots(|block, sole| block.mark(self.geometry().root_bits, part, sole));
+            self.write_slots(|_, sole| self.table.mark(part, sole));
         }
     }
 
@@ -164,9 +228,14 @@ impl<A: Address> Worker<'_, A> {
         &self.table.algorithm().geometry
     }
 
+    /// The block that the books describe: the draft, if there is one.
     pub(super) fn block(&self) -> &Block {
+        let block = match self.has_draft() {
+            true => self.table.draft.load(Ordering::Acquire),
+            false => self.table.serving(),
+        };
         // SAFETY: only the worker frees a block, and that takes `&mut self`.
-        unsafe { &*self.table.block.load(Ordering::Acquire) }
+        unsafe { &*block }
     }
 
     /// Runs `reader` under the host's lock, and times the hold.
@@ -197,6 +266,7 @@ impl<A: Address> Worker<'_, A> {
     }
 
     /// Rebuilds the queued slots of a group, and returns the work that it took.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn rebuild_group(&mut self, group: usize, scratch: &mut Scratch<A>) -> usize {
         let Some(addresses) = self.books.ledger.prefix_of(group) else {
             return 1;
@@ -269,8 +339,7 @@ impl<A: Address> Worker<'_, A> {
     fn write_off(&mut self, index: usize) -> Holding {
         let holding = self.books.ledger.write_off(index);
         if let Holding::Node { .. } = holding {
-            self.books.ledger.filter_keys -=
-                self.withdraw_from_filter(self.node(holding), usize::MAX);
+            self.books.shared.withdraw(self.node(holding));
         }
         holding
     }
@@ -280,9 +349,8 @@ impl<A: Address> Worker<'_, A> {
         let Holding::Node { offset, units } = holding else {
             return &[];
         };
-        let shift = self.geometry().unit_shift;
-        // SAFETY: this is the worker, and it never writes a node again.
-        unsafe { (self.block()).node((offset as usize) << shift, usize::from(units) << shift) }
+        // SAFETY: the ledger only has nodes that were written.
+        unsafe { self.block().node(offset as usize, units.into()) }
     }
 
     /// Leaves a chunk claimed, which keeps it out of every pass until a retry.
@@ -294,7 +362,7 @@ impl<A: Address> Worker<'_, A> {
     }
 
     /// Makes room for a claimed chunk and dirties it again; false if it stalls.
-    fn grow_for(&mut self, index: usize, need: Need) -> bool {
+    fn grow_for(&mut self, index: usize, need: Capacity) -> bool {
         if let Some(setback) = self.books.no_room {
             self.stall(setback);
             return false;
@@ -316,7 +384,7 @@ impl<A: Address> Worker<'_, A> {
         self.claim(slots);
         let empty = self.copy(prefix, 0, copy) == Ok(true) && self.register_hops(copy).is_ok();
         if empty {
-            self.publish(slots, Slot::uniform(copy.fallback()));
+            self.publish(slots, Slot::leaf(copy.fallback(&self.books.numbering)));
         } else {
             self.block().marks.requeue(slots);
         }
@@ -326,7 +394,8 @@ impl<A: Address> Worker<'_, A> {
     /// Gives up the directory around a group if one node would do by a margin.
     fn merge_if_sparse(&mut self, group: usize, snapshot: &mut Snapshot<A>) {
         if let Some(directory) = self.books.ledger.directory_of(group)
-            && self.copy(directory.prefix, self.geometry().route_limit / 2, snapshot) == Ok(true)
+            && let limit = (self.geometry().route_limit)(directory.prefix.length())
+            && self.copy(directory.prefix, limit / 2, snapshot) == Ok(true)
         {
             let parent = Slots::one(directory.parent);
             self.write_slots(|block, sole| block.mark_slots(parent, sole));

@@ -9,24 +9,30 @@
 //! and hops beyond 16 bits go in a [`range_list`].
 
 use super::range_list;
-use super::ranges::{self, Range};
 use crate::Setback;
+use crate::chunk::{Chunk, HopId};
 use crate::cpu::Cpu;
-use crate::engine::{Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Slot, Structure};
+use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
 use crate::memory::{Buffer, OutOfMemory};
+use crate::ranges::{Projector, Range};
 
-pub(crate) struct ClassicDxr<const ROOT_BITS: u8>;
+#[derive(Default)]
+pub(crate) struct ClassicDxr<const ROOT_BITS: u8>(Projector<u32>);
 
+/// A tag has seven bits, two of which a word's offset has to spare.
+const TAG_BITS: u8 = 7;
 /// In a tag or a header: the entries are long.
 const LONG: u32 = 0x40;
 /// In a tag: the number of ranges less one.
 const LAST_RANGE: u32 = 0x3f;
 /// No chunk has a node for a single range, so this tag is free to mean "see the header".
-const HEADED: u8 = 0;
+const HEADED: u32 = 0;
 /// The header of a range list. Any other has the last range's number above its low byte.
 const WIDE: u32 = 0;
 
-static_assertions::const_assert_eq!(Slot::UNIFORM as u32, LONG);
+fn tag(slot: Slot) -> u32 {
+    slot.0 % (1 << TAG_BITS)
+}
 
 fn append_short(node: &mut Buffer<u32>, ranges: &[Range<u32>]) -> Result<(), OutOfMemory> {
     for pair in ranges.chunks(2) {
@@ -70,19 +76,27 @@ unsafe fn bisect<T: Copy + Ord>(
 impl<const ROOT_BITS: u8> Structure<u32> for ClassicDxr<ROOT_BITS> {
     const GEOMETRY: Geometry = Geometry {
         root_bits: ROOT_BITS,
+        tag_shift: TAG_BITS - 2,
         ..Geometry::PLAIN
     };
 
-    fn encode(chunk: &Chunk<'_, u32>, encoder: &mut Encoder<u32>) -> Result<Encoded, Setback> {
-        ranges::project(chunk, encoder)?;
-        let Encoder { ranges, node, .. } = encoder;
-        if let [only] = **ranges {
+    type Shared = ();
+
+    fn encode(
+        &mut self,
+        chunk: &Chunk<'_, u32>,
+        (): &(),
+        _: Width,
+        node: &mut Buffer<u32>,
+    ) -> Result<Encoded, Setback> {
+        let ranges = self.0.project(chunk)?;
+        if let [only] = ranges {
             return Ok(Encoded::Uniform(only.hop));
         }
         if ranges.iter().any(|range| range.hop > 0xffff) {
             node.push(WIDE)?;
             range_list::append(node, ranges.iter().copied())?;
-            return Ok(Encoded::Node(HEADED));
+            return Ok(Encoded::Node(HEADED as i32));
         }
         let short = ranges
             .iter()
@@ -90,7 +104,7 @@ impl<const ROOT_BITS: u8> Structure<u32> for ClassicDxr<ROOT_BITS> {
         let format = if short { 0 } else { LONG };
         let last = ranges.len() as u32 - 1;
         let tag = if last <= LAST_RANGE {
-            (format | last) as u8
+            format | last
         } else {
             node.push(last << 8 | format)?;
             HEADED
@@ -102,41 +116,43 @@ impl<const ROOT_BITS: u8> Structure<u32> for ClassicDxr<ROOT_BITS> {
                 node.push(range.start << 16 | range.hop)?;
             }
         }
-        Ok(Encoded::Node(tag))
+        Ok(Encoded::Node(tag as i32))
     }
 
-    fn format(slot: Slot) -> &'static str {
-        match slot.tag() {
+    fn format(slot: Slot, _: Width) -> &'static str {
+        match tag(slot) {
             HEADED => "ranges with a header",
-            _ if slot.0 & LONG == 0 => "short ranges",
+            tag if tag & LONG == 0 => "short ranges",
             _ => "long ranges",
         }
     }
 
     #[inline(always)]
     unsafe fn search<C: Cpu>(
-        block: &Block,
+        view: View<'_>,
         slot: Slot,
         _depth: u8,
         key: u32,
         meter: &mut impl Meter,
-    ) -> Option<HopId> {
-        let mut entries = block.words(slot.payload());
-        let (mut format, mut last) = (slot.0, slot.0 & LAST_RANGE);
+    ) -> HopId {
+        let mut entries = view
+            .at::<u32>(0)
+            .wrapping_add(slot.offset() as usize >> TAG_BITS);
+        let (mut format, mut last) = (tag(slot), tag(slot) & LAST_RANGE);
         // SAFETY: `encode` wrote what the tag and the header say.
         unsafe {
-            if slot.tag() == HEADED {
+            if tag(slot) == HEADED {
                 (format, entries) = (*entries, entries.add(1));
                 if format == WIDE {
-                    return Some(range_list::search(entries, key, meter));
+                    return range_list::search(entries, key, meter);
                 }
                 last = format >> 8;
             }
-            Some(if format & LONG == 0 {
+            if format & LONG == 0 {
                 u32::from(bisect(entries.cast(), last, key as u16 | 0xff, meter) & 0xff)
             } else {
                 bisect(entries, last, key << 16 | 0xffff, meter) & 0xffff
-            })
+            }
         }
     }
 }

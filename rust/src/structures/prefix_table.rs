@@ -3,8 +3,8 @@
 //! An entry is an address, a word with the hop above the length, and any extra
 //! words that the structure wants. The second is zero in a free entry.
 
+use crate::chunk::HopId;
 use crate::cpu::prefetch;
-use crate::engine::HopId;
 use crate::{Address, Prefix};
 use core::marker::PhantomData;
 

@@ -2,10 +2,11 @@
 //!
 //! A count, then for each range its whole start address and its hop.
 
-use super::ranges::Range;
 use crate::Address;
-use crate::engine::{HopId, Meter};
+use crate::chunk::HopId;
+use crate::engine::Meter;
 use crate::memory::{Buffer, OutOfMemory};
+use crate::ranges::Range;
 use core::hint::select_unpredictable;
 
 const fn entry_words<A>() -> usize {

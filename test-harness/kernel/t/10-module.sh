@@ -28,7 +28,7 @@ check "rfibctl algo sets both families" inside r rfibctl algo rope --fib 1
 check "and lists each FIB" prints "1 rfib_rope rfib_rope" \
     eval "inside r rfibctl algo | awk 'NR == 3 { print \$1, \$2, \$3 }'"
 check "it names what a family has" fails_with "IPv6 has" \
-    inside r rfibctl algo spider --fib 1 --family 6
+    inside r rfibctl algo d16r --fib 1 --family 6
 use r inet6 radix6 1 >/dev/null
 
 registered=$(sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list)

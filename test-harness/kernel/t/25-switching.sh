@@ -40,6 +40,7 @@ for structure in $(structures inet); do
 	fib=$((fib + 1))
 done
 inside many rfibctl algo | sed 's/^/# /'
+sysctl $RFIB.vectors=1 >/dev/null
 fib=0
 for structure in $(structures inet); do
 	check "FIB $fib is on $structure" prints "$structure" counter many inet structure $fib
@@ -47,14 +48,19 @@ for structure in $(structures inet); do
 	batches=$(sysctl -n $RFIB.vector_batches)
 	check "single and batch lookups are right" inside many rfibctl verify --fib $fib --random 2000
 	case $structure,$(sysctl -n $RFIB.isa) in
-	rfib_spider,avx*)
+	rfib_dxr,avx* | rfib_spider,avx*)
 		check "the $(sysctl -n $RFIB.isa) path ran" \
 		    test "$(sysctl -n $RFIB.vector_batches)" -gt "$batches"
 		;;
-	rfib_spider,*) skip "the vector path ran" "the processor has no AVX2" ;;
+	rfib_dxr,* | rfib_spider,*) skip "the vector path ran" "the processor has no AVX2" ;;
 	esac
 	fib=$((fib + 1))
 done
+sysctl $RFIB.vectors=0 >/dev/null
+batches=$(sysctl -n $RFIB.vector_batches)
+check "batches are right without vectors too" inside many rfibctl verify --fib 0 --random 2000
+check "and none used them" prints "$batches" sysctl -n $RFIB.vector_batches
+sysctl $RFIB.vectors=-1 >/dev/null
 
 bench="rfibctl bench --kernel --fib 3 --keys per-prefix --count 2000 --rounds 1"
 # shellcheck disable=SC2086 # a command line

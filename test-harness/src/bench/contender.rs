@@ -2,7 +2,7 @@
 
 use crate::routes::Ip;
 use crate::userspace::Radix;
-use rfib::{Address, InEpoch, Key, LookupFn, Table, Target};
+use rfib::{Address, InEpoch, Isa, Key, LookupFn, Table, Target};
 use std::ffi::c_void;
 use std::ptr;
 use std::time::Duration;
@@ -51,6 +51,11 @@ impl<'a, A: Ip> Contender<'a, A> {
     }
 
     pub fn table(table: &'a Table<A>, build_time: Duration) -> Self {
+        Self::table_with(table, build_time, table.batch_isa())
+    }
+
+    /// [`Contender::table`] with its batches in one form, fastest or not.
+    pub fn table_with(table: &'a Table<A>, build_time: Duration, isa: Isa) -> Self {
         let bytes = table
             .worker()
             .map_or(0, |worker| worker.stats().lookup_bytes);
@@ -61,11 +66,11 @@ impl<'a, A: Ip> Contender<'a, A> {
                 argument: ptr::from_ref(table).cast(),
             }),
             batch: Some(Batch {
-                call: Box::new(|keys, targets, epoch| {
-                    table.lookup_batch(keys, targets, table.isa(), epoch)
+                call: Box::new(move |keys, targets, epoch| {
+                    table.lookup_batch(keys, targets, isa, epoch)
                 }),
                 network_order: false,
-                isa: table.isa().name(),
+                isa: isa.name(),
             }),
             table: Some(table),
             ..Self::new(table.algorithm().name(), bytes)

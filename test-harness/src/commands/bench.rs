@@ -188,7 +188,10 @@ impl Bench {
                 .tables()
                 .iter()
                 .zip(built.build_times)
-                .map(|(table, time)| Contender::table(table, time)),
+                .map(|(table, time)| {
+                    let isa = self.structures.isa.unwrap_or_else(|| table.batch_isa());
+                    Contender::table_with(table, time, isa)
+                }),
         );
         for contender in contenders
             .iter_mut()

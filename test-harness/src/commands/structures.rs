@@ -36,9 +36,9 @@ pub struct Structures {
     /// Structures, with or without rfib_, or `all` [default: all for verify and bench, else dxr]
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = known_name)]
     pub algo: Vec<String>,
-    /// Use no instructions beyond this level [default: the processor's best]
+    /// Use no instructions beyond this level, and use it for batches [default: the fastest]
     #[arg(long, value_name = "LEVEL", value_parser = supported_isa)]
-    isa: Option<Isa>,
+    pub isa: Option<Isa>,
     /// The order in which rfib_rope tries prefix lengths
     #[arg(long, value_name = "ORDER", default_value = "mutating", value_parser = rope_order())]
     rope_order: RopeOrder,

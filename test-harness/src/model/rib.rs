@@ -87,6 +87,10 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
         self.0.rests.fetch_add(1, SeqCst);
     }
 
+    fn most_next_hops(&self) -> Option<usize> {
+        self.head().most_next_hops()
+    }
+
     fn nanos(&self) -> u64 {
         self.0.rib.nanos()
     }

@@ -2,6 +2,7 @@
 //! the baseline of the benchmark.
 
 use rfib::{Address, Hop, Prefix, Route, Target, Tree};
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 /// The root is nobody's child.
@@ -34,6 +35,8 @@ impl<A: Address> Node<A> {
 pub struct Radix<A> {
     nodes: Vec<Node<A>>,
     free: Vec<u32>,
+    /// By next-hop index, the routes that have it.
+    uses: HashMap<u32, usize>,
 }
 
 impl<A: Address> Default for Radix<A> {
@@ -41,6 +44,7 @@ impl<A: Address> Default for Radix<A> {
         let mut tree = Self {
             nodes: Vec::new(),
             free: Vec::new(),
+            uses: HashMap::new(),
         };
         tree.make(Prefix::ALL);
         tree
@@ -95,7 +99,22 @@ impl<A: Address> Radix<A> {
             self.prune(parent, at);
             self.prune(grandparent, parent);
         }
+        for (hop, step) in [(hop, 1), (old, -1)] {
+            hop.inspect(|hop| self.count_use(hop.index, step));
+        }
         old
+    }
+
+    fn count_use(&mut self, index: u32, step: isize) {
+        let uses = self.uses.entry(index).or_default();
+        *uses = uses.saturating_add_signed(step);
+        if *uses == 0 {
+            self.uses.remove(&index);
+        }
+    }
+
+    pub fn next_hops(&self) -> usize {
+        self.uses.len()
     }
 
     fn insert_below(&mut self, mut parent: u32, prefix: Prefix<A>) -> u32 {

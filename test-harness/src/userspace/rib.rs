@@ -72,6 +72,10 @@ unsafe impl<A: Address> Host<A> for Rib<A> {
         self.0.epoch.wait();
     }
 
+    fn most_next_hops(&self) -> Option<usize> {
+        Some(self.tree().next_hops())
+    }
+
     fn nanos(&self) -> u64 {
         self.0.born.elapsed().as_nanos() as u64
     }

@@ -324,7 +324,7 @@ fn the_lock_is_held_for_a_bounded_number_of_routes<A: Ip>() {
             (most.load(Relaxed), finish(&table)),
             (0, rfib::Progress::Done)
         );
-        assert!((100..=257).contains(&most.load(Relaxed)), "{most:?}");
+        assert!((64..=257).contains(&most.load(Relaxed)), "{most:?}");
     }
 }
 

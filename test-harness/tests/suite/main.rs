@@ -14,3 +14,4 @@ mod properties;
 mod races;
 mod readers;
 mod verifier;
+mod widths;

@@ -8,18 +8,33 @@
 
 mod plan;
 
+use super::hash::Hasher;
 use super::prefix_table::PrefixTable;
+use crate::chunk::{Chunk, HopId, Rule};
 use crate::cpu::{Cpu, Portable};
-use crate::engine::{
-    Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Rule, Slot, Structure,
-};
-use crate::hash::Hasher;
+use crate::engine::{Encoded, Geometry, Meter, Shared, Slot, Structure, View, Width};
 use crate::memory::Buffer;
-use crate::{Address, Isa, OutOfMemory, Prefix, Probes, Setback};
-pub(crate) use plan::Planner;
-pub use plan::RopeOrder;
+use crate::options::Options;
+use crate::{Address, Isa, OutOfMemory, Prefix, Probes, RopeOrder, Setback};
+use core::marker::PhantomData;
+use plan::Planner;
 
-pub(crate) struct Rope;
+#[derive(Default)]
+pub(crate) struct Rope<A>(Planner<A>);
+
+pub(crate) struct Keying {
+    hasher: Hasher,
+    order: RopeOrder,
+}
+
+impl Shared for Keying {
+    fn new(options: &Options, _: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            hasher: Hasher::new(options.seed, options.isa),
+            order: options.rope_order,
+        })
+    }
+}
 
 /// A rope packs its strands from the low end: 5 of 6 bits for IPv4, 8 of 8 for IPv6.
 const fn rope_words<A: Address>() -> usize {
@@ -36,17 +51,22 @@ fn write_rope(words: &mut [u32], rope: u64) {
     }
 }
 
-fn encode<A: Address>(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<(), OutOfMemory> {
-    let (first_rope, entries) = encoder.planner.plan(chunk)?;
+fn encode<A: Address>(
+    planner: &mut Planner<A>,
+    chunk: &Chunk<'_, A>,
+    keying: &Keying,
+    node: &mut Buffer<u32>,
+) -> Result<(), OutOfMemory> {
+    let (first_rope, entries) = planner.plan(chunk, keying.order)?;
     // Half the probes miss, and a miss runs to a free entry: keep many free.
     let capacity = entries.len() * 2 + 1;
     let shape = PrefixTable::new(capacity, rope_words::<A>());
-    encoder.node.push(capacity as u32)?;
-    encoder.node.push(chunk.fallback)?;
-    write_rope(encoder.node.append(rope_words::<A>(), || 0)?, first_rope);
-    let table = encoder.node.append(shape.words(), || 0)?;
+    node.push(capacity as u32)?;
+    node.push(chunk.fallback)?;
+    write_rope(node.append(rope_words::<A>(), || 0)?, first_rope);
+    let table = node.append(shape.words(), || 0)?;
     for entry in entries {
-        let hash = chunk.hasher.hash_anywhere(entry.prefix);
+        let hash = keying.hasher.hash_anywhere(entry.prefix);
         if let Some(extra) = shape.insert(table, entry.prefix, hash, entry.best_match) {
             write_rope(extra, entry.rope);
         }
@@ -84,37 +104,48 @@ unsafe fn search<A: Address, C: Cpu>(
     }
 }
 
-impl<A: Address> Structure<A> for Rope {
+impl<A: Address> Structure<A> for Rope<A> {
     const GEOMETRY: Geometry = Geometry::for_family::<A>();
     // The fewer prefixes have more lengths, which costs more probes than it saves misses.
     const AGGREGATES: Option<bool> = Some(false);
 
-    fn encode(chunk: &Chunk<'_, A>, encoder: &mut Encoder<A>) -> Result<Encoded, Setback> {
-        encode(chunk, encoder)?;
+    type Shared = Keying;
+
+    fn encode(
+        &mut self,
+        chunk: &Chunk<'_, A>,
+        keying: &Keying,
+        _: Width,
+        node: &mut Buffer<u32>,
+    ) -> Result<Encoded, Setback> {
+        encode(&mut self.0, chunk, keying, node)?;
         Ok(Encoded::Node(0))
     }
 
-    fn format(_: Slot) -> &'static str {
+    fn format(_: Slot, _: Width) -> &'static str {
         "hash table with markers"
     }
 
     #[inline(always)]
     unsafe fn search<C: Cpu>(
-        block: &Block,
+        view: View<'_>,
         slot: Slot,
         _depth: u8,
         key: A,
         meter: &mut impl Meter,
-    ) -> Option<HopId> {
-        // SAFETY: the slot leads to a node, made with the block's hasher.
-        Some(unsafe { search::<A, C>(block.words(slot.payload()), &block.hasher, key, meter) })
+    ) -> HopId {
+        // SAFETY: this structure filled the block.
+        let keying = unsafe { view.shared::<Keying>() };
+        // SAFETY: the slot leads to a node, made with that hasher.
+        unsafe { search::<A, C>(view.at(slot.offset()), &keying.hasher, key, meter) }
     }
 }
 
 /// The search over a whole table with no array in front, as the paper measures
 /// it. It is for counting probes, and cannot be changed.
 pub struct WholeTableRope<A> {
-    encoder: Encoder<A>,
+    node: Buffer<u32>,
+    family: PhantomData<A>,
     hasher: Hasher,
 }
 
@@ -129,19 +160,23 @@ impl<A: Address> WholeTableRope<A> {
                 _ => rules.push(Rule { prefix, hop })?,
             }
         }
-        let mut whole = Self {
-            encoder: Encoder::default(),
-            hasher: Hasher::new([0, 0], Isa::detect()),
-        };
+        let (hasher, mut node) = (Hasher::new([0, 0], Isa::detect()), Buffer::default());
         let chunk = Chunk {
             prefix: Prefix::ALL,
             fallback,
             rules: &rules,
-            hasher: whole.hasher,
-            rope_order: order,
         };
-        encode(&chunk, &mut whole.encoder)?;
-        Ok(whole)
+        encode(
+            &mut Planner::default(),
+            &chunk,
+            &Keying { hasher, order },
+            &mut node,
+        )?;
+        Ok(Self {
+            node,
+            family: PhantomData,
+            hasher,
+        })
     }
 
     /// The value of the longest match, or 0, and the work that it took.
@@ -149,12 +184,7 @@ impl<A: Address> WholeTableRope<A> {
         let mut probes = Probes::default();
         // SAFETY: `new` encoded the node with this hasher.
         let value = unsafe {
-            search::<A, Portable>(
-                self.encoder.node.as_ptr(),
-                &self.hasher,
-                address,
-                &mut probes,
-            )
+            search::<A, Portable>(self.node.as_ptr(), &self.hasher, address, &mut probes)
         };
         (value, probes)
     }

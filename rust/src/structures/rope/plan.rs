@@ -1,21 +1,9 @@
 //! Choosing the order of the search, and placing the markers that it needs.
 
 use super::{rope_words, strand_bits};
-use crate::engine::{Chunk, HopId};
+use crate::chunk::{Chunk, HopId};
 use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Prefix};
-
-/// The order in which rope search tries prefix lengths.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub enum RopeOrder {
-    /// One balanced tree of the lengths in use.
-    Basic,
-    /// One tree that tries common lengths early, within the worst-case bound.
-    Asymmetric,
-    /// After each hit, a new such tree of the lengths that can still match.
-    #[default]
-    Mutating,
-}
+use crate::{Address, Prefix, RopeOrder};
 
 /// The paper's root for a whole IPv4 table, which settles most of the address space.
 const WHOLE_IPV4_ROOT: u8 = 16;
@@ -34,7 +22,8 @@ pub(super) struct Entry<A> {
 }
 
 #[derive(Default)]
-pub(crate) struct Planner<A> {
+pub(super) struct Planner<A> {
+    order: RopeOrder,
     entries: Buffer<Entry<A>>,
     /// For each rule, the nearest one that covers it.
     parents: Buffer<Option<u32>>,
@@ -44,7 +33,12 @@ pub(crate) struct Planner<A> {
 
 impl<A: Address> Planner<A> {
     /// The first rope, and the entries of the hash table.
-    pub(super) fn plan(&mut self, chunk: &Chunk<'_, A>) -> Result<(u64, &[Entry<A>]), OutOfMemory> {
+    pub(super) fn plan(
+        &mut self,
+        chunk: &Chunk<'_, A>,
+        order: RopeOrder,
+    ) -> Result<(u64, &[Entry<A>]), OutOfMemory> {
+        self.order = order;
         self.find_parents(chunk)?;
         self.weights.clear();
         self.weights.append(usize::from(A::BITS) + 1, || 0)?;
@@ -137,7 +131,7 @@ impl<A: Address> Planner<A> {
         if Self::candidates(chunk, entry).next().is_none() {
             return Ok(0);
         }
-        let mutating = chunk.rope_order == RopeOrder::Mutating;
+        let mutating = self.order == RopeOrder::Mutating;
         if mutating {
             self.weigh(chunk, entry);
         }
@@ -145,7 +139,7 @@ impl<A: Address> Planner<A> {
         for shift in (0..rope_words::<A>() as u32 * 32).step_by(strand_bits::<A>() as usize) {
             let whole_ipv4 = mutating && A::BITS == 32 && entry.prefix.length() == 0 && shift == 0;
             let chosen = self.choose(
-                chunk.rope_order,
+                self.order,
                 entry.prefix.length(),
                 rest.missed,
                 rest.probes_left,

@@ -16,8 +16,8 @@ const PATHS_TRIED: u64 = 8;
 #[repr(align(64))]
 struct Version(AtomicU64);
 
-pub(crate) struct Filter {
-    /// None, or a power of two.
+pub(super) struct Filter {
+    /// A power of two.
     buckets: Buffer<AtomicU64>,
     version: Version,
 }
@@ -146,20 +146,6 @@ impl Filter {
             at = from;
         }
     }
-
-    /// Takes over the contents of a filter of the same size; false if it is of another.
-    pub(super) fn copy_from(&self, other: &Self) -> bool {
-        let same_size = self.buckets.len() == other.buckets.len();
-        for (to, from) in self
-            .buckets
-            .iter()
-            .zip(other.buckets.iter())
-            .filter(|_| same_size)
-        {
-            to.store(from.load(Ordering::Relaxed), Ordering::Relaxed);
-        }
-        same_size
-    }
 }
 
 #[cfg(test)]
@@ -167,7 +153,7 @@ mod tests {
     extern crate std;
 
     use super::*;
-    use crate::hash::Hasher;
+    use crate::structures::hash::Hasher;
     use crate::{Isa, Prefix};
     use core::sync::atomic::AtomicBool;
 

@@ -1,48 +1,15 @@
 //! One chunk's routes, copied out of the tree.
 
-use crate::hash::Hasher;
+use super::numbering::Numbering;
+use crate::chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HopId, Rule};
 use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Config, Hop, Prefix, RopeOrder, Route, Tree};
+use crate::{Address, Hop, Prefix, Route, Tree};
 use core::ops::ControlFlow;
 
 /// The work for one hold of the host's lock, in routes visited.
 const WORK_PER_HOLD: usize = 256;
 /// What the descent at the start of a walk counts for.
 const WORK_PER_WALK: usize = 8;
-
-/// A next hop as nodes store it.
-pub(crate) type HopId = u32;
-
-/// A route as structures see it.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub(crate) struct Rule<A> {
-    pub prefix: Prefix<A>,
-    pub hop: HopId,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Chunk<'a, A> {
-    pub prefix: Prefix<A>,
-    /// The hop of the addresses that no rule matches.
-    pub fallback: HopId,
-    /// The routes strictly inside the chunk, sorted.
-    pub rules: &'a [Rule<A>],
-    pub hasher: Hasher,
-    pub rope_order: RopeOrder,
-}
-
-impl Chunk<'_, ()> {
-    /// The default route, or none: the chunk does not know which.
-    pub const DEFAULT_HOP: HopId = 0;
-    /// No route has this id, so a structure can use it for "look further".
-    pub const ESCAPE_HOP: HopId = 1;
-    /// Every id is below this.
-    pub const HOP_IDS: usize = 1 << 23;
-}
-
-pub(super) fn hop_id(hop: Hop) -> HopId {
-    hop.index.max(1).saturating_add(Chunk::ESCAPE_HOP)
-}
 
 /// How far a copy has got.
 #[derive(Clone, Copy)]
@@ -118,20 +85,23 @@ impl<A: Address> Snapshot<A> {
         self.routes.iter().map(|route| route.hop).chain(self.cover)
     }
 
-    pub fn fallback(&self) -> HopId {
-        self.cover.map_or(Chunk::DEFAULT_HOP, hop_id)
+    pub fn fallback(&self, numbering: &Numbering) -> HopId {
+        (self.cover).map_or(DEFAULT_HOP, |hop| {
+            numbering.known(hop).unwrap_or(ESCAPE_HOP)
+        })
     }
 
+    /// The routes, once their next hops have ids.
     pub fn chunk(
         &mut self,
         prefix: Prefix<A>,
-        config: &Config<A>,
+        numbering: &Numbering,
     ) -> Result<Chunk<'_, A>, OutOfMemory> {
         self.rules.clear();
         let rules = self.rules.append(self.routes.len(), Rule::default)?;
         for (rule, route) in rules.iter_mut().zip(self.routes.iter()) {
             rule.prefix = route.prefix;
-            rule.hop = hop_id(route.hop);
+            rule.hop = numbering.known(route.hop).unwrap_or(ESCAPE_HOP);
         }
         // Only routes that share an address are out of order, and those are few.
         for end in 1..rules.len() {
@@ -144,10 +114,8 @@ impl<A: Address> Snapshot<A> {
         }
         Ok(Chunk {
             prefix,
-            fallback: self.fallback(),
+            fallback: self.fallback(numbering),
             rules: &self.rules,
-            hasher: config.hasher(),
-            rope_order: config.rope_order,
         })
     }
 }

@@ -5,9 +5,12 @@
 
 extern crate std;
 
-use super::{Block, Chunk, Encoded, Encoder, Geometry, HopId, Meter, Slot, Structure};
+use crate::chunk::{Chunk, HopId};
 use crate::cpu::Cpu;
-use crate::structures::{range_list, ranges};
+use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
+use crate::memory::Buffer;
+use crate::ranges::Projector;
+use crate::structures::range_list;
 use crate::*;
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
 use core::alloc::{GlobalAlloc, Layout};
@@ -37,34 +40,42 @@ unsafe impl GlobalAlloc for Spoiling {
     }
 }
 
-struct Small;
+#[derive(Default)]
+struct Small(Projector<u32>);
 
 impl Structure<u32> for Small {
     const GEOMETRY: Geometry = Geometry {
         root_bits: 6,
-        route_limit: 4,
+        route_limit: |_| 4,
         ..Geometry::PLAIN
     };
 
-    fn encode(chunk: &Chunk<'_, u32>, encoder: &mut Encoder<u32>) -> Result<Encoded, Setback> {
-        ranges::project(chunk, encoder)?;
-        range_list::append(&mut encoder.node, encoder.ranges.iter().copied())?;
+    type Shared = ();
+
+    fn encode(
+        &mut self,
+        chunk: &Chunk<'_, u32>,
+        (): &(),
+        _: Width,
+        node: &mut Buffer<u32>,
+    ) -> Result<Encoded, Setback> {
+        range_list::append(node, self.0.project(chunk)?.iter().copied())?;
         Ok(Encoded::Node(0))
     }
 
-    fn format(_: Slot) -> &'static str {
+    fn format(_: Slot, _: Width) -> &'static str {
         "list"
     }
 
     unsafe fn search<C: Cpu>(
-        block: &Block,
+        view: View<'_>,
         slot: Slot,
         _: u8,
         key: u32,
         meter: &mut impl Meter,
-    ) -> Option<HopId> {
+    ) -> HopId {
         // SAFETY: `encode` wrote a list.
-        Some(unsafe { range_list::search(block.words(slot.payload()), key, meter) })
+        unsafe { range_list::search(view.at(slot.offset()), key, meter) }
     }
 }
 
@@ -221,13 +232,29 @@ fn a_change_during_a_rebuild_spoils_it() {
     );
 }
 
+/// More routes than a chunk takes. The directory for them needs a new block.
+const CROWD: [Change; 5] = [
+    (0xf000_0000, 14, 2, 200),
+    (0xf004_0000, 14, 2, 200),
+    (0xf008_0000, 14, 2, 200),
+    (0xf00c_0000, 14, 2, 200),
+    (0xf010_0000, 14, 2, 200),
+];
+
+/// One turn of the worker, which ends with the move that [`CROWD`] calls for.
+fn move_to_a_new_block(world: &World) {
+    let mut worker = world.1.worker().unwrap();
+    let before = worker.stats().bytes;
+    assert_eq!(worker.rebuild(1), Progress::Unfinished);
+    assert!(worker.stats().bytes > before + 1024);
+}
+
 #[test]
 fn a_change_during_a_move_reaches_the_new_block() {
-    // The large index makes the worker move to a new block.
     model(
         &[(KEY, 24, 1, 100)],
-        &[(!KEY, 24, 20, 200)],
-        &[World::rebuild, |world| world.change((KEY, 24, 3, 300))],
+        &CROWD,
+        &[move_to_a_new_block, |world| world.change((KEY, 24, 3, 300))],
     );
 }
 
@@ -235,8 +262,8 @@ fn a_change_during_a_move_reaches_the_new_block() {
 fn a_reader_keeps_the_old_block_during_a_move() {
     model(
         &[(KEY, 24, 1, 100)],
-        &[(!KEY, 24, 20, 200)],
-        &[World::rebuild, World::check_lookup],
+        &CROWD,
+        &[move_to_a_new_block, World::check_lookup],
     );
 }
 
@@ -269,6 +296,7 @@ fn a_new_default_never_meets_an_old_node() {
     fn cover(world: &World) {
         world.change((KEY, 24, 2, 200));
         world.change((0, 0, 3, 300));
+        world.rebuild();
     }
     model(&[(0, 0, 1, 100)], &[], &[cover, World::check_lookup]);
 }

@@ -1,0 +1,80 @@
+//! Changing the width of next hops: the table is built afresh in a second block,
+//! the draft, while the first goes on answering. Changes mark both.
+
+use super::block::Block;
+use super::compact::empty_block;
+use super::geometry::Width;
+use super::numbering::Numbering;
+use super::worker::Worker;
+use crate::sync::Ordering;
+use crate::{Address, Setback};
+use alloc::boxed::Box;
+use core::ptr::{self, NonNull};
+
+/// Half of what fits, so that a table near the limit does not go to and fro.
+const FEW_HOPS: usize = Width::Narrow.ids() / 2;
+
+impl<A: Address> Worker<'_, A> {
+    /// Whether some next hops no longer fit the nodes, and so take the slow way.
+    pub(super) fn has_outgrown_width(&self) -> bool {
+        self.block().view().width() == Width::Narrow
+            && self.books.numbering.count() > Width::Narrow.ids()
+    }
+
+    pub(super) fn could_be_narrow(&self) -> bool {
+        self.geometry().has_width
+            && self.block().view().width() == Width::Wide
+            && !self.has_draft()
+            && (self.table.host.most_next_hops()).is_some_and(|count| count <= FEW_HOPS)
+    }
+
+    pub(super) fn has_draft(&self) -> bool {
+        !self.table.draft.load(Ordering::Relaxed).is_null()
+    }
+
+    /// Starts the pass again, on an empty block.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub(super) fn start_draft(&mut self, width: Width) -> Result<(), Setback> {
+        let (draft, ledger) = empty_block(self.geometry(), width, &*self.books.shared)?;
+        let mut other = Box::into_raw(draft);
+        self.write_slots(|_, _| other = self.table.draft.swap(other, Ordering::AcqRel));
+        if !other.is_null() {
+            // SAFETY: an earlier draft came from a box, and neither the marker nor a reader has it.
+            drop(unsafe { Box::from_raw(other) });
+        }
+        (self.books.ledger, self.books.numbering) = (ledger, Numbering::default());
+        self.books.cursor = 0;
+        // A block that leaves most to the tree is not worth keeping that way.
+        if self.stats().dirty_chunks as usize > self.geometry().root_slots() / 2 {
+            self.adopt_draft();
+        }
+        Ok(())
+    }
+
+    /// Lets the draft answer, if there is one.
+    pub(super) fn adopt_draft(&mut self) {
+        let Some(draft) = NonNull::new(self.table.draft.load(Ordering::Relaxed)) else {
+            return;
+        };
+        self.settle_default();
+        let mut old = ptr::null_mut();
+        self.write_slots(|_, _| {
+            self.table.draft.store(ptr::null_mut(), Ordering::Release);
+            // SAFETY: the draft came from a box, and the marker is locked out.
+            old = unsafe { self.table.serve(draft) };
+        });
+        // SAFETY: the table has let go of it.
+        unsafe { self.retire(old) };
+    }
+
+    /// Frees a block once its readers have left.
+    ///
+    /// # Safety
+    ///
+    /// `block` came from a box, and the table no longer leads to it.
+    pub(super) unsafe fn retire(&mut self, block: *mut Block) {
+        self.table.host.wait_for_readers();
+        // SAFETY: no reader or marker has it now.
+        drop(unsafe { Box::from_raw(block) });
+    }
+}

@@ -1,0 +1,149 @@
+//! A block as readers see it.
+
+use super::geometry::{DIRECTORY_BITS, Geometry, ROOT_OFFSET, Width};
+use super::slot::{LINE_BYTES, Slot};
+use crate::chunk::HopId;
+use crate::sync::{AtomicU32, AtomicUsize, Ordering};
+use crate::{Address, Target};
+use core::marker::PhantomData;
+use core::ptr::NonNull;
+
+/// The target of the escape hop, and of the default route just after it changed.
+pub(crate) const ESCAPED: Target = Target(usize::MAX);
+
+/// The line at offset 0, which never changes.
+#[repr(C)]
+pub(super) struct Header {
+    pub width: Width,
+    pub directories_end: usize,
+    /// The structure's shared state.
+    pub shared: *const (),
+    /// loom's atomics are no plain memory, so they lie apart, one for each word.
+    #[cfg(all(test, loom))]
+    pub cells: alloc::vec::Vec<(AtomicU32, AtomicUsize)>,
+}
+
+static_assertions::const_assert!(size_of::<Header>() <= ROOT_OFFSET);
+
+/// # Invariants
+///
+/// It points at the header of a block that lives for `'a`, and has the
+/// provenance of all of that block.
+#[repr(transparent)]
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a>(NonNull<Header>, PhantomData<&'a Header>);
+
+impl<'a> View<'a> {
+    /// # Safety
+    ///
+    /// As the invariants say.
+    #[inline(always)]
+    pub(super) unsafe fn new(header: NonNull<Header>) -> Self {
+        Self(header, PhantomData)
+    }
+
+    #[inline(always)]
+    fn header(self) -> &'a Header {
+        // SAFETY: by the invariant.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> Width {
+        self.header().width
+    }
+
+    /// # Safety
+    ///
+    /// `T` is the shared state of the block's structure.
+    #[inline(always)]
+    pub unsafe fn shared<T>(self) -> &'a T {
+        // SAFETY: the state outlives each block that points at it.
+        unsafe { &*self.header().shared.cast() }
+    }
+
+    #[inline(always)]
+    pub fn at<T>(self, offset: isize) -> *const T {
+        self.0.as_ptr().wrapping_byte_offset(offset).cast()
+    }
+
+    /// # Safety
+    ///
+    /// The offset is that of a slot in the root or a directory.
+    #[inline(always)]
+    pub(super) unsafe fn slot_cell(self, offset: isize) -> &'a AtomicU32 {
+        #[cfg(all(test, loom))]
+        return &self.header().cells[offset as usize / 4].0;
+        #[cfg(not(all(test, loom)))]
+        // SAFETY: as the caller promised.
+        return unsafe { &*self.at(offset) };
+    }
+
+    /// # Safety
+    ///
+    /// The block has this geometry, and room for this hop.
+    #[inline(always)]
+    pub(super) unsafe fn target_cell(self, geometry: &Geometry, hop: HopId) -> &'a AtomicUsize {
+        let offset = geometry.targets_offset() + hop as usize * size_of::<Target>();
+        #[cfg(all(test, loom))]
+        return &self.header().cells[offset / 4].1;
+        #[cfg(not(all(test, loom)))]
+        // SAFETY: as the caller promised.
+        return unsafe { &*self.at(offset as isize) };
+    }
+
+    /// # Safety
+    ///
+    /// The array at that offset, the root or a directory's, has more slots than `index`.
+    #[inline(always)]
+    unsafe fn slot_in(self, array: isize, index: isize) -> Slot {
+        // SAFETY: as the caller promised.
+        let cell = unsafe { self.slot_cell(array + index * size_of::<Slot>() as isize) };
+        Slot(cell.load(Ordering::Acquire))
+    }
+
+    /// # Safety
+    ///
+    /// The root has more slots than `index`.
+    #[inline(always)]
+    pub unsafe fn root(self, index: usize) -> Slot {
+        // SAFETY: as the caller promised.
+        unsafe { self.slot_in(ROOT_OFFSET as isize, index as isize) }
+    }
+
+    /// What `hop` stands for.
+    ///
+    /// # Safety
+    ///
+    /// The block has this geometry, and `hop` came from one of its slots or nodes.
+    #[inline(always)]
+    pub unsafe fn target(self, geometry: &Geometry, hop: HopId) -> Target {
+        // SAFETY: the worker registers a hop before it publishes a use of it.
+        Target(unsafe { self.target_cell(geometry, hop) }.load(Ordering::Relaxed))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_directory(self, slot: Slot) -> bool {
+        (slot.offset() as usize) < self.header().directories_end
+    }
+
+    /// The slot of the chunk around `key`, and that chunk's prefix length.
+    ///
+    /// # Safety
+    ///
+    /// The block has this geometry.
+    #[inline(always)]
+    pub unsafe fn descend<A: Address>(self, geometry: &Geometry, key: A) -> (Slot, u8) {
+        let mut depth = geometry.root_bits;
+        // SAFETY: the root has a slot for each value of these bits.
+        let mut slot = unsafe { self.root(key.field(0, depth) as usize) };
+        while self.is_directory(slot) {
+            let first = (slot.offset() | (LINE_BYTES as isize - 1)) + 1;
+            let part = key.field(depth, DIRECTORY_BITS) as isize;
+            // SAFETY: so has a directory, after its head line.
+            slot = unsafe { self.slot_in(first, part) };
+            depth += DIRECTORY_BITS;
+        }
+        (slot, depth)
+    }
+}

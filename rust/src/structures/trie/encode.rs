@@ -1,0 +1,208 @@
+//! Turning a chunk's ranges into its nodes.
+
+use super::form::{Form, Map, Row, Run, Values};
+use super::{ROW_DEPTH, last_depth};
+use crate::Address;
+use crate::chunk::{ESCAPE_HOP, HopId};
+use crate::engine::{LINE_WORDS, Slot, Width};
+use crate::memory::{Buffer, OutOfMemory};
+use crate::ranges::Range;
+use crate::structures::range_list;
+
+/// Cells with one next hop, or one cell with several.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    first: u16,
+    end: u16,
+    /// The numbers of its ranges, of which the first may start before it.
+    ranges: [u32; 2],
+}
+
+impl Span {
+    fn ranges<A>(self, all: &[Range<A>]) -> &[Range<A>] {
+        let [first, last] = self.ranges.map(|number| number as usize);
+        all.get(first..last + 1).unwrap_or_default()
+    }
+
+    fn run(self, number: usize) -> Run {
+        let (first, end) = (self.first.into(), self.end.into());
+        Run { number, first, end }
+    }
+}
+
+/// The next hop of a span, if it has only one and that fits.
+fn only_hop<A>(ranges: &[Range<A>], width: Width) -> Option<HopId> {
+    match ranges {
+        [only] if (only.hop as usize) < width.ids() => Some(only.hop),
+        _ => None,
+    }
+}
+
+pub(super) struct Writer<'a> {
+    pub node: &'a mut Buffer<u32>,
+    /// A stack: the spans of each node from the chunk's first down to the present one.
+    pub spans: &'a mut Buffer<Span>,
+    /// The words that lead from one node to another.
+    pub links: &'a mut Buffer<u32>,
+    pub width: Width,
+}
+
+impl Writer<'_> {
+    /// Pushes the spans of the 256 cells at `depth`, and returns their numbers.
+    fn cut<A: Address>(
+        &mut self,
+        ranges: &[Range<A>],
+        depth: u8,
+    ) -> Result<core::ops::Range<usize>, OutOfMemory> {
+        let (bottom, within_cell) = (self.spans.len(), !A::mask(depth + 8));
+        let mut open = Span {
+            first: 0,
+            end: 256,
+            ranges: [0, 0],
+        };
+        for (number, range) in (1..).zip(ranges.iter().skip(1)) {
+            let cell = range.start.field(depth, 8) as u16;
+            let is_inside = range.start & within_cell != A::ZERO;
+            if cell > open.first {
+                self.close(open, cell)?;
+                open.first = cell;
+                open.ranges[0] = number - u32::from(is_inside);
+            }
+            open.ranges[1] = number;
+        }
+        self.close(open, 256)?;
+        Ok(bottom..self.spans.len())
+    }
+
+    /// Ends a span before a cell. Only its first cell can have several ranges.
+    #[inline(always)]
+    fn close(&mut self, mut span: Span, end: u16) -> Result<(), OutOfMemory> {
+        let [first, last] = span.ranges;
+        if first != last && span.first + 1 < end {
+            span.end = span.first + 1;
+            self.spans.push(span)?;
+            (span.first, span.ranges) = (span.end, [last, last]);
+        }
+        self.spans.push(Span { end, ..span })
+    }
+
+    /// Adds a node for some spans, at the start of a cache line if that spares it one.
+    fn append<F: Form>(
+        &mut self,
+        spans: core::ops::Range<usize>,
+        values: Values,
+    ) -> Result<usize, OutOfMemory> {
+        let (words, room) = (F::words(spans.len(), values), self.room_in_line());
+        if F::ALIGNED || words > room && words <= LINE_WORDS {
+            self.node.append(room, || 0)?;
+        }
+        let spans = self.spans.get(spans).unwrap_or_default();
+        let starts = spans.iter().skip(1).map(|span| span.first.into());
+        F::append(self.node, spans.len(), starts, values)
+    }
+
+    fn room_in_line(&self) -> usize {
+        self.node.len().wrapping_neg() % LINE_WORDS
+    }
+
+    fn set<F: Form>(&mut self, start: usize, run: Run, value: u32, values: Values) {
+        F::set(
+            self.node.get_mut(start..).unwrap_or_default(),
+            run,
+            value,
+            values,
+        );
+    }
+
+    /// Writes the nodes for the addresses at `depth` that `ranges` cover, and
+    /// returns the offset of the first one's slot from the start of the chunk's.
+    /// It recurses once for each level, so three times at most.
+    pub fn write<A: Address, F: Form>(
+        &mut self,
+        ranges: &[Range<A>],
+        depth: u8,
+    ) -> Result<i32, OutOfMemory> {
+        let spans = self.cut(ranges, depth)?;
+        let slot = if depth >= last_depth::<A>() {
+            self.write_hops::<A, F>(ranges, spans.clone())
+        } else if depth == ROW_DEPTH {
+            self.write_slots::<A, Row, F>(ranges, spans.clone(), depth)
+        } else {
+            self.write_slots::<A, F, F>(ranges, spans.clone(), depth)
+        };
+        self.spans.truncate(spans.start);
+        slot
+    }
+
+    fn write_slots<A: Address, This: Form, F: Form>(
+        &mut self,
+        ranges: &[Range<A>],
+        spans: core::ops::Range<usize>,
+        depth: u8,
+    ) -> Result<i32, OutOfMemory> {
+        let start = self.append::<This>(spans.clone(), Values::Slots)?;
+        for (number, at) in spans.enumerate() {
+            let Some(&span) = self.spans.get(at) else {
+                break;
+            };
+            let slot = match span.ranges(ranges) {
+                [only] => Slot::leaf(only.hop).0,
+                several => {
+                    let first_value = start + This::values_start(Values::Slots) / size_of::<u32>();
+                    (self.links)
+                        .push((first_value + This::places(span.run(number)).start) as u32)?;
+                    Slot::at(self.write::<A, F>(several, depth + 8)?).0
+                }
+            };
+            self.set::<This>(start, span.run(number), slot, Values::Slots);
+        }
+        Ok((start * size_of::<u32>()) as i32 + This::skew(Values::Slots))
+    }
+
+    fn write_hops<A: Address, F: Form>(
+        &mut self,
+        ranges: &[Range<A>],
+        spans: core::ops::Range<usize>,
+    ) -> Result<i32, OutOfMemory> {
+        let (values, mut escapes) = (Values::Hops(self.width), false);
+        let start = self.append::<F>(spans.clone(), values)?;
+        let words = self.node.get_mut(start..).unwrap_or_default();
+        let spans = self.spans.get(spans).unwrap_or_default();
+        for (number, span) in spans.iter().enumerate() {
+            let hop = only_hop(span.ranges(ranges), self.width);
+            escapes |= hop.is_none();
+            F::set(words, span.run(number), hop.unwrap_or(ESCAPE_HOP), values);
+        }
+        if escapes {
+            write_lists(self.node, ranges, spans, self.width)?;
+        }
+        Ok((start * size_of::<u32>()) as i32 + F::skew(values))
+    }
+
+    /// Ends the chunk's nodes with the places of their links, as the engine wants them.
+    pub fn list_links(&mut self) -> Result<(), OutOfMemory> {
+        let padding = (self.node.len() + self.links.len() + 1).wrapping_neg() % LINE_WORDS;
+        self.node.append(padding, || 0)?;
+        (self.links.iter()).try_for_each(|&place| self.node.push(place))?;
+        self.node.push(self.links.len() as u32)
+    }
+}
+
+/// Adds a map that leads from each cell that escapes to a list of its ranges.
+fn write_lists<A: Address>(
+    node: &mut Buffer<u32>,
+    ranges: &[Range<A>],
+    spans: &[Span],
+    width: Width,
+) -> Result<(), OutOfMemory> {
+    let escaping = (spans.iter()).filter(|span| only_hop(span.ranges(ranges), width).is_none());
+    let starts = escaping.clone().skip(1).map(|span| span.first.into());
+    let map = Map::append(node, escaping.clone().count(), starts, Values::Slots)?;
+    for (number, span) in escaping.enumerate() {
+        let distance = (node.len() - map) * size_of::<u32>();
+        let words = node.get_mut(map..).unwrap_or_default();
+        Map::set(words, span.run(number), distance as u32, Values::Slots);
+        range_list::append(node, span.ranges(ranges).iter().copied())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,261 @@
+//! `rfib_dxr` and `rfib_spider`: tries that a lookup goes down without a branch.
+//!
+//! After the root's 16 bits, each byte of the address has a level, down to /24
+//! or /48. The last level has next hops, and those above it slots. `rfib_dxr`
+//! keeps each as a compact [`Map`], and `rfib_spider` as a plain [`Row`].
+//!
+//! Every key takes the same steps. Where the addresses below have one next hop, a
+//! slot leads to its leaf, which reads as a node that leads to itself, and at the
+//! last level as one that gives that hop. A directory above the last level reads
+//! as one more node, and any other gives the escape hop.
+//!
+//! A cell of the last level in which the hop changes escapes too. The node is
+//! then followed by a map that leads to a [`range_list`] for each such cell.
+
+mod batch;
+mod encode;
+mod form;
+#[cfg(target_arch = "x86_64")]
+mod vector;
+
+use super::range_list;
+use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
+use crate::cpu::Cpu;
+use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, MOST_ROUTES, Meter, Slot};
+use crate::engine::{Structure, View, Width};
+use crate::memory::Buffer;
+use crate::ranges::Projector;
+use crate::{Address, Key, Setback, Target};
+use core::cmp::Ordering::{Equal, Greater, Less};
+use core::marker::PhantomData;
+use encode::{Span, Writer};
+use form::{Form, Map, Row, SLOTS_AT, Values};
+
+pub(crate) type Dxr<A> = Trie<A, Map>;
+pub(crate) type Spider<A> = Trie<A, Row>;
+
+const ROOT_BITS: u8 = 16;
+/// The few /16s in use are nearly all directories, so this level is always a row.
+const ROW_DEPTH: u8 = ROOT_BITS;
+
+/// The prefix length of a node of the last level.
+const fn last_depth<A: Address>() -> u8 {
+    if A::BITS == 32 { 16 } else { 40 }
+}
+
+#[derive(Default)]
+pub(crate) struct Trie<A, F> {
+    projector: Projector<A>,
+    spans: Buffer<Span>,
+    links: Buffer<u32>,
+    form: PhantomData<F>,
+}
+
+fn leaf<F: Form>(hop: HopId, width: Width) -> Line {
+    let mut line = Line::default();
+    let word_at = |offset: isize| (Slot::LEAF_SKEW as isize + offset) as usize / size_of::<u32>();
+    let fitting = Some(hop).filter(|&hop| (hop as usize) < width.ids());
+    for (offset, word) in [
+        (F::HOPS_AT, fitting.unwrap_or(ESCAPE_HOP)),
+        (SLOTS_AT, Slot::leaf(hop).0),
+    ] {
+        if let Some(place) = line.get_mut(word_at(offset)) {
+            *place = word;
+        }
+    }
+    line
+}
+
+// A leaf's hop is read at either width.
+static_assertions::const_assert!(cfg!(target_endian = "little"));
+
+fn directory<A: Address, F: Form>(depth: u8) -> (Line, i32) {
+    if depth < last_depth::<A>() {
+        (
+            Map::directory_head(),
+            (size_of::<Line>() as isize - SLOTS_AT) as i32,
+        )
+    } else {
+        (leaf::<F>(ESCAPE_HOP, Width::Narrow), Slot::LEAF_SKEW)
+    }
+}
+
+/// One step down from a level above the last.
+///
+/// # Safety
+///
+/// `slot` is one for that depth, in a block that a trie of this form filled.
+#[inline(always)]
+unsafe fn follow<F: Form>(view: View<'_>, slot: Slot, depth: u8, cell: u8) -> Slot {
+    match depth {
+        // SAFETY: as the caller promised.
+        ROW_DEPTH => unsafe { Row::follow(view, slot, cell) },
+        // SAFETY: as the caller promised.
+        _ => unsafe { F::follow(view, slot, cell) },
+    }
+}
+
+/// The quick way, from a key's first 16 bits and its byte at each depth.
+///
+/// # Safety
+///
+/// A trie of this form filled `view`, with hops of this width.
+#[inline(always)]
+unsafe fn walk<A: Address, F: Form>(
+    view: View<'_>,
+    root: u16,
+    cell: impl Fn(u8) -> u8,
+    width: Width,
+) -> HopId {
+    // SAFETY: the root has a slot for each value of 16 bits.
+    let mut slot = unsafe { view.root(root.into()) };
+    for depth in [16, 24, 32] {
+        if depth < last_depth::<A>() {
+            // SAFETY: each step gives a slot for the next depth.
+            slot = unsafe { follow::<F>(view, slot, depth, cell(depth)) };
+        }
+    }
+    // SAFETY: this is the last level.
+    unsafe { F::hop(view, slot, cell(last_depth::<A>()), width) }
+}
+
+impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
+    const GEOMETRY: Geometry = Geometry {
+        root_bits: ROOT_BITS,
+        route_limit: |length| match length.cmp(&last_depth::<A>()) {
+            // A row is as large as a directory, so smaller chunks cost it no memory.
+            Less if F::ALIGNED => 64,
+            Less => 160,
+            // A directory here would take all of its keys the slow way.
+            Equal => MOST_ROUTES,
+            Greater => 512,
+        },
+        unit_shift: match (A::BITS, F::ALIGNED) {
+            (32, false) => 0,
+            _ => LINE_WORDS.ilog2() as u8,
+        },
+        tag_shift: 0,
+        has_links: A::BITS == 128,
+        has_width: true,
+        disguises: Some(Disguises {
+            leaf: leaf::<F>,
+            directory: directory::<A, F>,
+        }),
+    };
+    // Spider takes the switch, but is built from ranges, which ORTC leaves as they are.
+    const AGGREGATES: Option<bool> = if F::ALIGNED { Some(false) } else { None };
+    const HAS_VECTORS: bool = A::BITS == 32 && cfg!(target_arch = "x86_64");
+
+    type Shared = ();
+
+    fn encode(
+        &mut self,
+        chunk: &Chunk<'_, A>,
+        (): &(),
+        width: Width,
+        node: &mut Buffer<u32>,
+    ) -> Result<Encoded, Setback> {
+        let ranges = self.projector.project(chunk)?;
+        if let [only] = ranges {
+            return Ok(Encoded::Uniform(only.hop));
+        }
+        self.spans.clear();
+        self.links.clear();
+        let mut writer = Writer {
+            node,
+            spans: &mut self.spans,
+            links: &mut self.links,
+            width,
+        };
+        let tag = writer.write::<A, F>(ranges, chunk.prefix.length())?;
+        if Self::GEOMETRY.has_links {
+            writer.list_links()?;
+        }
+        Ok(Encoded::Node(tag))
+    }
+
+    fn format(_: Slot, width: Width) -> &'static str {
+        let [narrow, wide] = F::NAMES;
+        if width == Width::Narrow { narrow } else { wide }
+    }
+
+    #[inline(always)]
+    unsafe fn search<C: Cpu>(
+        view: View<'_>,
+        mut slot: Slot,
+        mut depth: u8,
+        key: A,
+        meter: &mut impl Meter,
+    ) -> HopId {
+        let cell = |depth| key.field(depth, 8) as u8;
+        while depth < last_depth::<A>() {
+            meter.step();
+            // SAFETY: the slot leads to a node for this depth.
+            slot = unsafe { follow::<F>(view, slot, depth, cell(depth)) };
+            if let Some(hop) = slot.hop() {
+                return hop;
+            }
+            depth += 8;
+        }
+        meter.step();
+        // SAFETY: this is the last level.
+        let hop = unsafe { F::hop(view, slot, cell(depth), view.width()) };
+        if hop != ESCAPE_HOP {
+            return hop;
+        }
+        // SAFETY: the slot leads to a real node.
+        let map = unsafe { F::end(view, slot, view.width()) };
+        let map_slot = Slot::at(map as i32 + Map::skew(Values::Slots));
+        // SAFETY: a node with a cell that escapes is followed by a map.
+        let distance = unsafe { Map::follow(view, map_slot, cell(depth)) };
+        // SAFETY: which leads to that cell's list.
+        unsafe { range_list::search(view.at(map + distance.0 as isize), key, meter) }
+    }
+
+    #[inline(always)]
+    unsafe fn quick<C: Cpu>(view: View<'_>, key: A, _: &mut impl Meter) -> HopId {
+        let (root, cell) = (key.field(0, 16) as u16, |depth| key.field(depth, 8) as u8);
+        // SAFETY: as the caller promised.
+        unsafe { walk::<A, F>(view, root, cell, view.width()) }
+    }
+
+    #[inline(always)]
+    unsafe fn quick_from_packet<C: Cpu>(view: View<'_>, key: Key, width: Width) -> HopId {
+        if A::BITS == 32 {
+            // SAFETY: the caller filled this member.
+            let key = u32::from_be(unsafe { key.v4 });
+            // SAFETY: as the caller promised.
+            return unsafe { walk::<A, F>(view, (key >> 16) as u16, |_| (key >> 8) as u8, width) };
+        }
+        // SAFETY: the caller filled this member with a readable pointer.
+        let octets = unsafe { &*key.v6 };
+        let [first, second, ..] = *octets;
+        let cell = |depth: u8| octets.get(usize::from(depth / 8)).copied().unwrap_or(0);
+        // SAFETY: as the caller promised.
+        unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) }
+    }
+
+    #[inline(always)]
+    unsafe fn batch<C: Cpu>(
+        view: View<'_>,
+        keys: &[A],
+        targets: &mut [Target],
+        slow: impl Fn(&A) -> Target,
+    ) {
+        match view.width() {
+            // SAFETY: as the caller promised.
+            Width::Narrow => unsafe {
+                batch::run::<A, F>(view, keys, targets, slow, Width::Narrow)
+            },
+            // SAFETY: as the caller promised.
+            Width::Wide => unsafe { batch::run::<A, F>(view, keys, targets, slow, Width::Wide) },
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[A], targets: &mut [Target]) -> bool {
+        // SAFETY: as the caller promised; only IPv4 has vectors.
+        unsafe { vector::run::<F, C>(view, keys.as_ptr().cast(), targets) }
+    }
+}
