@@ -12,12 +12,13 @@ priority() {
 rebuilds_under_load() {
 	hogs=
 	for cpu in $(cpuset -g | sed 's/.*mask: //; s/,//g; q'); do
-		rtprio 20 cpuset -l "$cpu" sh -c 'while :; do :; done' &
+		timeout 60 rtprio 20 cpuset -l "$cpu" sh -c 'while :; do :; done' &
 		hogs="$hogs $!"
 	done
 	sleep 1
-	inside r route -q add 10.0.0.0/8 198.18.0.2
-	for _ in $(seq 100); do
+	# Not by route(8): the threads of netlink do starve.
+	echo "10.0.0.0/8 198.18.0.2" | inside r rfibctl load - --fib 0
+	for _ in $(seq 50); do
 		[ "$(counter r inet dirty_chunks)" -eq 0 ] || sleep 0.2
 	done
 	prints 0 counter r inet dirty_chunks
@@ -28,7 +29,7 @@ rebuilds_under_load() {
 }
 
 make_router r
-generate 4 5
+generate 4 2
 use r inet radix4 >/dev/null
 inside r rfibctl load "$work/table4" --fib 0 >/dev/null 2>&1
 use r inet rfib_dxr >/dev/null

@@ -42,6 +42,8 @@ struct Plan<'a, A> {
     paths: HashMap<HopNumber, Paths>,
     /// The number of paths of each route in the FIB.
     present: HashMap<Prefix<A>, usize>,
+    /// The gateways of those with several: the kernel deletes them only one by one.
+    groups: HashMap<Prefix<A>, Paths>,
 }
 
 impl<'a, A: Ip> Plan<'a, A> {
@@ -50,6 +52,7 @@ impl<'a, A: Ip> Plan<'a, A> {
             changes: A::of(changes),
             paths: HashMap::from([(NO_ROUTE, Paths::new())]),
             present: HashMap::new(),
+            groups: HashMap::new(),
         };
         for &(_, hop) in plan.changes {
             if let Entry::Vacant(entry) = plan.paths.entry(hop) {
@@ -57,11 +60,16 @@ impl<'a, A: Ip> Plan<'a, A> {
             }
         }
         if !plan.changes.is_empty() {
-            plan.present.extend(
-                dump::read(fib)?
-                    .iter()
-                    .map(|it| (it.prefix, it.paths.len())),
-            );
+            for route in dump::read(fib)? {
+                plan.present.insert(route.prefix, route.paths.len());
+                if route.paths.len() > 1 {
+                    let paths = route
+                        .paths
+                        .iter()
+                        .filter_map(|it| Some((it.gateway?, it.flags)));
+                    plan.groups.insert(route.prefix, paths.collect());
+                }
+            }
         }
         Ok(plan)
     }
@@ -90,8 +98,15 @@ impl<'a, A: Ip> Plan<'a, A> {
                 // In one step, so that no packet meets the prefix without a route.
                 (1, [path]) => send(message::CHANGE, Some(path))?,
                 (had, _) => {
-                    if had > 0 {
-                        send(message::DELETE, None)?;
+                    match self.groups.remove(&prefix) {
+                        Some(old) => {
+                            (old.iter()).try_for_each(|it| send(message::DELETE, Some(it)))?
+                        }
+                        None if had > 0 => send(message::DELETE, None)?,
+                        None => {}
+                    }
+                    if paths.len() > 1 {
+                        self.groups.insert(prefix, paths.clone());
                     }
                     paths
                         .iter()
