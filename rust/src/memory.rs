@@ -66,6 +66,8 @@ pub(crate) fn as_bytes_mut(words: &mut [u32]) -> &mut [u8] {
     unsafe { core::slice::from_raw_parts_mut(words.as_mut_ptr().cast(), size_of_val(words)) }
 }
 
+const FIRST_GROWTH_BYTES: usize = 1000;
+
 /// A `Vec` without the methods that abort.
 #[derive(Debug)]
 pub(crate) struct Buffer<T>(Vec<T>);
@@ -97,7 +99,11 @@ impl<T> Buffer<T> {
         mut item: impl FnMut() -> T,
     ) -> Result<&mut [T], OutOfMemory> {
         let len = self.0.len();
-        self.0.try_reserve(count).map_err(|_| OutOfMemory)?;
+        if self.0.capacity() - len < count {
+            // Most buffers are scratch space, which would else grow in many small steps.
+            let least = FIRST_GROWTH_BYTES / size_of::<T>().max(1);
+            (self.0.try_reserve(count.max(least))).map_err(|_| OutOfMemory)?;
+        }
         let spare = self.0.spare_capacity_mut().get_mut(..count);
         for place in spare.ok_or(OutOfMemory)? {
             place.write(item());
@@ -118,6 +124,12 @@ impl<T> Buffer<T> {
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         self.0.pop()
+    }
+
+    /// Empties it, and makes sure that so many items will need no allocation.
+    pub fn reset(&mut self, capacity: usize) -> Result<(), OutOfMemory> {
+        self.0.clear();
+        self.0.try_reserve_exact(capacity).map_err(|_| OutOfMemory)
     }
 
     pub fn truncate(&mut self, len: usize) {

@@ -1,7 +1,7 @@
 //! Taking one claimed chunk from the tree to its published node.
 
 use super::algorithm::{Algorithm, Encoder};
-use super::geometry::{Capacity, MOST_ROUTES};
+use super::geometry::Capacity;
 use super::marks::Slots;
 use super::slot::Slot;
 use super::snapshot::{Copied, Snapshot};
@@ -27,9 +27,9 @@ pub(super) struct Scratch<A> {
 impl<A: Address> Scratch<A> {
     pub fn new(algorithm: &Algorithm<A>) -> Result<Self, OutOfMemory> {
         Ok(Self {
-            snapshot: Snapshot::new(MOST_ROUTES)?,
+            snapshot: Snapshot::default(),
             encoder: (algorithm.new_encoder)()?,
-            node: Buffer::with_capacity(256)?,
+            node: Buffer::default(),
             ortc: Ortc::default(),
             projector: Projector::default(),
             aggregated: Buffer::default(),
@@ -94,7 +94,7 @@ impl<A: Address> Worker<'_, A> {
         limit: usize,
         snapshot: &mut Snapshot<A>,
     ) -> Result<bool, Setback> {
-        snapshot.clear();
+        snapshot.start(limit)?;
         let mut from = prefix.first();
         loop {
             let mut copied = Err(Setback::IrregularRoute);
@@ -118,8 +118,10 @@ impl<A: Address> Worker<'_, A> {
         }
         let (block, numbering, mut waited) = (self.block(), &self.books.numbering, false);
         if numbering.count() > block.capacity.hops {
+            // Room for those still to come saves a move for each doubling.
+            let expected = self.table.host.most_next_hops().unwrap_or(0);
             return Err(Obstacle::NoRoom(Capacity {
-                hops: numbering.count(),
+                hops: expected.max(numbering.count()),
                 ..Capacity::default()
             }));
         }

@@ -23,6 +23,9 @@ const MIN_HOPS: usize = 16;
 const LEAST_SLACK: usize = 1;
 const STEADY_SLACK: usize = 4;
 const GROWING_SLACK: usize = 16;
+/// A small block's moves cost far more than its nodes, so a first build hurries past them.
+const STARTING_SLACK: usize = 112;
+const SMALL_BYTES: usize = 1 << 20;
 
 /// The capacity for a need plus slack; none if slots cannot address that.
 fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
@@ -83,10 +86,11 @@ impl<A: Address> Worker<'_, A> {
     pub(super) fn make_room(&mut self, extra: Capacity) -> Result<(), Setback> {
         let ledger = &self.books.ledger;
         let little_garbage = ledger.live_units >= ledger.used_units / 8 * 7;
-        let slack = if little_garbage {
-            GROWING_SLACK
-        } else {
-            STEADY_SLACK
+        let much_to_build = self.block().marks.pending_count() > self.geometry().root_slots() / 4;
+        let slack = match little_garbage {
+            true if much_to_build && self.bytes() < SMALL_BYTES => STARTING_SLACK,
+            true => GROWING_SLACK,
+            false => STEADY_SLACK,
         };
         let limit = self.books.growth_limit.max(self.bytes());
         let mut setback = Setback::FormatLimit;

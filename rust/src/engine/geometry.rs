@@ -19,9 +19,6 @@ pub(super) const DIRECTORY_GROUPS: usize = DIRECTORY_SLOTS / GROUP_SLOTS;
 pub(super) const DIRECTORY_BYTES: usize = LINE_BYTES + DIRECTORY_SLOTS * size_of::<u32>();
 pub(crate) const ROOT_OFFSET: usize = LINE_BYTES;
 
-/// No route limit is higher.
-pub(crate) const MOST_ROUTES: usize = 1024;
-
 pub(crate) type Line = [u32; LINE_WORDS];
 
 /// The size of the next hops in a block's nodes.
@@ -72,7 +69,7 @@ pub(crate) struct Geometry {
 impl Geometry {
     pub const PLAIN: Self = Self {
         root_bits: 16,
-        route_limit: |_| MOST_ROUTES,
+        route_limit: |_| 1024,
         unit_shift: 0,
         tag_shift: 0,
         has_links: false,
@@ -83,7 +80,7 @@ impl Geometry {
     /// IPv6 has no natural chunk size, so its limit sets what a change costs.
     pub const fn for_family<A: Address>() -> Self {
         Self {
-            route_limit: |_| if A::BITS == 32 { MOST_ROUTES } else { 256 },
+            route_limit: |_| if A::BITS == 32 { 1024 } else { 256 },
             ..Self::PLAIN
         }
     }

@@ -33,7 +33,7 @@ mod worker;
 pub use algorithm::Algorithm;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
-pub(crate) use geometry::{Disguises, Geometry, Line, MOST_ROUTES, Width};
+pub(crate) use geometry::{Disguises, Geometry, Line, Width};
 pub use lookup::LookupFn;
 pub(crate) use slot::{LINE_WORDS, Slot};
 pub use stats::{Probes, Stats};

@@ -1,5 +1,6 @@
 //! One chunk's routes, copied out of the tree.
 
+use super::marks::{GROUP_BITS, Slots};
 use super::numbering::Numbering;
 use crate::chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HopId, Rule};
 use crate::memory::{Buffer, OutOfMemory};
@@ -21,6 +22,7 @@ pub(super) enum Copied<A> {
     Crowded,
 }
 
+#[derive(Default)]
 pub(super) struct Snapshot<A> {
     cover: Option<Hop>,
     routes: Buffer<Route<A>>,
@@ -28,17 +30,9 @@ pub(super) struct Snapshot<A> {
 }
 
 impl<A: Address> Snapshot<A> {
-    /// Reserves room now, so that nothing is allocated under the lock.
-    pub fn new(route_limit: usize) -> Result<Self, OutOfMemory> {
-        Ok(Self {
-            cover: None,
-            routes: Buffer::with_capacity(route_limit)?,
-            rules: Buffer::default(),
-        })
-    }
-
-    pub fn clear(&mut self) {
-        self.routes.clear();
+    /// Reserves room for a copy now, so that nothing is allocated under the lock.
+    pub fn start(&mut self, limit: usize) -> Result<(), OutOfMemory> {
+        self.routes.reset(limit)
     }
 
     /// Copies one hold's worth of the routes inside `chunk`, from an address on.
@@ -83,6 +77,15 @@ impl<A: Address> Snapshot<A> {
 
     pub fn hops(&self) -> impl Iterator<Item = Hop> {
         self.routes.iter().map(|route| route.hop).chain(self.cover)
+    }
+
+    /// The bits of the slots that the routes overlap, if they are a group's.
+    pub fn touched_slots(&self, group: Prefix<A>) -> u64 {
+        let slot = |address: A| address.field(group.length(), GROUP_BITS) as usize;
+        self.routes.iter().fold(0, |bits, route| {
+            let (first, last) = (slot(route.prefix.first()), slot(route.prefix.last()));
+            bits | Slots::run(first, last + 1 - first).bits
+        })
     }
 
     pub fn fallback(&self, numbering: &Numbering) -> HopId {

@@ -16,6 +16,9 @@ use crate::sync::Ordering;
 use crate::{Address, Prefix, Setback, Target, Tree};
 use alloc::boxed::Box;
 
+/// A group with more routes has too few gaps to be worth a look.
+const SPARSE_ROUTES: usize = 128;
+
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[must_use]
@@ -271,11 +274,13 @@ impl<A: Address> Worker<'_, A> {
         let Some(addresses) = self.books.ledger.prefix_of(group) else {
             return 1;
         };
-        let queued = self.block().marks.queued(group);
-        let mut spent = 1;
-        let mut emptied = queued.bits == !0 && self.fill_if_empty(group, addresses, scratch);
-        let to_build = if emptied { 0 } else { GROUP_SLOTS };
-        for index in queued.indices().take(to_build) {
+        let mut queued = self.block().marks.queued(group);
+        let (mut spent, mut emptied) = (1, false);
+        if queued.bits == !0 {
+            queued.bits = self.fill_gaps(group, addresses, &mut scratch.snapshot);
+            emptied = queued.bits != !0;
+        }
+        for index in queued.indices() {
             self.table.host.rest();
             self.claim(Slots::one(index));
             spent += 1;
@@ -377,18 +382,19 @@ impl<A: Address> Worker<'_, A> {
         false
     }
 
-    /// Settles a whole group with one look at the tree if it has no routes
-    /// inside, as most of the address space has not. If it has, it stays queued.
-    fn fill_if_empty(&mut self, group: usize, prefix: Prefix<A>, scratch: &mut Scratch<A>) -> bool {
-        let (slots, copy) = (Slots::all(group), &mut scratch.snapshot);
-        self.claim(slots);
-        let empty = self.copy(prefix, 0, copy) == Ok(true) && self.register_hops(copy).is_ok();
-        if empty {
-            self.publish(slots, Slot::leaf(copy.fallback(&self.books.numbering)));
-        } else {
-            self.block().marks.requeue(slots);
+    /// Settles, with one look at the tree, the slots of a sparse group that no
+    /// route inside it touches, as most of the address space is. Returns the
+    /// others, which stay queued.
+    fn fill_gaps(&mut self, group: usize, prefix: Prefix<A>, copy: &mut Snapshot<A>) -> u64 {
+        self.claim(Slots::all(group));
+        let mut bits = !0;
+        if self.copy(prefix, SPARSE_ROUTES, copy) == Ok(true) && self.register_hops(copy).is_ok() {
+            bits = copy.touched_slots(prefix);
+            let gaps = Slots { group, bits: !bits };
+            self.publish(gaps, Slot::leaf(copy.fallback(&self.books.numbering)));
         }
-        empty
+        self.block().marks.requeue(Slots { group, bits });
+        bits
     }
 
     /// Gives up the directory around a group if one node would do by a margin.

@@ -135,9 +135,9 @@ impl<A: Address> Structure<A> for Rope<A> {
         meter: &mut impl Meter,
     ) -> HopId {
         // SAFETY: this structure filled the block.
-        let keying = unsafe { view.shared::<Keying>() };
+        let Keying { hasher, .. } = *unsafe { view.shared() };
         // SAFETY: the slot leads to a node, made with that hasher.
-        unsafe { search::<A, C>(view.at(slot.offset()), &keying.hasher, key, meter) }
+        unsafe { search::<A, C>(view.at(slot.offset()), &hasher, key, meter) }
     }
 }
 

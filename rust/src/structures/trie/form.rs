@@ -186,14 +186,28 @@ impl Map {
     pub(super) const ENDS_AT: isize = -8;
     pub(super) const COUNTS_AT: isize = 24;
 
-    /// The head of a directory that reads as a map with a run for each cell.
-    pub(super) fn directory_head() -> Line {
-        let mut line = Line::default();
-        let start = size_of::<Line>() - Self::values_start(Values::Slots);
-        let head = as_bytes_mut(&mut line).get_mut(start..);
-        Self::write_head(head.unwrap_or_default(), 1..CELLS);
-        line
-    }
+    /// The head line of a directory that reads as a map with a run for each cell.
+    pub(super) const DIRECTORY_HEAD: Line = {
+        let (all, counts) = (u32::MAX, u32::from_le_bytes([64, 128, 192, 255]));
+        [
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            all,
+            all,
+            all,
+            all,
+            all,
+            all,
+            all,
+            all >> 1,
+            counts,
+            0,
+        ]
+    };
 }
 
 impl Form for Map {

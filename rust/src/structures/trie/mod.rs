@@ -21,7 +21,7 @@ mod vector;
 use super::range_list;
 use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
 use crate::cpu::Cpu;
-use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, MOST_ROUTES, Meter, Slot};
+use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, Meter, Slot};
 use crate::engine::{Structure, View, Width};
 use crate::memory::Buffer;
 use crate::ranges::Projector;
@@ -72,7 +72,7 @@ static_assertions::const_assert!(cfg!(target_endian = "little"));
 fn directory<A: Address, F: Form>(depth: u8) -> (Line, i32) {
     if depth < last_depth::<A>() {
         (
-            Map::directory_head(),
+            Map::DIRECTORY_HEAD,
             (size_of::<Line>() as isize - SLOTS_AT) as i32,
         )
     } else {
@@ -125,9 +125,9 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         route_limit: |length| match length.cmp(&last_depth::<A>()) {
             // A row is as large as a directory, so smaller chunks cost it no memory.
             Less if F::ALIGNED => 64,
-            Less => 160,
+            Less => 112,
             // A directory here would take all of its keys the slow way.
-            Equal => MOST_ROUTES,
+            Equal => 1024,
             Greater => 512,
         },
         unit_shift: match (A::BITS, F::ALIGNED) {
