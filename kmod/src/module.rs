@@ -79,7 +79,7 @@ impl<K: Kernel> Module<K> {
     /// Sets the cap, for the instances that exist too; 0 is none.
     pub fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
         self.settings.set_max_bytes(value)?;
-        if !self.inet.is_empty() || !self.inet6.is_empty() {
+        if self.has_instances() {
             self.arm_timer();
         }
         Ok(())
@@ -118,6 +118,8 @@ impl<K: Kernel> Module<K> {
     /// The answer to [`Kernel::call_after_epoch`].
     pub fn epoch_ended(&self) {
         self.holds.end_wait(&self.kernel);
+        // With fewer next hops, a table may fit a smaller format.
+        self.arm_timer();
     }
 
     /// Whether a next hop still has a reference from the module.
@@ -197,6 +199,10 @@ impl<K: Kernel> Module<K> {
     /// Frees what can be freed, and says whether any instance is left.
     pub fn is_in_use(&self) -> bool {
         self.run(Job::Reap);
+        self.has_instances()
+    }
+
+    fn has_instances(&self) -> bool {
         !self.inet.is_empty() || !self.inet6.is_empty()
     }
 }

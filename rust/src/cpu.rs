@@ -152,15 +152,21 @@ levels!(Portable, Popcnt, Bmi2, Avx2, Avx512);
 /// Starts to load a cache line. Any address will do.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
+    prefetch_at::<0>(address.cast());
+}
+
+/// [`prefetch`] at an offset, which on amd64 takes no instruction of its own.
+#[inline(always)]
+pub(crate) fn prefetch_at<const OFFSET: isize>(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch cannot fault.
     unsafe {
-        core::arch::asm!("prefetcht0 [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+        core::arch::asm!("prefetcht0 [{} + {}]", in(reg) address, const OFFSET, options(readonly, nostack, preserves_flags));
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: a prefetch cannot fault.
     unsafe {
-        core::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+        core::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.wrapping_offset(OFFSET), options(readonly, nostack, preserves_flags));
     }
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;

@@ -14,13 +14,14 @@ pub(crate) const LINE_WORDS: usize = LINE_BYTES / size_of::<u32>();
 /// | Among the directories | The head line of 256 slots for smaller chunks. |
 /// | Beyond them | A node. The structure may shift the offset, and add a tag. |
 ///
-/// It is stored with a bias, which costs a lookup nothing, where a sign would cost an instruction.
+/// On amd64 it is stored with a bias, which costs a lookup nothing where a sign
+/// would cost an instruction. Elsewhere it is the other way round.
 #[repr(transparent)]
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub(crate) struct Slot(pub u32);
 
 impl Slot {
-    pub const BIAS: usize = HOP_IDS * LINE_BYTES;
+    pub const BIAS: usize = cfg!(target_arch = "x86_64") as usize * HOP_IDS * LINE_BYTES;
     /// How far into its line the slot of a leaf points.
     pub const LEAF_SKEW: i32 = 8;
     pub const DIRTY: Self = Self::leaf(ESCAPE_HOP);
@@ -53,6 +54,9 @@ impl Slot {
 
     #[inline(always)]
     pub const fn offset(self) -> isize {
-        self.0 as isize - Self::BIAS as isize
+        match Self::BIAS {
+            0 => self.0 as i32 as isize,
+            bias => self.0 as isize - bias as isize,
+        }
     }
 }

@@ -99,9 +99,10 @@ impl<A: Address> Worker<'_, A> {
     fn carry_on(&mut self, budget: usize) -> Progress {
         if self.books.cursor == 0 {
             self.settle_default();
-            // Without the memory, the table is only larger than it might be.
-            if self.could_be_narrow() && self.start_draft(Width::Narrow).is_err() {
-                self.figures().failed_allocations.add(1);
+            if self.could_be_narrow()
+                && let Err(setback) = self.start_draft(Width::Narrow)
+            {
+                self.stall(setback);
             }
         }
         let Ok(mut scratch) = Scratch::new(self.table.algorithm()) else {
@@ -165,7 +166,8 @@ impl<A: Address> Worker<'_, A> {
         self.books.cursor != 0
             || self.block().marks.has_hints()
             || self.default_escapes()
-            || self.books.stalled.is_none() && (self.has_outgrown_width() || self.has_draft())
+            || self.books.stalled.is_none()
+                && (self.has_outgrown_width() || self.could_be_narrow() || self.has_draft())
     }
 
     /// Lets the next pass try the chunks that could not be built.

@@ -35,7 +35,7 @@ show
 make_router many "$(structures inet | grep -c .)"
 fib=0
 for structure in $(structures inet); do
-	inside many rfibctl algo "$structure" --fib $fib >/dev/null
+	inside many rfibctl algo "$structure" --fib $fib --quiet >/dev/null
 	inside many rfibctl load "$work/table" --updates "$work/churn" --fib $fib >/dev/null 2>&1
 	fib=$((fib + 1))
 done

@@ -4,6 +4,7 @@
 . "${0%/*}/../lib.sh"
 
 ROUNDS=200
+need_vimage
 
 jails_die_with_rebuilds_pending() {
 	# shellcheck disable=SC2046 # one word for each structure
@@ -60,6 +61,10 @@ routing_growth() {
 	echo $(($(malloc_count routetbl) - before))
 }
 
+is_as_small_as() {
+	[ "$(counter r inet lookup_bytes)" -le "$1" ]
+}
+
 stock_jail() {
 	jail -c vnet path=/ command=sh -c "ifconfig lo0 inet 127.0.0.1/8 &&
 	    sysctl $ALGO.inet.algo=radix4 $ALGO.inet6.algo=radix6"
@@ -95,13 +100,12 @@ built r inet
 check "their interface is destroyed" inside r ifconfig r_up destroy
 check "verify passes at once" inside r rfibctl verify --random 20000
 built r inet
-check "the memory returns, but for the map of next hops" \
-    test "$(counter r inet lookup_bytes)" -lt $((empty + 16384))
+check "the memory returns, that for next hops too" eventually is_as_small_as "$empty"
 
 inside left ping -q -i 0.01 203.0.113.2 >/dev/null &
 for fibs in 2 64 512 1024; do
 	check "net.fibs grows to $fibs under traffic" inside r sysctl net.fibs=$fibs
-	inside r rfibctl algo dxr --fib $((fibs - 1)) >/dev/null
+	inside r rfibctl algo dxr --fib $((fibs - 1)) --quiet >/dev/null
 done
 kill $!
 check "the last FIB is served" built r inet 1023

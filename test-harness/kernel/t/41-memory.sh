@@ -19,7 +19,7 @@ check "without memory, a structure cannot be chosen" fails_with "Invalid argumen
 check "and the old one stays" prints radix4 inside r sysctl -n $ALGO.inet.algo
 sysctl $FAIL=off >/dev/null
 
-inside r rfibctl algo dxr >/dev/null
+inside r rfibctl algo dxr --quiet >/dev/null
 built r inet
 inside right ifconfig lo0 alias 10.1.2.3/32
 sysctl $FAIL=return >/dev/null
@@ -31,7 +31,7 @@ sysctl $FAIL=off >/dev/null
 check "it is built once there is memory" built r inet
 
 for structure in dxr spider rope cuckoo; do
-	inside r rfibctl algo $structure >/dev/null
+	inside r rfibctl algo $structure --quiet >/dev/null
 	sysctl "$FAIL=5%return" >/dev/null
 	inside r rfibctl load "$work/table" --updates "$work/churn" --fib 0 >/dev/null 2>&1
 	# The query needs memory too.

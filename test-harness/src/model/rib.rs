@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 
 pub(super) struct State<A: Served> {
     rib: userspace::Rib<A>,
+    kernel: &'static ModelKernel,
     vnet: usize,
     /// The addresses of subscribed instances.
     subscribers: Mutex<Vec<usize>>,
@@ -28,9 +29,10 @@ pub(super) struct State<A: Served> {
 pub struct ModelRib<A: Served>(pub(super) Arc<State<A>>);
 
 impl<A: Served> ModelRib<A> {
-    pub(super) fn new(kernel: &ModelKernel, vnet: usize) -> Self {
+    pub(super) fn new(kernel: &'static ModelKernel, vnet: usize) -> Self {
         Self(Arc::new(State {
             rib: userspace::Rib::new(kernel.epoch.clone()),
+            kernel,
             vnet,
             subscribers: Mutex::new(Vec::with_capacity(8)),
             default: AtomicUsize::new(0),
@@ -88,7 +90,7 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
     }
 
     fn most_next_hops(&self) -> Option<usize> {
-        self.head().most_next_hops()
+        Some(self.0.kernel.next_hop_count())
     }
 
     fn nanos(&self) -> u64 {

@@ -3,7 +3,7 @@
 use crate::common::allocator::failing;
 use crate::common::{address, configs, prefix};
 use rfib::Prefix;
-use rfib_kmod::Module;
+use rfib_kmod::{Job, Module};
 use rfibctl::model::{CachedRoute, ModelFib, ModelKernel, advance, end_one_wait, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, target};
 
@@ -11,6 +11,7 @@ both_families!(
     next_hops_may_multiply_while_nothing_can_be_allocated,
     a_replaced_next_hop_outlives_the_epoch_and_no_more,
     every_change_reaches_a_socket,
+    memory_returns_when_next_hops_go_after_their_routes,
 );
 
 const ALL: std::ops::Range<usize> = 0..usize::MAX;
@@ -114,4 +115,17 @@ fn every_change_reaches_a_socket<A: Ip>() {
         assert_eq!(fib.send(&mut socket, to), target(expected));
         advance(module, 5);
     }
+}
+
+fn memory_returns_when_next_hops_go_after_their_routes<A: Ip>() {
+    let (module, mut fib) = attached::<A>();
+    let empty = fib.stats().unwrap().lookup_bytes;
+    let network = |number: u32| prefix(&format!("10.{}.{}.0/24", number / 256, number % 256));
+    (2..600).for_each(|number| fib.change((network(number), number)));
+    advance(module, 10);
+    (2..600).for_each(|number| fib.change((network(number), NO_ROUTE)));
+    module.run(Job::Rebuild);
+    assert!(fib.stats().unwrap().lookup_bytes > empty + 16_384);
+    advance(module, 10);
+    assert_eq!(fib.stats().unwrap().lookup_bytes, empty);
 }

@@ -20,7 +20,7 @@ mod vector;
 
 use super::range_list;
 use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, prefetch_at};
 use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, Meter, Slot};
 use crate::engine::{Structure, View, Width};
 use crate::memory::Buffer;
@@ -109,6 +109,11 @@ unsafe fn walk<A: Address, F: Form>(
 ) -> HopId {
     // SAFETY: the root has a slot for each value of 16 bits.
     let mut slot = unsafe { view.root(root.into()) };
+    if A::BITS == 32 && !F::ALIGNED {
+        // The hop is likely in the map's next line; the two misses can then overlap.
+        const BIAS: isize = Slot::BIAS as isize;
+        prefetch_at::<{ Map::HOPS_AT + 60 - BIAS }>(view.at(slot.offset() + BIAS));
+    }
     for depth in [16, 24, 32] {
         if depth < last_depth::<A>() {
             // SAFETY: each step gives a slot for the next depth.
