@@ -5,8 +5,8 @@ KMODDIR?=	/boot/modules
 CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
-.PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod test-kernel lint deps
-.PHONY: install uninstall dist clean
+.PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel
+.PHONY: lint deps install uninstall dist clean
 
 all: rfibctl kmod
 
@@ -39,14 +39,18 @@ bench:
 	    bench $(TABLE) $(BENCH)
 
 kmod:
-	SYSDIR="$(SYSDIR)" sh kmod/build.sh
+	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" sh kmod/build.sh
 
 check-kmod: kmod
-	sh kmod/check-module.sh target/kmod/rfib.ko
+	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-module.sh
+
+check-port: kmod
+	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-port-build.sh
 
 test-kernel: kmod
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
-	    SOAK="$(SOAK)" sh test-harness/kernel/run.sh
+	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
+	    sh test-harness/kernel/run.sh
 
 lint:
 	$(CARGO) fmt --all --check
@@ -57,6 +61,7 @@ lint:
 	$(CARGO) clippy --locked --manifest-path test-harness/fuzz/Cargo.toml \
 	    --target-dir target -- -D warnings
 	sh kmod/build.sh --clippy
+	TARGET_ARCH=aarch64 sh kmod/build.sh --clippy
 	sh test-harness/kernel/cross-rfibctl.sh --clippy
 	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl.8
 	shellcheck -x .ci/run freebsd/rfib.in `git ls-files '*.sh'`
@@ -66,7 +71,7 @@ deps:
 
 install uninstall:
 	DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" KMODDIR="$(KMODDIR)" RFIBCTL="$(RFIBCTL)" \
-	    sh scripts/install.sh $@
+	    KMOD="$(KMOD)" sh scripts/install.sh $@
 
 dist:
 	mkdir -p target

@@ -5,10 +5,15 @@ SRCS=	rfib_shim.c bus_if.h device_if.h
 OBJS=	rfib_rust.o
 EXPORT_SYMS=	rfib4_lookup_batch rfib6_lookup_batch
 
-CFLAGS+=	-I${.CURDIR}/../sys-bindings -DINET -DINET6 -DROUTE_MPATH
+CFLAGS+=	-I${.CURDIR}/../sys-bindings -DINET -DINET6
 
 # cargo knows best what is out of date.
 rfib_rust.o: .PHONY
-	LD="${LD}" NM="${NM}" sh ${.CURDIR}/build-rust.sh ${.TARGET} ${CFLAGS}
+	TARGET_ARCH=${MACHINE_ARCH} LD="${LD}" NM="${NM}" \
+	    sh ${.CURDIR}/build-rust.sh ${.TARGET} ${CFLAGS}
 
 .include <bsd.kmod.mk>
+
+all: check-module
+check-module: ${PROG} .PHONY
+	TARGET_ARCH=${MACHINE_ARCH} sh ${.CURDIR}/check-module.sh ${.OBJDIR}

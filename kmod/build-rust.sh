@@ -5,11 +5,15 @@
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=kmod/arch.sh
+. "$top/kmod/arch.sh"
+# shellcheck source=scripts/rust-source.sh
+. "$top/scripts/rust-source.sh"
 output=$1
 shift
 
 # bindgen runs in another folder, and needs only the preprocessor's flags.
-flags="-ffreestanding -nostdinc -fms-extensions"
+flags="--target=$cpu-unknown-freebsd -ffreestanding -nostdinc -fms-extensions"
 while [ $# -gt 0 ]; do
 	case $1 in
 	-I/* | -D* | -U*) flags="$flags $1" ;;
@@ -20,20 +24,24 @@ while [ $# -gt 0 ]; do
 done
 export RFIB_KERNEL_CFLAGS="$flags"
 
-# The kernel's linker has no GOT, and ddb follows frame pointers.
-export CARGO_TARGET_X86_64_UNKNOWN_NONE_RUSTFLAGS="-C relocation-model=static \
-    -Z plt=yes -Z unstable-options -C force-frame-pointers=non-leaf \
+# ddb follows frame pointers. A lookup calls nothing, and is faster without one.
+rust_flags="$rust_flags -Z unstable-options -C force-frame-pointers=non-leaf \
     -C symbol-mangling-version=v0"
-unset RUSTFLAGS
+target=$target_dir/kernel
+sysroot=$target/sysroot-$TARGET_ARCH
+# shellcheck disable=SC2086 # a list of flags
+sh "$top/kmod/build-sysroot.sh" "$sysroot" "$rust_library" "$rust_target" $rust_flags
 
-target=$top/target/kernel
+# cargo prefers this to all other flags, such as a port's.
+# shellcheck disable=SC2086 # a list of flags
+CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' $rust_flags)--sysroot=$sysroot
+export CARGO_ENCODED_RUSTFLAGS
+
 cargo_for_kernel() {
 	command=$1
 	shift
-	sh "$top/scripts/cross-cargo.sh" "$command" --locked \
-	    --manifest-path "$top/kmod/Cargo.toml" --target-dir "$target" \
-	    --target x86_64-unknown-none -Zbuild-std=core,alloc \
-	    --profile kernel --features kernel "$@"
+	"${CARGO:-cargo}" "$command" --locked --manifest-path "$top/kmod/Cargo.toml" \
+	    --target-dir "$target" --target "$rust_target" --profile kernel --features kernel "$@"
 }
 
 if [ "$output" = --clippy ]; then
@@ -41,10 +49,11 @@ if [ "$output" = --clippy ]; then
 	exit
 fi
 
-# The object, not the archive: that would bring its own memcpy and 600 KB more.
-cargo_for_kernel rustc --crate-type staticlib -- --emit "obj=$target/rfib_lto.o"
-roots=$("${NM:-nm}" --defined-only "$target/rfib_lto.o" |
+# The object, not the archive: with LTO it has all that is used of core and alloc.
+object=$target/rfib-$TARGET_ARCH.o
+cargo_for_kernel rustc --crate-type staticlib -- --emit "obj=$object"
+roots=$("${NM:-nm}" --defined-only "$object" |
     awk '$2 == "T" && $3 ~ /^rfib/ { print "--undefined=" $3 }')
 # shellcheck disable=SC2086 # one word for each symbol
 "${LD:-ld}" -r --gc-sections -T "$top/kmod/rust.ldscript" $roots \
-    -o "$output" "$target/rfib_lto.o"
+    -o "$output" "$object"

@@ -1,15 +1,19 @@
 #!/bin/sh
 # usage: build.sh [--clippy]
 #
-# Builds target/kmod/rfib.ko: with bsd.kmod.mk on FreeBSD, and elsewhere against
-# the FreeBSD headers in the PyPI package ziglang.
+# Builds the module: with bsd.kmod.mk on FreeBSD, and elsewhere against the FreeBSD
+# headers in the PyPI package ziglang.
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
-out=$top/target/kmod
+# shellcheck source=kmod/arch.sh
+. "$top/kmod/arch.sh"
+out=$module_dir
 mkdir -p "$out"
 
 if [ "$(uname)" = FreeBSD ]; then
+	# A port's flags are for its userland.
+	unset CFLAGS CPUTYPE LDFLAGS MAKEFLAGS
 	MAKEOBJDIR=$out exec make -C "$top/kmod" SYSDIR="${SYSDIR:-/usr/src/sys}"
 fi
 
@@ -38,19 +42,28 @@ fi
 # sys/gtaskqueue.h includes these generated headers, and rfib uses nothing of them.
 touch "$out/bus_if.h" "$out/device_if.h"
 
-set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 -DROUTE_MPATH \
+set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 \
     -D__FreeBSD_version="${FREEBSD_VERSION:-1501000}" \
-    -I"$headers/x86_64-freebsd-none" -I"$headers/generic-freebsd" \
+    -I"$headers/$cpu-freebsd-none" -I"$headers/generic-freebsd" \
     -I"$headers/ck" -I"$out" -I"$top/sys-bindings" "$@"
 case $* in
 *--clippy) exec sh "$top/kmod/build-rust.sh" --clippy "$@" ;;
 esac
 
 LD=ld.lld NM=llvm-nm sh "$top/kmod/build-rust.sh" "$out/rfib_rust.o" "$@"
-clang --target=x86_64-unknown-freebsd -std=gnu17 -O2 -Wall -Werror \
-    -Wmissing-prototypes -ffreestanding -nostdinc -fno-pic \
-    -fno-common -fno-strict-aliasing -fwrapv -fno-omit-frame-pointer \
-    -fno-asynchronous-unwind-tables -mcmodel=kernel -mno-red-zone \
+case $TARGET_ARCH in
+amd64) set -- "$@" -fno-pic -mcmodel=kernel -mno-red-zone ;;
+aarch64) set -- "$@" -fPIC -ffixed-x18 -mbranch-protection=standard -mno-outline-atomics ;;
+esac
+clang --target="$cpu-unknown-freebsd" -std=gnu17 -O2 -Wall -Werror \
+    -Wmissing-prototypes -ffreestanding -nostdinc -fno-common -fno-strict-aliasing \
+    -fwrapv -fno-omit-frame-pointer -fno-asynchronous-unwind-tables \
     -mgeneral-regs-only "$@" -c "$top/kmod/rfib_shim.c" -o "$out/rfib_shim.o"
 ld.lld -r -o "$out/rfib.ko" "$out/rfib_shim.o" "$out/rfib_rust.o"
 llvm-objcopy --wildcard --keep-global-symbol='rfib[46]_*' "$out/rfib.ko"
+
+# There a module is a shared object. Relaxing would break its per-VNET variables.
+if [ "$TARGET_ARCH" = aarch64 ]; then
+	mv "$out/rfib.ko" "$out/rfib.kld"
+	ld.lld -Bshareable -znotext -znorelro --no-relax -o "$out/rfib.ko" "$out/rfib.kld"
+fi

@@ -1,15 +1,18 @@
 #!/bin/sh
-# usage: check-module.sh MODULE
+# usage: check-module.sh [FOLDER]
 #
-# Checks a cross-built module for what would fail to load, or harm the kernel.
+# Checks a built module for what would fail to load, harm the kernel or be slow.
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=kmod/arch.sh
+. "$top/kmod/arch.sh"
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 require llvm-nm llvm-objdump llvm-readelf
 
-module=$1
+module=${1:-$module_dir}/rfib.ko
+rust_half=${1:-$module_dir}/rfib_rust.o
 status=0
 largest_frame=1024
 
@@ -20,35 +23,61 @@ refuse() {
 	status=1
 }
 
-relocations=$(llvm-readelf --relocs "$module")
-undefined=$(llvm-nm --undefined-only --just-symbol-name "$module")
-code=$(llvm-objdump --disassemble --demangle --no-show-raw-insn --print-imm-hex=false "$module")
-
-refuse "relocations that the kernel's linker lacks" "$(echo "$relocations" |
-    awk '$3 ~ /^R_/ && $3 !~ /^R_X86_64_(64|PC32|PLT32|32S)$/ { print $3 }' | sort -u)"
-
-# Rust's panic handler calls panic(9), which is therefore not on the list.
-refuse "symbols that are not in kmod/imports.txt" "$(echo "$undefined" |
-    grep -Ev '^__(start|stop)_set_' | grep -Fvx -f "$top/kmod/imports.txt")"
-
-refuse "stack frames above $largest_frame bytes" "$(echo "$code" |
-    awk -v most=$largest_frame '/>:$/ { name = $0 }
-	$2 == "subq" && $4 == "%rsp" && substr($3, 2) + 0 > most { print $3, name }')"
-
-refuse "vector registers outside the batch routines" "$(echo "$code" |
-    awk '/>:$/ { name = $0 } /%[xyz]mm/ && name !~ /avx/ { print name }' | sort -u)"
-
-# count STRUCTURE FAMILY FORM MOST: the instructions of a lookup that finds its answer at once.
+# count NAME ADDRESS FORM MOST: the instructions of a lookup that finds its answer at once.
 count() {
+	trie=rfib::structures::trie
 	lengths=$(echo "$code" | awk -f "$top/kmod/quick-paths.awk" \
-	    -v name="bmi2::single::<$2, rfib::structures::trie::Trie<$2, rfib::structures::trie::form::$3>>")
+	    -v name="$level::single::<$2, $trie::Trie<$2, $trie::form::$3>>")
 	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
 	refuse "a quick path of $1 that is too long, or not found" "$(echo "$lengths" |
 	    awk -v most="$4" 'NF != 2 || $1 > most || $2 > most { print "[" $0 "]" }')"
 }
-count "rfib_dxr for IPv4" u32 Map 22
-count "rfib_spider for IPv4" u32 Row 16
-count "rfib_dxr for IPv6" u128 Map 48
-count "rfib_spider for IPv6" u128 Row 32
+
+relocations=$(llvm-readelf --relocs "$module")
+rust_imports=$(llvm-nm --undefined-only --just-symbol-name "$rust_half")
+imports=$(llvm-nm --undefined-only --just-symbol-name "$module")
+code=$(llvm-objdump --disassemble --demangle --no-show-raw-insn --print-imm-hex=false "$module")
+
+case $TARGET_ARCH in
+amd64)
+	loadable='X86_64_(64|PC32|PLT32|32S)'
+	vector_register='%[xyz]mm'
+	level=bmi2
+	set -- 22 16 46 30
+	;;
+aarch64)
+	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
+	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
+	level=portable
+	set -- 42 22 96 42
+	refuse "writes to x18" "$(echo "$code" |
+	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
+	refuse "a missing note" "$(llvm-readelf --notes "$module" |
+	    grep -q 'BTI, PAC' || echo "BTI, PAC")"
+	;;
+esac
+
+refuse "relocations that the kernel's linker lacks" "$(echo "$relocations" |
+    awk -v known="^R_$loadable\$" '$3 ~ /^R_/ && $3 !~ known { print $3 }' | sort -u)"
+
+# Rust's panic handler calls panic(9), which is therefore not on the list.
+refuse "symbols of the Rust code that are neither the shim's nor in kmod/imports.txt" \
+    "$(echo "$rust_imports" | grep -v '^rfib_' | grep -Fvx -f "$top/kmod/imports.txt")"
+refuse "symbols that the shim lacks, or a wait that can deadlock" \
+    "$(echo "$imports" | grep -E '^(rfib_|epoch_wait_preempt)')"
+refuse "symbols that only a kernel with ROUTE_MPATH has" "$(echo "$imports" | grep '^nhgrp_')"
+
+refuse "stack frames above $largest_frame bytes" "$(echo "$code" |
+    awk -v most=$largest_frame '/>:$/ { name = $0 }
+	$2 == "subq" && $4 == "%rsp" && substr($3, 2) + 0 > most { print $3, name }
+	$2 == "sub" && $3 == "sp," && substr($5, 2) * ($6 == "lsl" ? 4096 : 1) > most { print $5, name }')"
+
+refuse "vector registers outside the batch routines" "$(echo "$code" | awk -v register="$vector_register" \
+    '/>:$/ { name = $0; next } { sub(/<.*/, "") } $0 ~ register && name !~ /avx/ { print name }' | sort -u)"
+
+count "rfib_dxr for IPv4" u32 Map "$1"
+count "rfib_spider for IPv4" u32 Row "$2"
+count "rfib_dxr for IPv6" u128 Map "$3"
+count "rfib_spider for IPv6" u128 Row "$4"
 
 [ $status -eq 0 ] && echo "$module: relocations, symbols, frames, registers and lengths are fine"

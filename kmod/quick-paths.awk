@@ -9,16 +9,16 @@ function follow(line, steps,    word, count) {
 			steps++
 		if (word[1] ~ /^ret/)
 			ways = ways (ways == "" ? "" : " ") steps
-		if (word[1] ~ /^(ret|call|int3|ud2)/)
+		if (word[1] ~ /^(ret|call|int3|ud2|bl$|blr|br$|brk)/)
 			return
-		if (word[1] !~ /^j/)
+		if (word[1] !~ /^(j|b$|b\.|[ct]bn?z)/)
 			continue
 		while (count > 1 && word[count] !~ /^0x/)
 			count--
 		# A jump that the linker has yet to fill in seems to lead to the next line.
 		if (line_at[word[count]] > line + 1)
 			follow(line_at[word[count]], steps)
-		if (word[1] ~ /^jmp/)
+		if (word[1] ~ /^(jmp|b$)/)
 			return
 	}
 }

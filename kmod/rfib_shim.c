@@ -24,12 +24,18 @@
 #include <net/route/nhop_var.h>
 #include <net/route/nhgrp_var.h>
 
+#ifdef __amd64__
 #include <machine/fpu.h>
+#endif
+
+/* The radix tree hands out its nodes, which Rust takes for routes. */
+CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
 
 /* Written in Rust. */
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
 void	rfib_rs_set_default_cap(int64_t);
+void	rfib_rs_drain(void);
 void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
@@ -163,6 +169,54 @@ rfib_rib_runlock(struct rib_head *rh, struct rm_priotracker *tracker)
 	rm_runlock(&rh->rib_lock, tracker);
 }
 
+struct rfib_rib
+rfib_read_rib(struct rib_head *rh)
+{
+	return ((struct rfib_rib){
+		.routes = &rh->head,
+		.masks = &rh->rmhead.head,
+		.vnet = rh->rib_vnet,
+		.fibnum = rh->rib_fibnum,
+	});
+}
+
+u_int
+rfib_rib_generation(const struct rib_head *rh)
+{
+	return (rh->rnh_gen_rib);
+}
+
+/*
+ * Groups are read here, not through nhgrp_get_*(), which a kernel without
+ * ROUTE_MPATH lacks.
+ */
+u_int
+rfib_rib_nhop_count(const struct rib_head *rh)
+{
+	return (atomic_load_32(&rh->nh_control->nh_head.items_count) +
+	    atomic_load_32(&rh->nh_control->gr_head.items_count));
+}
+
+u_int
+rfib_nhop_index(const struct nhop_object *nh)
+{
+	if (NH_IS_NHGRP(nh))
+		return (NHGRP_PRIV_CONST((const struct nhgrp_object *)nh)->nhg_idx);
+	return (nhop_get_idx(nh));
+}
+
+/* NULL after the last.  A plain next hop is its own only member. */
+const struct nhop_object *
+rfib_nhop_member(const struct nhop_object *nh, u_int i)
+{
+	const struct nhgrp_priv *priv;
+
+	if (!NH_IS_NHGRP(nh))
+		return (i == 0 ? nh : NULL);
+	priv = NHGRP_PRIV_CONST((const struct nhgrp_object *)nh);
+	return (i < priv->nhg_nh_count ? priv->nhg_nh_weights[i].nh : NULL);
+}
+
 /*
  * Sockets compare rnh_gen with the value that they cached.  The framework may
  * copy rnh_gen_rib into it before or after this call, for an algorithm that
@@ -229,30 +283,41 @@ rfib_pause(u_int us)
 	pause_sbt("rfib", us * SBT_1US, 0, C_PREL(2));
 }
 
+/* Only amd64 has vector routines. */
 void
 rfib_vectors_enter(void)
 {
 	counter_u64_add(rfib_vector_batches, 1);
+#ifdef __amd64__
 	fpu_kern_enter(curthread, NULL, FPU_KERN_NORMAL | FPU_KERN_NOCTX);
+#endif
 }
 
 void
 rfib_vectors_leave(void)
 {
+#ifdef __amd64__
 	fpu_kern_leave(curthread, NULL);
+#endif
 }
 
 /* The step from a route's next hop or group to a packet's, as in fib4_lookup. */
 void
 rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 {
+	struct nhgrp_object *nhg;
 	if_t ifp;
 	size_t i;
 
 	for (i = 0; i < count; i++) {
 		if (nh[i] == NULL)
 			continue;
-		nh[i] = nhop_select(nh[i], flowid != NULL ? flowid[i] : 0);
+		/* nhop_select() does this only with ROUTE_MPATH defined. */
+		if (NH_IS_NHGRP(nh[i])) {
+			nhg = (struct nhgrp_object *)nh[i];
+			nh[i] = nhg->nhops[flowid != NULL ?
+			    flowid[i] % nhg->nhg_size : 0];
+		}
 		ifp = nh[i]->nh_ifp;
 		if ((if_getcapabilities(ifp) & IFCAP_LINKSTATE) != 0 &&
 		    if_getlinkstate(ifp) != LINK_STATE_UP)
@@ -405,7 +470,9 @@ rfib_stop(void)
 	int job;
 
 	rfib_started = false;
+	/* Both can arm the timers. */
 	sysctl_ctx_free(&rfib_sysctls);
+	rfib_rs_drain();
 
 	/*
 	 * Draining alone leaves a stopped timer counted as armed, and

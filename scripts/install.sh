@@ -1,12 +1,14 @@
 #!/bin/sh
 # usage: install.sh install|uninstall
 #
-# The Makefile passes DESTDIR, PREFIX, KMODDIR and RFIBCTL. Nothing is built, so
+# The Makefile passes DESTDIR, PREFIX, KMODDIR, RFIBCTL and KMOD. Nothing is built, so
 # that root need not have Rust.
 set -eu
 
+: "${KMOD:=target/kmod/rfib.ko}"
+
 files="$RFIBCTL 555 $PREFIX/sbin/rfibctl
-target/kmod/rfib.ko 444 $KMODDIR/rfib.ko
+$KMOD 444 $KMODDIR/rfib.ko
 freebsd/rfib.in 555 $PREFIX/etc/rc.d/rfib
 sys-bindings/rfib.h 444 $PREFIX/include/net/rfib.h
 kmod/rfib.4 444 $PREFIX/share/man/man4/rfib.4
@@ -23,7 +25,7 @@ if [ "$1" = uninstall ]; then
 	exit
 fi
 
-if [ ! -f "$RFIBCTL" ] || [ ! -f target/kmod/rfib.ko ]; then
+if [ ! -f "$RFIBCTL" ] || [ ! -f "$KMOD" ]; then
 	echo "There is nothing to install yet: run make first." >&2
 	exit 2
 fi

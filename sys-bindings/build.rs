@@ -5,16 +5,17 @@ use std::path::PathBuf;
 
 const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
-const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|nhop_get_idx\
-    |nhgrp_get_(idx|nhops)|rib_subscribe_locked|rib_unsubscribe|epoch_call\
+const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|\
+    rib_subscribe_locked|rib_unsubscribe|epoch_call\
     |epoch_drain_callbacks|sysctl_handle_(int|64)|free|log|panic\
-    |nhop_(ref|free)_any|(nhops|nhgrp)_get_count|rn_walktree";
+    |nhop_(ref|free)_any|rt_get_raw_nhop|rn_(match|lookup|walktree|walktree_from)";
 const TYPES: &str = "rfib_.*|sockaddr_in6?";
-const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT|NHF_MULTIPATH\
+const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT\
     |LOG_WARNING|E(INVAL|NOENT|NOMEM)";
-/// Only ever pointed at, and their definitions would pull in half the kernel.
+/// Only ever pointed at. Their definitions would pull in half the kernel, or change
+/// between releases, and the shim reads them.
 const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
-    |rm_priotracker|epoch_tracker";
+    |rib_head|rtentry|rib_cmd_info|nhop_object|rm_priotracker|epoch_tracker";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-env-changed={FLAGS}");
@@ -23,7 +24,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     bindgen::builder()
         .header("rfib_shim.h")
         .detect_include_paths(false)
-        .clang_arg("--target=x86_64-unknown-freebsd")
         .clang_args(flags.split_whitespace())
         .use_core()
         .allowlist_function(FUNCTIONS)

@@ -62,6 +62,14 @@ struct rfib_change {
 	struct nhop_object	*new_nhop;	/* NULL for a deleted one */
 };
 
+/* What rfib needs of a rib_head. */
+struct rfib_rib {
+	struct radix_head	*routes;
+	struct radix_head	*masks;
+	struct vnet		*vnet;
+	u_int			fibnum;
+};
+
 /* The arg2 of a per-FIB sysctl is its family, plus one of these times 256. */
 enum rfib_stat {
 	RFIB_STAT_BYTES,
@@ -76,6 +84,11 @@ enum rfib_stat {
 
 void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
+struct rfib_rib rfib_read_rib(struct rib_head *);
+u_int	rfib_rib_generation(const struct rib_head *);
+u_int	rfib_rib_nhop_count(const struct rib_head *);
+u_int	rfib_nhop_index(const struct nhop_object *);
+const struct nhop_object *rfib_nhop_member(const struct nhop_object *, u_int);
 void	rfib_invalidate_cached_routes(struct rib_head *);
 struct rfib_change rfib_read_change(const struct rib_cmd_info *);
 struct epoch_context *rfib_nhop_context(struct nhop_object *);

@@ -12,7 +12,7 @@ COMMENT=	Compact route lookup structures for the kernel
 LICENSE=	BSD2CLAUSE
 LICENSE_FILE=	${WRKSRC}/LICENSE
 
-ONLY_FOR_ARCHS=	amd64
+ONLY_FOR_ARCHS=	aarch64 amd64
 
 USES=		cargo kmod llvm:build,noexport
 CARGO_INSTALL=	no

@@ -32,14 +32,6 @@ assert_eq_size!(fib_dp, [usize; 2]);
 assert_eq_size!(in_addr, u32);
 assert_eq_size!(in6_addr, [u8; 16]);
 
-// The radix tree hands out nodes that are routes, and takes a table for its head.
-const_assert_eq!(offset_of!(rtentry, rt_nodes), 0);
-const_assert_eq!(offset_of!(rib_head, head), 0);
-
-// A group shows itself in the flags, where a next hop has them.
-const_assert_eq!(offset_of!(nhop_object, nh_flags), 0);
-const_assert_eq!(offset_of!(nhgrp_object, nhg_flags), 0);
-
 // The tree's keys and masks are socket addresses that begin with their length.
 const_assert_eq!(offset_of!(sockaddr_in, sin_len), 0);
 const_assert_eq!(offset_of!(sockaddr_in, sin_addr), 4);

@@ -6,13 +6,17 @@
 set -eu
 
 top=$(cd "$(dirname "$0")/../.." && pwd)
-triple=x86_64-unknown-freebsd
+# shellcheck source=kmod/arch.sh
+. "$top/kmod/arch.sh"
+# shellcheck source=scripts/rust-source.sh
+. "$top/scripts/rust-source.sh"
+triple=$cpu-unknown-freebsd
 cargo_for_freebsd() {
 	command=$1
 	shift
-	sh "$top/scripts/cross-cargo.sh" "$command" --locked \
+	cargo "$command" --locked \
 	    --manifest-path "$top/test-harness/Cargo.toml" \
-	    --target-dir "$top/target/freebsd" --target $triple \
+	    --target-dir "$top/target/freebsd" --target "$triple" \
 	    -Zbuild-std=std,panic_abort --config 'profile.release.panic="abort"' \
 	    --release --bins --features kernel-tests "$@"
 }
@@ -29,8 +33,8 @@ if [ ! -f "$1/usr/lib/libc.a" ]; then
 	echo "$1/usr/lib/libc.a is missing: the root tree needs its static libraries." >&2
 	exit 2
 fi
-export CARGO_TARGET_X86_64_UNKNOWN_FREEBSD_LINKER=clang
-export CARGO_TARGET_X86_64_UNKNOWN_FREEBSD_RUSTFLAGS="-C target-feature=+crt-static \
+variable=CARGO_TARGET_$(echo "$triple" | tr a-z- A-Z_)
+export "${variable}_LINKER=clang" "${variable}_RUSTFLAGS=-C target-feature=+crt-static \
     -C relocation-model=static -C strip=symbols -C link-arg=--target=$triple \
     -C link-arg=--sysroot=$1 -C link-arg=-fuse-ld=lld"
 cargo_for_freebsd build

@@ -126,8 +126,20 @@ module_memory() {
 	malloc_field rfib memory-use
 }
 
+has_vimage() {
+	sysctl -qN kern.features.vimage >/dev/null
+}
+
+need_vimage() {
+	has_vimage && return
+	skip "the rest of this script" "the kernel has no VIMAGE"
+	finish
+	exit
+}
+
 # make_jail NAME: a network stack with nothing but a loopback interface.
 make_jail() {
+	need_vimage
 	jail -c name="rfib_$1" vnet persist path=/ allow.raw_sockets
 	jails="$jails $1"
 	inside "$1" ifconfig lo0 inet 127.0.0.1/8 up
@@ -270,11 +282,12 @@ full_table() {
 	fi
 }
 
-if kldstat -q -m rfib; then
+if [ -z "${RFIB_KEEP_LOADED:-}" ] && kldstat -q -m rfib; then
 	echo "Bail out! rfib is loaded already; the tests load their own."
 	exit 1
 fi
 trap clean_up EXIT
 trap 'exit 1' INT TERM
 leaks_before=$(leak_warnings)
-kldload "$RFIB_KO" || { echo "Bail out! Cannot load $RFIB_KO." && exit 1; }
+[ -n "${RFIB_KEEP_LOADED:-}" ] || kldload "$RFIB_KO" ||
+    { echo "Bail out! Cannot load $RFIB_KO." && exit 1; }

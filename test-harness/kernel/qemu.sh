@@ -4,6 +4,9 @@
 # Boots a FreeBSD kernel on a copy of a root tree, with the folder PAYLOAD as
 # /rfib, and runs the shell COMMAND there. The guest has no network device.
 # Fails if the command does, or if the kernel panics or WITNESS complains.
+#
+# A root tree with boot/loader.efi is booted by that and by its own /etc/rc, with
+# PAYLOAD/overlay copied over it. Any other gets its kernel straight from QEMU.
 set -eu
 
 kernel=$1 root=$2 payload=$3 command=$4
@@ -14,34 +17,70 @@ cp -a "$root/." "$work/root"
 mkdir -p "$work/root/dev" "$work/root/etc" "$work/root/tmp" "$work/root/var/run"
 cp -RL "$payload" "$work/root/rfib"
 echo "/dev/vtbd0 / ufs rw 0 0" >"$work/root/etc/fstab"
+
 # The second serial port keeps the output apart from the kernel's messages.
-cat >"$work/root/etc/rc" <<EOF
-export PATH=/sbin:/bin:/usr/sbin:/usr/bin
-mount -u -w /
-ifconfig lo0 inet 127.0.0.1/8 up
+run_command() {
+	cat <<EOF
+export PATH=/sbin:/bin:/usr/sbin:/usr/bin:/usr/local/sbin
 cd /rfib
 {
+	printf '\nguest: start\n'
 	($command)
 	echo "guest: exit \$?"
 } </dev/null >/dev/cuau1 2>&1
 halt -p -q -n
 EOF
+}
+
+settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
+    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
+case ${TARGET_ARCH:-amd64} in
+amd64)
+	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57 \
+	    -serial "file:$work/console" -serial stdio
+	settings="$settings console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
+	    hint.uart.0.flags=0x10 hint.uart.0.irq=4 hint.uart.1.at=isa
+	    hint.uart.1.port=0x2f8 hint.uart.1.irq=3"
+	;;
+aarch64)
+	set -- qemu-system-aarch64 -machine virt,gic-version=3 -cpu max,pauth-impdef=on \
+	    -serial "file:$work/console" -chardev stdio,id=output -device pci-serial,chardev=output
+	settings="FreeBSD: $settings"
+	;;
+esac
+set -- "$@" -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe"
+
+if [ -f "$root/boot/loader.efi" ]; then
+	cp -RL "$payload/overlay/." "$work/root"
+	cp "$kernel" "$work/root/boot/kernel/kernel"
+	for setting in $settings autoboot_delay=-1 beastie_disable=YES; do
+		echo "${setting%%=*}=\"${setting#*=}\""
+	done >>"$work/root/boot/loader.conf"
+	{
+		printf '#!/bin/sh\n# PROVIDE: guest\n# REQUIRE: LOGIN rfib\n'
+		run_command
+	} >"$work/root/usr/local/etc/rc.d/guest"
+	chmod 555 "$work/root/usr/local/etc/rc.d/guest"
+	mkdir -p "$work/esp/EFI/BOOT" "$work/esp/EFI/freebsd"
+	cp "$root/boot/loader.efi" "$work/esp/EFI/BOOT/BOOTX64.EFI"
+	echo "rootdev=disk0:" >"$work/esp/EFI/freebsd/loader.env"
+	set -- "$@" -bios "${FIRMWARE:-/usr/share/ovmf/OVMF.fd}" \
+	    -drive "file=fat:$work/esp,format=raw,if=virtio,readonly=on"
+else
+	{
+		echo "PATH=/sbin; mount -u -w /; ifconfig lo0 inet 127.0.0.1/8 up"
+		run_command
+	} >"$work/root/etc/rc"
+	set -- "$@" -kernel "$kernel" -append "$settings"
+fi
 makefs -t ffs -o version=1 -b 600m -f 2000 "$work/disk" "$work/root" >/dev/null
 
-# Without a loader, these stand in for loader.conf and device.hints.
-settings="vfs.root.mountfrom=ufs:/dev/vtbd0
-    console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
-    hint.uart.0.flags=0x10 hint.uart.0.irq=4 hint.uart.1.at=isa
-    hint.uart.1.port=0x2f8 hint.uart.1.irq=3 kern.panic_reboot_wait_time=0
-    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
-timeout "${GUEST_TIMEOUT:-7200}" qemu-system-x86_64 -accel tcg,thread=multi \
-    -machine q35 -cpu max,-la57 -smp 2 -m 4G -nodefaults -nic none -display none \
-    -serial "file:$work/console" -serial stdio -no-reboot \
-    -kernel "$kernel" -append "$settings" \
-    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" </dev/null |
-    sed -u 's/\r//g' | tee "$work/output"
+# The firmware writes to both ports.
+timeout "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m 4G \
+    -nodefaults -nic none -display none -no-reboot </dev/null |
+    sed -u 's/\r//g; 1,/^guest: start/d' | tee "$work/output"
 
-if grep -A 25 -E 'panic:|lock order reversal|with the following.*locks held|leaked memory' \
+if grep -a -A 25 -E 'panic:|lock order reversal|with the following.*locks held|leaked memory' \
     "$work/console"; then
 	exit 1
 fi

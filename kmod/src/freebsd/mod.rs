@@ -115,6 +115,10 @@ extern "C" fn rfib_rs_set_default_cap(bytes: i64) {
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
     MODULE.shut_down();
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rfib_rs_drain() {
     // A callback that ended a wait may still be returning, so the last drain follows the last hold.
     loop {
         let last = !MODULE.holds_next_hops();

@@ -3,7 +3,6 @@
 use super::datapath::DataPath;
 use super::family;
 use super::rib::RibHead;
-use super::tree::is_group;
 use crate::Served;
 use crate::query::{self, Answer};
 use alloc::boxed::Box;
@@ -34,15 +33,10 @@ unsafe fn fingerprint(target: Target) -> u64 {
         return query::NO_ROUTE;
     }
     // SAFETY: next hops, groups and their members outlive the epoch.
-    unsafe {
-        if !is_group(next_hop) {
-            return query::fingerprint([sys::nhop_get_idx(next_hop)].into_iter());
-        }
-        let mut count = 0;
-        let members = sys::nhgrp_get_nhops(next_hop.cast(), &mut count);
-        let members = core::slice::from_raw_parts(members, count as usize);
-        query::fingerprint(members.iter().map(|member| sys::nhop_get_idx(member.nh)))
-    }
+    let members = (0..).map(|number| unsafe { sys::rfib_nhop_member(next_hop, number) });
+    let members = members.take_while(|member| !member.is_null());
+    // SAFETY: as above.
+    query::fingerprint(members.map(|member| unsafe { sys::rfib_nhop_index(member) }))
 }
 
 impl Round {

@@ -37,14 +37,13 @@ impl<A: Address> RibHead<A> {
         Self(head, PhantomData)
     }
 
-    pub fn fib(&self) -> u32 {
-        // SAFETY: the table lives, and the field never changes.
-        unsafe { (*self.0).rib_fibnum }
+    fn fields(&self) -> sys::rfib_rib {
+        // SAFETY: the table lives, and these fields never change.
+        unsafe { sys::rfib_read_rib(self.0) }
     }
 
-    fn vnet(&self) -> *mut sys::vnet {
-        // SAFETY: the table lives, and the field never changes.
-        unsafe { (*self.0).rib_vnet }
+    pub fn fib(&self) -> u32 {
+        self.fields().fibnum
     }
 
     pub fn log(&self, reason: &str, outcome: &CStr) {
@@ -107,9 +106,7 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
 
     fn most_next_hops(&self) -> Option<usize> {
         // SAFETY: the table lives.
-        let single = unsafe { sys::nhops_get_count(self.0) };
-        // SAFETY: as above.
-        Some(single as usize + unsafe { sys::nhgrp_get_count(self.0) } as usize)
+        Some(unsafe { sys::rfib_rib_nhop_count(self.0) } as usize)
     }
 
     fn nanos(&self) -> u64 {
@@ -141,7 +138,7 @@ unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<Ro
 impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
     fn id(&self) -> RibId {
         RibId {
-            vnet: self.vnet().addr(),
+            vnet: self.fields().vnet.addr(),
             table: self.0.addr(),
         }
     }
@@ -163,7 +160,7 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
 
     fn is_dying(&self) -> bool {
         // SAFETY: a network stack outlives its tables.
-        unsafe { sys::rfib_vnet_is_dying(self.vnet()) }
+        unsafe { sys::rfib_vnet_is_dying(self.fields().vnet) }
     }
 
     unsafe fn subscribe(

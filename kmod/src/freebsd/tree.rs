@@ -7,27 +7,36 @@ use crate::{Census, Destination};
 use core::ffi::{c_int, c_void};
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
+use core::ptr::NonNull;
 use rfib::{Address, Hop, Prefix, Route, Target, Tree};
 use rfib_sys as sys;
 
 /// A route that cannot go away for `'a`.
 #[derive(Clone, Copy)]
-pub(super) struct Entry<'a>(&'a sys::rtentry);
+pub(super) struct Entry<'a>(NonNull<sys::radix_node>, PhantomData<&'a sys::rtentry>);
 
 impl Entry<'_> {
     /// # Safety
     ///
     /// `node` is null or a leaf of a tree whose lock is held while the result lives.
     pub unsafe fn from_leaf(node: *const sys::radix_node) -> Option<Self> {
-        // SAFETY: every leaf but the tree's own end markers is the start of a route.
-        unsafe {
-            let is_route = u32::from(node.as_ref()?.rn_flags) & sys::RNF_ROOT == 0;
-            is_route.then(|| Self(&*node.cast()))
-        }
+        let leaf = Self(NonNull::new(node.cast_mut())?, PhantomData);
+        // Every leaf but the tree's own end markers is the start of a route.
+        (u32::from(leaf.leaf().rn_flags) & sys::RNF_ROOT == 0).then_some(leaf)
+    }
+
+    fn leaf(&self) -> &sys::radix_node {
+        // SAFETY: the route cannot go away.
+        unsafe { self.0.as_ref() }
+    }
+
+    fn next_hop(self) -> *mut sys::nhop_object {
+        // SAFETY: the leaf is the start of a route.
+        unsafe { sys::rt_get_raw_nhop(self.0.as_ptr().cast()) }
     }
 
     fn key_and_mask<A: Address>(self) -> (A, A) {
-        let [leaf, _] = &self.0.rt_nodes;
+        let leaf = self.leaf();
         // SAFETY: a route's first node is a leaf, with a key, and a mask unless it is a host's.
         unsafe {
             let (key, mask) = (leaf.rn_u.rn_leaf.rn_Key, leaf.rn_u.rn_leaf.rn_Mask);
@@ -51,19 +60,14 @@ impl Entry<'_> {
     }
 
     fn target(self) -> Target {
-        Target(self.0.rt_nhop.expose_provenance())
+        Target(self.next_hop().expose_provenance())
     }
 
     fn route<A: Address>(self) -> Route<A> {
-        let next_hop = self.0.rt_nhop;
-        // SAFETY: a route holds a reference to its next hop, whose flags tell its type.
-        let index = unsafe {
-            match is_group(next_hop) {
-                true => sys::nhgrp_get_idx(next_hop.cast()),
-                false => sys::nhop_get_idx(next_hop),
-            }
-        };
-        let target = self.target();
+        let next_hop = self.next_hop();
+        // SAFETY: a route holds a reference to its next hop.
+        let index = unsafe { sys::rfib_nhop_index(next_hop) };
+        let target = Target(next_hop.expose_provenance());
         Route {
             prefix: self.prefix(),
             hop: Hop { index, target },
@@ -72,35 +76,36 @@ impl Entry<'_> {
 
     /// The next shorter route with the same address.
     fn shorter(self) -> Option<Self> {
-        let [leaf, _] = &self.0.rt_nodes;
+        let leaf = self.leaf();
         // SAFETY: a leaf's chain of duplicate keys holds leaves of the same tree.
         unsafe { Self::from_leaf(leaf.rn_u.rn_leaf.rn_Dupedkey) }
     }
 }
 
-/// # Safety
-///
-/// `next_hop` points at a live next hop or group.
-pub(super) unsafe fn is_group(next_hop: *const sys::nhop_object) -> bool {
-    // SAFETY: both begin with the flags.
-    u32::from(unsafe { (*next_hop).nh_flags }) & sys::NHF_MULTIPATH != 0
-}
-
 /// A routing table whose lock is held.
-pub(super) struct Locked<A>(*mut sys::rib_head, PhantomData<A>);
+pub(super) struct Locked<A> {
+    head: *mut sys::rib_head,
+    trees: sys::rfib_rib,
+    family: PhantomData<A>,
+}
 
 impl<A: Address> Locked<A> {
     /// # Safety
     ///
     /// `head` is a table of this family, whose lock is held while the result lives.
     pub unsafe fn new(head: *mut sys::rib_head) -> Self {
-        Self(head, PhantomData)
+        Self {
+            head,
+            // SAFETY: as the caller promised.
+            trees: unsafe { sys::rfib_read_rib(head) },
+            family: PhantomData,
+        }
     }
 
     fn longest_match(&self, address: A) -> Option<Entry<'_>> {
         let mut key = SockAddr::new(address);
         // SAFETY: the lock is held, and the key is of the tree's family.
-        unsafe { Entry::from_leaf((*self.0).rnh_matchaddr?(key.as_ptr(), self.0.cast())) }
+        unsafe { Entry::from_leaf(sys::rn_match(key.as_ptr(), self.trees.routes)) }
     }
 
     pub fn target(&self, address: A) -> Target {
@@ -112,10 +117,10 @@ impl<A: Address> Locked<A> {
         let (mut key, mut mask) = (SockAddr::new(A::ZERO), SockAddr::new(A::ZERO));
         // SAFETY: the lock is held, and the key and mask are of the tree's family.
         unsafe {
-            Entry::from_leaf((*self.0).rnh_lookup?(
+            Entry::from_leaf(sys::rn_lookup(
                 key.as_ptr(),
                 mask.as_ptr(),
-                self.0.cast(),
+                self.trees.routes,
             ))
         }
     }
@@ -123,11 +128,9 @@ impl<A: Address> Locked<A> {
     /// Masks stay in their own tree for good, so this may be true of a route that has gone.
     fn has_had_holes(&self) -> bool {
         let mut found = false;
-        // SAFETY: the table lives.
-        let masks = unsafe { &raw mut (*self.0).rmhead.head };
         // SAFETY: the table's lock covers its masks too.
         unsafe {
-            walk_all(masks, |leaf| {
+            walk_all(self.trees.masks, |leaf| {
                 // SAFETY: the key of a leaf is a mask there.
                 let mask = SockAddr::read::<A>((*leaf).rn_u.rn_leaf.rn_Key.cast());
                 found |= Prefix::from_netmask(A::ZERO, mask).is_none();
@@ -142,7 +145,7 @@ impl<A: Address> Locked<A> {
         if self.has_had_holes() {
             // SAFETY: the lock is held, and the leaves are this tree's.
             unsafe {
-                walk_all(self.0.cast(), |leaf| {
+                walk_all(self.trees.routes, |leaf| {
                     let destination = Entry::from_leaf(leaf).map(Entry::destination::<A>);
                     irregular_routes +=
                         usize::from(matches!(destination, Some(Destination::Irregular)));
@@ -158,7 +161,7 @@ impl<A: Address> Locked<A> {
     /// A number that every change alters.
     pub fn generation(&self) -> u32 {
         // SAFETY: the field only changes under the write lock.
-        unsafe { (*self.0).rnh_gen_rib }
+        unsafe { sys::rfib_rib_generation(self.head) }
     }
 }
 
@@ -221,18 +224,8 @@ impl<A: Address> Tree<A> for Locked<A> {
         let mut key = SockAddr::new(prefix.first());
         let mut mask = SockAddr::new(A::mask(prefix.length()));
         let mut state: Visit<'_, A> = (prefix, visit);
+        let (key, mask, state) = (key.as_ptr(), mask.as_ptr(), (&raw mut state).cast());
         // SAFETY: the lock is held, and `each` gets the type of state that it expects.
-        unsafe {
-            if let Some(walk_from) = (*self.0).rnh_walktree_from {
-                let state = (&raw mut state).cast();
-                walk_from(
-                    self.0.cast(),
-                    key.as_ptr(),
-                    mask.as_ptr(),
-                    Some(each::<A>),
-                    state,
-                );
-            }
-        }
+        unsafe { sys::rn_walktree_from(self.trees.routes, key, mask, Some(each::<A>), state) };
     }
 }
