@@ -49,7 +49,7 @@ aarch64)
 	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
 	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
 	level=portable
-	set -- 42 22 96 42
+	set -- 44 24 96 45
 	refuse "writes to x18" "$(echo "$code" |
 	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
 	refuse "a missing note" "$(llvm-readelf --notes "$module" |

@@ -18,7 +18,7 @@ mkdir -p "$work/root/dev" "$work/root/etc" "$work/root/tmp" "$work/root/var/run"
 cp -RL "$payload" "$work/root/rfib"
 echo "/dev/vtbd0 / ufs rw 0 0" >"$work/root/etc/fstab"
 
-# The second serial port keeps the output apart from the kernel's messages.
+# A second port keeps the output apart from the kernel's messages.
 run_command() {
 	cat <<EOF
 export PATH=/sbin:/bin:/usr/sbin:/usr/bin:/usr/local/sbin
@@ -27,7 +27,7 @@ cd /rfib
 	printf '\nguest: start\n'
 	($command)
 	echo "guest: exit \$?"
-} </dev/null >/dev/cuau1 2>&1
+} </dev/null >$port 2>&1
 halt -p -q -n
 EOF
 }
@@ -37,18 +37,23 @@ settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
 case ${TARGET_ARCH:-amd64} in
 amd64)
 	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57 \
-	    -serial "file:$work/console" -serial stdio
+	    -serial "file:$work/console" -serial stdio \
+	    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe"
+	port=/dev/cuau1
 	settings="$settings console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
 	    hint.uart.0.flags=0x10 hint.uart.0.irq=4 hint.uart.1.at=isa
 	    hint.uart.1.port=0x2f8 hint.uart.1.irq=3"
 	;;
 aarch64)
 	set -- qemu-system-aarch64 -machine virt,gic-version=3 -cpu max,pauth-impdef=on \
-	    -serial "file:$work/console" -chardev stdio,id=output -device pci-serial,chardev=output
+	    -serial "file:$work/console" -chardev stdio,id=output \
+	    -device virtio-serial-device,max_ports=1 -device virtconsole,chardev=output \
+	    -drive "file=$work/disk,format=raw,if=none,id=disk,cache=unsafe" \
+	    -device virtio-blk-device,drive=disk
+	port=/dev/ttyV0.0
 	settings="FreeBSD: $settings"
 	;;
 esac
-set -- "$@" -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe"
 
 if [ -f "$root/boot/loader.efi" ]; then
 	cp -RL "$payload/overlay/." "$work/root"
@@ -64,7 +69,7 @@ if [ -f "$root/boot/loader.efi" ]; then
 	mkdir -p "$work/esp/EFI/BOOT" "$work/esp/EFI/freebsd"
 	cp "$root/boot/loader.efi" "$work/esp/EFI/BOOT/BOOTX64.EFI"
 	echo "rootdev=disk0:" >"$work/esp/EFI/freebsd/loader.env"
-	set -- "$@" -bios "${FIRMWARE:-/usr/share/ovmf/OVMF.fd}" \
+	set -- "$@" -bios "/usr/share/ovmf/OVMF.fd" \
 	    -drive "file=fat:$work/esp,format=raw,if=virtio,readonly=on"
 else
 	{

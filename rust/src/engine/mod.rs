@@ -21,6 +21,7 @@ mod ledger;
 mod lookup;
 mod marks;
 mod numbering;
+mod pass;
 mod slot;
 mod snapshot;
 mod stats;

@@ -42,7 +42,7 @@ fn run<A: Ip>(choice: u8, steps: &[[u8; 8]]) {
             2 => _ = worker.rebuild(action.into()),
             3 => worker.set_aggregation(Some(action > 127)),
             4 => {
-                worker.set_memory_cap((action > 63).then_some(390_000 + usize::from(action) * 200))
+                worker.set_memory_cap((action > 63).then_some(290_000 + usize::from(action) * 200))
             }
             _ => {}
         }
