@@ -136,6 +136,24 @@ impl Address for u128 {
     }
 }
 
+/// An address's bytes from some bit on. Shifting 128 bits by a constant for each
+/// is cheaper than by a variable.
+pub(crate) struct Bytes<A>(A);
+
+impl<A: Address> Bytes<A> {
+    #[inline(always)]
+    pub fn from(address: A, bit: u8) -> Self {
+        Self(A::truncate(address.widen().wrapping_shl(bit.into())))
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self) -> u8 {
+        let byte = self.0.field(0, 8) as u8;
+        *self = Self::from(self.0, 8);
+        byte
+    }
+}
+
 /// The lowest first 16-bit word of an IPv6 key that has a zone.
 const FIRST_WITH_ZONE: u32 = 0xfe80;
 

@@ -3,6 +3,7 @@
 use super::algorithm::{Algorithm, Encoder};
 use super::geometry::Capacity;
 use super::marks::Slots;
+use super::pass::SPARSE_ROUTES;
 use super::slot::Slot;
 use super::snapshot::{Copied, Snapshot};
 use super::structure::{Encoded, Full};
@@ -26,8 +27,11 @@ pub(super) struct Scratch<A> {
 
 impl<A: Address> Scratch<A> {
     pub fn new(algorithm: &Algorithm<A>) -> Result<Self, OutOfMemory> {
+        // A shortage that shows here ends the pass before it has tried every chunk.
+        let (geometry, mut snapshot) = (&algorithm.geometry, Snapshot::default());
+        snapshot.start((geometry.route_limit)(geometry.root_bits).max(SPARSE_ROUTES))?;
         Ok(Self {
-            snapshot: Snapshot::default(),
+            snapshot,
             encoder: (algorithm.new_encoder)()?,
             node: Buffer::default(),
             ortc: Ortc::default(),

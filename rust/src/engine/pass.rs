@@ -10,7 +10,7 @@ use super::worker::{Progress, Worker};
 use crate::{Address, Prefix, Setback};
 
 /// A group with more routes has too few gaps to be worth a look.
-const SPARSE_ROUTES: usize = 128;
+pub(super) const SPARSE_ROUTES: usize = 128;
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn carry_on(&mut self, budget: usize) -> Progress {
@@ -174,7 +174,11 @@ impl<A: Address> Worker<'_, A> {
     fn fill_gaps(&mut self, group: usize, prefix: Prefix<A>, copy: &mut Snapshot<A>) -> u64 {
         self.claim(Slots::all(group));
         let mut bits = !0;
-        if self.copy(prefix, SPARSE_ROUTES, copy) == Ok(true) && self.register_hops(copy).is_ok() {
+        let sparse = self.copy(prefix, SPARSE_ROUTES, copy) == Ok(true);
+        let registered = sparse.then(|| self.register_hops(copy));
+        if let Some(Err(Obstacle::Setback(Setback::OutOfMemory))) = registered {
+            self.figures().failed_allocations.add(1);
+        } else if let Some(Ok(())) = registered {
             bits = copy.touched_slots(prefix);
             let gaps = Slots { group, bits: !bits };
             self.publish(gaps, Slot::leaf(copy.fallback(&self.books.numbering)));

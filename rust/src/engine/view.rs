@@ -2,6 +2,7 @@
 
 use super::geometry::{DIRECTORY_BITS, Geometry, ROOT_OFFSET, Width};
 use super::slot::{LINE_BYTES, Slot};
+use crate::address::Bytes;
 use crate::chunk::HopId;
 use crate::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::{Address, Target};
@@ -137,9 +138,10 @@ impl<'a> View<'a> {
         let mut depth = geometry.root_bits;
         // SAFETY: the root has a slot for each value of these bits.
         let mut slot = unsafe { self.root(key.field(0, depth) as usize) };
+        let mut bytes = Bytes::from(key, depth);
         while self.is_directory(slot) {
             let first = (slot.offset() | (LINE_BYTES as isize - 1)) + 1;
-            let part = key.field(depth, DIRECTORY_BITS) as isize;
+            let part = bytes.take().into();
             // SAFETY: so has a directory, after its head line.
             slot = unsafe { self.slot_in(first, part) };
             depth += DIRECTORY_BITS;

@@ -1,7 +1,7 @@
 //! Turning a chunk's ranges into its nodes.
 
 use super::form::{Form, Map, Row, Run, Values};
-use super::{ROW_DEPTH, last_depth};
+use super::{ROW_DEPTH, has_nodes_below, last_depth};
 use crate::Address;
 use crate::chunk::{ESCAPE_HOP, HopId};
 use crate::engine::{LINE_WORDS, Slot, Width};
@@ -124,7 +124,7 @@ impl Writer<'_> {
     ) -> Result<i32, OutOfMemory> {
         let spans = self.cut(ranges, depth)?;
         let slot = if depth >= last_depth::<A>() {
-            self.write_hops::<A, F>(ranges, spans.clone())
+            self.write_hops::<A, F>(ranges, spans.clone(), depth)
         } else if depth == ROW_DEPTH {
             self.write_slots::<A, Row, F>(ranges, spans.clone(), depth)
         } else {
@@ -162,21 +162,51 @@ impl Writer<'_> {
     fn write_hops<A: Address, F: Form>(
         &mut self,
         ranges: &[Range<A>],
-        spans: core::ops::Range<usize>,
+        numbers: core::ops::Range<usize>,
+        depth: u8,
     ) -> Result<i32, OutOfMemory> {
         let (values, mut escapes) = (Values::Hops(self.width), false);
-        let start = self.append::<F>(spans.clone(), values)?;
+        let start = self.append::<F>(numbers.clone(), values)?;
         let words = self.node.get_mut(start..).unwrap_or_default();
-        let spans = self.spans.get(spans).unwrap_or_default();
+        let spans = self.spans.get(numbers.clone()).unwrap_or_default();
         for (number, span) in spans.iter().enumerate() {
             let hop = only_hop(span.ranges(ranges), self.width);
             escapes |= hop.is_none();
             F::set(words, span.run(number), hop.unwrap_or(ESCAPE_HOP), values);
         }
         if escapes {
-            write_lists(self.node, ranges, spans, self.width)?;
+            self.write_escapes::<A, F>(ranges, numbers, depth)?;
         }
         Ok((start * size_of::<u32>()) as i32 + F::skew(values))
+    }
+
+    /// Adds a map that leads from each cell that escapes to a node or a list for it.
+    fn write_escapes<A: Address, F: Form>(
+        &mut self,
+        ranges: &[Range<A>],
+        numbers: core::ops::Range<usize>,
+        depth: u8,
+    ) -> Result<(), OutOfMemory> {
+        let (width, mut number) = (self.width, 0);
+        let escapes = |span: &Span| only_hop(span.ranges(ranges), width).is_none();
+        let spans = self.spans.get(numbers.clone()).unwrap_or_default();
+        let escaping = spans.iter().copied().filter(escapes);
+        let starts = escaping.clone().skip(1).map(|span| span.first.into());
+        let map = Map::append(self.node, escaping.count(), starts, Values::Slots)?;
+        for at in numbers {
+            let Some(span) = self.spans.get(at).copied().filter(escapes) else {
+                continue;
+            };
+            let (inside, end) = (span.ranges(ranges), self.node.len() * size_of::<u32>());
+            let offset = match has_nodes_below::<A>(depth) {
+                true => self.write::<A, F>(inside, depth + 8)? as usize,
+                false => range_list::append(self.node, inside.iter().copied()).map(|()| end)?,
+            };
+            let distance = offset - map * size_of::<u32>();
+            self.set::<Map>(map, span.run(number), distance as u32, Values::Slots);
+            number += 1;
+        }
+        Ok(())
     }
 
     /// Ends the chunk's nodes with the places of their links, as the engine wants them.
@@ -186,23 +216,4 @@ impl Writer<'_> {
         (self.links.iter()).try_for_each(|&place| self.node.push(place))?;
         self.node.push(self.links.len() as u32)
     }
-}
-
-/// Adds a map that leads from each cell that escapes to a list of its ranges.
-fn write_lists<A: Address>(
-    node: &mut Buffer<u32>,
-    ranges: &[Range<A>],
-    spans: &[Span],
-    width: Width,
-) -> Result<(), OutOfMemory> {
-    let escaping = (spans.iter()).filter(|span| only_hop(span.ranges(ranges), width).is_none());
-    let starts = escaping.clone().skip(1).map(|span| span.first.into());
-    let map = Map::append(node, escaping.clone().count(), starts, Values::Slots)?;
-    for (number, span) in escaping.enumerate() {
-        let distance = (node.len() - map) * size_of::<u32>();
-        let words = node.get_mut(map..).unwrap_or_default();
-        Map::set(words, span.run(number), distance as u32, Values::Slots);
-        range_list::append(node, span.ranges(ranges).iter().copied())?;
-    }
-    Ok(())
 }

@@ -10,7 +10,9 @@
 //! as one more node, and any other gives the escape hop.
 //!
 //! A cell of the last level in which the hop changes escapes too. The node is
-//! then followed by a map that leads to a [`range_list`] for each such cell.
+//! then followed by a map that leads on from each such cell: for IPv4 to a node
+//! for the last byte, and otherwise to a [`range_list`], which for the sparse
+//! networks below a /48 takes fewer misses than more levels would.
 
 mod batch;
 mod encode;
@@ -19,6 +21,7 @@ mod form;
 mod vector;
 
 use super::range_list;
+use crate::address::Bytes;
 use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
 use crate::cpu::{Cpu, prefetch_at};
 use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, Meter, Slot};
@@ -41,6 +44,11 @@ const ROW_DEPTH: u8 = ROOT_BITS;
 /// The prefix length of a node of the last level.
 const fn last_depth<A: Address>() -> u8 {
     if A::BITS == 32 { 16 } else { 40 }
+}
+
+/// Whether a cell that escapes at this depth has a node, and not a list.
+const fn has_nodes_below<A: Address>(depth: u8) -> bool {
+    A::BITS == 32 && depth < 24
 }
 
 #[derive(Default)]
@@ -93,6 +101,25 @@ unsafe fn follow<F: Form>(view: View<'_>, slot: Slot, depth: u8, cell: u8) -> Sl
         // SAFETY: as the caller promised.
         _ => unsafe { F::follow(view, slot, cell) },
     }
+}
+
+/// The hop in a node of hops, or else where its cell escapes to.
+///
+/// # Safety
+///
+/// `slot` leads to a real node of hops in this form.
+#[inline(always)]
+unsafe fn hop_or_escape<F: Form>(view: View<'_>, slot: Slot, cell: u8) -> Result<HopId, Slot> {
+    // SAFETY: as the caller promised.
+    let hop = unsafe { F::hop(view, slot, cell, view.width()) };
+    if hop != ESCAPE_HOP {
+        return Ok(hop);
+    }
+    // SAFETY: as the caller promised.
+    let map = unsafe { F::end(view, slot, view.width()) } as i32;
+    // SAFETY: a node with a cell that escapes is followed by a map.
+    let distance = unsafe { Map::follow(view, Slot::at(map + Map::skew(Values::Slots)), cell) };
+    Err(Slot::at(map.wrapping_add_unsigned(distance.0)))
 }
 
 /// The quick way, from a key's first 16 bits and its byte at each depth.
@@ -192,29 +219,29 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         key: A,
         meter: &mut impl Meter,
     ) -> HopId {
-        let cell = |depth| key.field(depth, 8) as u8;
+        let mut cells = Bytes::from(key, depth);
         while depth < last_depth::<A>() {
             meter.step();
             // SAFETY: the slot leads to a node for this depth.
-            slot = unsafe { follow::<F>(view, slot, depth, cell(depth)) };
+            slot = unsafe { follow::<F>(view, slot, depth, cells.take()) };
             if let Some(hop) = slot.hop() {
                 return hop;
             }
             depth += 8;
         }
-        meter.step();
-        // SAFETY: this is the last level.
-        let hop = unsafe { F::hop(view, slot, cell(depth), view.width()) };
-        if hop != ESCAPE_HOP {
-            return hop;
+        loop {
+            meter.step();
+            // SAFETY: this is the last level, or a node that it escaped to.
+            slot = match unsafe { hop_or_escape::<F>(view, slot, cells.take()) } {
+                Ok(hop) => return hop,
+                Err(below) => below,
+            };
+            if !has_nodes_below::<A>(depth) {
+                // SAFETY: at this depth a cell escapes to a list.
+                return unsafe { range_list::search(view.at(slot.offset()), key, meter) };
+            }
+            depth += 8;
         }
-        // SAFETY: the slot leads to a real node.
-        let map = unsafe { F::end(view, slot, view.width()) };
-        let map_slot = Slot::at(map as i32 + Map::skew(Values::Slots));
-        // SAFETY: a node with a cell that escapes is followed by a map.
-        let distance = unsafe { Map::follow(view, map_slot, cell(depth)) };
-        // SAFETY: which leads to that cell's list.
-        unsafe { range_list::search(view.at(map + distance.0 as isize), key, meter) }
     }
 
     #[inline(always)]
