@@ -57,7 +57,8 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let created = Instance::create(&MODULE, config, rib);
     // The framework tries 32 times, and tells the operator no more than EINVAL.
     let capped = created == Err(Refusal::TotalCap);
-    if capped > CAP_WAS_LOGGED.swap(capped, Ordering::Relaxed) {
+    let was_logged = CAP_WAS_LOGGED.swap(capped, Ordering::Relaxed);
+    if capped && !was_logged {
         rib.log("max_total_bytes is reached", c"the FIB keeps its algorithm");
     }
     let Ok(created) = created else {

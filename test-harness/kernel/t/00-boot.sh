@@ -1,6 +1,6 @@
 #!/bin/sh
 # The loader and rc have brought a router up on rfib, from the files in ../boot.
-# It comes first, and leaves the module unloaded for the other scripts.
+# It comes first, and leaves the module unloaded and unconfigured for the other scripts.
 RFIB_KEEP_LOADED=${RFIB_BOOTED:-}
 # shellcheck source=test-harness/kernel/lib.sh
 . "${0%/*}/../lib.sh"
@@ -25,6 +25,7 @@ check "and used" says "10.0.0.0" route -n get 10.1.2.3
 check "verify passes" rfibctl verify --random 2000
 check "the service stops" sh /usr/local/etc/rc.d/rfib stop
 check "and unloads what the loader loaded" fails_with "" kldstat -q -m rfib
+rm /etc/rc.conf.d/rfib
 kenv -u $RFIB.delay_ms
 kldload "$RFIB_KO"
 
