@@ -17,8 +17,14 @@ configure_feed() {
 	cat >"$work/feed.conf" <<EOF
 router id 198.51.100.2;
 protocol device {}
-protocol static { ipv4; include "$work/static4"; }
-protocol static { ipv6; include "$work/static6"; }
+protocol static {
+	ipv4;
+	include "$work/static4";
+}
+protocol static {
+	ipv6;
+	include "$work/static6";
+}
 protocol bgp peer {
 	local 198.51.100.2 as 65002; neighbor 198.51.100.1 as 65001; direct;
 	connect delay time 1; error wait time 1, 1; hold time 0;
