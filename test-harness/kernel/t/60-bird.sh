@@ -13,6 +13,7 @@ if ! command -v bird >/dev/null || ! command -v birdc >/dev/null; then
 fi
 
 # configure_feed HOST: the next hop of every route is that host of the router's network.
+# A filter sets it, since BIRD restarts the session for a change to `next hop address`.
 configure_feed() {
 	cat >"$work/feed.conf" <<EOF
 router id 198.51.100.2;
@@ -28,8 +29,8 @@ protocol static {
 protocol bgp peer {
 	local 198.51.100.2 as 65002; neighbor 198.51.100.1 as 65001; direct;
 	connect delay time 1; error wait time 1, 1; hold time 0;
-	ipv4 { import none; export all; next hop address 198.51.100.$1; };
-	ipv6 { import none; export all; next hop address 2001:db8:3::$1; };
+	ipv4 { import none; export filter { bgp_next_hop = 198.51.100.$1; accept; }; };
+	ipv6 { import none; export filter { bgp_next_hop = 2001:db8:3::$1; accept; }; };
 }
 EOF
 }
@@ -37,6 +38,7 @@ EOF
 configure_router() {
 	cat >"$work/r.conf" <<EOF
 router id 198.51.100.1;
+timeformat protocol iso long;
 protocol device {}
 protocol kernel { scan time 3600; ipv4 { export all; }; }
 protocol kernel { scan time 3600; ipv6 { export all; }; }
@@ -64,13 +66,19 @@ routes_by() {
 	    '$4 == v4 || $4 == v6 { routes += $NF } END { print routes + 0 }'
 }
 
+# has_routes HOST ROUTES: a stock algorithm adds a reference of its own in each family.
+has_routes() {
+	count=$(routes_by "$1")
+	[ "$count" -ge "$2" ] && [ "$count" -le $(($2 ? $2 + 2 : 0)) ]
+}
+
 # converges HOST ROUTES COMMAND...: and adds the seconds that took to $times.
 converges() {
 	host=$1 wanted=$2 start=$(date +%s)
 	shift 2
 	"$@" || return
-	until [ "$(routes_by "$host")" -eq "$wanted" ]; do
-		[ $(($(date +%s) - start)) -lt 1800 ] || { routes_by "$host" && return 1; }
+	until has_routes "$host" "$wanted"; do
+		[ $(($(date +%s) - start)) -lt 1800 ] || { echo "$count routes" && return 1; }
 		sleep 1
 	done
 	times="$times $(($(date +%s) - start))"
@@ -114,7 +122,9 @@ try() {
 		step "and comes back" $gateway $total bird_in r enable peer
 	fi
 	gateway=$((gateway + 1))
+	since=$(bird_in r show protocols peer)
 	step "every route moves" $gateway $total move_to $gateway
+	check "within the one session" prints "$since" bird_in r show protocols peer
 	step "the session ends" $gateway 0 bird_in r disable peer
 	touch "$work/stop"
 	wait
