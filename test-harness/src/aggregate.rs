@@ -5,7 +5,8 @@ use crate::keys;
 use crate::reference::Reference;
 use crate::routes::{HopNumber, Ip, NO_ROUTE, NULL_ROUTE, Names, Route, target};
 use anyhow::Result;
-use std::collections::{HashMap, HashSet};
+use rfib::Prefix;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::{Duration, Instant};
 
 /// One family's routes, each with the next hops that may serve it.
@@ -29,6 +30,26 @@ pub struct Solution<A> {
 /// An address that the result sends where the input does not allow.
 #[derive(Debug)]
 pub struct Inequivalent<A>(pub A);
+
+fn is_listed<A: Ip>(sorted: &[Route<A>], prefix: Prefix<A>) -> bool {
+    sorted.binary_search_by_key(&prefix, |it| it.0).is_ok()
+}
+
+/// Whether `result` forwards the same if any of `others` are there already, and keep their place.
+pub fn is_undisturbed_by<A: Ip>(result: &[Route<A>], others: &[Route<A>]) -> bool {
+    if others.is_empty() {
+        return true;
+    }
+    let (alone, present) = (Reference::new(result), Reference::new(others));
+    let agrees = |address: A| {
+        let own = alone.matches(address).last();
+        let wins = |other: &Route<A>| own.is_none_or(|own| other.0.length() >= own.0.length());
+        (present.matches(address).filter(wins)).all(|other| own.is_some_and(|own| own.1 == other.1))
+    };
+    keys::boundaries(result.iter().chain(others).copied())
+        .into_iter()
+        .all(agrees)
+}
 
 impl<'a, A: Ip> Problem<'a, A> {
     /// A prefix may take any path that survives so many steps of the BGP decision.
@@ -69,13 +90,47 @@ impl<'a, A: Ip> Problem<'a, A> {
         }
     }
 
-    pub fn solve(&self, null_routes: bool) -> Result<Solution<A>> {
-        let mut routes = Vec::new();
-        let choices = |number: u32| self.choices[number as usize].iter().copied();
+    /// The `fixed` routes, which are sorted, stay as they are.
+    /// Such a route hides all that covers it, so each is a problem of its own.
+    pub fn solve(&self, fixed: &[Route<A>], null_routes: bool) -> Result<Solution<A>> {
         let start = Instant::now();
-        rfib::aggregate(&self.routes, choices, null_routes, |prefix, rank| {
-            routes.push((prefix, self.by_rank[rank as usize]));
-        })?;
+        let fences = Reference::new(fixed);
+        // The half of the longest fixed route that holds a prefix. One half alone can never
+        // be merged into the whole. Of the fixed route itself, it is the whole.
+        let region = |prefix: Prefix<A>| {
+            let around = fences.matches(prefix.first()).map(|it| it.0.length());
+            let length = around.take_while(|&it| it <= prefix.length()).last()?;
+            Some((
+                length,
+                Prefix::new(prefix.first(), prefix.length().min(length + 1)),
+            ))
+        };
+        let mut regions: BTreeMap<_, Vec<Route<A>>> = BTreeMap::new();
+        for &route in self.routes.iter().filter(|it| !is_listed(fixed, it.0)) {
+            regions.entry(region(route.0)).or_default().push(route);
+        }
+        let mut routes = fixed.to_vec();
+        for (place, mut inside) in regions {
+            // Within a fixed route, a gap falls to that and must stay a gap, while `-` needs a route.
+            let shift = u32::from(place.is_some());
+            inside.iter_mut().for_each(|route| route.1 += shift);
+            let choices = |number: u32| {
+                self.choices[(number - shift) as usize]
+                    .iter()
+                    .map(move |rank| rank + shift)
+            };
+            rfib::aggregate(
+                &inside,
+                choices,
+                null_routes && place.is_none(),
+                |prefix, rank| {
+                    if region(prefix) == place {
+                        routes.push((prefix, self.by_rank[(rank - shift) as usize]));
+                    }
+                },
+            )?;
+        }
+        routes.sort_unstable();
         Ok(Solution {
             routes,
             took: start.elapsed(),

@@ -89,6 +89,7 @@ fn run<A: Ip>(interface: &str, destination: A, first: A, count: u16) -> Result<(
             prefix: Prefix::new(destination, A::BITS / 4 + 16),
             gateway: Some(Gateway::Ip(gateway.to_ip())),
             flags: UP | GATEWAY,
+            weight: 0,
             next_hop_index: 0,
         };
         routes.write_all(&message.encode(command))

@@ -1,20 +1,38 @@
+use anyhow::{Context, Result};
 use clap::Parser;
-use rfibctl::bench::Allocator;
+use rfibctl::allocator::Allocator;
 use rfibctl::commands::{Cli, Verdict};
+use rfibctl::output::{CANNOT_WRITE, remark};
+use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
+const BAD_USAGE_OR_INPUT: u8 = 2;
+/// What a shell reports of a program that SIGPIPE ended.
+const PIPE_CLOSED: u8 = 128 + libc::SIGPIPE as u8;
+
+fn run() -> Result<u8> {
+    match Cli::try_parse() {
+        Ok(cli) => Ok((cli.run()? == Verdict::Mismatch).into()),
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        Err(help) => help.print().map(|()| 0).context(CANNOT_WRITE),
+    }
+}
+
 fn main() -> ExitCode {
     // SAFETY: no other thread runs yet. A closed pipe then ends the program quietly.
     unsafe { libc::signal(libc::SIGPIPE, libc::SIG_DFL) };
-    match Cli::parse().run() {
-        Ok(Verdict::Fine) => ExitCode::SUCCESS,
-        Ok(Verdict::Mismatch) => ExitCode::from(1),
-        Err(error) => {
-            eprintln!("rfibctl: {error:#}");
-            ExitCode::from(2)
+    ExitCode::from(run().unwrap_or_else(|error| {
+        // The signal may be blocked, or caught.
+        if error
+            .downcast_ref()
+            .is_some_and(|it: &io::Error| it.kind() == ErrorKind::BrokenPipe)
+        {
+            return PIPE_CLOSED;
         }
-    }
+        remark(format_args!("rfibctl: {error:#}"));
+        BAD_USAGE_OR_INPUT
+    }))
 }

@@ -14,6 +14,7 @@ fn encode<A: Ip>(command: u8, address: A, netmask: A, gateway: IpAddr) -> Vec<u8
         prefix: Prefix::new(address, A::BITS - 1),
         gateway: Some(Gateway::Ip(gateway)),
         flags: UP | GATEWAY | STATIC,
+        weight: 0,
         next_hop_index: 0,
     };
     let mut bytes = message.encode(command);

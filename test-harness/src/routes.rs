@@ -1,10 +1,11 @@
 //! Routing tables and changes to them, as plain data.
 
+use crate::input::needs_quotes;
 use rfib::{Address, Prefix, Target};
 use rfib_kmod::Served;
 use std::collections::HashMap;
 use std::io::{self, Write};
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 /// A next hop's number in [`Names`]. It also serves as its index and its target.
 pub type HopNumber = u32;
@@ -21,11 +22,6 @@ pub type Change<A> = Route<A>;
 
 pub fn target(hop: HopNumber) -> Target {
     Target(hop as usize)
-}
-
-/// Whether a plain table would take part of this word for a separator or a comment.
-pub fn needs_quotes(word: &str) -> bool {
-    word.starts_with(['#', ',']) || word.starts_with("//") || word.contains([';', '|'])
 }
 
 /// The words that name next hops.
@@ -55,8 +51,8 @@ impl Names {
         number
     }
 
-    pub fn has(&self, word: &str) -> bool {
-        self.numbers.contains_key(word)
+    pub fn find(&self, word: &str) -> Option<HopNumber> {
+        self.numbers.get(word).copied()
     }
 
     pub fn word(&self, target: Target) -> &str {
@@ -144,6 +140,7 @@ pub trait Ip: Served {
     const VERSION: u8;
     /// The family's name in sysctls.
     const NODE: &'static str;
+    const LOOPBACK: IpAddr;
 
     fn of(routes: &Routes) -> &[Route<Self>];
 
@@ -156,6 +153,7 @@ pub trait Ip: Served {
 impl Ip for u32 {
     const VERSION: u8 = 4;
     const NODE: &'static str = "inet";
+    const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 
     fn of(routes: &Routes) -> &[Route<Self>] {
         &routes.v4
@@ -165,6 +163,7 @@ impl Ip for u32 {
 impl Ip for u128 {
     const VERSION: u8 = 6;
     const NODE: &'static str = "inet6";
+    const LOOPBACK: IpAddr = IpAddr::V6(Ipv6Addr::LOCALHOST);
 
     fn of(routes: &Routes) -> &[Route<Self>] {
         &routes.v6

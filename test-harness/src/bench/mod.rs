@@ -18,7 +18,7 @@ pub use chart::chart;
 pub use contender::Contender;
 pub use locks::time_locks;
 pub use loops::Mode;
-pub use pages::{Allocator, Pages};
+pub use pages::{PagedAllocator, Pages};
 pub use report::{Rates, Report, Timing, word};
 pub use rounds::{Plan, time_lookups, time_under_churn};
 pub use updates::time_updates;

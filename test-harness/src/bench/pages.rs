@@ -20,7 +20,7 @@ pub enum Pages {
 }
 
 impl Pages {
-    /// Applies to all large allocations from now on, if [`Allocator`] is the global one.
+    /// Applies to all large allocations from now on, if [`PagedAllocator`] is the global one.
     pub fn select(self) {
         HUGE.store(self == Self::Huge && cfg!(target_os = "linux"), Relaxed);
     }
@@ -51,14 +51,14 @@ impl Pages {
 }
 
 /// The system's allocator, which puts large allocations on huge pages once asked to.
-pub struct Allocator;
+pub struct PagedAllocator;
 
 fn wants_huge(layout: Layout) -> bool {
     layout.size() >= LARGE && HUGE.load(Relaxed)
 }
 
 // SAFETY: all memory is from the C allocator, whose `free` and `realloc` take any of it.
-unsafe impl GlobalAlloc for Allocator {
+unsafe impl GlobalAlloc for PagedAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if !wants_huge(layout) {
             // SAFETY: as the caller promised.

@@ -1,13 +1,13 @@
 use super::Verdict;
 use super::subject::{Loaded, Reading};
-use crate::aggregate::{Inequivalent, Problem, Solution};
+use crate::aggregate::{Inequivalent, Problem, Solution, is_undisturbed_by};
 use crate::bgp;
-use crate::routes::{Ip, Names, Route, Routes, target};
+use crate::output::{counted, print_with, remark};
+use crate::route_script::{Attachment, Script, attachment};
+use crate::routes::{HopNumber, Ip, Names, Route, Routes, settle};
 use anyhow::{Result, bail};
 use clap::{Args, ValueEnum, value_parser};
-use std::fmt::Write as _;
-use std::io::{self, Write};
-use std::net::IpAddr;
+use std::io::Write;
 use std::path::PathBuf;
 
 #[derive(Clone, Copy, Eq, PartialEq, ValueEnum)]
@@ -45,94 +45,85 @@ pub struct Aggregate {
     max_routes: Option<usize>,
 }
 
-struct Attempt<'a, A>(Problem<'a, A>, Solution<A>);
+struct Attempt<'a, A> {
+    problem: Problem<'a, A>,
+    solution: Solution<A>,
+    /// The routes that are there without a command.
+    connected: Vec<Route<A>>,
+}
+
+fn change_in_size(before: usize, after: usize) -> String {
+    let percent = 100.0 * before.abs_diff(after) as f64 / before as f64;
+    format!(
+        "{percent:.1}% {}",
+        if after > before { "more" } else { "fewer" }
+    )
+}
 
 impl<A: Ip> Attempt<'_, A> {
-    /// Proves the result and reports on it; false if it is wrong.
-    fn confirm(&self, before: &Routes, lossy: bool) -> bool {
-        let (before, after) = (A::of(before).len(), self.1.routes.len());
-        match self.0.check(&self.1.routes) {
+    /// Proves that `outcome` forwards as the input does, and reports; false if it does not.
+    fn confirm(&self, outcome: &[Route<A>], before: &Routes, lossy: bool) -> bool {
+        let (before, after) = (A::of(before).len(), self.solution.routes.len());
+        match self.problem.check(outcome) {
             Err(Inequivalent(address)) => {
-                eprintln!(
+                remark(format_args!(
                     "MISMATCH: the result forwards {} differently; nothing was printed",
                     address.to_ip()
-                );
+                ));
                 return false;
             }
             Ok(moved) if before > 0 => {
-                let saved = 100.0 * (before as f64 - after as f64) / before as f64;
-                let moved = if lossy {
-                    format!("; {moved} prefixes left their best route")
-                } else {
-                    String::new()
+                let whose = if moved == 1 { "its" } else { "their" };
+                let moved = match lossy {
+                    true => format!("; {} left {whose} best route", counted(moved, "prefix")),
+                    false => String::new(),
                 };
-                let millis = self.1.took.as_millis();
-                eprintln!(
-                    "IPv{}: {before} routes became {after}, {saved:.1}% fewer, in {millis} ms{moved}",
-                    A::VERSION
-                );
+                remark(format_args!(
+                    "IPv{}: {} became {after}, {}, in {} ms{moved}",
+                    A::VERSION,
+                    counted(before, "route"),
+                    change_in_size(before, after),
+                    self.solution.took.as_millis()
+                ));
             }
             Ok(_) => {}
         }
         true
     }
-}
 
-/// The arguments of route(8) for one gateway. Only what parses as an address or
-/// a number is passed on, so no text of the input reaches the shell.
-fn gateway_arguments<A: Ip>(word: &str) -> Result<String> {
-    let loopback = if A::VERSION == 4 { "127.0.0.1" } else { "::1" };
-    let (address, zone) = word
-        .split_once('%')
-        .map_or((word, None), |(address, zone)| (address, Some(zone)));
-    let is_name = |zone: &str| {
-        !zone.is_empty()
-            && zone
-                .chars()
-                .all(|it| it.is_ascii_alphanumeric() || "._".contains(it))
-    };
-    Ok(match (word, address.parse(), zone) {
-        ("blackhole", ..) => format!("{loopback} -blackhole"),
-        ("reject" | "-", ..) => format!("{loopback} -reject"),
-        (_, Ok(IpAddr::V4(address)), None) if A::VERSION == 4 => address.to_string(),
-        (_, Ok(IpAddr::V6(address)), zone) if zone.is_none_or(is_name) => {
-            let family = if A::VERSION == 4 { "-inet6 " } else { "" };
-            format!(
-                "{family}{address}{}",
-                zone.map(|zone| format!("%{zone}")).unwrap_or_default()
-            )
-        }
-        _ => bail!(
-            "route(8) cannot take the next hop {word:?}: it needs an address, blackhole or reject"
-        ),
-    })
-}
-
-fn route_commands<A: Ip>(routes: &[Route<A>], names: &Names, script: &mut String) -> Result<()> {
-    for &(prefix, hop) in routes {
-        for word in names.word(target(hop)).split(',') {
-            match word
-                .strip_prefix("link#")
-                .and_then(|index| index.parse::<u16>().ok())
-            {
-                Some(index) => writeln!(script, "# {prefix} is directly on interface {index}")?,
-                None => writeln!(
-                    script,
-                    "route add -{} {prefix} {}",
-                    A::NODE,
-                    gateway_arguments::<A>(word)?
-                )?,
-            }
-        }
+    /// The commands, and the FIB that they make of the connected routes, which none can replace.
+    fn script(&self, names: &Names) -> Result<(String, Vec<Route<A>>)> {
+        let Script { text, mut added } = Script::new(&self.solution.routes, names)?;
+        added.extend(&self.connected);
+        settle(&mut added);
+        Ok((text, added))
     }
-    Ok(())
 }
 
 impl Aggregate {
     fn attempt<'a, A: Ip>(&self, loaded: &'a Loaded, steps: u8) -> Result<Attempt<'a, A>> {
-        let problem = Problem::new(A::of(&loaded.routes), &loaded.paths, steps, &loaded.names);
-        let solution = problem.solve(self.null_routes)?;
-        Ok(Attempt(problem, solution))
+        let routes = A::of(&loaded.routes);
+        let problem = Problem::new(routes, &loaded.paths, steps, &loaded.names);
+        let hops = 0..loaded.names.count() as HopNumber + 2;
+        let by_hop: Vec<Attachment> = hops.map(|hop| attachment(hop, &loaded.names)).collect();
+        let at_most = |limit: Attachment| -> Vec<Route<A>> {
+            let matters =
+                |it: &&Route<A>| self.format == Format::Route && by_hop[it.1 as usize] <= limit;
+            routes.iter().filter(matters).copied().collect()
+        };
+        let (connected, attached) = (
+            at_most(Attachment::Connected),
+            at_most(Attachment::Interface),
+        );
+        let mut solution = problem.solve(&connected, self.null_routes)?;
+        if !is_undisturbed_by(&solution.routes, &attached) {
+            solution = problem.solve(&attached, self.null_routes)?;
+        }
+        Ok(Attempt {
+            problem,
+            solution,
+            connected,
+        })
     }
 
     fn strictest_that_fits<'a>(
@@ -146,10 +137,13 @@ impl Aggregate {
                 self.attempt::<u32>(loaded, steps)?,
                 self.attempt::<u128>(loaded, steps)?,
             );
-            let size = v4.1.routes.len() + v6.1.routes.len();
+            let size = v4.solution.routes.len() + v6.solution.routes.len();
             match self.max_routes {
                 Some(most) if size > most && (steps == 0 || !has_choices) => {
-                    bail!("no level fits in {most} routes: the smallest table has {size}")
+                    bail!(
+                        "no level fits in {}: the smallest table has {size}",
+                        counted(most, "route")
+                    )
                 }
                 Some(most) if size > most => steps -= 1,
                 _ => return Ok((steps, v4, v6)),
@@ -163,30 +157,34 @@ impl Aggregate {
         let (steps, v4, v6) = self.strictest_that_fits(&loaded)?;
         let lossy = self.level.is_some() || self.max_routes.is_some();
         if lossy {
-            let remark = if loaded.paths.count() == 0 {
-                ", but this input has one route for each prefix"
-            } else {
-                ""
+            let but = match loaded.paths.count() {
+                0 => ", but this input has one route for each prefix",
+                _ => "",
             };
-            eprintln!("Level {steps} of {}{remark}.", bgp::STEPS);
+            remark(format_args!("Level {steps} of {}{but}.", bgp::STEPS));
         }
-        if !(v4.confirm(&loaded.routes, lossy) && v6.confirm(&loaded.routes, lossy)) {
+        let confirm = |outcome: &Routes| {
+            v4.confirm(&outcome.v4, &loaded.routes, lossy)
+                && v6.confirm(&outcome.v6, &loaded.routes, lossy)
+        };
+        let (script, outcome) = match self.format {
+            Format::Route => {
+                let ((text4, v4), (text6, v6)) =
+                    (v4.script(&loaded.names)?, v6.script(&loaded.names)?);
+                (Some(text4 + &text6), Routes { v4, v6 })
+            }
+            Format::Plain => {
+                let (v4, v6) = (v4.solution.routes.clone(), v6.solution.routes.clone());
+                (None, Routes { v4, v6 })
+            }
+        };
+        if !confirm(&outcome) {
             return Ok(Verdict::Mismatch);
         }
-        let result = Routes {
-            v4: v4.1.routes,
-            v6: v6.1.routes,
-        };
-        let mut out = io::BufWriter::new(io::stdout().lock());
-        if self.format == Format::Route {
-            let mut script = String::new();
-            route_commands(&result.v4, &loaded.names, &mut script)?;
-            route_commands(&result.v6, &loaded.names, &mut script)?;
-            out.write_all(script.as_bytes())?;
-        } else {
-            result.write_plain(&loaded.names, &mut out)?;
-        }
-        out.flush()?;
+        print_with(|out| match script {
+            Some(script) => out.write_all(script.as_bytes()),
+            None => outcome.write_plain(&loaded.names, out),
+        })?;
         Ok(Verdict::Fine)
     }
 }

@@ -76,7 +76,6 @@ impl Algo {
                 json!({"fib": fib.number(), "ipv4": fib.algorithm::<u32>()?, "ipv6": fib.algorithm::<u128>()?}),
             )
         };
-        print_columns(&fibs.into_iter().map(row).collect::<Result<Vec<_>>>()?);
-        Ok(())
+        print_columns(&fibs.into_iter().map(row).collect::<Result<Vec<_>>>()?)
     }
 }

@@ -4,6 +4,7 @@ use super::subject::{Loaded, Subject};
 use crate::bench::{self, Contender, Mode, Pages, Pattern, Plan, Report, Workload};
 use crate::generate;
 use crate::live::{self, Fib, Interrupts};
+use crate::output::{counted, print, remark};
 use crate::reference::Reference;
 use crate::routes::{Change, Ip, Names, Routes};
 use anyhow::{Context, Result};
@@ -127,14 +128,14 @@ impl Bench {
             self.family::<u32>(&loaded, &outcome, &mut report)?;
             self.family::<u128>(&loaded, &outcome, &mut report)?;
         }
-        self.print(&report);
+        self.print(&report)?;
         self.svg.as_ref().map_or(Ok(()), |path| {
             std::fs::write(path, bench::chart(&report.timings))
                 .with_context(|| path.display().to_string())
         })
     }
 
-    fn print(&self, report: &Report) {
+    fn print(&self, report: &Report) -> Result<()> {
         let pages = report.pages.unwrap_or("the kernel's choice");
         if self.json {
             let mut object = json!({"pages": pages, "isa": Isa::detect().name()});
@@ -142,14 +143,17 @@ impl Bench {
                 .parts()
                 .into_iter()
                 .for_each(|(key, _, rows)| object[key] = rows.into());
-            println!("{object:#}");
-            return;
+            return print(format_args!("{object:#}"));
         }
-        println!("Pages: {pages}. Processor: {}.", Isa::detect().name());
+        print(format_args!(
+            "Pages: {pages}. Processor: {}.",
+            Isa::detect().name()
+        ))?;
         for (_, heading, rows) in report.parts().into_iter().filter(|part| !part.2.is_empty()) {
-            println!("\n{heading}");
-            print_columns(&rows);
+            print(format_args!("\n{heading}"))?;
+            print_columns(&rows)?;
         }
+        Ok(())
     }
 
     fn family<A: Ip>(&self, loaded: &Loaded, outcome: &Routes, report: &mut Report) -> Result<()> {
@@ -212,10 +216,11 @@ impl Bench {
         for contender in &contenders {
             report.add_build(contender, routes.len());
             if contender.refused_routes > 0 {
-                eprintln!(
-                    "warning: {} refused {} routes, so its answers are not checked",
-                    contender.name, contender.refused_routes
-                );
+                remark(format_args!(
+                    "warning: {} refused {}, so its answers are not checked",
+                    contender.name,
+                    counted(contender.refused_routes as usize, "route")
+                ));
             }
         }
         report.pages = Some(Pages::in_use());

@@ -1,5 +1,7 @@
 //! Printing JSON values for people.
 
+use crate::output::print;
+use anyhow::Result;
 use serde_json::{Map, Value};
 
 fn text(value: &Value) -> String {
@@ -11,9 +13,9 @@ fn text(value: &Value) -> String {
 }
 
 /// Prints rows that have the same keys as aligned columns.
-pub fn print_columns(rows: &[Value]) {
+pub fn print_columns(rows: &[Value]) -> Result<()> {
     let Some(first) = rows.first().and_then(Value::as_object) else {
-        return;
+        return Ok(());
     };
     let heading: Vec<String> = first.keys().map(|key| key.to_uppercase()).collect();
     let cells = |row: &Value| first.keys().map(|key| text(&row[key])).collect::<Vec<_>>();
@@ -34,25 +36,30 @@ pub fn print_columns(rows: &[Value]) {
             .iter()
             .zip(&widths)
             .map(|(cell, width)| format!("{cell:>width$}"));
-        println!("{}", padded.collect::<Vec<_>>().join("  "));
+        print(padded.collect::<Vec<_>>().join("  "))?;
     }
+    Ok(())
 }
 
-pub fn print_outline(fields: &Map<String, Value>, indent: usize) {
+pub fn print_outline(fields: &Map<String, Value>, indent: usize) -> Result<()> {
     for (key, value) in fields {
         let label = format!("{:indent$}{}", "", key.replace('_', " "));
         match value.as_object() {
             Some(inner) if inner.values().any(Value::is_object) => {
-                println!("{label}");
-                print_outline(inner, indent + 2);
+                print(label)?;
+                print_outline(inner, indent + 2)?;
             }
             Some(inner) => {
                 let pairs = inner
                     .iter()
                     .map(|(key, value)| format!("{} {value}", key.replace('_', " ")));
-                println!("{label:<34}{}", pairs.collect::<Vec<_>>().join(", "));
+                print(format_args!(
+                    "{label:<34}{}",
+                    pairs.collect::<Vec<_>>().join(", ")
+                ))?;
             }
-            None => println!("{label:<34}{}", text(value)),
+            None => print(format_args!("{label:<34}{}", text(value)))?,
         }
     }
+    Ok(())
 }

@@ -1,6 +1,9 @@
 use super::Cli;
+use crate::output::print_with;
+use anyhow::Result;
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
+use std::io::Write;
 
 /// Print the completions for a shell
 #[derive(Args)]
@@ -10,12 +13,10 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) {
-        clap_complete::generate(
-            self.shell,
-            &mut Cli::command(),
-            "rfibctl",
-            &mut std::io::stdout(),
-        );
+    pub fn run(self) -> Result<()> {
+        // The generator panics if a write fails, so it writes to memory.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "rfibctl", &mut script);
+        print_with(|out| out.write_all(&script))
     }
 }

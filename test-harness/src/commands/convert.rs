@@ -1,7 +1,7 @@
 use super::subject::Subject;
+use crate::output::print_with;
 use anyhow::Result;
 use clap::Args;
-use std::io::{self, BufWriter, Write};
 
 /// Print a table in plain format, sorted
 #[derive(Args)]
@@ -17,8 +17,6 @@ impl Convert {
     pub fn run(self) -> Result<()> {
         let mut loaded = self.subject.load()?;
         loaded.routes.apply(&loaded.changes);
-        let mut out = BufWriter::new(io::stdout().lock());
-        loaded.routes.write_plain(&loaded.names, &mut out)?;
-        Ok(out.flush()?)
+        print_with(|out| loaded.routes.write_plain(&loaded.names, out))
     }
 }

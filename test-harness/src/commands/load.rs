@@ -1,6 +1,7 @@
 use super::subject::Reading;
 use crate::input::Role;
 use crate::live::{self, Fib};
+use crate::output::{counted, print};
 use crate::routes::Routes;
 use anyhow::Result;
 use clap::Args;
@@ -35,12 +36,11 @@ impl Load {
         loaded.routes.v4.append(&mut loaded.changes.v4);
         loaded.routes.v6.append(&mut loaded.changes.v6);
         let took = live::load(fib, &loaded.routes, &loaded.names, self.as_static)?;
-        println!(
-            "FIB {}: {} changes in {} us",
+        let changes = counted(loaded.routes.count(), "change");
+        print(format_args!(
+            "FIB {}: {changes} in {} us",
             self.fib,
-            loaded.routes.count(),
             took.as_micros()
-        );
-        Ok(())
+        ))
     }
 }

@@ -1,13 +1,19 @@
 use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Reading};
+use crate::input::lines::Lines;
+use crate::input::{Limits, address};
+use crate::output::{self, CANNOT_WRITE, Stdout};
 use crate::routes::Ip;
 use crate::userspace::Router;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
+use encoding_rs_io::DecodeReaderBytes;
 use rfib::Target;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufReader, Write};
 use std::net::IpAddr;
 use std::path::PathBuf;
+
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// Print the next hop of each address, or - for no route
 #[derive(Args)]
@@ -17,7 +23,7 @@ use std::path::PathBuf;
 pub struct Lookup {
     /// A table file, or - for standard input
     table: PathBuf,
-    /// Addresses [default: those on standard input]
+    /// Addresses [default: those on standard input, each answered as it comes]
     #[arg(value_name = "ADDR")]
     addresses: Vec<String>,
     #[command(flatten)]
@@ -26,65 +32,76 @@ pub struct Lookup {
     structures: Structures,
 }
 
-fn parse(word: &str) -> Result<(String, IpAddr)> {
-    let address = word
-        .parse()
-        .ok()
-        .with_context(|| format!("{word:?} is not an IP address"))?;
-    Ok((word.into(), address))
+/// A family is only built once an address needs it.
+struct Answerer<'a> {
+    structures: &'a Structures,
+    loaded: &'a Loaded,
+    v4: Option<Router<u32>>,
+    v6: Option<Router<u128>>,
+}
+
+fn answer<A: Ip>(
+    structures: &Structures,
+    loaded: &Loaded,
+    router: &mut Option<Router<A>>,
+    address: A,
+) -> Result<Target> {
+    let router = match router {
+        Some(router) => router,
+        None => router.insert(structures.build(loaded, Unless::Default)?.router),
+    };
+    let table = (router.tables().first()).with_context(|| structures.unserved::<A>())?;
+    Ok(router.rib().in_epoch(|epoch| table.lookup(address, epoch)))
+}
+
+impl<'a> Answerer<'a> {
+    fn next_hop(&mut self, word: &str) -> Result<&'a str> {
+        let (structures, loaded) = (self.structures, self.loaded);
+        let target = match address(word)? {
+            IpAddr::V4(it) => answer(structures, loaded, &mut self.v4, it.to_bits()),
+            IpAddr::V6(it) => answer(structures, loaded, &mut self.v6, it.to_bits()),
+        };
+        Ok(loaded.names.word(target?))
+    }
+
+    fn serve_stdin(&mut self, out: &mut Stdout) -> Result<()> {
+        let mut input = BufReader::with_capacity(BUFFER_BYTES, DecodeReaderBytes::new(io::stdin()));
+        let mut lines = Lines::new(Limits::default().line_bytes);
+        let place = |lines: &Lines| format!("standard input:{}", lines.number());
+        while lines.advance(&mut input).with_context(|| place(&lines))? {
+            for word in lines.text().split_whitespace() {
+                let hop = self.next_hop(word).with_context(|| place(&lines))?;
+                writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
+            }
+            // Only before a read that may wait, so that a file stays fast.
+            if memchr::memchr2(b'\n', b'\r', input.buffer()).is_none() {
+                out.flush().context(CANNOT_WRITE)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Lookup {
-    /// Each address as it was typed, and parsed.
-    fn addresses(&self) -> Result<Vec<(String, IpAddr)>> {
-        if !self.addresses.is_empty() {
-            return self.addresses.iter().map(|word| parse(word)).collect();
-        }
+    pub fn run(self) -> Result<()> {
         ensure!(
-            !self.reading.uses_stdin(&self.table),
+            !self.addresses.is_empty() || !self.reading.uses_stdin(&self.table),
             "standard input is taken: give the addresses as arguments"
         );
-        let mut addresses = Vec::new();
-        for (number, line) in (1..).zip(io::stdin().lines()) {
-            let place = || format!("standard input:{number}");
-            for word in line.with_context(place)?.split_whitespace() {
-                addresses.push(parse(word).with_context(place)?);
-            }
-        }
-        Ok(addresses)
-    }
-
-    /// A family is only built once an address needs it.
-    fn answer<A: Ip>(
-        &self,
-        router: &mut Option<Router<A>>,
-        loaded: &Loaded,
-        address: A,
-    ) -> Result<Target> {
-        let router = match router {
-            Some(router) => router,
-            None => router.insert(self.structures.build(loaded, Unless::Default)?.router),
+        let mut answerer = Answerer {
+            structures: &self.structures,
+            loaded: &self.reading.file(&self.table)?,
+            v4: None,
+            v6: None,
         };
-        let table = router
-            .tables()
-            .first()
-            .with_context(|| self.structures.unserved::<A>())?;
-        Ok(router.rib().in_epoch(|epoch| table.lookup(address, epoch)))
-    }
-
-    pub fn run(self) -> Result<()> {
-        let loaded = self.reading.file(&self.table)?;
-        let addresses = self.addresses()?;
-        let (mut v4, mut v6) = (None, None);
-        let answers = addresses.iter().map(|&(_, address)| match address {
-            IpAddr::V4(address) => self.answer(&mut v4, &loaded, u32::from(address)),
-            IpAddr::V6(address) => self.answer(&mut v6, &loaded, u128::from(address)),
-        });
-        let answers: Vec<Target> = answers.collect::<Result<_>>()?;
-        let mut out = BufWriter::new(io::stdout().lock());
-        for ((word, _), answer) in addresses.iter().zip(answers) {
-            writeln!(out, "{word} {}", loaded.names.word(answer))?;
+        let mut out = output::stdout();
+        if self.addresses.is_empty() {
+            answerer.serve_stdin(&mut out)?;
         }
-        Ok(out.flush()?)
+        let hops = self.addresses.iter().map(|word| answerer.next_hop(word));
+        for (word, hop) in self.addresses.iter().zip(hops.collect::<Result<Vec<_>>>()?) {
+            writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
+        }
+        out.flush().context(CANNOT_WRITE)
     }
 }

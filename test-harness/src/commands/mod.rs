@@ -56,7 +56,7 @@ impl Cli {
             Command::Bench(command) => command.run()?,
             Command::Convert(command) => command.run()?,
             Command::Algo(command) => command.run()?,
-            Command::Completions(command) => command.run(),
+            Command::Completions(command) => command.run()?,
             Command::Load(command) => command.run()?,
         }
         Ok(Verdict::Fine)

@@ -3,6 +3,7 @@ use super::structures::{ROPE_ORDERS, Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
 use crate::live::{COUNTERS, Fib};
+use crate::output::print;
 use crate::routes::{Ip, Route, Routes};
 use crate::userspace::Router;
 use anyhow::{Context, Result};
@@ -79,6 +80,7 @@ impl Stats {
             && !self.subject.reading.has_updates();
         let mut rows = Vec::new();
         if counters {
+            self.subject.mention_unread_input();
             for fib in Fib::one_or_all(self.subject.fib)? {
                 rows.extend([live_row::<u32>(fib)?, live_row::<u128>(fib)?]);
             }
@@ -89,16 +91,14 @@ impl Stats {
             rows.extend(self.offline::<u128>(&loaded, &outcome)?);
         }
         if self.json {
-            println!(
-                "{:#}",
-                json!({ if counters { "fibs" } else { "structures" }: rows })
-            );
+            let key = if counters { "fibs" } else { "structures" };
+            print(format_args!("{:#}", json!({ key: rows })))?;
         } else if counters {
-            print_columns(&rows);
+            print_columns(&rows)?;
         } else {
             for fields in rows.iter().filter_map(Value::as_object) {
-                print_outline(fields, 0);
-                println!();
+                print_outline(fields, 0)?;
+                print("")?;
             }
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! The options that say which structures a command builds.
 
 use super::subject::Loaded;
+use crate::output::remark;
 use crate::routes::Ip;
 use crate::userspace::Router;
 use anyhow::{Context, Result, bail};
@@ -136,7 +137,11 @@ impl Structures {
             if own == all {
                 bail!(self.unserved::<A>());
             }
-            eprintln!("Leaving out IPv{}: {}", A::VERSION, self.unserved::<A>());
+            remark(format_args!(
+                "Leaving out IPv{}: {}",
+                A::VERSION,
+                self.unserved::<A>()
+            ));
         }
         Ok(self.serve::<A>() && (own > 0 || all == 0))
     }
@@ -146,10 +151,10 @@ impl Structures {
         let built = self.build_table(loaded, unless)?;
         built.router.replay(A::of(&loaded.changes));
         for setback in built.router.rib().setbacks() {
-            eprintln!(
+            remark(format_args!(
                 "warning: {}; the radix tree answers for the unbuilt chunks",
                 setback.reason()
-            );
+            ));
         }
         Ok(built)
     }

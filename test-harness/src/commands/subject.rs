@@ -2,11 +2,15 @@
 
 use crate::bgp::Paths;
 use crate::input::{Options, Reader, Role};
+use crate::output::{counted, remark};
 use crate::routes::{Names, Routes};
 use crate::{generate, live};
 use anyhow::{Result, ensure};
 use clap::Args;
+use std::fs::File;
 use std::net::IpAddr;
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 /// A table, and the changes to replay on it.
@@ -45,8 +49,12 @@ impl Reading {
         self.updates.is_some()
     }
 
+    fn updates_use_stdin(&self) -> bool {
+        self.updates.as_deref() == Some(Path::new("-"))
+    }
+
     pub fn uses_stdin(&self, table: &Path) -> bool {
-        table == Path::new("-") || self.updates.as_deref() == Some(Path::new("-"))
+        table == Path::new("-") || self.updates_use_stdin()
     }
 
     pub fn file(&self, table: &Path) -> Result<Loaded> {
@@ -84,21 +92,21 @@ impl Reading {
         } = reader;
         warnings
             .iter()
-            .for_each(|warning| eprintln!("warning: {warning}"));
+            .for_each(|warning| remark(format_args!("warning: {warning}")));
         ensure!(
             self.peer.is_none() || !paths.is_unused(),
             "--peer needs an MRT file or bgpdump's text"
         );
         let replayed = changes
             .as_ref()
-            .map(|it| format!(", {} changes", it.count()))
-            .unwrap_or_default();
-        eprintln!(
-            "{} IPv4 and {} IPv6 routes, {} next hops{replayed}",
+            .map(|it| format!(", {}", counted(it.count(), "change")));
+        remark(format_args!(
+            "{} IPv4 and {}, {}{}",
             routes.v4.len(),
-            routes.v6.len(),
-            names.count()
-        );
+            counted(routes.v6.len(), "IPv6 route"),
+            counted(names.count(), "next hop"),
+            replayed.unwrap_or_default()
+        ));
         Ok(Loaded {
             names,
             routes,
@@ -106,6 +114,12 @@ impl Reading {
             paths,
         })
     }
+}
+
+fn stdin_is_redirected() -> bool {
+    let stdin = std::io::stdin().as_fd().try_clone_to_owned();
+    let kind = stdin.and_then(|it| Ok(File::from(it).metadata()?.file_type()));
+    kind.is_ok_and(|it| it.is_fifo() || it.is_file())
 }
 
 #[derive(Args)]
@@ -128,16 +142,25 @@ impl Subject {
         self.table.is_none() && self.generate.is_none() && (live::AVAILABLE || self.fib.is_some())
     }
 
+    /// Without a table, a pipe was probably meant to be it.
+    pub fn mention_unread_input(&self) {
+        let is_named = self.table.is_some() || self.fib.is_some() || self.generate.is_some();
+        if !is_named && !self.reading.updates_use_stdin() && stdin_is_redirected() {
+            remark("warning: standard input is not read; give `-` as the table to read the pipe");
+        }
+    }
+
     pub fn load(&self) -> Result<Loaded> {
         if let Some(table) = &self.table {
             return self.reading.file(table);
         }
+        self.mention_unread_input();
         if self.is_live() {
             let fib = live::Fib::open(self.fib)?;
-            eprintln!("Using the routes of FIB {}.", fib.number());
+            remark(format_args!("Using the routes of FIB {}.", fib.number()));
             return self.reading.load(|reader| fib.routes(&mut reader.names));
         }
-        eprintln!("Using a generated table.");
+        remark("Using a generated table.");
         let share = |full: usize| full * usize::from(self.generate.unwrap_or(100)) / 100;
         (self.reading).load(|reader| {
             Ok(generate::table(

@@ -3,6 +3,7 @@ use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
 use crate::live::{self, Fib};
+use crate::output::{counted, print, remark};
 use crate::reference::Reference;
 use crate::routes::{Ip, Routes};
 use crate::verify::{Exam, exhaust};
@@ -40,6 +41,7 @@ impl Verify {
                     && self.structures.algo.is_empty(),
                 "a live FIB is checked as it is; for --exhaustive, --updates or --algo, run `rfibctl convert | rfibctl verify -`"
             );
+            self.subject.mention_unread_input();
             let fib = Fib::open(self.subject.fib)?;
             return Ok(self.live::<u32>(fib)?.max(self.live::<u128>(fib)?));
         }
@@ -62,9 +64,7 @@ impl Verify {
         let exam = Exam::new(&reference, keys);
         let leaves = (self.exhaustive && A::VERSION == 4).then(|| reference.leaves());
         if self.exhaustive && leaves.is_none() {
-            eprintln!(
-                "IPv6 is too large for --exhaustive: trying boundaries and random addresses."
-            );
+            remark("IPv6 is too large for --exhaustive: trying boundaries and random addresses.");
         }
         let mut verdict = Verdict::Fine;
         for table in router.tables() {
@@ -76,12 +76,16 @@ impl Verify {
                 });
             let subject = format!("{} IPv{}", table.algorithm().name(), A::VERSION);
             match tried {
-                Ok(count) => println!("{subject}: ok, {} routes, {count} addresses", routes.len()),
+                Ok(count) => {
+                    let routes = counted(routes.len(), "route");
+                    print(format_args!("{subject}: ok, {routes}, {count} addresses"))?;
+                }
                 Err(mismatch) => {
-                    print!(
+                    let explanation = mismatch.explain(&reference, &loaded.names);
+                    print(format_args!(
                         "{subject}: MISMATCH\n{}",
-                        mismatch.explain(&reference, &loaded.names)
-                    );
+                        explanation.trim_end()
+                    ))?;
                     verdict = Verdict::Mismatch;
                 }
             }
@@ -91,23 +95,27 @@ impl Verify {
 
     fn live<A: Ip>(&self, fib: Fib) -> Result<Verdict> {
         let report = live::verify::<A>(fib, self.random as usize, &mut Rng::with_seed(self.seed))?;
-        print!(
-            "FIB {} {} IPv{}: ",
+        let subject = format!(
+            "FIB {} {} IPv{}",
             fib.number(),
             fib.algorithm::<A>()?,
             A::VERSION
         );
         if let Some(example) = report.example {
-            print!(
-                "MISMATCH at {} of {} addresses\n{example}",
-                report.mismatches, report.addresses
-            );
+            print(format_args!(
+                "{subject}: MISMATCH at {} of {} addresses\n{}",
+                report.mismatches,
+                report.addresses,
+                example.trim_end()
+            ))?;
             return Ok(Verdict::Mismatch);
         }
-        println!(
-            "ok, {} routes, {} addresses, {} changed during the check",
-            report.routes, report.addresses, report.changed
-        );
+        print(format_args!(
+            "{subject}: ok, {}, {} addresses, {} changed during the check",
+            counted(report.routes, "route"),
+            report.addresses,
+            report.changed
+        ))?;
         Ok(Verdict::Fine)
     }
 }

@@ -1,32 +1,25 @@
 //! Turning what peers say into changes of the best route.
 
-use super::sink::{HOST_BITS, Sink};
+use super::oddity::{HOST_BITS, NO_NEXT_HOP};
+use super::sink::Sink;
+use super::words::without_host_bits;
 use crate::bgp::{self, Network, Path};
+use crate::next_hop::UNKNOWN;
 use crate::routes::HopNumber;
 use anyhow::Result;
-use rfib::{Address, Prefix};
 use std::net::IpAddr;
-
-const NO_NEXT_HOP: &str = "paths have no next hop, and got the word `unknown`";
-
-fn without_host_bits((address, length): Network) -> Network {
-    let first = match address {
-        IpAddr::V4(address) => Prefix::new(address.to_bits(), length).first().to_ip(),
-        IpAddr::V6(address) => Prefix::new(address.to_bits(), length).first().to_ip(),
-    };
-    (first, length)
-}
 
 impl Sink<'_> {
     /// Notes that a peer spoke, and says whether the user wants to hear it.
     pub fn listens_to(&mut self, peer: IpAddr) -> bool {
+        self.understood = true;
         self.peers.insert(peer);
         self.reader.options.peer.is_none_or(|wanted| wanted == peer)
     }
 
     pub fn bgp_hop(&mut self, next_hop: Option<IpAddr>) -> Result<HopNumber> {
         self.count(NO_NEXT_HOP, next_hop.is_none().into());
-        self.hop(&next_hop.map_or("unknown".into(), |address| address.to_string()))
+        self.hop(&next_hop.map_or(UNKNOWN.into(), |address| address.to_string()))
     }
 
     /// Takes an announcement, or a withdrawal.
@@ -50,6 +43,7 @@ impl Sink<'_> {
 
     /// A session that ends takes its routes with it.
     pub fn session_ended(&mut self, peer: IpAddr) -> Result<()> {
+        self.understood = true;
         self.decide()?;
         self.undecided = self.reader.paths.drop_peer(peer);
         Ok(())

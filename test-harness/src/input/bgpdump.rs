@@ -1,26 +1,21 @@
 //! The text that `bgpdump -m` prints.
 
 use super::lines;
-use super::sink::{Sink, address, length};
+use super::sink::Sink;
 use super::source::{CutShort, Source};
+use super::words::{address, number, prefix};
 use crate::bgp::Path;
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use std::net::Ipv4Addr;
 
 const ESTABLISHED: &str = "6";
 /// An announcement has this many fields after its prefix and path identifier.
 const ATTRIBUTES: usize = 9;
 
-pub fn is_text(head: &str) -> bool {
-    let kind = head.trim_start().split_once('|').map_or("", |it| it.0);
+pub fn recognises(line: &str) -> bool {
+    let kind = line.split_once('|').map_or("", |it| it.0);
     (kind.starts_with("TABLE_DUMP") || kind.starts_with("BGP4MP"))
         && !kind.contains(char::is_whitespace)
-}
-
-fn number(word: &str, what: &str) -> Result<u32> {
-    word.parse()
-        .ok()
-        .with_context(|| format!("{word:?} is not {what}"))
 }
 
 /// A set counts as one AS, and a confederation's part as none.
@@ -49,11 +44,7 @@ fn take_line(line: &str, sink: &mut Sink<'_>) -> Result<()> {
             Ok(())
         };
     }
-    let (first, bits) = subject
-        .split_once('/')
-        .with_context(|| format!("{subject:?} is not a prefix"))?;
-    let first = address(first)?;
-    let network = (first, length(bits, first)?);
+    let network = prefix(subject)?;
     let (id, rest) = match rest {
         [id, rest @ ..] if kind.ends_with("_AP") => (number(id, "a path identifier")?, rest),
         _ => (0, rest),
@@ -93,7 +84,7 @@ fn take_line(line: &str, sink: &mut Sink<'_>) -> Result<()> {
 }
 
 pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
-    lines::for_each(source, sink.limits().line_bytes, |line, ended| {
+    lines::for_each(source, |line, ended| {
         take_line(line, sink).map_err(|error| {
             if ended {
                 error

@@ -1,44 +1,114 @@
-//! Text, a line at a time.
+//! Text, a line at a time, whatever its line ends and colours.
 
 use super::source::{Source, read_error};
-use anyhow::{Context, Result, bail};
-use std::io::{BufRead, Read};
+use anyhow::{Context, Result, ensure};
+use std::borrow::Cow;
+use std::io::BufRead;
 
-/// Calls `each` for every line that is not blank, trimmed, and says whether the
-/// line had its end. Errors get the file and the line's number.
-pub fn for_each(
-    source: &mut Source,
-    most_bytes: usize,
-    mut each: impl FnMut(&str, bool) -> Result<()>,
-) -> Result<()> {
-    let old_mac = source.head().contains('\r') && !source.head().contains('\n');
-    let end = if old_mac { b'\r' } else { b'\n' };
-    let mut bytes = Vec::new();
-    for number in 1u64.. {
-        bytes.clear();
-        let read = source
-            .stream
-            .by_ref()
-            .take(most_bytes as u64 + 1)
-            .read_until(end, &mut bytes);
-        let result = read.map_err(read_error).and_then(|_| {
-            let ended = bytes.last() == Some(&end);
-            if bytes.len() > most_bytes && !ended {
-                bail!("the line is over the limit of {most_bytes} bytes");
-            }
-            // A comment may be in any encoding; a field is checked where it is used.
-            let line =
-                str::from_utf8(&bytes).map_or_else(|_| String::from_utf8_lossy(&bytes), Into::into);
-            // Files that were joined keep their byte-order marks.
-            match line.trim_start_matches('\u{feff}').trim() {
-                "" => Ok(()),
-                line => each(line, ended),
-            }
-        });
-        result.with_context(|| format!("{}:{number}", source.name()))?;
-        if bytes.is_empty() {
-            break;
+/// No table has a line so many times in a row.
+const MOST_REPEATS: u32 = 1_000_000;
+
+/// A line without what an editor or a terminal has put around and into it.
+pub fn clean(bytes: &[u8]) -> Cow<'_, str> {
+    // Files that were joined keep their byte-order marks.
+    fn trim(line: &str) -> &str {
+        line.trim().trim_start_matches('\u{feff}').trim_start()
+    }
+    match str::from_utf8(bytes) {
+        Ok(line) if !line.contains('\x1b') => trim(line).into(),
+        // A comment may be in any encoding; a field is checked where it is used.
+        _ => {
+            let line = String::from_utf8_lossy(bytes);
+            let plain = anstream::adapter::strip_str(&line).to_string();
+            let line = if line.contains('\x1b') {
+                &plain
+            } else {
+                &*line
+            };
+            trim(line).to_owned().into()
         }
     }
+}
+
+/// Splits at LF, CRLF and CR, and never reads beyond the line that it gives.
+pub struct Lines {
+    bytes: Vec<u8>,
+    most_bytes: usize,
+    number: u64,
+    after_return: bool,
+    ended: bool,
+}
+
+impl Lines {
+    pub fn new(most_bytes: usize) -> Self {
+        Self {
+            bytes: Vec::new(),
+            most_bytes,
+            number: 0,
+            after_return: false,
+            ended: false,
+        }
+    }
+
+    /// Moves to the next line; false if there is none. A CRLF's LF gives an empty one.
+    pub fn advance(&mut self, stream: &mut impl BufRead) -> Result<bool> {
+        self.bytes.clear();
+        self.number += 1;
+        loop {
+            let buffer = stream.fill_buf().map_err(read_error)?;
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
+            let (part, rest) = buffer.split_at(end.unwrap_or(buffer.len()));
+            let (last, used) = (rest.first().copied(), part.len());
+            self.bytes.extend_from_slice(part);
+            ensure!(
+                self.bytes.len() <= self.most_bytes,
+                "the line is over the limit of {} bytes",
+                self.most_bytes
+            );
+            self.ended = last.is_some();
+            stream.consume(used + usize::from(self.ended));
+            if self.ended || used == 0 {
+                let completes_crlf = self.after_return && self.bytes.is_empty();
+                self.number -= u64::from(completes_crlf && last == Some(b'\n'));
+                self.after_return = last == Some(b'\r');
+                return Ok(self.ended || !self.bytes.is_empty());
+            }
+        }
+    }
+
+    pub fn text(&self) -> Cow<'_, str> {
+        clean(&self.bytes)
+    }
+
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+}
+
+/// Calls `each` for every line that is not blank, and says whether the line had
+/// its end. Errors get the file and the line's number.
+pub fn for_each(source: &mut Source, mut each: impl FnMut(&str, bool) -> Result<()>) -> Result<()> {
+    let mut lines = Lines::new(source.limits().line_bytes);
+    let (mut previous, mut repeats) = (Vec::new(), 0);
+    let mut take_one = |lines: &mut Lines, source: &mut Source| {
+        if !lines.advance(&mut source.stream)? {
+            return Ok(false);
+        }
+        let text = lines.text();
+        let is_new = !text.is_empty() && lines.bytes != previous;
+        repeats = if is_new { 0 } else { repeats + 1 };
+        ensure!(
+            repeats < MOST_REPEATS,
+            "the same line is repeated without end"
+        );
+        if !text.is_empty() {
+            each(&text, lines.ended)?;
+            std::mem::swap(&mut previous, &mut lines.bytes);
+        }
+        Ok(true)
+    };
+    while take_one(&mut lines, source)
+        .with_context(|| format!("{}:{}", source.name(), lines.number))?
+    {}
     Ok(())
 }

@@ -2,12 +2,26 @@
 
 mod bgp_feed;
 mod bgpdump;
-mod lines;
+mod bird;
+mod detect;
+mod foreign;
+mod frr;
+mod iproute;
+mod json;
+pub mod lines;
 mod mrt;
+mod mrt_kinds;
 mod netstat;
+mod oddity;
 mod plain;
+mod selection;
+mod session;
 mod sink;
 mod source;
+mod words;
+
+pub use plain::needs_quotes;
+pub use words::address;
 
 use crate::bgp::Paths;
 use crate::routes::{Names, Routes};
@@ -89,18 +103,7 @@ impl Reader {
     fn read_source(&mut self, mut source: Source, role: Role) -> Result<Routes> {
         let (name, partial) = (source.name().to_owned(), self.options.partial);
         let mut sink = Sink::new(self, role);
-        let read = if source.is_mrt() {
-            mrt::read
-        } else if netstat::is_json(source.head()) {
-            netstat::read_json
-        } else if netstat::is_text(source.head()) {
-            netstat::read_text
-        } else if bgpdump::is_text(source.head()) {
-            bgpdump::read
-        } else {
-            plain::read
-        };
-        match read(&mut source, &mut sink) {
+        match source.parser()(&mut source, &mut sink) {
             Err(error) if error.is::<CutShort>() && partial => {
                 sink.warn(format!("{error:#}; using what came before"))
             }
@@ -109,6 +112,6 @@ impl Reader {
             }
             result => result?,
         }
-        sink.finish(&name)
+        sink.finish(&name, source.is_blank())
     }
 }

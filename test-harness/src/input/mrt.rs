@@ -1,5 +1,7 @@
 //! MRT table dumps and update streams (RFC 6396 and 8050), through bgpkit-parser.
 
+use super::mrt_kinds::{self, HEADER_BYTES, Kind};
+use super::oddity::DAMAGED;
 use super::sink::Sink;
 use super::source::{Source, read_error};
 use crate::bgp::Path;
@@ -13,14 +15,12 @@ use bgpkit_parser::{Elementor, parse_mrt_record};
 use std::io::{BufRead, Read};
 use std::net::{IpAddr, Ipv4Addr};
 
-const DAMAGED: &str = "lists of prefixes are damaged, and were read only in part";
-const HEADER_BYTES: usize = 12;
 const MOST_RECORD_BYTES: u32 = 16 << 20;
 
 /// Framing is done here, to tell an end that is cut short from a clean one.
-fn next_record(source: &mut Source, bytes: &mut Vec<u8>) -> Result<Option<MrtRecord>> {
+fn next_record(source: &mut Source, bytes: &mut Vec<u8>) -> Result<bool> {
     if source.stream.fill_buf().map_err(read_error)?.is_empty() {
-        return Ok(None);
+        return Ok(false);
     }
     let mut header = [0; HEADER_BYTES];
     source.stream.read_exact(&mut header).map_err(read_error)?;
@@ -37,9 +37,7 @@ fn next_record(source: &mut Source, bytes: &mut Vec<u8>) -> Result<Option<MrtRec
         .stream
         .read_exact(&mut bytes[HEADER_BYTES..])
         .map_err(read_error)?;
-    parse_mrt_record(&mut &bytes[..])
-        .map(Some)
-        .map_err(|error| anyhow!("{}", error.error))
+    Ok(true)
 }
 
 fn multiprotocol_next_hop(attributes: &Attributes) -> Option<IpAddr> {
@@ -188,14 +186,28 @@ fn take_record(
     Ok(())
 }
 
+fn take_bytes(bytes: &mut Vec<u8>, elementor: &mut Elementor, sink: &mut Sink<'_>) -> Result<()> {
+    match mrt_kinds::sort_out(bytes)? {
+        Kind::Unicast => {}
+        Kind::Mixed(contents) => sink.leave_record_out(contents),
+        Kind::Other(contents) => {
+            sink.leave_record_out(contents);
+            return Ok(());
+        }
+    }
+    let record = parse_mrt_record(&mut &bytes[..]);
+    let record = record.map_err(|error| anyhow!("it is damaged: {}", error.error))?;
+    take_record(record, elementor, sink)
+}
+
 pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
     let (mut elementor, mut bytes, name) = (Elementor::new(), Vec::new(), source.name().to_owned());
     for number in 1u64.. {
         let place = || format!("{name}: MRT record {number}");
-        let Some(record) = next_record(source, &mut bytes).with_context(place)? else {
+        if !next_record(source, &mut bytes).with_context(place)? {
             break;
-        };
-        take_record(record, &mut elementor, sink).with_context(place)?;
+        }
+        take_bytes(&mut bytes, &mut elementor, sink).with_context(place)?;
     }
     Ok(())
 }

@@ -1,48 +1,52 @@
 //! Where every format delivers its routes: limits and warnings are the same for all.
 
-use super::{Limits, Reader, Role};
-use crate::routes::{HopNumber, Routes, needs_quotes};
-use anyhow::{Context, Result, bail, ensure};
+use super::oddity::{self, Oddity};
+use super::selection::Selection;
+use super::words::Network;
+use super::{Limits, Reader, Role, needs_quotes};
+use crate::output::counted;
+use crate::routes::{HopNumber, Routes};
+use anyhow::{Result, bail, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv6Addr};
 
-pub const HOST_BITS: &str = "prefixes had host bits set, which were cleared";
-const REPEATED: &str = "prefixes were given again; the last one counts";
+/// A table drops its repeats when it has so many entries, and whenever they have doubled.
+const FIRST_SETTLING: usize = 2 << 20;
 
 pub struct Sink<'a> {
     pub reader: &'a mut Reader,
     pub role: Role,
     /// The input is a sequence of changes, in which prefixes recur.
     pub is_stream: bool,
+    /// Some part of the input was a route or a change, even if it was not kept.
+    pub understood: bool,
     /// The peers heard, if the input is BGP data.
     pub peers: BTreeSet<IpAddr>,
     /// BGP networks whose best path is still to be chosen.
-    pub undecided: Vec<crate::bgp::Network>,
+    pub undecided: Vec<Network>,
+    pub selection: Selection,
     routes: Routes,
-    oddities: BTreeMap<&'static str, usize>,
+    taken: usize,
+    repeated: usize,
+    next_settling: usize,
+    oddities: BTreeMap<Oddity, usize>,
+    /// MRT records that were left out, by what they hold.
+    unused_records: BTreeMap<&'static str, usize>,
 }
 
-pub fn address(word: &str) -> Result<IpAddr> {
-    word.parse()
-        .ok()
-        .with_context(|| format!("{word:?} is not an IP address"))
-}
-
-pub fn width(address: IpAddr) -> u8 {
-    if address.is_ipv4() { 32 } else { 128 }
-}
-
-pub fn length(word: &str, address: IpAddr) -> Result<u8> {
-    let length = word
-        .parse()
-        .ok()
-        .filter(|&length| length <= width(address) && !word.starts_with('+'));
-    length.with_context(|| {
-        format!(
-            "{word:?} is not a prefix length from 0 to {}",
-            width(address)
-        )
-    })
+fn check_word(word: &str) -> Result<()> {
+    let odd = |it: char| it == char::REPLACEMENT_CHARACTER || it.is_control() || it.is_whitespace();
+    ensure!(
+        !word.is_empty() && !word.contains(odd),
+        "the next hop {word:?} is not one word of UTF-8 text"
+    );
+    // What is read must survive being written as a plain table.
+    let unquotable = word.starts_with('"') || (needs_quotes(word) && word.contains('"'));
+    ensure!(
+        !unquotable && !word.ends_with(','),
+        "the next hop {word:?} has a stray comma or quotation mark"
+    );
+    Ok(())
 }
 
 impl<'a> Sink<'a> {
@@ -51,10 +55,16 @@ impl<'a> Sink<'a> {
             reader,
             role,
             is_stream: false,
+            understood: false,
             peers: BTreeSet::new(),
             undecided: Vec::new(),
+            selection: Selection::default(),
             routes: Routes::default(),
+            taken: 0,
+            repeated: 0,
+            next_settling: FIRST_SETTLING,
             oddities: BTreeMap::new(),
+            unused_records: BTreeMap::new(),
         }
     }
 
@@ -62,40 +72,19 @@ impl<'a> Sink<'a> {
         self.reader.options.limits
     }
 
-    pub fn routes(&self) -> &Routes {
-        &self.routes
-    }
-
     /// An IPv6 address gets its usual spelling, so that one next hop has one name.
     pub fn hop(&mut self, word: &str) -> Result<HopNumber> {
-        let unusual = word.contains(':') && !self.reader.names.has(word);
-        let usual = unusual
-            .then(|| word.parse::<Ipv6Addr>().ok())
-            .flatten()
-            .map(|it| it.to_string());
-        let word = usual.as_deref().unwrap_or(word);
-        let known = self.reader.names.count();
-        let hop = self.reader.names.number(word);
-        if self.reader.names.count() > known {
-            let most = self.limits().next_hops;
-            ensure!(
-                known < most,
-                "there are more next hops than the limit of {most}"
-            );
-            let odd = |it: char| {
-                it == char::REPLACEMENT_CHARACTER || it.is_control() || it.is_whitespace()
-            };
-            ensure!(
-                !word.is_empty() && !word.contains(odd),
-                "the next hop {word:?} is not one word of UTF-8 text"
-            );
-            // What is read must survive being written as a plain table.
-            let unquotable = word.starts_with('"') || (needs_quotes(word) && word.contains('"'));
-            ensure!(
-                !unquotable && !word.ends_with(','),
-                "the next hop {word:?} has a stray comma or quotation mark"
-            );
+        if let Some(hop) = self.reader.names.find(word) {
+            return Ok(hop);
         }
+        check_word(word)?;
+        let usual = word.parse::<Ipv6Addr>().map(|it| it.to_string());
+        let hop = self.reader.names.number(usual.as_deref().unwrap_or(word));
+        let most = self.limits().next_hops;
+        ensure!(
+            self.reader.names.count() <= most,
+            "there are more next hops than the limit of {most}"
+        );
         Ok(hop)
     }
 
@@ -108,25 +97,40 @@ impl<'a> Sink<'a> {
         Ok(())
     }
 
-    pub fn push(&mut self, (address, length): (IpAddr, u8), hop: HopNumber) -> Result<()> {
-        self.check_count(self.routes.count() + 1)?;
+    fn makes_table(&self) -> bool {
+        self.role == Role::Table || (self.role == Role::Either && !self.is_stream)
+    }
+
+    pub fn push(&mut self, (address, length): Network, hop: HopNumber) -> Result<()> {
+        self.understood = true;
+        self.taken += 1;
+        self.check_count(self.taken)?;
         if self.routes.push(address, length, hop) {
-            self.count(HOST_BITS, 1);
+            self.count(oddity::HOST_BITS, 1);
+        }
+        if self.routes.count() >= self.next_settling && self.makes_table() {
+            self.repeated += self.routes.settle();
+            self.next_settling = FIRST_SETTLING.max(2 * self.routes.count());
         }
         Ok(())
     }
 
     /// Adds to a counted warning.
-    pub fn count(&mut self, oddity: &'static str, count: usize) {
-        *self.oddities.entry(oddity).or_default() += count;
+    pub fn count(&mut self, oddity: Oddity, count: usize) {
+        if count > 0 {
+            *self.oddities.entry(oddity).or_default() += count;
+        }
+    }
+
+    pub fn leave_record_out(&mut self, contents: &'static str) {
+        *self.unused_records.entry(contents).or_default() += 1;
     }
 
     pub fn warn(&mut self, warning: String) {
         self.reader.warnings.push(warning);
     }
 
-    pub fn finish(mut self, name: &str) -> Result<Routes> {
-        self.decide()?;
+    fn check_peer(&self, name: &str) -> Result<()> {
         if let Some(peer) = self.reader.options.peer
             && !self.peers.is_empty()
             && !self.peers.contains(&peer)
@@ -137,23 +141,41 @@ impl<'a> Sink<'a> {
                 heard.join(", ")
             );
         }
-        if self.role == Role::Table || (self.role == Role::Either && !self.is_stream) {
-            let repeated = self.routes.settle();
-            self.count(
-                REPEATED,
-                if self.is_stream || !self.peers.is_empty() {
-                    0
-                } else {
-                    repeated
-                },
-            );
+        Ok(())
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let records = self.unused_records.iter().map(|(contents, &count)| {
+            let verb = if count == 1 { "was" } else { "were" };
+            format!("{} of {contents} {verb} left out", counted(count, "record"))
+        });
+        let oddities = self.oddities.iter();
+        (oddities.map(|(oddity, &count)| oddity.describe(count)))
+            .chain(records)
+            .collect()
+    }
+
+    /// Only a blank input, which is how an empty table is written, may be a table without routes.
+    pub fn finish(mut self, name: &str, is_blank: bool) -> Result<Routes> {
+        self.decide()?;
+        self.end_destination()?;
+        self.check_peer(name)?;
+        if self.makes_table() {
+            self.repeated += self.routes.settle();
         }
+        if !self.is_stream && self.peers.is_empty() {
+            self.count(oddity::REPEATED, self.repeated);
+        }
+        let remarks = self.remarks();
+        let causes: String = remarks.iter().map(|it| format!("; {it}")).collect();
+        ensure!(
+            self.understood || is_blank || self.role == Role::Updates,
+            "{name} has no routes: nothing in it is an IPv4 or IPv6 route{causes}"
+        );
         if self.routes.count() == 0 {
             self.warn(format!("{name} has no routes"));
         }
-        let counted = self.oddities.iter().filter(|it| *it.1 > 0);
-        (self.reader.warnings)
-            .extend(counted.map(|(oddity, count)| format!("{name}: {count} {oddity}")));
+        (self.reader.warnings).extend(remarks.iter().map(|it| format!("{name}: {it}")));
         Ok(self.routes)
     }
 }

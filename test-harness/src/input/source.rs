@@ -1,21 +1,22 @@
 //! A file or standard input, decompressed, and turned into UTF-8 if it is UTF-16.
 
-use super::Limits;
+use super::detect::{self, Parser};
+use super::{Limits, lines, mrt, mrt_kinds, plain};
 use anyhow::{Context, Result, anyhow, bail};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::ProgressBar;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::{error, fmt};
 
-/// Enough to tell every format by.
+/// Enough to tell a format by, unless a long preamble comes first.
 const HEAD_BYTES: u64 = 8 << 10;
+const LONG_HEAD_BYTES: u64 = 4 << 20;
 const BUFFER_BYTES: usize = 64 << 10;
 /// Four times what `xz -9` needs.
 const XZ_MEMORY_KB: u32 = 256 << 10;
-const UTF_8_BOM: &[u8] = b"\xef\xbb\xbf";
 
 /// The input ends in the middle of something.
 #[derive(Debug)]
@@ -48,13 +49,9 @@ impl Read for Deferred {
 }
 
 /// The first bytes, and a stream that still has them.
-fn peek(mut stream: Stream) -> (Vec<u8>, Stream) {
+fn peek(mut stream: Stream, count: u64) -> (Vec<u8>, Stream) {
     let mut head = Vec::new();
-    let error = stream
-        .by_ref()
-        .take(HEAD_BYTES)
-        .read_to_end(&mut head)
-        .err();
+    let error = stream.by_ref().take(count).read_to_end(&mut head).err();
     (
         head.clone(),
         Box::new(Cursor::new(head).chain(Deferred(error)).chain(stream)),
@@ -82,7 +79,7 @@ impl Read for Limited {
 }
 
 fn decompress(stream: Stream) -> Result<Stream> {
-    let (head, stream) = peek(stream);
+    let (head, stream) = peek(stream, HEAD_BYTES);
     let buffered = BufReader::with_capacity(BUFFER_BYTES, stream);
     Ok(match head[..] {
         [0x1f, 0x8b, 8, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(buffered)),
@@ -104,11 +101,6 @@ fn decompress(stream: Stream) -> Result<Stream> {
     })
 }
 
-/// A first record of a table dump or of BGP messages, of a sane size.
-fn is_mrt(head: &[u8]) -> bool {
-    matches!(head, [_, _, _, _, 0, 12 | 13 | 16 | 17, 0, _, 0, ..])
-}
-
 fn utf_16(head: &[u8]) -> Option<&'static Encoding> {
     match head {
         [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
@@ -117,10 +109,37 @@ fn utf_16(head: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
+/// The text's format, its beginning, and a stream that still has that.
+fn recognise(mut head: Vec<u8>, mut stream: Stream) -> Result<(Parser, Vec<u8>, Stream)> {
+    if let Some(encoding) = utf_16(&head) {
+        let mut decoder = DecodeReaderBytesBuilder::new();
+        let decoded = decoder
+            .encoding(Some(encoding))
+            .strip_bom(true)
+            .build(stream);
+        (head, stream) = peek(Box::new(decoded), HEAD_BYTES);
+    }
+    if head.contains(&0) {
+        bail!("this is neither text in UTF-8 or UTF-16, nor an MRT dump");
+    }
+    // The head's last line may be only a part of one.
+    let whole_lines = |head: &[u8], asked: u64| match memchr::memrchr2(b'\n', b'\r', head) {
+        Some(end) if head.len() as u64 == asked => end,
+        _ => head.len(),
+    };
+    let mut parser = detect::parser(&head[..whole_lines(&head, HEAD_BYTES)])?;
+    if parser.is_none() {
+        (head, stream) = peek(stream, LONG_HEAD_BYTES);
+        parser = detect::parser(&head)?;
+    }
+    Ok((parser.unwrap_or(plain::read), head, stream))
+}
+
 pub struct Source {
     name: String,
-    head: String,
-    is_mrt: bool,
+    head: Vec<u8>,
+    parser: Parser,
+    limits: Limits,
     pub stream: BufReader<Limited>,
     progress: ProgressBar,
 }
@@ -145,44 +164,25 @@ impl Source {
     }
 
     pub fn new(name: String, stream: Stream, limits: Limits) -> Result<Self> {
-        let (mut head, mut stream) = peek(decompress(stream).context(name.clone())?);
-        let is_mrt = is_mrt(&head);
-        if let Some(encoding) = utf_16(&head).filter(|_| !is_mrt) {
-            let mut decoder = DecodeReaderBytesBuilder::new();
-            (head, stream) = peek(Box::new(
-                decoder
-                    .encoding(Some(encoding))
-                    .strip_bom(true)
-                    .build(stream),
-            ));
-        }
-        if !is_mrt && head.contains(&0) {
-            bail!("{name}: this is neither text in UTF-8 or UTF-16, nor an MRT dump");
-        }
-        let most = if is_mrt {
-            limits.mrt_bytes
-        } else {
-            limits.text_bytes
+        let (head, stream) = peek(decompress(stream).context(name.clone())?, HEAD_BYTES);
+        let ((parser, head, stream), most) = match mrt_kinds::begins_file(&head) {
+            true => ((mrt::read as Parser, head, stream), limits.mrt_bytes),
+            false => (
+                recognise(head, stream).context(name.clone())?,
+                limits.text_bytes,
+            ),
         };
-        let mut stream = BufReader::with_capacity(
-            BUFFER_BYTES,
-            Limited {
-                stream,
-                most,
-                seen: 0,
-            },
-        );
-        if head.starts_with(UTF_8_BOM) {
-            stream.fill_buf()?;
-            stream.consume(UTF_8_BOM.len());
-            head.drain(..UTF_8_BOM.len());
-        }
-        let head = String::from_utf8_lossy(&head).into_owned();
+        let stream = Limited {
+            stream,
+            most,
+            seen: 0,
+        };
         Ok(Self {
             name,
             head,
-            is_mrt,
-            stream,
+            parser,
+            limits,
+            stream: BufReader::with_capacity(BUFFER_BYTES, stream),
             progress: ProgressBar::hidden(),
         })
     }
@@ -191,12 +191,20 @@ impl Source {
         &self.name
     }
 
-    pub fn is_mrt(&self) -> bool {
-        self.is_mrt
+    pub fn parser(&self) -> Parser {
+        self.parser
     }
 
-    /// The first few thousand characters.
-    pub fn head(&self) -> &str {
+    pub fn limits(&self) -> Limits {
+        self.limits
+    }
+
+    /// The first few thousand bytes, at least.
+    pub fn head(&self) -> &[u8] {
         &self.head
+    }
+
+    pub fn is_blank(&self) -> bool {
+        lines::clean(&self.head).is_empty()
     }
 }

@@ -2,6 +2,7 @@
 
 use super::{Fib, number};
 use crate::bench::{Mode, Pattern, Plan, Rates, Timing};
+use crate::output::remark;
 use crate::routes::{Ip, Route};
 use anyhow::{Result, ensure};
 use rfib_kmod::query::MAX_TIMED_KEYS;
@@ -41,7 +42,7 @@ impl<A: Ip> Drop for Restore<A> {
             .set_algorithm::<A>(&self.1)
             .and_then(|()| super::warn_of_stranded_fibs::<A>())
         {
-            eprintln!("rfibctl: {error:#}");
+            remark(format_args!("rfibctl: {error:#}"));
         }
     }
 }
@@ -103,7 +104,7 @@ pub fn bench<A: Ip>(
         interrupts.check()?;
         if let Err(error) = ready {
             plan.progress
-                .suspend(|| eprintln!("Leaving out {algo}: {error:#}"));
+                .suspend(|| remark(format_args!("Leaving out {algo}: {error:#}")));
             continue;
         }
         for (&pattern, request) in patterns.iter().zip(&requests) {

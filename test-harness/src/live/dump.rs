@@ -2,6 +2,7 @@
 
 use super::message::{self, Gateway, Message};
 use super::{Fib, system};
+use crate::next_hop::{self, BLACKHOLE, REJECT};
 use anyhow::{Context, Result};
 use rfib::{Address, Prefix};
 
@@ -11,18 +12,25 @@ pub struct LiveRoute<A> {
 }
 
 impl<A: Address> LiveRoute<A> {
-    /// The next hop's name, with the members of a multipath group sorted.
+    /// The next hop's name, as it would be read from netstat(1).
     pub fn name(&self) -> String {
         let name = |path: &Message<A>| match path.gateway {
-            _ if path.flags & message::BLACKHOLE != 0 => "blackhole".into(),
-            _ if path.flags & message::REJECT != 0 => "reject".into(),
+            _ if path.flags & message::BLACKHOLE != 0 => BLACKHOLE.into(),
+            _ if path.flags & message::REJECT != 0 => REJECT.into(),
             Some(Gateway::Ip(address)) => address.to_string(),
+            Some(Gateway::Zoned(address, index)) => {
+                let zone = system::interface_name(index).unwrap_or(index.to_string());
+                format!("{address}%{zone}")
+            }
             Some(Gateway::Link(index)) => format!("link#{index}"),
             None => "direct".into(),
         };
-        let mut names: Vec<String> = self.paths.iter().map(name).collect();
-        names.sort();
-        names.join(",")
+        next_hop::spell(
+            self.paths
+                .iter()
+                .map(|path| (name(path), path.weight))
+                .collect(),
+        )
     }
 
     pub fn fingerprint(&self) -> u64 {

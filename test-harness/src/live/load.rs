@@ -3,35 +3,39 @@
 use super::message::{self, Gateway, Message};
 use super::selection::Escort;
 use super::{Fib, advise, dump, system};
+use crate::next_hop::{self, Interface, Via};
 use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
 use anyhow::{Context, Result};
 use rfib::Prefix;
 use std::collections::hash_map::{Entry, HashMap};
 use std::fs::File;
 use std::io::Write;
-use std::net::{Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, Instant};
 
-/// A next hop's gateways, each with its route flags.
-type Paths = Vec<(Gateway, u32)>;
+/// A next hop's gateways, each with its route flags and weight.
+type Paths = Vec<(Gateway, u32, u32)>;
 
 fn paths<A: Ip>(name: &str) -> Result<Paths> {
-    let loopback = Gateway::Ip(match A::VERSION {
-        4 => Ipv4Addr::LOCALHOST.into(),
-        _ => Ipv6Addr::LOCALHOST.into(),
-    });
-    let path = |word: &str| match word {
-        "blackhole" => Some((loopback, message::GATEWAY | message::BLACKHOLE)),
-        "reject" | "-" => Some((loopback, message::GATEWAY | message::REJECT)),
-        _ => match word.strip_prefix("link#") {
-            Some(index) => Some((Gateway::Link(index.parse().ok()?), 0)),
-            None => Some((Gateway::Ip(word.parse().ok()?), message::GATEWAY)),
-        },
+    let loopback = Gateway::Ip(A::LOOPBACK);
+    let index = |interface: Interface<'_>| {
+        system::interface_index(interface.name()).or_else(|| interface.name().parse().ok())
     };
-    let paths: Option<Paths> = name.split(',').map(path).collect();
+    let path = |(via, weight): (Via<'_>, Option<u32>)| {
+        let (gateway, flags) = match via {
+            Via::Blackhole => (loopback, message::GATEWAY | message::BLACKHOLE),
+            Via::Reject => (loopback, message::GATEWAY | message::REJECT),
+            Via::Gateway(address) => (Gateway::Ip(address), message::GATEWAY),
+            Via::Zoned(address, zone) => (Gateway::Zoned(address, index(zone)?), message::GATEWAY),
+            Via::Interface(interface) => (Gateway::Link(index(interface)?), 0),
+            Via::Link(index) => (Gateway::Link(index), 0),
+        };
+        Some((gateway, flags, weight.unwrap_or(0)))
+    };
+    let paths = next_hop::paths(name).and_then(|paths| paths.into_iter().map(path).collect());
     paths.with_context(|| {
         format!(
-            "next hop {name:?} is not an address, link#N, blackhole or reject; nothing was loaded"
+            "next hop {name:?} is not an address, an interface of this system, link#N, blackhole \
+             or reject; nothing was loaded"
         )
     })
 }
@@ -66,7 +70,7 @@ impl<'a, A: Ip> Plan<'a, A> {
                     let paths = route
                         .paths
                         .iter()
-                        .filter_map(|it| Some((it.gateway?, it.flags)));
+                        .filter_map(|it| Some((it.gateway?, it.flags, 0)));
                     plan.groups.insert(route.prefix, paths.collect());
                 }
             }
@@ -78,11 +82,12 @@ impl<'a, A: Ip> Plan<'a, A> {
         let (mut escort, mut routes) = (Escort::new(fib), self.present.len());
         for (done, &(prefix, hop)) in self.changes.iter().enumerate() {
             escort.before_change::<A>(routes)?;
-            let mut send = |command: u8, path: Option<&(Gateway, u32)>| {
+            let mut send = |command: u8, path: Option<&(Gateway, u32, u32)>| {
                 let message = Message {
                     prefix,
                     gateway: path.map(|it| it.0),
                     flags: flags | path.map_or(0, |it| it.1),
+                    weight: path.map_or(0, |it| it.2),
                     next_hop_index: 0,
                 };
                 let sent = socket.write_all(&message.encode(command));

@@ -1,8 +1,8 @@
-//! FreeBSD's routing messages on amd64, as route(4) describes them.
+//! FreeBSD's routing messages on a 64-bit little-endian machine, as route(4) describes them.
 
 use anyhow::{Context, Result, ensure};
 use rfib::{Address, Prefix};
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 
 pub const ADD: u8 = 1;
 pub const DELETE: u8 = 2;
@@ -21,7 +21,11 @@ const INTERFACE_AT: usize = 4;
 const FLAGS_AT: usize = 8;
 const ADDRESSES_AT: usize = 12;
 const FLAG_MASK_AT: usize = 28;
+const METRICS_SET_AT: usize = 32;
+const WEIGHT_AT: usize = 120;
 const NEXT_HOP_INDEX_AT: usize = 128;
+
+const WEIGHT_IS_SET: u32 = 0x100;
 
 const INET: u8 = 2;
 const LINK: u8 = 18;
@@ -36,6 +40,8 @@ pub fn family<A: Address>() -> u8 {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Gateway {
     Ip(IpAddr),
+    /// A link-local address, and its interface's index.
+    Zoned(Ipv6Addr, u16),
     Link(u16),
 }
 
@@ -46,6 +52,8 @@ pub struct Message<A> {
     pub prefix: Prefix<A>,
     pub gateway: Option<Gateway>,
     pub flags: u32,
+    /// 0 leaves it to the kernel.
+    pub weight: u32,
     pub next_hop_index: u32,
 }
 
@@ -69,6 +77,12 @@ fn append_address(message: &mut Vec<u8>, gateway: Gateway) {
     let (len, family, at, bytes) = match gateway {
         Gateway::Ip(IpAddr::V4(ip)) => (16, INET, 4, ip.octets().to_vec()),
         Gateway::Ip(IpAddr::V6(ip)) => (28, INET6, 8, ip.octets().to_vec()),
+        Gateway::Zoned(ip, zone) => (
+            28,
+            INET6,
+            8,
+            [&ip.octets()[..], &zone.to_le_bytes()].concat(),
+        ),
         Gateway::Link(index) => (LINK_ADDRESS_LEN, LINK, 2, index.to_le_bytes().to_vec()),
     };
     let start = message.len();
@@ -98,7 +112,7 @@ impl<A: Address> Message<A> {
         let [low, high] = (message.len() as u16).to_le_bytes();
         let flags = self.flags | if is_host { HOST } else { 0 };
         let interface = match self.gateway {
-            Some(Gateway::Link(index)) => index,
+            Some(Gateway::Link(index) | Gateway::Zoned(_, index)) => index,
             _ => 0,
         };
         for (at, word) in [
@@ -107,6 +121,11 @@ impl<A: Address> Message<A> {
             (FLAGS_AT, flags.to_le_bytes()),
             (ADDRESSES_AT, present.to_le_bytes()),
             (FLAG_MASK_AT, (REJECT | BLACKHOLE | STATIC).to_le_bytes()),
+            (
+                METRICS_SET_AT,
+                (WEIGHT_IS_SET * self.weight.min(1)).to_le_bytes(),
+            ),
+            (WEIGHT_AT, self.weight.to_le_bytes()),
             (NEXT_HOP_INDEX_AT, self.next_hop_index.to_le_bytes()),
         ] {
             message[at..at + 4].copy_from_slice(&word);
@@ -152,12 +171,18 @@ impl<A: Address> Message<A> {
             prefix,
             gateway: gateway.and_then(|sockaddr| match field(sockaddr, 1) {
                 [INET] => Some(Gateway::Ip(address::<u32>(sockaddr).to_ip())),
-                [INET6] => Some(Gateway::Ip(address::<u128>(sockaddr).to_ip())),
+                [INET6] => Some(match Ipv6Addr::from_bits(address(sockaddr)) {
+                    ip if ip.is_unicast_link_local() => {
+                        Gateway::Zoned(ip, word(INTERFACE_AT) as u16)
+                    }
+                    ip => Gateway::Ip(ip.into()),
+                }),
                 // The outgoing interface, as netstat(1) has it; the address may name another.
                 [LINK] => Some(Gateway::Link(word(INTERFACE_AT) as u16)),
                 _ => None,
             }),
             flags: word(FLAGS_AT),
+            weight: word(WEIGHT_AT),
             next_hop_index: word(NEXT_HOP_INDEX_AT),
         })
     }
@@ -173,6 +198,7 @@ mod tests {
             prefix: Prefix::new(0x0a01_0000_u32, 16),
             gateway: Some(Gateway::Ip("2001:db8::5".parse().unwrap())),
             flags: UP | GATEWAY,
+            weight: 100,
             next_hop_index: 7,
         };
         let bytes = sent.encode(ADD);

@@ -5,6 +5,7 @@
 //! FIB's algorithm is chosen by hand, and does not show whether that has happened.
 
 use super::Fib;
+use crate::output::remark;
 use crate::routes::Ip;
 use anyhow::Result;
 use std::time::{Duration, Instant};
@@ -38,14 +39,14 @@ pub fn warn_of_stranded_fibs<A: Ip>() -> Result<()> {
         stranded.splice(MOST_NAMED.., [format!("{more} more")]);
     }
     let version = A::VERSION;
-    eprintln!(
+    remark(format_args!(
         "warning: automatic selection is off for IPv{version}. {} on an algorithm for small \
          tables, and would stall with a large one: run `rfibctl algo dxr --fib N` first.",
         match &stranded[..] {
             [] => "A FIB that is added later stays".into(),
             named => format!("{} and any FIB added later stay", named.join(", ")),
         }
-    );
+    ));
     Ok(())
 }
 
@@ -81,10 +82,10 @@ impl Escort {
             }
             let (number, radix) = (self.fib.number(), format!("radix{}", A::VERSION));
             self.fib.set_algorithm::<A>(&radix)?;
-            eprintln!(
+            remark(format_args!(
                 "FIB {number} was stuck on {algorithm}, which stalls with a large table: \
                  it is now on {radix}."
-            );
+            ));
         }
         Ok(())
     }

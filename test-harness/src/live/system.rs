@@ -1,9 +1,28 @@
-//! The system calls that only FreeBSD has.
+//! The system calls, most of which only FreeBSD has.
+
+use std::ffi::{CStr, CString};
 
 #[cfg(not(target_os = "freebsd"))]
 pub use elsewhere::*;
 #[cfg(target_os = "freebsd")]
 pub use freebsd::*;
+
+pub fn interface_index(name: &str) -> Option<u16> {
+    let name = CString::new(name).ok()?;
+    // SAFETY: the name is terminated.
+    let index = unsafe { libc::if_nametoindex(name.as_ptr()) };
+    index.try_into().ok().filter(|&index| index > 0)
+}
+
+pub fn interface_name(index: u16) -> Option<String> {
+    let mut name = [0u8; libc::IF_NAMESIZE];
+    // SAFETY: the buffer has the size that the call demands.
+    let found = unsafe { libc::if_indextoname(index.into(), name.as_mut_ptr().cast()) };
+    let name = CStr::from_bytes_until_nul(&name)
+        .ok()
+        .filter(|_| !found.is_null())?;
+    Some(name.to_string_lossy().into())
+}
 
 #[cfg(not(target_os = "freebsd"))]
 mod elsewhere {

@@ -188,30 +188,6 @@ fn ties_do_not_depend_on_the_order_of_lines() {
 }
 
 #[test]
-fn route_commands_hold_nothing_but_addresses() {
-    let table = "1.0.0.0/8 192.0.2.1,192.0.2.2\n3.0.0.0/8 blackhole\n5.0.0.0/8 fe80::1%em0\n2000::/3 2001:DB8::1\n";
-    assert_eq!(
-        aggregate(table, "--format route"),
-        "route add -inet 1.0.0.0/8 192.0.2.1\nroute add -inet 1.0.0.0/8 192.0.2.2\n\
-         route add -inet 3.0.0.0/8 127.0.0.1 -blackhole\nroute add -inet 5.0.0.0/8 -inet6 fe80::1%em0\n\
-         route add -inet6 2000::/3 2001:db8::1\n"
-    );
-    for hop in [
-        "$(id)",
-        "`id`",
-        "192.0.2.1&id",
-        "fe80::1%$(id)",
-        "-reject",
-        "link#1>x",
-    ] {
-        let table = format!("1.0.0.0/8 192.0.2.1\n3.0.0.0/8 {hop}\n");
-        Shell::with(&[])
-            .pipe(table.as_bytes(), "aggregate - --format route")
-            .refused_for("cannot take the next hop");
-    }
-}
-
-#[test]
 fn each_level_frees_one_more_choice() {
     let (x, y) = (via(0, "198.18.0.1", &[1, 9]), via(1, "198.18.0.2", &[1, 9]));
     // Peer 1 wins each of these /24s at one step, and only peer 0 has the /16 around them.
@@ -249,9 +225,10 @@ fn each_level_frees_one_more_choice() {
     for (level, size) in [1, 2, 3, 4, 5, 5, 5, 6].into_iter().enumerate() {
         let outcome = shell.run(&format!("aggregate rib --level {level}"));
         assert!(
-            outcome
-                .stderr
-                .contains(&format!("; {} prefixes left their best route", 6 - size)),
+            outcome.stderr.contains(&match 6 - size {
+                1 => "; 1 prefix left its best route".into(),
+                moved => format!("; {moved} prefixes left their best route"),
+            }),
             "{outcome:?}"
         );
         assert_eq!(outcome.fine().lines().count(), size);

@@ -88,9 +88,9 @@ fn a_bad_line_gets_its_file_number_and_cause() {
     shell()
         .pipe(b"* 10.0.0.0/8 a", "convert table --updates -")
         .refused_for("standard input:1: expected `+");
-    shell()
-        .pipe(b"1.1.1.1\nnonsense", "lookup table")
-        .refused_for("standard input:2");
+    let outcome = shell().pipe(b"1.1.1.1\r\nnonsense", "lookup table");
+    assert!(outcome.stderr.contains("standard input:2"), "{outcome:?}");
+    assert_eq!((outcome.status, &*outcome.stdout), (2, "1.1.1.1 -\n"));
     shell()
         .run("convert missing")
         .refused_for("missing: No such file");

@@ -1,8 +1,10 @@
 //! Running rfibctl as a user does.
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use tempfile::TempDir;
+
+const RFIBCTL: &str = env!("CARGO_BIN_EXE_rfibctl");
 
 #[derive(Debug)]
 pub struct Outcome {
@@ -47,15 +49,34 @@ impl Shell {
         self.pipe(b"", arguments)
     }
 
+    /// Starts a line of sh(1), in which `rfibctl` is the program under test.
+    pub fn start(&self, line: &str) -> Child {
+        let function = format!("rfibctl() {{ '{RFIBCTL}' \"$@\"; }}");
+        self.spawn(Command::new("sh").args(["-c", &format!("{function}; {line}")]))
+    }
+
+    pub fn script(&self, line: &str) -> Outcome {
+        Self::finish(self.start(line), b"")
+    }
+
     pub fn pipe(&self, input: &[u8], arguments: &str) -> Outcome {
-        let mut child = Command::new(env!("CARGO_BIN_EXE_rfibctl"))
-            .args(arguments.split_whitespace())
+        Self::finish(
+            self.spawn(Command::new(RFIBCTL).args(arguments.split_whitespace())),
+            input,
+        )
+    }
+
+    fn spawn(&self, command: &mut Command) -> Child {
+        command
             .current_dir(self.0.path())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()
-            .unwrap();
+            .unwrap()
+    }
+
+    fn finish(mut child: Child, input: &[u8]) -> Outcome {
         // It may refuse before it has read all.
         let _ = child.stdin.take().unwrap().write_all(input);
         let output = child.wait_with_output().unwrap();

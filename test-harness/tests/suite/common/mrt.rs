@@ -23,7 +23,7 @@ fn counted(bytes: &[u8]) -> Vec<u8> {
     [&(bytes.len() as u16).to_be_bytes(), bytes].concat()
 }
 
-fn record(kind: u8, subtype: u8, body: &[u8]) -> Vec<u8> {
+pub fn record(kind: u8, subtype: u8, body: &[u8]) -> Vec<u8> {
     [
         &[0x60, 0, 0, 0, 0, kind, 0, subtype],
         &(body.len() as u32).to_be_bytes()[..],
@@ -32,7 +32,7 @@ fn record(kind: u8, subtype: u8, body: &[u8]) -> Vec<u8> {
     .concat()
 }
 
-fn attribute(flags: u8, code: u8, value: &[u8]) -> Vec<u8> {
+pub fn attribute(flags: u8, code: u8, value: &[u8]) -> Vec<u8> {
     [&[flags, code, value.len() as u8], value].concat()
 }
 
@@ -59,7 +59,7 @@ pub fn via(peer: u8, next_hops: &'static str, as_path: &'static [u16]) -> Path {
 }
 
 impl Path {
-    fn attributes(&self, as_bytes: usize) -> Vec<u8> {
+    pub fn attributes(&self, as_bytes: usize) -> Vec<u8> {
         let numbers = self
             .as_path
             .iter()
@@ -143,7 +143,7 @@ fn from_peer(peer: u8, subtype: u8, rest: &[u8]) -> Vec<u8> {
     record(16, subtype, &[&session, rest].concat())
 }
 
-fn update(peer: u8, withdrawn: &[u8], attributes: &[u8], announced: &[u8]) -> Vec<u8> {
+pub fn update(peer: u8, withdrawn: &[u8], attributes: &[u8], announced: &[u8]) -> Vec<u8> {
     let body = [&counted(withdrawn), &counted(attributes), announced].concat();
     from_peer(
         peer,

@@ -1,5 +1,11 @@
 //! Tables as operators have them.
 
+mod daemons;
+mod endless;
+mod mrt_kinds;
+mod netstat;
+mod plain;
+
 use crate::common::cli::{Outcome, Shell, gzip};
 use crate::common::mrt::{self, Path, via};
 use rfibctl::input::{Limits, Reader, Role};
@@ -14,6 +20,44 @@ fn convert(input: impl AsRef<[u8]>, options: &str) -> Outcome {
 
 fn utf_16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()
+}
+
+/// The text reads as `expected` however it was saved or pasted.
+#[track_caller]
+fn reads_as(text: &str, expected: &str) {
+    let with_bom = format!("\u{feff}{text}");
+    let saved = [
+        text.into(),
+        text.trim_end().into(),
+        text.replace('\n', "\r\n"),
+        text.replace('\n', "\r"),
+        text.replace('\n', "\r\r\n"),
+        text.replace('\n', " \n\n"),
+        text.replace('\t', "        "),
+        "\n".repeat(20_000) + text,
+        with_bom.clone(),
+    ];
+    let encoded = [
+        utf_16(&with_bom, u16::to_le_bytes),
+        utf_16(&with_bom, u16::to_be_bytes),
+        utf_16(&format!("\n\n\n\n\n\n{text}"), u16::to_be_bytes),
+        gzip(text.as_bytes()),
+    ];
+    for input in saved.map(String::into_bytes).into_iter().chain(encoded) {
+        let (mut reader, mut printed) = (Reader::default(), Vec::new());
+        let shown = String::from_utf8_lossy(&input).trim_start().to_owned();
+        let routes = reader.read_bytes(input, Role::Table);
+        let routes = routes.unwrap_or_else(|error| panic!("{error:#}\n{shown}"));
+        routes.write_plain(&reader.names, &mut printed).unwrap();
+        assert_eq!(String::from_utf8(printed).unwrap(), expected, "{shown}");
+    }
+}
+
+#[track_caller]
+fn warns(text: &str, warning: &str) -> String {
+    let outcome = convert(text, "");
+    assert!(outcome.stderr.contains(warning), "{outcome:?}");
+    outcome.fine()
 }
 
 fn bzip2(content: &[u8]) -> Vec<u8> {
@@ -110,7 +154,7 @@ fn lists_groups_and_defaults_are_understood() {
 fn host_bits_and_repeats_are_counted() {
     let outcome = convert("10.1.2.3/8 a\n10.0.0.0/8 b\n10.0.0.0/8 c\n", "");
     assert!(
-        outcome.stderr.contains("1 prefixes had host bits set")
+        outcome.stderr.contains("1 prefix had host bits set")
             && outcome.stderr.contains("2 prefixes were given again")
     );
     assert_eq!(outcome.fine(), "10.0.0.0/8 c\n");
@@ -254,7 +298,7 @@ fn netstat_reads_the_same_in_each_form() {
     let json = serde_json::json!({"statistics": {"route-information": {"route-table": {"rt-family": families}}}});
     for input in [text(""), text("4 1500 "), json.to_string()] {
         let outcome = convert(&input, "");
-        assert!(outcome.stderr.contains("1 routes have a zone"));
+        assert!(outcome.stderr.contains("1 route has a zone"));
         assert_eq!(
             outcome.fine(),
             "0.0.0.0/0 192.0.2.1\n10.0.0.0/8 192.0.2.3,192.0.2.9\n10.1.2.3/32 2001:db8::5\n172.16.0.0/12 blackhole\n\
@@ -268,7 +312,7 @@ fn netstat_reads_the_same_in_each_form() {
             .stderr
             .contains("3 entries are of other")
     );
-    assert!(convert("", "").stderr.contains("has no routes"));
+    assert_eq!(warns("", "has no routes"), "");
     convert("{\"other\": 1}", "").refused_for("not from `netstat");
 }
 
@@ -350,7 +394,7 @@ fn updates_go_on_from_the_dumps_paths() {
         let outcome = Shell::with(&[("table", table), ("updates", updates)])
             .run("convert table --updates updates");
         assert_eq!(
-            outcome.stderr.contains("1 lists of prefixes are damaged"),
+            outcome.stderr.contains("1 list of prefixes is damaged"),
             table == dump
         );
         assert_eq!(

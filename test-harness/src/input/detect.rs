@@ -1,0 +1,40 @@
+//! Telling a text's format by the first line that only one format can have.
+
+use super::session::{self, is_prompt};
+use super::sink::Sink;
+use super::source::Source;
+use super::{bgpdump, bird, foreign, frr, iproute, json, lines, netstat, plain};
+use anyhow::{Result, bail};
+
+/// Reads one format.
+pub type Parser = fn(&mut Source, &mut Sink<'_>) -> Result<()>;
+
+/// `None` if nothing in this beginning decides.
+pub fn parser(head: &[u8]) -> Result<Option<Parser>> {
+    let mut rest = head;
+    for bytes in head.split_inclusive(|byte| b"\r\n".contains(byte)) {
+        let line = lines::clean(bytes);
+        let from_here = &rest[..rest.len().min(bytes.len() + 64)];
+        rest = &rest[bytes.len()..];
+        if line.starts_with(['{', '[']) && json::recognises(&lines::clean(from_here)) {
+            return Ok(Some(json::read));
+        }
+        if line.is_empty() || plain::is_comment(&line) {
+            continue;
+        }
+        if let Some(refusal) = foreign::refusal(&line) {
+            bail!(refusal);
+        }
+        return Ok(Some(match () {
+            () if bgpdump::recognises(&line) => bgpdump::read,
+            () if frr::text::recognises(&line) => session::read::<frr::text::Frr>,
+            () if is_prompt(&line) => continue,
+            () if bird::recognises(&line) => session::read::<bird::Bird>,
+            () if netstat::text::recognises(&line) => session::read::<netstat::text::Netstat>,
+            () if iproute::text::recognises(&line) => session::read::<iproute::text::IpRoute>,
+            () if plain::recognises(&line) => plain::read,
+            () => continue,
+        }));
+    }
+    Ok(None)
+}

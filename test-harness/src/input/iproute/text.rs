@@ -1,0 +1,126 @@
+//! The text: `[TYPE] DESTINATION KEYWORD VALUE...`, and `nexthop` before each path of several.
+
+use super::{Hop, Kernel, Route, route_type};
+use crate::input::selection::MOST_PATHS;
+use crate::input::session::Listing;
+use crate::input::sink::Sink;
+use crate::input::words;
+use anyhow::{Context, Result, ensure};
+
+/// The words that can come first after a destination, each with a value.
+const OPENERS: [&str; 11] = [
+    "via", "dev", "proto", "nhid", "metric", "scope", "tos", "from", "encap", "table", "src",
+];
+
+/// The type, the destination and what follows, if the words begin a route.
+fn beginning<'a>(words: &'a [&'a str]) -> Option<(Option<&'static str>, &'a str, &'a [&'a str])> {
+    let kind = route_type(words.first()?);
+    let (&destination, rest) = words[usize::from(kind.is_some())..].split_first()?;
+    let goes_on = match rest {
+        [] | ["\\" | "nexthop" | "linkdown" | "dead", ..] => true,
+        [keyword, _, ..] => OPENERS.contains(keyword) || ["pref", "mtu"].contains(keyword),
+        [_] => false,
+    };
+    let is_destination = destination == "default" || words::is_like_address(destination);
+    (is_destination && goes_on).then_some((kind, destination, rest))
+}
+
+pub fn recognises(line: &str) -> bool {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    let is_named = |kind: Option<&str>| kind.is_some() && !words::is_number(words[0]);
+    matches!(words[..], ["nexthop", "via" | "dev", _, ..])
+        || beginning(&words).is_some_and(|(kind, _, rest)| is_named(kind) || rest.len() > 1)
+}
+
+/// Reads the keywords that matter to a route's choice and its next hops.
+fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
+    let mut words = words.iter().copied();
+    // A tunnel's parameters have some of a route's keywords, and end where its next hop begins.
+    let mut in_tunnel = false;
+    while let Some(keyword) = words.next() {
+        let mut value = || {
+            words
+                .next()
+                .with_context(|| format!("`{keyword}` lacks its value"))
+        };
+        if keyword == "nexthop" {
+            ensure!(
+                route.hops.len() <= MOST_PATHS,
+                "a route has more paths than the limit of {MOST_PATHS}"
+            );
+            route.hops.push(Hop::default());
+        }
+        let hop = route
+            .hops
+            .last_mut()
+            .context("this next hop's route is missing")?;
+        in_tunnel = keyword == "encap" || (in_tunnel && !["via", "dev"].contains(&keyword));
+        match keyword {
+            _ if in_tunnel => {}
+            "via" => {
+                let word = value()?;
+                hop.names_family = ["inet", "inet6"].contains(&word);
+                let word = if hop.names_family { value()? } else { word };
+                hop.gateway = Some(words::address(word)?);
+            }
+            "dev" => hop.device = Some(value()?.into()),
+            "weight" => hop.weight = Some(words::number(value()?, "a weight")?),
+            "dead" => hop.is_dead = true,
+            "metric" => route.metric = words::number(value()?, "a metric")?,
+            "pref" => route.preference = Some(value()?.into()),
+            "src" => route.source = Some(words::address(value()?)?),
+            "table" => route.table = Some(value()?.into()),
+            "from" | "tos" => route.is_conditional = !["all", "default"].contains(&value()?),
+            // Their values are names of the user's choice.
+            "proto" | "scope" | "realm" | "realms" | "congctl" => drop(value()?),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+pub struct IpRoute {
+    kernel: Kernel,
+    /// More `nexthop` lines may follow.
+    route: Option<Route>,
+}
+
+impl IpRoute {
+    fn end_route(&mut self, sink: &mut Sink<'_>) -> Result<()> {
+        (self.route.take()).map_or(Ok(()), |route| self.kernel.take(route, sink))
+    }
+}
+
+impl Listing for IpRoute {
+    const EXPECTED: &str = "a line of `ip route`";
+
+    fn take_line(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<bool> {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        if words.first() == Some(&"nexthop") {
+            let route = self.route.as_mut();
+            amend(route.context("this next hop's route is missing")?, &words)?;
+            return Ok(true);
+        }
+        let Some((kind, destination, rest)) = beginning(&words) else {
+            return Ok(false);
+        };
+        self.end_route(sink)?;
+        let mut route = Route {
+            kind: kind.unwrap_or_default(),
+            destination: destination.into(),
+            hops: vec![Hop::default()],
+            ..Route::default()
+        };
+        amend(&mut route, rest)?;
+        // Now, while an error still gets this line's number.
+        route.network()?;
+        self.route = Some(route);
+        Ok(true)
+    }
+
+    fn end_output(&mut self, sink: &mut Sink<'_>) -> Result<()> {
+        self.end_route(sink)?;
+        self.kernel.end_output(sink)
+    }
+}

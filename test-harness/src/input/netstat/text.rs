@@ -1,0 +1,134 @@
+//! `netstat -rn` and `-rnW`, whole or through grep.
+
+use super::{Families, Row, Section, is_cut, is_ipv6_section};
+use crate::input::session::{self, Listing};
+use crate::input::sink::Sink;
+use crate::input::{oddity, words};
+use anyhow::{Result, ensure};
+
+/// Of an address. Without `-n` or `-W`, netstat cuts what is wider.
+const NARROW_COLUMN: usize = 18;
+
+fn is_heading(words: &[&str]) -> bool {
+    words.starts_with(&["Destination", "Gateway", "Flags"])
+}
+
+fn are_flags(word: &str) -> bool {
+    word.contains(['U', 'G', 'S', 'H']) && word.chars().all(|it| it.is_ascii_alphanumeric())
+}
+
+fn is_row(words: &[&str]) -> bool {
+    matches!(words, [_, _, flags, _, ..] if are_flags(flags))
+}
+
+pub fn recognises(line: &str) -> bool {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    line.starts_with("Routing tables")
+        || ["Internet:", "Internet6:"].contains(&line)
+        || is_heading(&words)
+        || (is_row(&words) && words[2].starts_with('U') && has_destination(&words))
+}
+
+fn has_destination(words: &[&str]) -> bool {
+    let word = words[0];
+    word == "default" || words::is_like_address(word) || words::is_number(word)
+}
+
+/// OpenBSD has Refs, Use, Mtu and Prio between the flags and the interface. No other has four numbers.
+fn priority(after_flags: &[&str]) -> Option<u32> {
+    let mut columns = after_flags.iter().filter(|&&word| word != "L");
+    let is_figure = |word: &&str| *word == "-" || words::is_number(word.trim_end_matches('L'));
+    let figures = columns.by_ref().take(3).filter(|it| is_figure(it)).count();
+    columns.next()?.parse().ok().filter(|_| figures == 3)
+}
+
+#[derive(Default)]
+pub struct Netstat {
+    section: Section,
+    families: Families,
+    fib: Option<String>,
+    is_foreign: bool,
+    has_heading: bool,
+    is_narrow: bool,
+}
+
+impl Netstat {
+    fn take_title(&mut self, fib: &str, sink: &mut Sink<'_>) -> Result<()> {
+        let fib = if fib.is_empty() { "(fib: 0)" } else { fib };
+        ensure!(
+            self.fib.get_or_insert_with(|| fib.into()) == fib,
+            "a second FIB begins here; give one at a time"
+        );
+        self.end_output(sink)
+    }
+
+    fn take_row(&mut self, words: &[&str], sink: &mut Sink<'_>) -> Result<()> {
+        // What is left of an IPv6 address may be another one.
+        let may_be_cut = |word: &&&str| {
+            word.len() == NARROW_COLUMN && word.contains("::") && !word.contains('/')
+        };
+        if self.is_narrow
+            && !words[0].contains('%')
+            && let Some(word) = words[..2].iter().find(may_be_cut)
+        {
+            return Err(is_cut(word, "fills a narrow column to its end"));
+        }
+        let row = Row {
+            destination: words[0],
+            gateway: words[1],
+            flags: words[2],
+            priority: priority(&words[3..]),
+            weight: None,
+        };
+        self.section.take(&row, sink)
+    }
+}
+
+impl Listing for Netstat {
+    const EXPECTED: &str = "a destination, a gateway, flags and an interface";
+
+    fn take_line(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<bool> {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        let in_table = self.has_heading || self.section.named_ipv6.is_some();
+        if let Some(fib) = line.strip_prefix("Routing tables") {
+            self.take_title(fib.trim(), sink)?;
+        } else if is_heading(&words) {
+            // A heading that follows rows is another family's.
+            if self.has_heading {
+                self.end_output(sink)?;
+            }
+            self.has_heading = true;
+            self.is_narrow =
+                line.find("Gateway") == Some(NARROW_COLUMN + 1) && !line.contains("Mtu");
+        } else if is_row(&words) && has_destination(&words) && !self.is_foreign {
+            self.take_row(&words, sink)?;
+        } else if session::is_prompt(line) {
+            return Ok(false);
+        } else if let Some(name) = line.strip_suffix(':')
+            && name.starts_with(char::is_uppercase)
+            && (words.len() == 1 || name.starts_with("Protocol Family"))
+        {
+            self.end_output(sink)?;
+            match is_ipv6_section(name) {
+                Some(ipv6) => self.section = self.families.begin(ipv6)?,
+                None => self.is_foreign = true,
+            }
+        } else if self.is_foreign {
+            ensure!(
+                !words::is_prefix(words[0]),
+                "this route is under the name of another address family"
+            );
+            sink.count(oddity::FOREIGN, 1);
+        } else if is_row(&words) && (in_table || words[2].starts_with('U')) {
+            self.take_row(&words, sink)?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn end_output(&mut self, sink: &mut Sink<'_>) -> Result<()> {
+        (self.is_foreign, self.has_heading, self.is_narrow) = (false, false, false);
+        std::mem::take(&mut self.section).place_defaults(None, sink)
+    }
+}

@@ -1,0 +1,180 @@
+//! The fields before the next hop: a prefix, an address and its netmask, or a range.
+
+use super::header::Header;
+use crate::input::words::{self, Network, address, has_host_bits, length, netmask_length, width};
+use anyhow::{Context, Result, bail, ensure};
+use std::net::{IpAddr, Ipv4Addr};
+
+const DASHES: [char; 2] = ['-', '–'];
+const QUOTE_IT: &str = "if it is the next hop's name, put it in quotes";
+
+pub enum Destination {
+    Default,
+    Network(Network),
+    Range(Vec<Network>),
+}
+
+/// The length of a netmask of the address's family, if the word is one.
+fn netmask(word: &str, address: IpAddr) -> Option<u8> {
+    let mask: IpAddr = word.parse().ok()?;
+    netmask_length(mask).filter(|_| mask.is_ipv4() == address.is_ipv4())
+}
+
+/// As in Cisco's lists: a netmask, inverted. No host has an address in 0.0.0.0/8.
+fn refuse_wildcard(word: &str, first: IpAddr) -> Result<()> {
+    let mask = word.parse::<Ipv4Addr>().ok().filter(|_| first.is_ipv4());
+    let length = mask.and_then(|mask| netmask_length((!mask).into()));
+    let is_wildcard = |mask: Ipv4Addr| {
+        !mask.is_unspecified() && (mask.octets()[0] == 0 || length.is_some_and(|it| it > 0))
+    };
+    if mask.is_some_and(is_wildcard) {
+        let prefix = length.map_or("a prefix".into(), |length| format!("{first}/{length}"));
+        bail!("{word:?} is a wildcard mask; write {prefix}");
+    }
+    Ok(())
+}
+
+/// `ADDRESS/LENGTH` or `ADDRESS/NETMASK`. Zero octets may be left out, as netstat does.
+fn prefix(first: &str, bits: &str) -> Result<Network> {
+    let covers = |&(_, given): &Network| {
+        bits.parse::<u8>()
+            .is_ok_and(|it| given < it.saturating_add(8) || given == 8)
+    };
+    let short = || words::shortened(first).filter(covers).map(|it| it.0);
+    let first = address(first).or_else(|error| short().ok_or(error))?;
+    match length(bits, first).or_else(|error| netmask(bits, first).ok_or(error)) {
+        Ok(length) => Ok((first, length)),
+        Err(error) => refuse_wildcard(bits, first).and(Err(error)),
+    }
+}
+
+fn range(first: &str, last: &str) -> Result<Destination> {
+    let last = address(last).context("a range needs two whole addresses")?;
+    Ok(Destination::Range(words::range(address(first)?, last)?))
+}
+
+/// The length that a lone field after an address gives; none if it is the next hop.
+fn length_or_hop(word: &str, first: IpAddr) -> Result<Option<u8>> {
+    // No gateway is in 240.0.0.0/4, or is its own network.
+    let is_no_gateway = |&bits: &u8| {
+        bits >= if first.is_ipv4() { 4 } else { 16 }
+            || (!has_host_bits((first, bits)) && (bits > 0 || first.is_unspecified()))
+    };
+    if let Some(bits) = netmask(word, first).filter(is_no_gateway) {
+        return Ok(Some(bits));
+    }
+    refuse_wildcard(word, first)?;
+    if let Ok(bits) = length(word, first)
+        && !has_host_bits((first, bits))
+    {
+        bail!("{word:?} could be a length or a next hop; write {first}/{bits}, or {QUOTE_IT}");
+    }
+    if let (IpAddr::V4(first), Ok(last)) = (first, word.parse::<Ipv4Addr>())
+        && (first.octets()[3], last.octets()[3]) == (0, 255)
+        && first < last
+    {
+        bail!("{word:?} looks like the end of a range; write {first}-{last}, or {QUOTE_IT}");
+    }
+    Ok(None)
+}
+
+/// What a row is expected to have.
+pub struct Shape<'a> {
+    pub header: &'a Header,
+    pub may_have_hop: bool,
+    pub last_is_quoted: bool,
+}
+
+/// The length that the fields after a bare address give, if they give one.
+fn following_length(first: IpAddr, rest: &[&str], shape: &Shape<'_>) -> Result<Option<u8>> {
+    let mask_or_length = |word: &str| {
+        refuse_wildcard(word, first)?;
+        (netmask(word, first).or(length(word.trim_start_matches('/'), first).ok())).with_context(
+            || {
+                let hint = match word.parse::<IpAddr>() {
+                    Ok(last) if last > first => format!("; for a range, write {first}-{last}"),
+                    _ => String::new(),
+                };
+                format!("{word:?} is not a netmask or a length{hint}")
+            },
+        )
+    };
+    Ok(match *rest {
+        [] => None,
+        [word] if word.starts_with('/') && !shape.last_is_quoted => Some(mask_or_length(word)?),
+        [word] if shape.may_have_hop && !shape.header.has_lengths => match shape.last_is_quoted {
+            true => length_or_hop(word, first).unwrap_or(None),
+            false => length_or_hop(word, first)?,
+        },
+        [word, ..] => Some(mask_or_length(word)?),
+    })
+}
+
+/// Takes the destination off the front of the fields.
+pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
+    let word = *fields.split_off_first().context("expected a prefix")?;
+    if word.eq_ignore_ascii_case("default") {
+        return Ok(Destination::Default);
+    }
+    if let Some((first, bits)) = word.split_once('/') {
+        return prefix(first, bits).map(Destination::Network);
+    }
+    if let Some((first, last)) = word
+        .split_once(DASHES)
+        .filter(|it| address(it.0.trim()).is_ok())
+    {
+        return range(first.trim(), last.trim());
+    }
+    let first = address(word)?;
+    match **fields {
+        [dash, last, ref rest @ ..] if dash.strip_prefix(DASHES) == Some("") => {
+            *fields = rest;
+            return range(word, last);
+        }
+        [last, ref rest @ ..] if shape.header.has_ranges => {
+            *fields = rest;
+            return range(word, last);
+        }
+        [next, ..] => ensure!(
+            !words::is_prefix(next)
+                || (shape.last_is_quoted && fields.len() == 1 && !shape.header.has_lengths),
+            "the prefix must come first, and the next hop after it"
+        ),
+        [] => {}
+    }
+    let bits = following_length(first, fields, shape)?;
+    *fields = &fields[usize::from(bits.is_some())..];
+    // No kernel takes a route to the unspecified address alone.
+    let is_default = first.is_unspecified() && !fields.is_empty();
+    let usual = if is_default { 0 } else { width(first) };
+    Ok(Destination::Network((first, bits.unwrap_or(usual))))
+}
+
+/// What an unquoted word is, if that cannot be a next hop.
+pub fn not_a_hop(word: &str) -> Option<&'static str> {
+    let is_address = |word: &str| word.parse::<IpAddr>().is_ok();
+    word.split(',').find_map(|member| {
+        let is_mask = member.starts_with('2')
+            && member
+                .parse::<Ipv4Addr>()
+                .is_ok_and(|it| it.octets()[0] >= 240);
+        let is_wildcard =
+            member.ends_with(".255") && member.starts_with("0.") && is_address(member);
+        let is_range =
+            || (member.split_once(DASHES)).is_some_and(|(a, b)| is_address(a) && is_address(b));
+        match () {
+            () if words::is_prefix(member) => Some("a second prefix"),
+            () if is_mask => Some("a netmask"),
+            () if is_wildcard => Some("a wildcard mask"),
+            () if is_range() => Some("a range"),
+            () => None,
+        }
+    })
+}
+
+pub fn check_hop(word: &str) -> Result<()> {
+    match not_a_hop(word) {
+        Some(what) => bail!("{word:?} is {what}, not a next hop; {QUOTE_IT}"),
+        None => Ok(()),
+    }
+}
