@@ -128,17 +128,19 @@ const FOREIGN: [Foreign; 13] = [
     },
 ];
 
+fn named(name: &str) -> Option<&'static Foreign> {
+    FOREIGN.iter().find(|it| it.name.starts_with(name))
+}
+
 /// The same for rows that have lost their heading.
 fn by_row(words: &[&str]) -> Option<&'static Foreign> {
-    let name = match *words {
+    named(match *words {
         [prefix, source, ..] if words::is_prefix(prefix) && source.starts_with("*[") => "Juniper",
         [prefix, "is", "variably" | "subnetted,", ..] if words::is_prefix(prefix) => "Cisco's",
-        [flags, .., "i" | "e" | "?"] if flags.starts_with('*') => {
-            let has_validation = words.get(1).is_some_and(|it| !words::is_like_address(it));
-            if has_validation {
-                "OpenBGPD"
-            } else {
-                "a `show ip bgp`"
+        [flags, second, .., "i" | "e" | "?"] if flags.starts_with('*') => {
+            match words::is_like_address(second) {
+                true => "a `show ip bgp`",
+                false => "OpenBGPD",
             }
         }
         [_, _, mask, flags, _, _, _, _]
@@ -147,8 +149,26 @@ fn by_row(words: &[&str]) -> Option<&'static Foreign> {
             "the output of Linux"
         }
         _ => return None,
-    };
-    FOREIGN.iter().find(|it| it.name.starts_with(name))
+    })
+}
+
+/// `CODE PREFIX [DISTANCE/METRIC] via`, as both Cisco and FRR have it.
+pub fn is_router_row(line: &str) -> bool {
+    let has_code = line.starts_with(|it: char| it.is_ascii_uppercase());
+    has_code && (line.contains("] via ") || line.contains(" is directly connected, "))
+}
+
+impl Foreign {
+    fn refusal(&self) -> String {
+        format!(
+            "this is {}, which rfibctl does not read; {}",
+            self.name, self.advice
+        )
+    }
+}
+
+pub fn cisco_refusal() -> String {
+    named("Cisco's").map(Foreign::refusal).unwrap_or_default()
 }
 
 /// Why a text with this line is refused, if it is of one of these formats.
@@ -160,8 +180,5 @@ pub fn refusal(line: &str) -> Option<String> {
         .rsplit_once("?>")
         .map_or(&*line, |it| it.1.trim_start());
     let by_sign = (FOREIGN.iter()).find(|it| it.signs.iter().any(|sign| line.starts_with(sign)));
-    let Foreign { name, advice, .. } = by_sign.or_else(|| by_row(&words))?;
-    Some(format!(
-        "this is {name}, which rfibctl does not read; {advice}"
-    ))
+    by_sign.or_else(|| by_row(&words)).map(Foreign::refusal)
 }

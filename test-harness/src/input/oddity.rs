@@ -62,6 +62,10 @@ pub const UNSEEN_WEIGHTS: Oddity = Oddity(
     "multipath route was given equal weights; `netstat -rn --libxo json` shows the real ones",
     "multipath routes were given equal weights; `netstat -rn --libxo json` shows the real ones",
 );
+pub const FULL_COLUMN: Oddity = Oddity(
+    "route has an address that fills its column, and may be cut; `netstat -rnW` gives it whole",
+    "routes have an address that fills its column, and may be cut; `netstat -rnW` gives it whole",
+);
 pub const NO_NEXT_HOP: Oddity = Oddity(
     "path has no next hop, and got the word `unknown`",
     "paths have no next hop, and got the word `unknown`",

@@ -18,7 +18,7 @@ fn are_flags(word: &str) -> bool {
 }
 
 fn is_row(words: &[&str]) -> bool {
-    matches!(words, [_, _, flags, _, ..] if are_flags(flags))
+    matches!(words, [_, gateway, flags, _, ..] if are_flags(flags) && gateway.contains(|it: char| it == ':' || it.is_alphanumeric()))
 }
 
 pub fn recognises(line: &str) -> bool {
@@ -64,18 +64,23 @@ impl Netstat {
 
     fn take_row(&mut self, words: &[&str], sink: &mut Sink<'_>) -> Result<()> {
         // What is left of an IPv6 address may be another one.
-        let may_be_cut = |word: &&&str| {
-            word.len() == NARROW_COLUMN && word.contains("::") && !word.contains('/')
+        let may_be_cut = |word: &str| {
+            self.is_narrow
+                && word.len() == NARROW_COLUMN
+                && word.contains("::")
+                && !word.contains('/')
         };
-        if self.is_narrow
-            && !words[0].contains('%')
-            && let Some(word) = words[..2].iter().find(may_be_cut)
-        {
-            return Err(is_cut(word, "fills a narrow column to its end"));
+        let [destination, gateway] = [words[0], words[1]];
+        if may_be_cut(gateway) && gateway.starts_with("fe80:") && !gateway.contains('%') {
+            return Err(is_cut(gateway, "is link-local but has no zone"));
         }
+        // IPv4's columns are narrow even with `-n`, which cuts nothing.
+        let is_ipv6 = self.section.named_ipv6.unwrap_or(destination.contains(':'));
+        let is_doubtful = is_ipv6 && (may_be_cut(destination) || may_be_cut(gateway));
+        sink.count(oddity::FULL_COLUMN, is_doubtful.into());
         let row = Row {
-            destination: words[0],
-            gateway: words[1],
+            destination,
+            gateway,
             flags: words[2],
             priority: priority(&words[3..]),
             weight: None,

@@ -35,6 +35,16 @@ pub fn is_heading(line: &str) -> bool {
             || first.eq_ignore_ascii_case("default"))
 }
 
+/// Whether a column's name has one of these words. A long one may be joined to another.
+fn has(name: &str, wanted: &[&str]) -> bool {
+    let mut words = name.split(|it: char| !it.is_alphanumeric());
+    words.any(|word| {
+        wanted
+            .iter()
+            .any(|&it| word == it || (it.len() > 3 && word.contains(it)))
+    })
+}
+
 /// What the names of the columns say about the rows.
 #[derive(Default)]
 pub struct Header {
@@ -55,20 +65,24 @@ impl Header {
             Some(delimiter) => line.split(delimiter).collect(),
             None => line.split_whitespace().collect(),
         };
-        let has = |name: &str, parts: &[&str]| parts.iter().any(|part| name.contains(part));
         let mut filled = names.iter().filter(|name| !name.trim().is_empty());
         let (first, second) = (filled.next()?, filled.next()?);
         let header = Self {
             delimiter,
             gateway_column: (names.iter())
-                .position(|name| has(name, &["gateway", "hop", "via", "gw"])),
-            has_lengths: has(second, &["len", "mask", "bits", "cidr"]),
+                .position(|name| has(name, &["gateway", "nexthop", "hop", "nhop", "via", "gw"])),
+            has_lengths: has(
+                second,
+                &["len", "length", "prefixlen", "plen", "mask", "bits", "cidr"],
+            ),
             has_ranges: has(first, &["start", "first", "from", "begin"])
-                && has(second, &["end", "last", "to"]),
+                && has(second, &["end", "endip", "endaddr", "last", "to"]),
         };
         let is_network = has(
             first,
-            &["prefix", "net", "dest", "dst", "addr", "cidr", "ip"],
+            &[
+                "prefix", "net", "network", "subnet", "dest", "dst", "addr", "cidr", "ip",
+            ],
         ) || first.trim_matches('"') == "route";
         (header.has_ranges || (is_network && (delimiter.is_some() || names.len() <= 4)))
             .then_some(header)

@@ -238,6 +238,7 @@ fn other_formats_are_refused_by_name() {
             "Cisco",
             "birdc",
         ),
+        ("S*    0.0.0.0/0 [1/0] via 198.18.0.1\n", "Cisco", "birdc"),
         (
             "BGP table version is 5, local router ID is 198.18.0.1\n",
             "show ip bgp",

@@ -89,11 +89,14 @@ fn a_cut_column_is_refused() {
         "2001:db8:77:300:40: ::5 UGS em0",
         "2001:db8::/32 2001:db8:77:300:40 UGS em0",
         "2001:db8::/32 fe80::21b:21ff:fe3 UGS em0",
-        "2001:db8::1234:567 ::5 UGHS em0",
         "198.18.100.128/2 198.18.0.1 UGS em0",
     ] {
         convert(table("Internet6", row), "").refused_for("`netstat -rnW` gives it whole");
     }
+    warns(
+        &table("Internet6", "2001:db8::1234:567 ::5 UGHS em0"),
+        "fills its column, and may be cut",
+    );
     let wide = "Destination                       Gateway   Flags Netif\n2001:db8::1234:567 ::5 UGHS em0\n";
     reads_as(wide, "2001:db8::1234:567/128 ::5\n");
 }

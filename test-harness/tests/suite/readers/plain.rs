@@ -134,6 +134,21 @@ fn a_header_says_what_the_columns_are() {
 }
 
 #[test]
+fn a_plain_route_is_not_taken_for_another_format() {
+    for (line, hop) in [
+        ("1.0.0.0/8 dev # box", "dev"),
+        ("1.0.0.0 255.0.0.0 US // x", "US"),
+        ("1.0.0.0/8 | US |", "US"),
+    ] {
+        reads_as(line, &format!("1.0.0.0/8 {hop}\n"));
+    }
+    reads_as(
+        "From Toronto\n1.0.0.1 192.0.2.1\n",
+        "1.0.0.1/32 192.0.2.1\n",
+    );
+}
+
+#[test]
 fn text_without_a_route_is_no_table() {
     for text in [
         "# nothing\n",

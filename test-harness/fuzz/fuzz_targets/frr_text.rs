@@ -1,0 +1,6 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| rfib_fuzz::read_table(
+    b"Codes: K - kernel route\n",
+    data
+));

@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| rfib_fuzz::read_table(b"::1 dev lo\n", data));
