@@ -74,12 +74,15 @@ fn path(words: &[&str]) -> Result<Option<Member>> {
         ["dev", interface, rest @ ..] => ((*interface).into(), rest),
         _ => return Ok(None),
     };
-    let weight = match rest {
-        [.., "weight", weight] => words::number(weight, "a weight")?,
-        [.., "weight"] => return Ok(None),
-        _ => 1,
+    let rest = match rest {
+        ["mpls", _, rest @ ..] => rest,
+        _ => rest,
     };
-    Ok(Some((name, weight)))
+    Ok(match rest.strip_prefix(&["onlink"]).unwrap_or(rest) {
+        [] => Some((name, 1)),
+        ["weight", weight] => Some((name, words::number(weight, "a weight")?)),
+        _ => None,
+    })
 }
 
 /// `NAME: VALUE`, or the rest of a long list of communities or addresses.

@@ -29,7 +29,7 @@ pub fn needs_quotes(word: &str) -> bool {
 }
 
 pub fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', '!', ';']) || line.starts_with("//")
+    line.starts_with(['#', '!', ';']) || line.starts_with("//") || line.starts_with("```")
 }
 
 /// A destination and more. A destination alone could be the first line of another format's route.

@@ -77,6 +77,7 @@ fn bird_gives_its_selected_routes() {
         "",
     )
     .refused_for("show route table NAME");
+    convert(BIRD.replace("weight 6", "weight 6 x"), "").refused_for(":13: expected a line of BIRD");
     convert(BIRD.replace("\tdev eth0\n", ""), "").refused_for("198.18.0.0/24 lacks the `via` line");
     convert(BIRD.replace("3.0.0.0/8 ", "3.0.0.0/88"), "")
         .refused_for(":14: \"88\" is not a prefix length");

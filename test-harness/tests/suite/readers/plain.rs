@@ -12,6 +12,7 @@ fn a_commented_route_is_not_a_route() {
         ";9.0.0.0/8;b",
         ";; any text",
         "  ; text",
+        "```text",
     ] {
         reads_as(
             &format!("{comment}\n1.0.0.0/8 a\n{comment}\n"),
