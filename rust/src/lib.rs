@@ -76,29 +76,20 @@
 
 extern crate alloc;
 
-mod address;
-mod chunk;
-mod cpu;
+// Each layer imports only from those before it; `make lint` checks that.
+mod basics;
+
 mod engine;
-mod host;
+
+mod structures;
+
+mod registry;
+
 #[cfg(all(test, loom))]
 mod loom_tests;
-mod memory;
-mod options;
-mod ortc;
-mod prefix;
-mod ranges;
-mod registry;
-mod structures;
-mod sync;
 
-pub use address::{Address, Key};
-pub use cpu::Isa;
+pub use basics::{Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, try_box};
+pub use basics::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
 pub use engine::{Algorithm, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
-pub use host::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
-pub use memory::{OutOfMemory, try_box};
-pub use options::RopeOrder;
-pub use ortc::aggregate;
-pub use prefix::Prefix;
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;

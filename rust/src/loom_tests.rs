@@ -5,12 +5,10 @@
 
 extern crate std;
 
-use crate::chunk::{Chunk, HopId};
-use crate::cpu::Cpu;
+use crate::basics::cpu::Cpu;
+use crate::basics::{Buffer, Chunk, HopId, Projector};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
-use crate::memory::Buffer;
-use crate::ranges::Projector;
-use crate::structures::range_list;
+use crate::structures::parts::range_list;
 use crate::*;
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
 use core::alloc::{GlobalAlloc, Layout};
@@ -33,10 +31,9 @@ unsafe impl GlobalAlloc for Spoiling {
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         // SAFETY: as the caller promised.
-        unsafe {
-            core::hint::black_box(memory).write_bytes(0xdd, layout.size());
-            System.dealloc(core::hint::black_box(memory), layout);
-        }
+        unsafe { core::hint::black_box(memory).write_bytes(0xdd, layout.size()) };
+        // SAFETY: as the caller promised.
+        unsafe { System.dealloc(core::hint::black_box(memory), layout) };
     }
 }
 

@@ -1,7 +1,10 @@
-//! The list of structures that the kernel module and `rfibctl` both offer.
+//! The last layer: the list of structures that the kernel module and `rfibctl` offer.
 
-use crate::structures;
-use crate::{Address, Algorithm};
+#![forbid(unsafe_code)]
+
+use crate::basics::Address;
+use crate::engine::Algorithm;
+use crate::structures::*;
 
 /// An address family and the structures that serve it.
 pub trait Family: Address {
@@ -9,22 +12,24 @@ pub trait Family: Address {
     const ALGORITHMS: &'static [Algorithm<Self>];
 }
 
-// Statics, so that the structures are compiled once, and in this crate.
-static INET: &[Algorithm<u32>] = &[
-    Algorithm::of::<structures::trie::Dxr<u32>>(c"rfib_dxr"),
-    Algorithm::of::<structures::classic::ClassicDxr<16>>(c"rfib_d16r"),
-    Algorithm::of::<structures::classic::ClassicDxr<18>>(c"rfib_d18r"),
-    Algorithm::of::<structures::trie::Spider<u32>>(c"rfib_spider"),
-    Algorithm::of::<structures::rope::Rope<u32>>(c"rfib_rope"),
-    Algorithm::of::<structures::cuckoo::Cuckoo>(c"rfib_cuckoo"),
-];
+macro_rules! registry {
+    ($($name:literal $(, inet: $inet:ty)? $(, inet6: $inet6:ty)?;)*) => {
+        // Statics, so that the structures are compiled once, and in this crate.
+        static INET: &[Algorithm<u32>] = &[$($(Algorithm::of::<$inet>($name),)?)*];
+        static INET6: &[Algorithm<u128>] = &[$($(Algorithm::of::<$inet6>($name),)?)*];
+    };
+}
 
-static INET6: &[Algorithm<u128>] = &[
-    Algorithm::of::<structures::trie::Dxr<u128>>(c"rfib_dxr"),
-    Algorithm::of::<structures::rope::Rope<u128>>(c"rfib_rope"),
-    Algorithm::of::<structures::cuckoo::Cuckoo>(c"rfib_cuckoo"),
-    Algorithm::of::<structures::trie::Spider<u128>>(c"rfib_spider"),
-];
+// Programs can see the order, so a new line goes at the end.
+registry! {
+    c"rfib_dxr", inet: trie::Dxr<u32>, inet6: trie::Dxr<u128>;
+    c"rfib_d16r", inet: classic::ClassicDxr<16>;
+    c"rfib_d18r", inet: classic::ClassicDxr<18>;
+    c"rfib_spider", inet: trie::Spider<u32>;
+    c"rfib_rope", inet: rope::Rope<u32>, inet6: rope::Rope<u128>;
+    c"rfib_cuckoo", inet: cuckoo::Cuckoo, inet6: cuckoo::Cuckoo;
+    c"rfib_spider", inet6: trie::Spider<u128>;
+}
 
 impl Family for u32 {
     const ALGORITHMS: &'static [Algorithm<Self>] = INET;

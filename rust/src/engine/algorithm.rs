@@ -5,10 +5,7 @@ use super::lookup::{LookupFn, Lookups};
 use super::slot::Slot;
 use super::structure::{Encoded, Shared, Structure};
 use super::view::View;
-use crate::chunk::Chunk;
-use crate::memory::{Buffer, OutOfMemory, try_box};
-use crate::options::Options;
-use crate::{Address, Isa, Setback};
+use crate::basics::{Address, Buffer, Chunk, Isa, Options, OutOfMemory, Setback, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;
 

@@ -6,10 +6,10 @@ use super::geometry::{
 use super::marks::{GROUP_SLOTS, Marks, Slots, SoleWriter};
 use super::slot::{LINE_BYTES, Slot};
 use super::view::{ESCAPED, Header, View};
-use crate::chunk::{DEFAULT_HOP, ESCAPE_HOP, HopId};
-use crate::memory::{OutOfMemory, RawMemory};
-use crate::sync::{AtomicU32, AtomicUsize, Ordering};
-use crate::{Address, Prefix, Target};
+use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
+use crate::basics::{
+    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target,
+};
 use core::ptr::NonNull;
 
 /// # Invariants
@@ -73,7 +73,7 @@ impl Block {
     unsafe fn fill<T: Copy>(&self, offset: usize, count: usize, item: T) {
         let first = self.view().at::<T>(offset as isize).cast_mut();
         // SAFETY: as the caller promised.
-        (0..count).for_each(|number| unsafe { first.add(number).write(item) });
+        (0..count).for_each(|number| unsafe { first.wrapping_add(number).write(item) });
     }
 
     pub fn header(&self) -> NonNull<Header> {

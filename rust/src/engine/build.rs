@@ -3,26 +3,22 @@
 use super::algorithm::{Algorithm, Encoder};
 use super::geometry::Capacity;
 use super::marks::Slots;
-use super::pass::SPARSE_ROUTES;
 use super::slot::Slot;
 use super::snapshot::{Copied, Snapshot};
 use super::structure::{Encoded, Full};
 use super::worker::Worker;
-use crate::chunk::Rule;
-use crate::memory::{Buffer, OutOfMemory};
-use crate::ortc::Ortc;
-use crate::ranges::Projector;
-use crate::sync::Ordering;
-use crate::{Address, Prefix, Setback, Target};
+use crate::basics::sync::Ordering;
+use crate::basics::{Address, Aggregator, Buffer, OutOfMemory, Prefix, Setback, Target};
 use alloc::boxed::Box;
+
+/// A group with more routes has too few gaps to be worth a look.
+pub(super) const SPARSE_ROUTES: usize = 128;
 
 pub(super) struct Scratch<A> {
     pub snapshot: Snapshot<A>,
     encoder: Box<dyn Encoder<A>>,
     node: Buffer<u32>,
-    ortc: Ortc<A>,
-    projector: Projector<A>,
-    aggregated: Buffer<Rule<A>>,
+    aggregator: Aggregator<A>,
 }
 
 impl<A: Address> Scratch<A> {
@@ -34,9 +30,7 @@ impl<A: Address> Scratch<A> {
             snapshot,
             encoder: (algorithm.new_encoder)()?,
             node: Buffer::default(),
-            ortc: Ortc::default(),
-            projector: Projector::default(),
-            aggregated: Buffer::default(),
+            aggregator: Aggregator::default(),
         })
     }
 }
@@ -71,8 +65,7 @@ impl<A: Address> Worker<'_, A> {
         let mut chunk = scratch.snapshot.chunk(prefix, &self.books.numbering)?;
         let routes = chunk.rules.len();
         if routes > 0 && self.aggregating() {
-            let ranges = scratch.projector.project(&chunk)?;
-            chunk = (scratch.ortc).shrink(prefix, ranges, &mut scratch.aggregated)?;
+            chunk = scratch.aggregator.shrink(&chunk)?;
         }
         let (view, node) = (self.block().view(), &mut scratch.node);
         node.clear();
@@ -123,7 +116,7 @@ impl<A: Address> Worker<'_, A> {
         let (block, numbering, mut waited) = (self.block(), &self.books.numbering, false);
         if numbering.count() > block.capacity.hops {
             // Room for those still to come saves a move for each doubling.
-            let expected = self.table.host.most_next_hops().unwrap_or(0);
+            let expected = self.table.front.host.most_next_hops().unwrap_or(0);
             return Err(Obstacle::NoRoom(Capacity {
                 hops: expected.max(numbering.count()),
                 ..Capacity::default()
@@ -135,7 +128,7 @@ impl<A: Address> Worker<'_, A> {
                 // The host has reused the index. Every chunk that meant the old
                 // target is dirty, but a reader may be in the middle of one.
                 if known != Target::NONE && !core::mem::replace(&mut waited, true) {
-                    self.table.host.wait_for_readers();
+                    self.table.front.host.wait_for_readers();
                 }
                 block.set_target(id, hop.target);
             }

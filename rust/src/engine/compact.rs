@@ -1,23 +1,18 @@
 //! Growing and shrinking: the live nodes move to a new block.
 
+use super::allocation::{allocate, plan};
 use super::block::Block;
-use super::geometry::{Capacity, Geometry, Width};
+use super::geometry::Capacity;
 use super::ledger::{Holding, Ledger};
 use super::marks::{GROUP_SLOTS, Slots, SoleWriter};
 use super::slot::Slot;
 use super::structure::Shared;
 use super::worker::Worker;
-use crate::chunk::{DEFAULT_HOP, HopId};
-use crate::memory::{Buffer, OutOfMemory, try_box};
-use crate::sync::Ordering;
-use crate::{Address, Setback};
+use crate::basics::sync::Ordering;
+use crate::basics::{Address, Buffer, DEFAULT_HOP, HopId, OutOfMemory, Setback};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
-/// The room that even an empty table has.
-const SPARE_WORDS: usize = 1024;
-const SPARE_PAGES: usize = 4;
-const MIN_HOPS: usize = 16;
 /// Spare room, in sixteenths of what is live. More of it makes moves rarer, and
 /// insisting on some keeps a full table from moving for every change.
 const LEAST_SLACK: usize = 1;
@@ -26,49 +21,6 @@ const GROWING_SLACK: usize = 16;
 /// A small block's moves cost far more than its nodes, so a first build hurries past them.
 const STARTING_SLACK: usize = 112;
 const SMALL_BYTES: usize = 1 << 20;
-
-/// The capacity for a need plus slack; none if slots cannot address that.
-fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
-    let capacity = Capacity {
-        hops: need.hops.max(MIN_HOPS).checked_next_power_of_two()?,
-        directories: need.directories + (need.directories * slack).div_ceil(16),
-        units: need.units + need.units * slack / 16 + geometry.units(SPARE_WORDS),
-        pages: need.pages + need.pages * slack / 16 + SPARE_PAGES,
-        shared: need.shared,
-    };
-    (capacity.end(geometry) <= geometry.reach()).then_some(capacity)
-}
-
-type Allocated<A> = Result<(Box<Block>, Ledger<A>), OutOfMemory>;
-
-fn allocate<A: Address>(
-    geometry: &'static Geometry,
-    capacity: Capacity,
-    width: Width,
-    shared: &dyn Shared,
-) -> Allocated<A> {
-    let block = Block::new(geometry, capacity, width, ptr::from_ref(shared).cast())?;
-    Ok((try_box(block)?, Ledger::new(geometry, capacity)?))
-}
-
-/// A block with every chunk queued.
-pub(super) fn empty_block<A: Address>(
-    geometry: &'static Geometry,
-    width: Width,
-    shared: &dyn Shared,
-) -> Allocated<A> {
-    let need = Capacity {
-        shared: shared.bytes(),
-        ..Capacity::default()
-    };
-    let capacity = plan(geometry, need, 0).ok_or(OutOfMemory)?;
-    let (block, ledger) = allocate(geometry, capacity, width, shared)?;
-    for slots in (0..geometry.root_groups()).map(Slots::all) {
-        block.marks.set_pending(slots, &SoleWriter::worker());
-        block.marks.queue(slots);
-    }
-    Ok((block, ledger))
-}
 
 impl<A: Address> Worker<'_, A> {
     fn need(&self, extra: Capacity) -> Capacity {
@@ -186,7 +138,7 @@ impl<A: Address> Worker<'_, A> {
         for (_, holding) in ledger.live_groups().flat_map(|it| ledger.holdings(it)) {
             // It asked for this size itself, so that takes a freak.
             shared.admit(self.node(holding)).map_err(|_| OutOfMemory)?;
-            self.table.host.rest();
+            self.table.front.host.rest();
         }
         Ok(shared)
     }
@@ -220,7 +172,7 @@ impl<A: Address> Worker<'_, A> {
                 .marks
                 .set_pending(with(pending), &SoleWriter::worker());
             block.marks.queue(with(queued));
-            self.table.host.rest();
+            self.table.front.host.rest();
         }
     }
 

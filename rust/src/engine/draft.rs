@@ -1,13 +1,13 @@
 //! Changing the width of next hops: the table is built afresh in a second block,
 //! the draft, while the first goes on answering. Changes mark both.
 
+use super::allocation::empty_block;
 use super::block::Block;
-use super::compact::empty_block;
 use super::geometry::Width;
 use super::numbering::Numbering;
 use super::worker::Worker;
-use crate::sync::Ordering;
-use crate::{Address, Setback};
+use crate::basics::sync::Ordering;
+use crate::basics::{Address, Setback};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
@@ -25,7 +25,7 @@ impl<A: Address> Worker<'_, A> {
         self.geometry().has_width
             && self.block().view().width() == Width::Wide
             && !self.has_draft()
-            && (self.table.host.most_next_hops()).is_some_and(|count| count <= FEW_HOPS)
+            && (self.table.front.host.most_next_hops()).is_some_and(|count| count <= FEW_HOPS)
     }
 
     pub(super) fn has_draft(&self) -> bool {
@@ -73,7 +73,7 @@ impl<A: Address> Worker<'_, A> {
     ///
     /// `block` came from a box, and the table no longer leads to it.
     pub(super) unsafe fn retire(&mut self, block: *mut Block) {
-        self.table.host.wait_for_readers();
+        self.table.front.host.wait_for_readers();
         // SAFETY: no reader or marker has it now.
         drop(unsafe { Box::from_raw(block) });
     }

@@ -7,10 +7,11 @@
 //!
 //! All but the nodes and directories lie at offsets that no capacity changes.
 
+#![forbid(unsafe_code)]
+
 use super::marks::GROUP_SLOTS;
 use super::slot::{LINE_BYTES, LINE_WORDS, Slot};
-use crate::chunk::HopId;
-use crate::{Address, Target};
+use crate::basics::{Address, HopId, Target};
 
 /// The address bits that a directory consumes.
 pub(super) const DIRECTORY_BITS: u8 = 8;

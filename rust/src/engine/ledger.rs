@@ -1,9 +1,10 @@
 //! The worker's record of what each slot owns.
 
+#![forbid(unsafe_code)]
+
 use super::geometry::{Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, Geometry};
 use super::marks::{GROUP_BITS, GROUP_SLOTS};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Prefix};
+use crate::basics::{Address, Buffer, OutOfMemory, Prefix};
 use core::ops::Range;
 
 /// What a slot led to when it was last published.

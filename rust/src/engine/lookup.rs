@@ -1,22 +1,20 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
+use super::figures::Probes;
+use super::front::Front;
 use super::geometry::Width;
-use super::stats::Probes;
 use super::structure::Structure;
-use super::table::Table;
 use super::view::{ESCAPED, View};
-use crate::address::may_have_zone;
-use crate::chunk::{DEFAULT_HOP, ESCAPE_HOP};
-use crate::cpu::{self, Cpu, Level, Portable};
-use crate::sync::Ordering;
-use crate::{Address, InEpoch, Isa, Key, Target};
+use crate::basics::cpu::{self, Cpu, Level, Portable};
+use crate::basics::sync::Ordering;
+use crate::basics::{Address, DEFAULT_HOP, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
 /// zone of a link-local key. The caller must be in the host's epoch.
 pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> Target;
 
-type BatchFn<A> = unsafe fn(&Table<A>, &[A], &mut [Target], &InEpoch);
+type BatchFn<A> = unsafe fn(&Front<A>, &[A], &mut [Target], &InEpoch);
 
 /// Keys for one pass of a vector routine's loop.
 const LANES: usize = 16;
@@ -30,7 +28,7 @@ const MOST_VECTOR_KEYS: usize = 256;
 /// `table` uses `S`.
 #[inline(always)]
 unsafe fn thorough<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Table<A>,
+    table: &Front<A>,
     key: A,
     epoch: &InEpoch,
 ) -> Target {
@@ -84,7 +82,7 @@ fn out_of_line() {
 /// `S` filled `view`, and `C` has AVX2.
 #[inline(always)]
 unsafe fn in_vectors<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Table<A>,
+    table: &Front<A>,
     view: View<'_>,
     keys: &[A],
     targets: &mut [Target],
@@ -106,8 +104,8 @@ unsafe fn in_vectors<A: Address, S: Structure<A>, C: Cpu>(
 ///
 /// `table` uses `S`.
 #[inline(always)]
-unsafe fn batch<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Table<A>,
+unsafe fn in_parts<A: Address, S: Structure<A>, C: Cpu>(
+    table: &Front<A>,
     view: View<'_>,
     (mut keys, mut targets): (&[A], &mut [Target]),
     slow: impl Fn(&A) -> Target,
@@ -155,12 +153,14 @@ macro_rules! entry_points {
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
             unsafe extern "C" fn slow<A: Address, S: Structure<A>>(
-                table: &Table<A>,
+                table: &Front<A>,
                 key: Key,
                 zone: u32,
             ) -> Target {
                 // SAFETY: this is what `LookupFn` asks of its caller.
-                let (key, epoch) = unsafe { (A::from_key(key, zone), InEpoch::assume()) };
+                let key = unsafe { A::from_key(key, zone) };
+                // SAFETY: as above.
+                let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: as the caller promised.
                 unsafe { thorough::<A, S, $cpu>(table, key, &epoch) }
             }
@@ -171,8 +171,10 @@ macro_rules! entry_points {
                 key: Key,
                 zone: u32,
             ) -> Target {
+                // SAFETY: the caller gives a table, and that begins with its front.
+                let table = unsafe { &*table.cast::<Front<A>>() };
                 // SAFETY: this is what `LookupFn` asks of its caller.
-                let (table, epoch) = unsafe { (&*table.cast::<Table<A>>(), InEpoch::assume()) };
+                let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: the arguments are the caller's.
                 let slow = || unsafe { slow::<A, S>(table, key, zone) };
                 // SAFETY: the key is of the table's family.
@@ -194,7 +196,7 @@ macro_rules! entry_points {
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
             unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
-                table: &Table<A>,
+                table: &Front<A>,
                 key: &A,
                 epoch: &InEpoch,
             ) -> Target {
@@ -204,7 +206,7 @@ macro_rules! entry_points {
 
             $(#[target_feature(enable = $features)])?
             pub unsafe fn batch<A: Address, S: Structure<A>>(
-                table: &Table<A>,
+                table: &Front<A>,
                 keys: &[A],
                 targets: &mut [Target],
                 epoch: &InEpoch,
@@ -212,7 +214,7 @@ macro_rules! entry_points {
                 // SAFETY: as the caller promised.
                 let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
                 // SAFETY: as the caller promised.
-                unsafe { super::batch::<A, S, $cpu>(table, table.view(epoch), (keys, targets), slow) }
+                unsafe { in_parts::<A, S, $cpu>(table, table.view(epoch), (keys, targets), slow) }
             }
         }
     };

@@ -5,9 +5,10 @@
 //! slot queued again was spoilt, and a slot that stays pending without being
 //! queued has stalled.
 
-use crate::WriteLocked;
-use crate::memory::{Buffer, OutOfMemory};
-use crate::sync::{AtomicU64, Ordering};
+#![forbid(unsafe_code)]
+
+use crate::basics::sync::{AtomicU64, Ordering};
+use crate::basics::{Buffer, OutOfMemory, WriteLocked};
 use core::sync::atomic::AtomicUsize;
 
 /// Slots are marked, and found by the worker, a word of bits at a time.

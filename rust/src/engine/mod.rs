@@ -1,4 +1,4 @@
-//! The lazy update engine that every structure sits behind.
+//! The second layer: the lazy update engine that every structure sits behind.
 //!
 //! A block cuts the address space into chunks, one [`Slot`] each. Three parties
 //! share it:
@@ -12,10 +12,15 @@
 //! the live ones to a new block, and frees the old block after the epoch.
 
 mod algorithm;
+mod allocation;
 mod block;
+mod books;
 mod build;
 mod compact;
+mod config;
 mod draft;
+mod figures;
+mod front;
 mod geometry;
 mod ledger;
 mod lookup;
@@ -32,13 +37,14 @@ mod view;
 mod worker;
 
 pub use algorithm::Algorithm;
+pub use config::Config;
+pub use figures::{Probes, Stats};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{Disguises, Geometry, Line, Width};
 pub use lookup::LookupFn;
 pub(crate) use slot::{LINE_WORDS, Slot};
-pub use stats::{Probes, Stats};
 pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};
-pub use table::{Config, Table};
+pub use table::Table;
 pub(crate) use view::View;
 pub use worker::{Progress, Worker};

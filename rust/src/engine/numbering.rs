@@ -3,9 +3,9 @@
 //! The host's indices may be few but large. An id stays with its index, whatever
 //! next hop has that later, until the whole table is built afresh.
 
-use crate::chunk::{ESCAPE_HOP, HOP_IDS, HopId};
-use crate::memory::Buffer;
-use crate::{Hop, Setback};
+#![forbid(unsafe_code)]
+
+use crate::basics::{Buffer, ESCAPE_HOP, HOP_IDS, Hop, HopId, Setback};
 
 #[derive(Default)]
 pub(super) struct Numbering {

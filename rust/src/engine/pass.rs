@@ -1,16 +1,15 @@
 //! The worker's pass over the queued chunks.
 
-use super::build::{Obstacle, Scratch};
+#![forbid(unsafe_code)]
+
+use super::build::{Obstacle, SPARSE_ROUTES, Scratch};
 use super::geometry::{Capacity, Width};
 use super::ledger::Holding;
 use super::marks::{GROUP_BITS, GROUP_SLOTS, Slots};
 use super::slot::Slot;
 use super::snapshot::Snapshot;
 use super::worker::{Progress, Worker};
-use crate::{Address, Prefix, Setback};
-
-/// A group with more routes has too few gaps to be worth a look.
-pub(super) const SPARSE_ROUTES: usize = 128;
+use crate::basics::{Address, Prefix, Setback};
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn carry_on(&mut self, budget: usize) -> Progress {
@@ -54,9 +53,10 @@ impl<A: Address> Worker<'_, A> {
     fn end_pass(&mut self) -> Progress {
         self.books.cursor = 0;
         self.books.no_room = None;
-        let reported = core::mem::replace(&mut self.books.reported, self.books.stalled.is_some());
-        match self.books.stalled {
-            Some(setback) if !reported => self.table.host.report(setback),
+        let stalled = self.books.stalled;
+        let reported = core::mem::replace(&mut self.books.reported, stalled.is_some());
+        match stalled {
+            Some(setback) if !reported => self.table.front.host.report(setback),
             Some(_) => {}
             None => return Progress::Done,
         }
@@ -76,7 +76,7 @@ impl<A: Address> Worker<'_, A> {
             emptied = queued.bits != !0;
         }
         for index in queued.indices() {
-            self.table.host.rest();
+            self.table.front.host.rest();
             self.claim(Slots::one(index));
             spent += 1;
             let chunk = addresses.part(GROUP_BITS, index % GROUP_SLOTS);
@@ -95,7 +95,7 @@ impl<A: Address> Worker<'_, A> {
         if emptied {
             self.merge_if_sparse(group, &mut scratch.snapshot);
         }
-        self.table.host.rest();
+        self.table.front.host.rest();
         spent
     }
 
@@ -132,7 +132,7 @@ impl<A: Address> Worker<'_, A> {
             let none = Slots { group, bits: 0 };
             self.write_slots(|block, sole| block.marks.set_pending(none, sole));
         }
-        self.table.host.rest();
+        self.table.front.host.rest();
         highest
     }
 

@@ -1,6 +1,6 @@
 //! The word that says how to answer for one chunk.
 
-use crate::chunk::{ESCAPE_HOP, HOP_IDS, HopId};
+use crate::basics::{ESCAPE_HOP, HOP_IDS, HopId};
 use core::sync::atomic::{AtomicU32, Ordering};
 
 pub(crate) const LINE_BYTES: usize = 64;

@@ -1,10 +1,13 @@
 //! One chunk's routes, copied out of the tree.
 
+#![forbid(unsafe_code)]
+
 use super::marks::{GROUP_BITS, Slots};
 use super::numbering::Numbering;
-use crate::chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HopId, Rule};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Hop, Prefix, Route, Tree};
+use crate::basics::{
+    Address, Buffer, Chunk, DEFAULT_HOP, ESCAPE_HOP, Hop, HopId, OutOfMemory, Prefix, Route, Rule,
+    Tree,
+};
 use core::ops::ControlFlow;
 
 /// The work for one hold of the host's lock, in routes visited.

@@ -1,14 +1,13 @@
 //! What a lookup structure supplies to the engine.
 
+use super::figures::Probes;
 use super::geometry::{Geometry, Width};
 use super::slot::Slot;
-use super::stats::Probes;
 use super::view::{ESCAPED, View};
-use crate::chunk::{Chunk, HopId};
-use crate::cpu::{Cpu, prefetch};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::options::Options;
-use crate::{Address, Key, Setback, Target};
+use crate::basics::cpu::{Cpu, prefetch};
+use crate::basics::{
+    Address, Buffer, Chunk, HopId, Key, Options, OutOfMemory, Setback, Target, without_zone,
+};
 
 /// The outcome of encoding a chunk.
 pub(crate) enum Encoded {
@@ -146,23 +145,9 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     #[inline(always)]
     unsafe fn quick_from_packet<C: Cpu>(view: View<'_>, key: Key, _: Width) -> HopId {
         // SAFETY: as the caller promised.
-        let address = unsafe { crate::address::without_zone(key) };
+        let address = unsafe { without_zone(key) };
         // SAFETY: as the caller promised.
         unsafe { Self::quick::<C>(view, address, &mut ()) }
-    }
-
-    /// The target of a hop that the quick way gave for `key`.
-    ///
-    /// # Safety
-    ///
-    /// This structure filled `view`, and the hop is one of its.
-    #[inline(always)]
-    unsafe fn resolve(view: View<'_>, hop: HopId, slow: impl FnOnce() -> Target) -> Target {
-        // SAFETY: as the caller promised.
-        match unsafe { view.target(&Self::GEOMETRY, hop) } {
-            ESCAPED => slow(),
-            target => target,
-        }
     }
 
     /// Looks up as many keys as there are targets, giving to `slow` those that escape.
@@ -189,7 +174,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
                 // SAFETY: as the caller promised.
                 let hop = unsafe { Self::quick::<C>(view, *key, &mut ()) };
                 // SAFETY: the hop is this block's.
-                *target = unsafe { Self::resolve(view, hop, || slow(key)) };
+                *target = unsafe { view.resolve(&Self::GEOMETRY, hop, || slow(key)) };
             }
         }
     }

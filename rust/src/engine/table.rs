@@ -1,89 +1,54 @@
 //! A lookup structure bound to a host.
 
 use super::algorithm::Algorithm;
+use super::allocation::empty_block;
 use super::block::Block;
-use super::compact::empty_block;
+use super::books::Books;
+use super::config::Config;
+use super::figures::{Figures, Probes, Stats};
+use super::front::Front;
 use super::geometry::Width;
 use super::lookup::LookupFn;
 use super::marks::SoleWriter;
-use super::stats::{Figures, Probes};
-use super::view::{ESCAPED, Header, View};
-use super::worker::{Books, Worker};
-use crate::chunk::DEFAULT_HOP;
-use crate::options::Options;
-use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
-use crate::{
-    Address, Host, InEpoch, Isa, OutOfMemory, Prefix, RopeOrder, Target, WriteLocked, try_box,
+use super::view::ESCAPED;
+use crate::basics::sync::{AtomicPtr, Ordering, TryLock};
+use crate::basics::{
+    Address, DEFAULT_HOP, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
-use core::cell::UnsafeCell;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, AtomicU8};
-
-/// How to make a table.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub struct Config<A: 'static> {
-    /// The structure.
-    pub algorithm: &'static Algorithm<A>,
-    /// The instructions that lookups may use.
-    pub isa: Isa,
-    /// The key of the hash functions. Whoever knows it can pick routes that collide.
-    pub seed: [u64; 2],
-    /// For `rfib_rope`.
-    pub rope_order: RopeOrder,
-}
-
-impl<A> Config<A> {
-    /// A structure with its usual options.
-    pub fn new(algorithm: &'static Algorithm<A>, isa: Isa, seed: [u64; 2]) -> Self {
-        Self {
-            algorithm,
-            isa,
-            seed,
-            rope_order: RopeOrder::default(),
-        }
-    }
-
-    pub(super) fn options(&self) -> Options {
-        Options {
-            isa: self.isa,
-            seed: self.seed,
-            rope_order: self.rope_order,
-        }
-    }
-}
 
 /// Keeps what changes often off the cache lines that readers need.
 #[repr(align(64))]
 pub(super) struct Bookkeeping<A> {
     /// Only changed under the host's lock, and only read under it.
     pub irregular: AtomicBool,
-    pub has_worker: AtomicBool,
     pub figures: Figures,
-    pub books: UnsafeCell<Books<A>>,
+    /// Whoever claims them is the worker.
+    pub books: TryLock<Books<A>>,
 }
 
 /// A lookup structure that always agrees with its host's tree.
-// Invariants: `serving`, and `draft` unless it is null, came from boxes, and
-// `header` is the first one's. Only the worker replaces them, with the marker
-// locked out, and it frees a block that has served only after the epoch.
+///
+/// # Invariants
+///
+/// The serving block, and the draft if there is one, came from boxes, and the front
+/// shows the first. Only the worker replaces them, with the marker locked out, and
+/// it frees a block that has served only after the epoch.
 #[repr(C)]
 pub struct Table<A: 'static> {
-    header: AtomicPtr<Header>,
-    serving: AtomicPtr<Block>,
+    pub(super) front: Front<A>,
+    pub(super) serving: AtomicPtr<Block>,
     pub(super) draft: AtomicPtr<Block>,
-    pub(super) default: AtomicUsize,
-    pub(super) default_changes: AtomicU64,
     batch_level: AtomicU8,
-    pub(super) host: Box<dyn Host<A>>,
     pub(super) config: Config<A>,
     pub(super) writers: Bookkeeping<A>,
 }
 
-// SAFETY: the books are the only field that is not `Sync`, and `has_worker`
-// hands them to one thread at a time.
-unsafe impl<A: Address> Sync for Table<A> {}
+// A `LookupFn` takes a table's address for its front's.
+static_assertions::const_assert_eq!(core::mem::offset_of!(Table<u32>, front), 0);
+static_assertions::assert_impl_all!(Table<u128>: Send, Sync);
 
 impl<A: Address> Table<A> {
     /// A table with every chunk dirty. If the host has a default route, report
@@ -98,22 +63,19 @@ impl<A: Address> Table<A> {
         };
         let (block, ledger) = empty_block(geometry, width, &*shared)?;
         let table = try_box(Self {
-            header: AtomicPtr::new(block.header().as_ptr()),
+            // SAFETY: the table keeps the block, as its invariants say.
+            front: unsafe { Front::new(block.header(), host) },
             serving: AtomicPtr::new(Box::into_raw(block)),
             draft: AtomicPtr::new(ptr::null_mut()),
-            default: AtomicUsize::new(0),
-            default_changes: AtomicU64::new(0),
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
-            host,
             config,
             writers: Bookkeeping {
                 irregular: AtomicBool::new(false),
-                has_worker: AtomicBool::new(false),
                 figures: Figures::default(),
-                books: UnsafeCell::new(Books::new(ledger, shared)),
+                books: TryLock::new(Books::new(ledger, shared)),
             },
         })?;
-        table.worker().inspect(Worker::post_figures);
+        table.worker().inspect(|worker| worker.post_figures());
         Ok(table)
     }
 
@@ -152,8 +114,8 @@ impl<A: Address> Table<A> {
         if prefix.length() == 0 {
             // No chunk is dirty for it; see `Worker::settle_default`.
             (self.blocks(&sole)).for_each(|block| block.set_target(DEFAULT_HOP, ESCAPED));
-            self.default.store(target.0, Ordering::Release);
-            self.default_changes.fetch_add(1, Ordering::Release);
+            self.front.default.store(target.0, Ordering::Release);
+            self.front.default_changes.fetch_add(1, Ordering::Release);
         } else {
             self.mark(prefix, &sole);
         }
@@ -194,7 +156,7 @@ impl<A: Address> Table<A> {
     pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, epoch: &InEpoch) {
         let batch = self.config.algorithm.lookups.batch(isa);
         // SAFETY: the function is this table's structure's, and the processor has what it needs.
-        unsafe { batch(self, addresses, targets, epoch) }
+        unsafe { batch(&self.front, addresses, targets, epoch) }
     }
 
     /// The function for a data path to call, with this table's address.
@@ -205,30 +167,19 @@ impl<A: Address> Table<A> {
     /// The work that a lookup takes; none if the tree would answer it.
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
-        unsafe { (self.config.algorithm.lookups.probes)(self.view(epoch), address) }
+        unsafe { (self.config.algorithm.lookups.probes)(self.front.view(epoch), address) }
     }
 
-    /// The right to rebuild, unless another thread has it.
-    pub fn worker(&self) -> Option<Worker<'_, A>> {
-        if self.writers.has_worker.swap(true, Ordering::Acquire) {
-            return None;
-        }
-        // SAFETY: the flag was clear, and stays set until the worker is dropped.
-        let books = unsafe { &mut *self.writers.books.get() };
-        Some(Worker { table: self, books })
+    /// The table's figures, in a few loads. The sizes are those at the end of
+    /// the worker's last call.
+    pub fn stats(&self, epoch: &InEpoch) -> Stats {
+        (self.writers.figures).read(self.serving(epoch).marks.pending_count())
     }
 
-    #[inline(always)]
-    pub(super) fn view<'a>(&'a self, _: &'a InEpoch) -> View<'a> {
-        // SAFETY: by the invariants, it is never null.
-        let header = unsafe { NonNull::new_unchecked(self.header.load(Ordering::Acquire)) };
-        // SAFETY: a replaced block outlives the epoch.
-        unsafe { View::new(header) }
-    }
-
-    /// The block that answers. It lasts for the epoch, or until the worker replaces it.
-    pub(super) fn serving(&self) -> *const Block {
-        self.serving.load(Ordering::Acquire)
+    /// The block that answers, for as long as the thread stays in the epoch.
+    fn serving<'a>(&'a self, _: &'a InEpoch) -> &'a Block {
+        // SAFETY: by the invariants, the block outlives the epoch.
+        unsafe { &*self.serving.load(Ordering::Acquire) }
     }
 
     /// Lets a block answer, and returns the one that did.
@@ -239,7 +190,8 @@ impl<A: Address> Table<A> {
     pub(super) unsafe fn serve(&self, block: NonNull<Block>) -> *mut Block {
         // SAFETY: as the caller promised.
         let header = unsafe { block.as_ref() }.header();
-        self.header.store(header.as_ptr(), Ordering::Release);
+        // SAFETY: the block is the table's from here on.
+        unsafe { self.front.show(header) };
         self.serving.swap(block.as_ptr(), Ordering::AcqRel)
     }
 }

@@ -2,9 +2,8 @@
 //! processors, lose on others, and a microcode update can turn that round.
 
 use super::worker::Worker;
-use crate::cpu::Level;
-use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, InEpoch, Isa, Target};
+use crate::basics::cpu::Level;
+use crate::basics::{Address, Buffer, InEpoch, Isa, OutOfMemory, Target};
 
 const KEYS: usize = 1024;
 const BATCH: usize = 64;
@@ -43,11 +42,11 @@ impl<A: Address> Worker<'_, A> {
         let (table, mut best) = (self.table, (u64::MAX, self.table.batch_isa()));
         for _ in 0..ROUNDS {
             for isa in table.isa().and_below().filter(|isa| isa.0 >= Level::Bmi2) {
-                let start = table.host.nanos();
+                let start = table.front.host.nanos();
                 for keys in keys.chunks(BATCH) {
                     table.lookup_batch(keys, &mut targets, isa, &epoch);
                 }
-                best = best.min((table.host.nanos().saturating_sub(start), isa));
+                best = best.min((table.front.host.nanos().saturating_sub(start), isa));
             }
         }
         Ok(best.1)

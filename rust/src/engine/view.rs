@@ -2,10 +2,8 @@
 
 use super::geometry::{DIRECTORY_BITS, Geometry, ROOT_OFFSET, Width};
 use super::slot::{LINE_BYTES, Slot};
-use crate::address::Bytes;
-use crate::chunk::HopId;
-use crate::sync::{AtomicU32, AtomicUsize, Ordering};
-use crate::{Address, Target};
+use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
+use crate::basics::{Address, Bytes, HopId, Target};
 use core::marker::PhantomData;
 use core::ptr::NonNull;
 
@@ -121,6 +119,25 @@ impl<'a> View<'a> {
     pub unsafe fn target(self, geometry: &Geometry, hop: HopId) -> Target {
         // SAFETY: the worker registers a hop before it publishes a use of it.
         Target(unsafe { self.target_cell(geometry, hop) }.load(Ordering::Relaxed))
+    }
+
+    /// The target of a hop that the quick way gave, or else the slow way's.
+    ///
+    /// # Safety
+    ///
+    /// As for [`View::target`].
+    #[inline(always)]
+    pub unsafe fn resolve(
+        self,
+        geometry: &Geometry,
+        hop: HopId,
+        slow: impl FnOnce() -> Target,
+    ) -> Target {
+        // SAFETY: as the caller promised.
+        match unsafe { self.target(geometry, hop) } {
+            ESCAPED => slow(),
+            target => target,
+        }
     }
 
     #[inline(always)]

@@ -1,17 +1,14 @@
-//! The right to rebuild a table, and what the worker keeps from call to call.
+//! The right to rebuild a table.
 
 use super::block::Block;
+use super::books::Books;
 use super::geometry::Geometry;
-use super::ledger::{Holding, Ledger};
+use super::ledger::Holding;
 use super::marks::SoleWriter;
-use super::numbering::Numbering;
-use super::structure::Shared;
 use super::table::Table;
 use super::view::ESCAPED;
-use crate::chunk::DEFAULT_HOP;
-use crate::sync::Ordering;
-use crate::{Address, Prefix, Setback, Target, Tree};
-use alloc::boxed::Box;
+use crate::basics::sync::{Claim, Ordering};
+use crate::basics::{Address, DEFAULT_HOP, Prefix, Target, Tree};
 
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -25,57 +22,18 @@ pub enum Progress {
     Stalled,
 }
 
-/// What the worker keeps from call to call.
-pub(super) struct Books<A> {
-    pub ledger: Ledger<A>,
-    pub numbering: Numbering,
-    pub shared: Box<dyn Shared>,
-    /// The group where the pass goes on.
-    pub cursor: usize,
-    /// Why chunks were left to the tree, if any were.
-    pub stalled: Option<Setback>,
-    pub reported: bool,
-    /// Set when this pass failed to make room, so that it does not try again.
-    pub no_room: Option<Setback>,
-    /// The table's size at the last trial of its batches.
-    pub tried_at_bytes: u64,
-    /// None leaves it to the structure.
-    aggregation: Option<bool>,
-    pub memory_cap: usize,
-    pub growth_limit: usize,
-}
-
-impl<A> Books<A> {
-    pub fn new(ledger: Ledger<A>, shared: Box<dyn Shared>) -> Self {
-        Self {
-            ledger,
-            numbering: Numbering::default(),
-            shared,
-            cursor: 0,
-            stalled: None,
-            reported: false,
-            no_room: None,
-            tried_at_bytes: 0,
-            aggregation: None,
-            memory_cap: usize::MAX,
-            growth_limit: usize::MAX,
-        }
-    }
-}
-
 /// The right to rebuild a table. Its methods may sleep, so they must not be
 /// called inside the epoch or with the host's lock.
 pub struct Worker<'a, A: 'static> {
     pub(super) table: &'a Table<A>,
-    pub(super) books: &'a mut Books<A>,
+    pub(super) books: Claim<'a, Books<A>>,
 }
 
-impl<A> Drop for Worker<'_, A> {
-    fn drop(&mut self) {
-        self.table
-            .writers
-            .has_worker
-            .store(false, Ordering::Release);
+impl<A: Address> Table<A> {
+    /// The right to rebuild, unless another thread has it.
+    pub fn worker(&self) -> Option<Worker<'_, A>> {
+        let books = self.writers.books.claim()?;
+        Some(Worker { table: self, books })
     }
 }
 
@@ -99,9 +57,9 @@ impl<A: Address> Worker<'_, A> {
         if !self.default_escapes() {
             return;
         }
-        let changes = || self.table.default_changes.load(Ordering::Acquire);
+        let changes = || self.table.front.default_changes.load(Ordering::Acquire);
         let before = changes();
-        self.table.host.wait_for_readers();
+        self.table.front.host.wait_for_readers();
         self.write_slots(|block, _| {
             if changes() == before {
                 block.set_target(DEFAULT_HOP, self.default());
@@ -110,7 +68,7 @@ impl<A: Address> Worker<'_, A> {
     }
 
     fn default(&self) -> Target {
-        Target(self.table.default.load(Ordering::Acquire))
+        Target(self.table.front.default.load(Ordering::Acquire))
     }
 
     fn default_escapes(&self) -> bool {
@@ -189,19 +147,22 @@ impl<A: Address> Worker<'_, A> {
         &self.table.algorithm().geometry
     }
 
+    /// The block that answers.
+    pub(super) fn serving(&self) -> &Block {
+        // SAFETY: only the worker frees a block, and that takes `&mut self`.
+        unsafe { &*self.table.serving.load(Ordering::Acquire) }
+    }
+
     /// The block that the books describe: the draft, if there is one.
     pub(super) fn block(&self) -> &Block {
-        let block = match self.has_draft() {
-            true => self.table.draft.load(Ordering::Acquire),
-            false => self.table.serving(),
-        };
-        // SAFETY: only the worker frees a block, and that takes `&mut self`.
-        unsafe { &*block }
+        // SAFETY: as for the one that answers.
+        let draft = unsafe { self.table.draft.load(Ordering::Acquire).as_ref() };
+        draft.unwrap_or_else(|| self.serving())
     }
 
     /// Runs `reader` under the host's lock, and times the hold.
     pub(super) fn read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
-        let (host, longest) = (&self.table.host, &self.figures().longest_lock_ns);
+        let (host, longest) = (&self.table.front.host, &self.figures().longest_lock_ns);
         host.read(&mut |tree| {
             let start = host.nanos();
             reader(tree);
@@ -211,7 +172,7 @@ impl<A: Address> Worker<'_, A> {
 
     /// Runs `writer` with the marker locked out.
     pub(super) fn write_slots(&self, mut writer: impl FnMut(&Block, &SoleWriter)) {
-        (self.table.host).read(&mut |_| writer(self.block(), &SoleWriter::worker()));
+        (self.table.front.host).read(&mut |_| writer(self.block(), &SoleWriter::worker()));
     }
 
     /// The words of a node of the present block; none for another holding.

@@ -1,9 +1,7 @@
-//! The lookup structures, and the parts that several of them share.
+//! The third layer: the lookup structures, a folder each. They share only `parts`.
 
 pub(crate) mod classic;
 pub(crate) mod cuckoo;
-mod hash;
-mod prefix_table;
-pub(crate) mod range_list;
+pub(crate) mod parts;
 pub(crate) mod rope;
 pub(crate) mod trie;

@@ -2,11 +2,10 @@
 //! keys, and none branches on what a load brought.
 
 use super::screen::Screen;
-use super::{Cuckoo, Search};
-use crate::chunk::{ESCAPE_HOP, HopId};
-use crate::cpu::{Cpu, prefetch};
-use crate::engine::{Slot, Structure, View};
-use crate::{Address, Prefix, Target};
+use super::search::Search;
+use crate::basics::cpu::{Cpu, prefetch};
+use crate::basics::{Address, ESCAPE_HOP, HopId, Prefix, Target};
+use crate::engine::{Geometry, Slot, View};
 use core::hint::select_unpredictable;
 
 /// As many as the stack has room for.
@@ -74,10 +73,11 @@ impl Lane {
 
 /// # Safety
 ///
-/// This structure filled `view`.
+/// This structure filled `view`, which has this geometry.
 #[inline(always)]
 pub(super) unsafe fn run<A: Address, C: Cpu>(
     view: View<'_>,
+    geometry: &Geometry,
     keys: &[A],
     targets: &mut [Target],
     slow: impl Fn(&A) -> Target,
@@ -89,7 +89,7 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
         let (version, mut unsettled) = (screen.filter.version(), 0);
         for (number, (lane, &key)) in lanes.iter_mut().zip(keys).enumerate() {
             // SAFETY: the block has this structure's geometry.
-            (lane.slot, _) = unsafe { view.descend(&<Cuckoo as Structure<A>>::GEOMETRY, key) };
+            (lane.slot, _) = unsafe { view.descend(geometry, key) };
             lane.length = A::BITS + 1;
             unsettled |= u32::from(lane.slot.hop().is_none()) << number;
             prefetch(view.at::<u8>(lane.slot.offset().max(0)));
@@ -121,7 +121,7 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
                 false => ESCAPE_HOP,
             };
             // SAFETY: the hop is this block's.
-            *target = unsafe { <Cuckoo as Structure<A>>::resolve(view, hop, || slow(key)) };
+            *target = unsafe { view.resolve(geometry, hop, || slow(key)) };
         }
     }
 }

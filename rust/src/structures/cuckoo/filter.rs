@@ -4,9 +4,11 @@
 //! either of two buckets. Before one leaves a bucket, to move or for good, the
 //! version goes up. A reader that saw one version throughout has missed nothing.
 
-use crate::cpu::prefetch;
-use crate::memory::{Buffer, OutOfMemory};
-use crate::sync::{AtomicU64, Ordering};
+#![forbid(unsafe_code)]
+
+use crate::basics::cpu::prefetch;
+use crate::basics::sync::{AtomicU64, Ordering};
+use crate::basics::{Buffer, OutOfMemory};
 
 const LANES: usize = 4;
 const EACH_LANE: u64 = 0x0001_0001_0001_0001;
@@ -153,8 +155,8 @@ mod tests {
     extern crate std;
 
     use super::*;
-    use crate::structures::hash::Hasher;
-    use crate::{Isa, Prefix};
+    use crate::basics::{Isa, Prefix};
+    use crate::structures::parts::hash::Hasher;
     use core::sync::atomic::AtomicBool;
 
     fn hash(key: u32) -> u64 {

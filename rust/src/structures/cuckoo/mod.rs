@@ -1,108 +1,23 @@
 //! `rfib_cuckoo`: a cuckoo filter in front of an exact hash table, as in CuVPP.
 //!
-//! One filter holds every prefix of the table. The exact table has two levels, as VPP's has: the slots, then each
-//! chunk's page. A node is the page's capacity, the chunk's fallback, a bit for
-//! each prefix length in it, and the [`PrefixTable`].
+//! One filter holds every prefix of the table. The exact table has two levels, as
+//! VPP's has: the slots, then each chunk's page. A node is the page's capacity, the
+//! chunk's fallback, a bit for each prefix length in it, and the [`PrefixTable`].
 
 mod batch;
 mod filter;
 mod screen;
+mod search;
 
-use super::prefix_table::{PrefixTable, address_words, write_address};
-use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
-use crate::cpu::Cpu;
+use super::parts::prefix_table::{PrefixTable, address_words, write_address};
+use crate::basics::cpu::Cpu;
+use crate::basics::{Address, Buffer, Chunk, ESCAPE_HOP, HopId, Setback, Target};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
-use crate::memory::Buffer;
-use crate::{Address, Prefix, Setback, Target};
 use screen::Screen;
+use search::Search;
 
 #[derive(Default)]
 pub(crate) struct Cuckoo;
-
-const fn header_words<A>() -> usize {
-    2 + address_words::<A>()
-}
-
-/// A search through a node's lengths, longest first.
-#[derive(Clone, Copy)]
-struct Search<A> {
-    node: *const u32,
-    key: A,
-    /// Those still to try, as the last bit of each one's netmask.
-    lengths: A,
-}
-
-impl<A: Address> Search<A> {
-    /// # Safety
-    ///
-    /// `node` is one that `encode` wrote, and outlives the search.
-    #[inline(always)]
-    unsafe fn new(node: *const u32, key: A) -> Self {
-        // SAFETY: the lengths follow two words.
-        let lengths = unsafe { node.add(2).cast::<A>().read_unaligned() };
-        Self { node, key, lengths }
-    }
-
-    #[inline(always)]
-    fn page(&self) -> (PrefixTable<A>, *const u32, HopId) {
-        // SAFETY: `new` was promised a node.
-        let [capacity, fallback] = unsafe { *self.node.cast::<[u32; 2]>() };
-        (
-            PrefixTable::new(capacity as usize, 0),
-            self.node.wrapping_add(header_words::<A>()),
-            fallback,
-        )
-    }
-
-    #[inline(always)]
-    fn candidate(&self) -> Option<Prefix<A>> {
-        let zeros = self.lengths.widen().trailing_zeros() as u8;
-        (self.lengths != A::ZERO).then(|| Prefix::new(self.key, A::BITS.wrapping_sub(zeros)))
-    }
-
-    #[inline(always)]
-    fn reject(&mut self) {
-        self.lengths = self.lengths & A::truncate(self.lengths.widen().wrapping_sub(1));
-    }
-
-    /// Goes on to a candidate that passes the filter, and returns it with its hash.
-    #[inline(always)]
-    fn screen<C: Cpu>(
-        &mut self,
-        screen: &Screen<A>,
-        filtered: bool,
-        meter: &mut impl Meter,
-    ) -> Option<(Prefix<A>, u64)> {
-        loop {
-            let prefix = self.candidate()?;
-            let hash = screen.hasher.hash::<C>(prefix);
-            meter.filter_probe();
-            if !filtered || screen.filter.may_contain(hash) {
-                return Some((prefix, hash));
-            }
-            self.reject();
-        }
-    }
-
-    #[inline(always)]
-    fn finish<C: Cpu>(
-        mut self,
-        screen: &Screen<A>,
-        filtered: bool,
-        meter: &mut impl Meter,
-    ) -> HopId {
-        let (shape, table, fallback) = self.page();
-        while let Some((prefix, hash)) = self.screen::<C>(screen, filtered, meter) {
-            meter.step();
-            // SAFETY: the node's header gave the shape.
-            if let Some((hop, _)) = unsafe { shape.find(table, prefix, hash) } {
-                return hop;
-            }
-            self.reject();
-        }
-        fallback
-    }
-}
 
 impl<A: Address> Structure<A> for Cuckoo {
     const GEOMETRY: Geometry = Geometry::for_family::<A>();
@@ -185,6 +100,6 @@ impl<A: Address> Structure<A> for Cuckoo {
         slow: impl Fn(&A) -> Target,
     ) {
         // SAFETY: as the caller promised.
-        unsafe { batch::run::<A, C>(view, keys, targets, slow) }
+        unsafe { batch::run::<A, C>(view, &<Self as Structure<A>>::GEOMETRY, keys, targets, slow) }
     }
 }

@@ -1,12 +1,12 @@
 //! The filter, kept in step with the nodes.
 
+#![forbid(unsafe_code)]
+
 use super::filter::Filter;
-use super::header_words;
+use crate::basics::{Address, Options, OutOfMemory};
 use crate::engine::{Full, Shared};
-use crate::options::Options;
-use crate::structures::hash::Hasher;
-use crate::structures::prefix_table::PrefixTable;
-use crate::{Address, OutOfMemory};
+use crate::structures::parts::hash::Hasher;
+use crate::structures::parts::prefix_table::{PrefixTable, address_words};
 use core::marker::PhantomData;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -19,6 +19,11 @@ pub(crate) struct Screen<A> {
     pub(super) filter: Filter,
     keys: KeyCount,
     family: PhantomData<A>,
+}
+
+/// What a node has before its table.
+pub(super) const fn header_words<A>() -> usize {
+    2 + address_words::<A>()
 }
 
 fn bytes_for(keys: usize) -> usize {

@@ -8,16 +8,15 @@
 
 mod plan;
 
-use super::hash::Hasher;
-use super::prefix_table::PrefixTable;
-use crate::chunk::{Chunk, HopId, Rule};
-use crate::cpu::{Cpu, Portable};
-use crate::engine::{Encoded, Geometry, Meter, Shared, Slot, Structure, View, Width};
-use crate::memory::Buffer;
-use crate::options::Options;
-use crate::{Address, Isa, OutOfMemory, Prefix, Probes, RopeOrder, Setback};
+use super::parts::hash::Hasher;
+use super::parts::prefix_table::PrefixTable;
+use crate::basics::cpu::{Cpu, Portable};
+use crate::basics::{
+    Address, Buffer, Chunk, HopId, Isa, Options, OutOfMemory, Prefix, RopeOrder, Rule, Setback,
+};
+use crate::engine::{Encoded, Geometry, Meter, Probes, Shared, Slot, Structure, View, Width};
 use core::marker::PhantomData;
-use plan::Planner;
+use plan::{Planner, rope_words, strand_bits};
 
 #[derive(Default)]
 pub(crate) struct Rope<A>(Planner<A>);
@@ -34,15 +33,6 @@ impl Shared for Keying {
             order: options.rope_order,
         })
     }
-}
-
-/// A rope packs its strands from the low end: 5 of 6 bits for IPv4, 8 of 8 for IPv6.
-const fn rope_words<A: Address>() -> usize {
-    if A::BITS == 32 { 1 } else { 2 }
-}
-
-const fn strand_bits<A: Address>() -> u32 {
-    if A::BITS == 32 { 6 } else { 8 }
 }
 
 fn write_rope(words: &mut [u32], rope: u64) {
@@ -84,24 +74,24 @@ unsafe fn search<A: Address, C: Cpu>(
     key: A,
     meter: &mut impl Meter,
 ) -> HopId {
-    // SAFETY: the header is as `encode` wrote it, and each rope has `rope_words`.
-    unsafe {
-        let read_rope = |words: *const u32| {
-            (0..rope_words::<A>()).fold(0, |rope, at| rope | u64::from(*words.add(at)) << (32 * at))
-        };
-        let shape = PrefixTable::new(*node as usize, rope_words::<A>());
-        let (mut best_match, mut rope) = (*node.add(1), read_rope(node.add(2)));
-        let table = node.add(2 + rope_words::<A>());
-        while rope != 0 {
-            meter.step();
-            let prefix = Prefix::new(key, (rope & ((1 << strand_bits::<A>()) - 1)) as u8);
-            match shape.find(table, prefix, hasher.hash::<C>(prefix)) {
-                Some((hop, extra)) => (best_match, rope) = (hop, read_rope(extra)),
-                None => rope >>= strand_bits::<A>(),
-            }
+    // SAFETY: it is only asked for the words of the header, and of an entry's rope.
+    let word = |words: *const u32, at: usize| unsafe { *words.wrapping_add(at) };
+    let read_rope = |words: *const u32| {
+        (0..rope_words::<A>()).fold(0, |rope, at| rope | u64::from(word(words, at)) << (32 * at))
+    };
+    let shape = PrefixTable::new(word(node, 0) as usize, rope_words::<A>());
+    let (mut best_match, mut rope) = (word(node, 1), read_rope(node.wrapping_add(2)));
+    let table = node.wrapping_add(2 + rope_words::<A>());
+    while rope != 0 {
+        meter.step();
+        let prefix = Prefix::new(key, (rope & ((1 << strand_bits::<A>()) - 1)) as u8);
+        // SAFETY: the header gave the table's shape.
+        match unsafe { shape.find(table, prefix, hasher.hash::<C>(prefix)) } {
+            Some((hop, extra)) => (best_match, rope) = (hop, read_rope(extra)),
+            None => rope >>= strand_bits::<A>(),
         }
-        best_match
     }
+    best_match
 }
 
 impl<A: Address> Structure<A> for Rope<A> {

@@ -1,12 +1,20 @@
 //! Choosing the order of the search, and placing the markers that it needs.
 
-use super::{rope_words, strand_bits};
-use crate::chunk::{Chunk, HopId};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Prefix, RopeOrder};
+#![forbid(unsafe_code)]
+
+use crate::basics::{Address, Buffer, Chunk, HopId, OutOfMemory, Prefix, RopeOrder};
 
 /// The paper's root for a whole IPv4 table, which settles most of the address space.
 const WHOLE_IPV4_ROOT: u8 = 16;
+
+/// A rope packs its strands from the low end: 5 of 6 bits for IPv4, 8 of 8 for IPv6.
+pub(super) const fn rope_words<A: Address>() -> usize {
+    if A::BITS == 32 { 1 } else { 2 }
+}
+
+pub(super) const fn strand_bits<A: Address>() -> u32 {
+    if A::BITS == 32 { 6 } else { 8 }
+}
 
 /// A prefix or marker, and the search that goes on from a hit on it.
 #[derive(Clone, Copy)]

@@ -4,10 +4,11 @@
 //! of the next. Short loops keep more misses in flight than one long one does.
 
 use super::form::{Form, Row, Values};
-use super::{ROW_DEPTH, Trie, last_depth};
-use crate::cpu::prefetch;
-use crate::engine::{Structure, View, Width};
-use crate::{Address, Target};
+use super::layout::geometry;
+use super::levels::{ROW_DEPTH, last_depth};
+use crate::basics::cpu::prefetch;
+use crate::basics::{Address, Target};
+use crate::engine::{View, Width};
 
 const GROUP: usize = 64;
 
@@ -79,7 +80,7 @@ pub(super) unsafe fn run<A: Address, F: Form>(
             // SAFETY: the step before aimed at the last level.
             let hop = unsafe { F::hop_from(place(at), bits(key, last_depth::<A>()), width) };
             // SAFETY: the hop is this block's.
-            unsafe { Trie::<A, F>::resolve(view, hop, || slow(key)) }.0
+            unsafe { view.resolve(&const { geometry::<A, F>() }, hop, || slow(key)) }.0
         });
     }
 }

@@ -1,13 +1,12 @@
 //! Turning a chunk's ranges into its nodes.
 
+#![forbid(unsafe_code)]
+
 use super::form::{Form, Map, Row, Run, Values};
-use super::{ROW_DEPTH, has_nodes_below, last_depth};
-use crate::Address;
-use crate::chunk::{ESCAPE_HOP, HopId};
+use super::levels::{ROW_DEPTH, has_nodes_below, last_depth};
+use crate::basics::{Address, Buffer, ESCAPE_HOP, HopId, OutOfMemory, Range};
 use crate::engine::{LINE_WORDS, Slot, Width};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::ranges::Range;
-use crate::structures::range_list;
+use crate::structures::parts::range_list;
 
 /// Cells with one next hop, or one cell with several.
 #[derive(Clone, Copy)]

@@ -3,10 +3,9 @@
 //! The values are next hops of one or two bytes, or slots that lead further.
 //! Offsets are from the node's own slot.
 
-use crate::chunk::HopId;
-use crate::cpu::opaque;
+use crate::basics::cpu::opaque;
+use crate::basics::{Buffer, HopId, OutOfMemory, as_bytes_mut};
 use crate::engine::{Line, Slot, View, Width};
-use crate::memory::{Buffer, OutOfMemory, as_bytes_mut};
 
 const CELLS: usize = 256;
 /// Where the slots of any node start, and those of a directory.

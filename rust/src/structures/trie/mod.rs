@@ -17,39 +17,25 @@
 mod batch;
 mod encode;
 mod form;
+mod layout;
+mod levels;
 #[cfg(target_arch = "x86_64")]
 mod vector;
 
-use super::range_list;
-use crate::address::Bytes;
-use crate::chunk::{Chunk, ESCAPE_HOP, HopId};
-use crate::cpu::{Cpu, prefetch_at};
-use crate::engine::{Disguises, Encoded, Geometry, LINE_WORDS, Line, Meter, Slot};
-use crate::engine::{Structure, View, Width};
-use crate::memory::Buffer;
-use crate::ranges::Projector;
-use crate::{Address, Key, Setback, Target};
-use core::cmp::Ordering::{Equal, Greater, Less};
+use super::parts::range_list;
+use crate::basics::cpu::{Cpu, prefetch_at};
+use crate::basics::{
+    Address, Buffer, Bytes, Chunk, ESCAPE_HOP, HopId, Key, Projector, Setback, Target,
+};
+use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
 use core::marker::PhantomData;
 use encode::{Span, Writer};
-use form::{Form, Map, Row, SLOTS_AT, Values};
+use form::{Form, Map, Row, Values};
+use layout::geometry;
+use levels::{ROW_DEPTH, has_nodes_below, last_depth};
 
 pub(crate) type Dxr<A> = Trie<A, Map>;
 pub(crate) type Spider<A> = Trie<A, Row>;
-
-const ROOT_BITS: u8 = 16;
-/// The few /16s in use are nearly all directories, so this level is always a row.
-const ROW_DEPTH: u8 = ROOT_BITS;
-
-/// The prefix length of a node of the last level.
-const fn last_depth<A: Address>() -> u8 {
-    if A::BITS == 32 { 16 } else { 40 }
-}
-
-/// Whether a cell that escapes at this depth has a node, and not a list.
-const fn has_nodes_below<A: Address>(depth: u8) -> bool {
-    A::BITS == 32 && depth < 24
-}
 
 #[derive(Default)]
 pub(crate) struct Trie<A, F> {
@@ -57,35 +43,6 @@ pub(crate) struct Trie<A, F> {
     spans: Buffer<Span>,
     links: Buffer<u32>,
     form: PhantomData<F>,
-}
-
-fn leaf<F: Form>(hop: HopId, width: Width) -> Line {
-    let mut line = Line::default();
-    let word_at = |offset: isize| (Slot::LEAF_SKEW as isize + offset) as usize / size_of::<u32>();
-    let fitting = Some(hop).filter(|&hop| (hop as usize) < width.ids());
-    for (offset, word) in [
-        (F::HOPS_AT, fitting.unwrap_or(ESCAPE_HOP)),
-        (SLOTS_AT, Slot::leaf(hop).0),
-    ] {
-        if let Some(place) = line.get_mut(word_at(offset)) {
-            *place = word;
-        }
-    }
-    line
-}
-
-// A leaf's hop is read at either width.
-static_assertions::const_assert!(cfg!(target_endian = "little"));
-
-fn directory<A: Address, F: Form>(depth: u8) -> (Line, i32) {
-    if depth < last_depth::<A>() {
-        (
-            Map::DIRECTORY_HEAD,
-            (size_of::<Line>() as isize - SLOTS_AT) as i32,
-        )
-    } else {
-        (leaf::<F>(ESCAPE_HOP, Width::Narrow), Slot::LEAF_SKEW)
-    }
 }
 
 /// One step down from a level above the last.
@@ -152,28 +109,7 @@ unsafe fn walk<A: Address, F: Form>(
 }
 
 impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
-    const GEOMETRY: Geometry = Geometry {
-        root_bits: ROOT_BITS,
-        route_limit: |length| match length.cmp(&last_depth::<A>()) {
-            // A row is as large as a directory, so smaller chunks cost it no memory.
-            Less if F::ALIGNED => 64,
-            Less => 112,
-            // A directory here would take all of its keys the slow way.
-            Equal => 1024,
-            Greater => 512,
-        },
-        unit_shift: match (A::BITS, F::ALIGNED) {
-            (32, false) => 0,
-            _ => LINE_WORDS.ilog2() as u8,
-        },
-        tag_shift: 0,
-        has_links: A::BITS == 128,
-        has_width: true,
-        disguises: Some(Disguises {
-            leaf: leaf::<F>,
-            directory: directory::<A, F>,
-        }),
-    };
+    const GEOMETRY: Geometry = geometry::<A, F>();
     // Spider takes the switch, but is built from ranges, which ORTC leaves as they are.
     const AGGREGATES: Option<bool> = if F::ALIGNED { Some(false) } else { None };
     const HAS_VECTORS: bool = A::BITS == 32 && cfg!(target_arch = "x86_64");
@@ -260,7 +196,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
             return unsafe { walk::<A, F>(view, (key >> 16) as u16, |_| (key >> 8) as u8, width) };
         }
         // SAFETY: the caller filled this member with a readable pointer.
-        let octets = unsafe { &*key.v6 };
+        let octets = unsafe { key.octets() };
         let [first, second, ..] = *octets;
         let cell = |depth: u8| octets.get(usize::from(depth / 8)).copied().unwrap_or(0);
         // SAFETY: as the caller promised.

@@ -5,14 +5,12 @@
 //! `avx512.s` define for their registers.
 
 use super::form::{Form, Map};
-use super::{Dxr, Spider};
-use crate::Target;
-use crate::cpu::{Cpu, Level};
-use crate::engine::{ROOT_OFFSET, Slot, Structure, View, Width};
+use super::layout::geometry;
+use crate::basics::Target;
+use crate::basics::cpu::{Cpu, Level};
+use crate::engine::{ROOT_OFFSET, Slot, View, Width};
 
 const BIAS: isize = Slot::BIAS as isize;
-const TARGETS: usize = Dxr::<u32>::GEOMETRY.targets_offset();
-static_assertions::const_assert_eq!(TARGETS, Spider::<u32>::GEOMETRY.targets_offset());
 
 macro_rules! routine {
     ($name:ident, $registers:literal) => {
@@ -38,7 +36,7 @@ macro_rules! routine {
                     counts = const Map::COUNTS_AT - BIAS,
                     hops = const F::HOPS_AT - BIAS,
                     width = const WIDTH,
-                    targets = const TARGETS,
+                    targets = const geometry::<u32, F>().targets_offset(),
                     in("rdi") view.at::<u8>(0),
                     in("rsi") keys,
                     in("rdx") targets.as_mut_ptr(),
@@ -58,7 +56,7 @@ routine!(avx512, "avx512.s");
 
 /// # Safety
 ///
-/// As for [`Structure::vector_batch`], with a key for each target.
+/// As for [`crate::engine::Structure::vector_batch`], with a key for each target.
 #[inline(always)]
 pub(super) unsafe fn run<F: Form, C: Cpu>(
     view: View<'_>,

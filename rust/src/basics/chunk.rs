@@ -1,6 +1,8 @@
 //! The routes of one piece of the address space, as structures get them.
 
-use crate::Prefix;
+#![forbid(unsafe_code)]
+
+use super::prefix::Prefix;
 
 /// A next hop as nodes store it.
 pub(crate) type HopId = u32;

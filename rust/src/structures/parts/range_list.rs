@@ -2,11 +2,8 @@
 //!
 //! A count, then for each range its whole start address and its hop.
 
-use crate::Address;
-use crate::chunk::HopId;
+use crate::basics::{Address, Buffer, HopId, OutOfMemory, Range};
 use crate::engine::Meter;
-use crate::memory::{Buffer, OutOfMemory};
-use crate::ranges::Range;
 use core::hint::select_unpredictable;
 
 const fn entry_words<A>() -> usize {
@@ -35,7 +32,9 @@ pub(crate) fn append<A: Address>(
 #[inline]
 pub(crate) unsafe fn search<A: Address>(list: *const u32, key: A, meter: &mut impl Meter) -> HopId {
     // SAFETY: every read is of the count, or of an entry below the count.
-    let word = |entry: usize, at: usize| unsafe { *list.add(1 + entry * entry_words::<A>() + at) };
+    let word = |entry: usize, at: usize| unsafe {
+        *list.wrapping_add(1 + entry * entry_words::<A>() + at)
+    };
     let start = |entry| {
         let words = 0..entry_words::<A>() - 1;
         A::truncate(words.fold(0, |high, at| high << 32 | u128::from(word(entry, at))))

@@ -8,13 +8,10 @@
 //! tables have outgrown 19. So a count above 64 goes in a header word instead,
 //! and hops beyond 16 bits go in a [`range_list`].
 
-use super::range_list;
-use crate::Setback;
-use crate::chunk::{Chunk, HopId};
-use crate::cpu::Cpu;
+use super::parts::range_list;
+use crate::basics::cpu::Cpu;
+use crate::basics::{Buffer, Chunk, HopId, OutOfMemory, Projector, Range, Setback};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::ranges::{Projector, Range};
 
 #[derive(Default)]
 pub(crate) struct ClassicDxr<const ROOT_BITS: u8>(Projector<u32>);
@@ -59,7 +56,7 @@ unsafe fn bisect<T: Copy + Ord>(
     meter: &mut impl Meter,
 ) -> T {
     // SAFETY: no index passes `last`.
-    let entry = |index: u32| unsafe { *entries.add(index as usize) };
+    let entry = |index: u32| unsafe { *entries.wrapping_add(index as usize) };
     let (mut low, mut high) = (0, last);
     while low < high {
         meter.step();
@@ -139,20 +136,21 @@ impl<const ROOT_BITS: u8> Structure<u32> for ClassicDxr<ROOT_BITS> {
             .at::<u32>(0)
             .wrapping_add(slot.offset() as usize >> TAG_BITS);
         let (mut format, mut last) = (tag(slot), tag(slot) & LAST_RANGE);
-        // SAFETY: `encode` wrote what the tag and the header say.
-        unsafe {
-            if tag(slot) == HEADED {
-                (format, entries) = (*entries, entries.add(1));
-                if format == WIDE {
-                    return range_list::search(entries, key, meter);
-                }
-                last = format >> 8;
+        if tag(slot) == HEADED {
+            // SAFETY: with this tag, a node begins with a header.
+            (format, entries) = (unsafe { *entries }, entries.wrapping_add(1));
+            if format == WIDE {
+                // SAFETY: this header is followed by a list.
+                return unsafe { range_list::search(entries, key, meter) };
             }
-            if format & LONG == 0 {
-                u32::from(bisect(entries.cast(), last, key as u16 | 0xff, meter) & 0xff)
-            } else {
-                bisect(entries, last, key << 16 | 0xffff, meter) & 0xffff
-            }
+            last = format >> 8;
+        }
+        if format & LONG == 0 {
+            // SAFETY: `encode` wrote so many short entries.
+            u32::from(unsafe { bisect(entries.cast(), last, key as u16 | 0xff, meter) } & 0xff)
+        } else {
+            // SAFETY: `encode` wrote so many long entries.
+            (unsafe { bisect(entries, last, key << 16 | 0xffff, meter) }) & 0xffff
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Projecting prefixes onto merged address ranges.
 
-use crate::chunk::{Chunk, HopId, Rule};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::{Address, Prefix};
+#![forbid(unsafe_code)]
+
+use super::address::Address;
+use super::chunk::{Chunk, HopId, Rule};
+use super::memory::{Buffer, OutOfMemory};
+use super::prefix::Prefix;
 
 /// The addresses from `start` up to the next range's.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]

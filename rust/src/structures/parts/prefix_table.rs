@@ -3,17 +3,16 @@
 //! An entry is an address, a word with the hop above the length, and any extra
 //! words that the structure wants. The second is zero in a free entry.
 
-use crate::chunk::HopId;
-use crate::cpu::prefetch;
-use crate::{Address, Prefix};
+use crate::basics::cpu::prefetch;
+use crate::basics::{Address, HopId, Prefix};
 use core::marker::PhantomData;
 
-pub(super) const fn address_words<A>() -> usize {
+pub(crate) const fn address_words<A>() -> usize {
     size_of::<A>() / size_of::<u32>()
 }
 
 /// Stores an address in the first words of a slice, in the processor's order.
-pub(super) fn write_address<A: Address>(words: &mut [u32], address: A) {
+pub(crate) fn write_address<A: Address>(words: &mut [u32], address: A) {
     if let Some(place) = words.get_mut(..address_words::<A>()) {
         // SAFETY: the place has the size of an address.
         unsafe { place.as_mut_ptr().cast::<A>().write_unaligned(address) }
@@ -22,7 +21,7 @@ pub(super) fn write_address<A: Address>(words: &mut [u32], address: A) {
 
 /// The shape of a table whose entries have `extra` further words.
 #[derive(Clone, Copy)]
-pub(super) struct PrefixTable<A> {
+pub(crate) struct PrefixTable<A> {
     capacity: usize,
     stride: usize,
     family: PhantomData<A>,
@@ -104,15 +103,12 @@ impl<A: Address> PrefixTable<A> {
     ) -> Option<(HopId, *const u32)> {
         let mut offset = self.home(hash);
         loop {
-            // SAFETY: the offset is an entry's.
-            let (address, label, extra) = unsafe {
-                let label = table.add(offset + address_words::<A>());
-                (
-                    table.add(offset).cast::<A>().read_unaligned(),
-                    *label,
-                    label.add(1),
-                )
-            };
+            let entry = table.wrapping_add(offset);
+            let after_address = entry.wrapping_add(address_words::<A>());
+            // SAFETY: the offset is an entry's, and that begins with an address.
+            let address = unsafe { entry.cast::<A>().read_unaligned() };
+            // SAFETY: the label follows it.
+            let (label, extra) = (unsafe { *after_address }, after_address.wrapping_add(1));
             if (address == prefix.first()) & (label as u8 == prefix.length()) {
                 return Some((label >> 8, extra));
             }

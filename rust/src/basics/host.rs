@@ -1,6 +1,7 @@
 //! What a table needs from whoever owns the routes.
 
-use crate::{OutOfMemory, Prefix};
+use super::memory::OutOfMemory;
+use super::prefix::Prefix;
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
 

@@ -1,6 +1,8 @@
 //! Network prefixes of either family.
 
-use crate::Address;
+#![forbid(unsafe_code)]
+
+use super::address::Address;
 use core::fmt;
 
 /// A network. Prefixes sort by address, and then shortest first.

@@ -9,10 +9,13 @@
 //! No route may cover an address that must stay without one. So each run of
 //! addresses between such holes is a forest of its own, and is finished at once.
 
-use crate::chunk::{Chunk, DEFAULT_HOP, HopId, Rule};
-use crate::memory::{Buffer, OutOfMemory};
-use crate::ranges::{Projector, Range};
-use crate::{Address, Prefix};
+#![forbid(unsafe_code)]
+
+use super::address::Address;
+use super::chunk::{Chunk, DEFAULT_HOP, HopId, Rule};
+use super::memory::{Buffer, OutOfMemory};
+use super::prefix::Prefix;
+use super::ranges::{Projector, Range};
 
 const NO_ROUTE: HopId = DEFAULT_HOP;
 const LEAF: u32 = u32::MAX;
@@ -39,7 +42,7 @@ struct Node {
 }
 
 #[derive(Default)]
-pub(crate) struct Ortc<A> {
+struct Ortc<A> {
     nodes: Buffer<Node>,
     members: Buffer<HopId>,
     /// The nodes that have no parent yet, in order.
@@ -201,28 +204,34 @@ impl<A: Address> Ortc<A> {
         self.forget();
         Ok(())
     }
+}
 
-    /// The chunk with the fewest rules that answers as these ranges do. What falls
+/// ORTC for one chunk after another.
+#[derive(Default)]
+pub(crate) struct Aggregator<A> {
+    ortc: Ortc<A>,
+    projector: Projector<A>,
+    rules: Buffer<Rule<A>>,
+}
+
+impl<A: Address> Aggregator<A> {
+    /// The chunk with the fewest rules that answers as this one does. What falls
     /// to the default route stays uncovered, since that may change.
-    pub fn shrink<'a>(
-        &mut self,
-        prefix: Prefix<A>,
-        ranges: &[Range<A>],
-        rules: &'a mut Buffer<Rule<A>>,
-    ) -> Result<Chunk<'a, A>, OutOfMemory> {
+    pub fn shrink(&mut self, chunk: &Chunk<'_, A>) -> Result<Chunk<'_, A>, OutOfMemory> {
+        let (prefix, ranges) = (chunk.prefix, self.projector.project(chunk)?);
         let allowed = |hop| (hop != NO_ROUTE).then_some(hop).into_iter();
         let mut fallback = NO_ROUTE;
-        rules.clear();
-        self.run(prefix, ranges, allowed, |rule| {
+        self.rules.clear();
+        self.ortc.run(prefix, ranges, allowed, |rule| {
             if rule.prefix == prefix {
                 fallback = rule.hop;
                 return Ok(());
             }
-            rules.push(rule)
+            self.rules.push(rule)
         })?;
         Ok(Chunk {
             fallback,
-            rules,
+            rules: &self.rules,
             prefix,
         })
     }

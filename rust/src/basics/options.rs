@@ -1,6 +1,8 @@
 //! Choices that a table passes on to its structure.
 
-use crate::Isa;
+#![forbid(unsafe_code)]
+
+use super::cpu::Isa;
 
 /// The order in which rope search tries prefix lengths.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]

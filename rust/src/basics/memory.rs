@@ -26,14 +26,17 @@ pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
     // SAFETY: the layout is not empty.
     let memory = unsafe { alloc(Layout::new::<T>()) };
     let memory = NonNull::new(memory.cast::<T>()).ok_or(OutOfMemory)?;
-    // SAFETY: the memory is fresh from the global allocator, with T's layout.
-    unsafe {
-        memory.write(value);
-        Ok(Box::from_raw(memory.as_ptr()))
-    }
+    // SAFETY: the memory is fresh, and has T's layout.
+    unsafe { memory.write(value) };
+    // SAFETY: it is from the global allocator, and now holds a T.
+    Ok(unsafe { Box::from_raw(memory.as_ptr()) })
 }
 
 /// Memory that is not initialised, which for a large block would take long.
+///
+/// # Invariants
+///
+/// The pointer is the global allocator's answer to the layout.
 pub(crate) struct RawMemory(NonNull<u8>, Layout);
 
 // SAFETY: it only owns the memory; whoever reads or writes there answers for that.

@@ -2,7 +2,9 @@
 
 /// A level of processor support. Each includes those before it.
 ///
-/// A value can only be had for a level that this processor supports.
+/// # Invariants
+///
+/// This processor supports the level.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Isa(pub(crate) Level);
 
@@ -56,39 +58,75 @@ fn detect() -> Level {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[allow(unused_unsafe, reason = "older compilers call CPUID unsafe")]
-fn detect() -> Level {
-    const SSE42_POPCNT: u32 = 1 << 20 | 1 << 23;
-    const OSXSAVE_AVX: u32 = 1 << 27 | 1 << 28;
-    const BMI1_BMI2: u32 = 1 << 3 | 1 << 8;
-    const AVX2: u32 = 1 << 5;
-    const AVX512: u32 = 1 << 16 | 1 << 17 | 1 << 30 | 1 << 31;
-    const YMM_STATE: u32 = 0x06;
-    const ZMM_STATE: u32 = 0xe6;
-
-    // SAFETY: every amd64 processor has CPUID.
-    let cpuid = |leaf| unsafe { core::arch::x86_64::__cpuid_count(leaf, 0) };
-    let has = |register: u32, bits: u32| register & bits == bits;
-    let basic = cpuid(1).ecx;
-    let extended = if cpuid(0).eax >= 7 { cpuid(7).ebx } else { 0 };
-    let mut saved_by_system = 0;
-    if has(basic, OSXSAVE_AVX) {
-        // SAFETY: OSXSAVE says that XGETBV works.
-        unsafe {
-            core::arch::asm!("xgetbv", in("ecx") 0, out("eax") saved_by_system, out("edx") _, options(nomem, nostack));
-        }
+bitflags::bitflags! {
+    /// ECX of CPUID's leaf 1.
+    #[derive(Clone, Copy)]
+    struct Basic: u32 {
+        const SSE42 = 1 << 20;
+        const POPCNT = 1 << 23;
+        const OSXSAVE = 1 << 27;
+        const AVX = 1 << 28;
     }
-    if !has(basic, SSE42_POPCNT) {
+
+    /// EBX of leaf 7.
+    #[derive(Clone, Copy)]
+    struct Extended: u32 {
+        const BMI1 = 1 << 3;
+        const AVX2 = 1 << 5;
+        const BMI2 = 1 << 8;
+        const AVX512F = 1 << 16;
+        const AVX512DQ = 1 << 17;
+        const AVX512BW = 1 << 30;
+        const AVX512VL = 1 << 31;
+    }
+
+    /// XCR0: the registers that the system saves when it switches threads.
+    #[derive(Clone, Copy)]
+    struct Saved: u32 {
+        const XMM = 1 << 1;
+        const YMM = 1 << 2;
+        const OPMASK = 1 << 5;
+        const ZMM_HIGH_HALVES = 1 << 6;
+        const ZMM_16_TO_31 = 1 << 7;
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fn level_of(basic: Basic, extended: Extended, saved: Saved) -> Level {
+    let avx512 = Extended::AVX512F | Extended::AVX512DQ | Extended::AVX512BW | Extended::AVX512VL;
+    let zmm = Saved::OPMASK | Saved::ZMM_HIGH_HALVES | Saved::ZMM_16_TO_31;
+    if !basic.contains(Basic::SSE42 | Basic::POPCNT) {
         Level::Portable
-    } else if !has(extended, BMI1_BMI2) {
+    } else if !extended.contains(Extended::BMI1 | Extended::BMI2) {
         Level::Popcnt
-    } else if !has(extended, AVX2) || !has(saved_by_system, YMM_STATE) {
+    } else if !extended.contains(Extended::AVX2) || !saved.contains(Saved::XMM | Saved::YMM) {
         Level::Bmi2
-    } else if !has(extended, AVX512) || !has(saved_by_system, ZMM_STATE) {
+    } else if !extended.contains(avx512) || !saved.contains(zmm) {
         Level::Avx2
     } else {
         Level::Avx512
     }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unused_unsafe, reason = "older compilers call CPUID unsafe")]
+fn detect() -> Level {
+    // SAFETY: every amd64 processor has CPUID.
+    let cpuid = |leaf| unsafe { core::arch::x86_64::__cpuid_count(leaf, 0) };
+    let basic = Basic::from_bits_truncate(cpuid(1).ecx);
+    let extended = if cpuid(0).eax >= 7 { cpuid(7).ebx } else { 0 };
+    let mut saved = 0;
+    if basic.contains(Basic::OSXSAVE | Basic::AVX) {
+        // SAFETY: OSXSAVE says that XGETBV works.
+        unsafe {
+            core::arch::asm!("xgetbv", in("ecx") 0, out("eax") saved, out("edx") _, options(nomem, nostack));
+        }
+    }
+    level_of(
+        basic,
+        Extended::from_bits_truncate(extended),
+        Saved::from_bits_truncate(saved),
+    )
 }
 
 /// The level that a piece of code is compiled for. Only code that runs after a
@@ -193,5 +231,33 @@ pub(crate) fn align_function() {
     // SAFETY: there is no instruction but at most one that does nothing.
     unsafe {
         core::arch::asm!(".p2align 6, , 1", options(nomem, nostack, preserves_flags));
+    }
+}
+
+#[cfg(all(test, target_arch = "x86_64"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_level_needs_its_instructions_and_a_system_that_saves_their_registers() {
+        let (basic, extended, saved) = (Basic::all(), Extended::all(), Saved::all());
+        assert_eq!(level_of(basic, extended, saved), Level::Avx512);
+        assert_eq!(
+            level_of(basic, extended - Extended::AVX512VL, saved),
+            Level::Avx2
+        );
+        assert_eq!(
+            level_of(basic, extended, saved - Saved::OPMASK),
+            Level::Avx2
+        );
+        assert_eq!(level_of(basic, extended, saved - Saved::YMM), Level::Bmi2);
+        assert_eq!(
+            level_of(basic, extended - Extended::BMI2, saved),
+            Level::Popcnt
+        );
+        assert_eq!(
+            level_of(basic - Basic::POPCNT, extended, saved),
+            Level::Portable
+        );
     }
 }

@@ -1,7 +1,9 @@
 //! Hashing prefixes, so that whoever picks the routes cannot make them collide.
 
-use crate::cpu::{Cpu, Level, Popcnt, Portable};
-use crate::{Address, Isa, Prefix};
+#![forbid(unsafe_code)]
+
+use crate::basics::cpu::{Cpu, Level, Popcnt, Portable};
+use crate::basics::{Address, Isa, Prefix};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Hasher {

@@ -15,6 +15,19 @@ pub union Key {
     pub v6: *const [u8; 16],
 }
 
+impl Key {
+    /// # Safety
+    ///
+    /// It holds an IPv6 pointer that is readable while the key is borrowed.
+    #[inline(always)]
+    pub(crate) unsafe fn octets(&self) -> &[u8; 16] {
+        // SAFETY: the caller filled this member.
+        let octets = unsafe { self.v6 };
+        // SAFETY: as the caller promised.
+        unsafe { &*octets }
+    }
+}
+
 mod sealed {
     pub trait Sealed {}
     impl Sealed for u32 {}
@@ -165,8 +178,8 @@ pub(crate) unsafe fn without_zone<A: Address>(key: Key) -> A {
     A::truncate(match A::BITS {
         // SAFETY: the caller filled this member.
         32 => u32::from_be(unsafe { key.v4 }).into(),
-        // SAFETY: the caller filled this member with a readable pointer.
-        _ => u128::from_be_bytes(unsafe { *key.v6 }),
+        // SAFETY: as the caller promised.
+        _ => u128::from_be_bytes(*unsafe { key.octets() }),
     })
 }
 
@@ -175,8 +188,8 @@ pub(crate) unsafe fn without_zone<A: Address>(key: Key) -> A {
 /// As for [`Address::from_key`].
 #[inline(always)]
 pub(crate) unsafe fn may_have_zone<A: Address>(key: Key) -> bool {
-    // SAFETY: an IPv6 key is a readable pointer.
-    A::BITS == 128 && unsafe { (*key.v6)[0] } >= (FIRST_WITH_ZONE >> 8) as u8
+    // SAFETY: as the caller promised.
+    A::BITS == 128 && unsafe { key.octets() }[0] >= (FIRST_WITH_ZONE >> 8) as u8
 }
 
 /// Whether a first 16-bit word is that of link-local unicast or multicast.

@@ -1,0 +1,26 @@
+//! The first layer: addresses, memory, the processor, and what a host provides.
+
+mod address;
+mod chunk;
+pub(crate) mod cpu;
+mod host;
+mod memory;
+mod options;
+mod ortc;
+mod prefix;
+mod ranges;
+pub(crate) mod sync;
+
+pub use address::{Address, Key};
+pub(crate) use address::{Bytes, may_have_zone, without_zone};
+pub(crate) use chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HOP_IDS, HopId, Rule};
+pub use cpu::Isa;
+pub use host::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
+pub(crate) use memory::{Buffer, RawMemory, as_bytes_mut};
+pub use memory::{OutOfMemory, try_box};
+pub(crate) use options::Options;
+pub use options::RopeOrder;
+pub(crate) use ortc::Aggregator;
+pub use ortc::aggregate;
+pub use prefix::Prefix;
+pub(crate) use ranges::{Projector, Range};
