@@ -1,5 +1,7 @@
 //! The memory of all instances together.
 
+#![forbid(unsafe_code)]
+
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Whose network stack an instance serves.

@@ -214,11 +214,10 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     ///
     /// `this` is from [`Instance::create`], and only its subscription knows of it.
     pub(crate) unsafe fn free(this: NonNull<Self>) {
-        // SAFETY: the instance lives; once detached, it is the caller's alone.
-        unsafe {
-            this.as_ref().detach();
-            drop(Box::from_raw(this.as_ptr()));
-        }
+        // SAFETY: the instance lives.
+        unsafe { this.as_ref() }.detach();
+        // SAFETY: it came from a box, and is now the caller's alone.
+        drop(unsafe { Box::from_raw(this.as_ptr()) });
     }
 
     /// Leaves the routing table alone from now on.

@@ -22,6 +22,7 @@ mod holds;
 mod instance;
 mod kernel;
 mod module;
+pub mod plain;
 pub mod query;
 mod roster;
 mod rounds;

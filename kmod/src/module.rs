@@ -3,6 +3,7 @@
 use crate::budget::Budget;
 use crate::choices::{Choices, Choosing};
 use crate::holds::Holds;
+use crate::plain::Plain;
 use crate::roster::{Exclusive, Roster};
 use crate::rounds::Rounds;
 use crate::settings::EMPTY_TABLE_BYTES;
@@ -14,7 +15,7 @@ use rfib::{Family, OutOfMemory};
 const BID_FROM_ROUTES: u32 = 1000;
 
 /// An address family that the module serves.
-pub trait Served: Family {
+pub trait Served: Family + Plain {
     #[doc(hidden)]
     fn roster<K: Kernel>(module: &Module<K>) -> &Roster<K, Self>;
 }

@@ -3,6 +3,8 @@
 //! The request is up to [`MAX_KEYS`] addresses in network order, a link-local
 //! one with its zone in the second 16-bit word. The reply is an [`Answer`] each.
 
+#![forbid(unsafe_code)]
+
 /// The most addresses in one request.
 pub const MAX_KEYS: usize = 1024;
 
@@ -27,8 +29,15 @@ pub struct Answer {
     pub generation_after: u32,
 }
 
-// Padding would carry kernel bytes out.
-const _: () = assert!(size_of::<Answer>() == 32);
+impl Answer {
+    pub const ZERO: Self = Self {
+        data_path: 0,
+        radix_tree: 0,
+        batch_differs: 0,
+        generation_before: 0,
+        generation_after: 0,
+    };
+}
 
 /// Names a next hop, or a multipath group, by the kernel's indices of its
 /// members in any order. A route dump shows the same indices.

@@ -17,6 +17,9 @@ impl Exclusive {
     }
 }
 
+/// # Invariants
+///
+/// A member lives until [`Roster::sweep`] gives it back.
 pub struct Roster<K: Kernel, A: Served> {
     head: AtomicPtr<Instance<K, A>>,
 }

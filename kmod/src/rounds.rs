@@ -1,5 +1,7 @@
 //! The timers, and the rounds in which the instances take turns to rebuild.
 
+#![forbid(unsafe_code)]
+
 use crate::roster::Exclusive;
 use crate::{Instance, Job, Kernel, Module, Served};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -92,9 +94,10 @@ impl<K: Kernel> Module<K> {
                 continue;
             };
             worker.set_memory_cap(self.settings().max_bytes());
-            if worker.has_work() && instance.last_round.swap(round, Ordering::Relaxed) == round {
+            let has_work = worker.has_work();
+            if has_work && instance.last_round.swap(round, Ordering::Relaxed) == round {
                 left.unfinished = true;
-            } else if worker.has_work() {
+            } else if has_work {
                 worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
                 worker.set_growth_limit(instance.growth_limit());
                 let progress = worker.rebuild(TURN);

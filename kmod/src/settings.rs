@@ -1,5 +1,7 @@
 //! The module's tunables.
 
+#![forbid(unsafe_code)]
+
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 const DEFAULT_DELAY_MS: u32 = 10;

@@ -52,8 +52,10 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     // SAFETY: the length is the buffer's. The call does not sleep.
     unsafe { sys::arc4random_buf(seed.as_mut_ptr().cast(), size_of_val(&seed)) };
     let config = Config::new(algorithm, isa(), seed);
-    // SAFETY: the framework's table is of the family that this callback was registered for.
-    let rib = unsafe { RibHead::<A>::new(sys::fib_get_rh(framework)) };
+    // SAFETY: the framework passes its own record.
+    let head = unsafe { sys::fib_get_rh(framework) };
+    // SAFETY: its table is of the family that this callback was registered for.
+    let rib = unsafe { RibHead::<A>::new(head) };
     let created = Instance::create(&MODULE, config, rib);
     // The framework tries 32 times, and tells the operator no more than EINVAL.
     let capped = created == Err(Refusal::TotalCap);
@@ -76,15 +78,21 @@ unsafe extern "C" fn dump_end<A: Served>(
     let Some(instance) = NonNull::new(instance.cast::<Instance<FreeBsd, A>>()) else {
         return sys::FLM_ERROR;
     };
-    // SAFETY: see the top of the file; the assertions there cover the function's type.
-    unsafe {
-        if Instance::attach(instance, &WriteLocked::assume()).is_err() {
-            return sys::FLM_REBUILD;
-        }
-        let table = instance.as_ref().table();
-        (*datapath).f = transmute::<LookupFn, sys::flm_lookup_t>(table.lookup_fn());
-        (*datapath).arg = ptr::from_ref(table).cast_mut().cast();
+    // SAFETY: see the top of the file.
+    let lock = unsafe { WriteLocked::assume() };
+    // SAFETY: the instance is `init`'s, and this is called once for it, in the epoch.
+    if unsafe { Instance::attach(instance, &lock) }.is_err() {
+        return sys::FLM_REBUILD;
     }
+    // SAFETY: it lives until `destroy`.
+    let table = unsafe { instance.as_ref() }.table();
+    let path = sys::fib_dp {
+        // SAFETY: the assertions at the top of the file cover the function's type.
+        f: unsafe { transmute::<LookupFn, sys::flm_lookup_t>(table.lookup_fn()) },
+        arg: ptr::from_ref(table).cast_mut().cast(),
+    };
+    // SAFETY: the framework gave this place for the result.
+    unsafe { datapath.write(path) };
     sys::FLM_SUCCESS
 }
 
@@ -166,12 +174,11 @@ pub(super) unsafe fn register() {
 /// All are registered, and no other thread is in this file's registration.
 pub(super) unsafe fn unregister() -> bool {
     for number in (0..COUNT).rev() {
-        // SAFETY: this one is still registered, and all after it are not.
-        unsafe {
-            if sys::fib_module_unregister(registered(number)) != 0 {
-                register_from(number + 1);
-                return false;
-            }
+        // SAFETY: this one is still registered.
+        if unsafe { sys::fib_module_unregister(registered(number)) } != 0 {
+            // SAFETY: all after it are not.
+            unsafe { register_from(number + 1) };
+            return false;
         }
     }
     true

@@ -22,24 +22,25 @@ unsafe fn lookup_batch<A: crate::Served, const PIECE: usize>(
     if count == 0 {
         return;
     }
-    // SAFETY: the caller is in the epoch, has this FIB and gave `count` places,
-    // which are initialised before they become a slice.
-    unsafe {
-        let epoch = InEpoch::assume();
-        next_hops.write_bytes(0, count);
-        let targets = slice::from_raw_parts_mut(next_hops.cast::<Target>(), count);
-        let Some(path) = DataPath::<A>::of(fib, &epoch) else {
-            return;
-        };
-        let mut addresses = [A::ZERO; PIECE];
-        for (number, targets) in targets.chunks_mut(PIECE).enumerate() {
-            for (at, address) in addresses.iter_mut().take(targets.len()).enumerate() {
-                *address = key(number * PIECE + at);
-            }
-            path.lookup_batch(&addresses, targets);
+    // SAFETY: the caller is in the epoch.
+    let epoch = unsafe { InEpoch::assume() };
+    // SAFETY: it gave `count` places.
+    unsafe { next_hops.write_bytes(0, count) };
+    // SAFETY: they are set now.
+    let targets = unsafe { slice::from_raw_parts_mut(next_hops.cast::<Target>(), count) };
+    // SAFETY: its VNET has this FIB.
+    let Some(path) = (unsafe { DataPath::<A>::of(fib, &epoch) }) else {
+        return;
+    };
+    let mut addresses = [A::ZERO; PIECE];
+    for (number, targets) in targets.chunks_mut(PIECE).enumerate() {
+        for (at, address) in addresses.iter_mut().take(targets.len()).enumerate() {
+            *address = key(number * PIECE + at);
         }
-        sys::rfib_select_paths(next_hops, flows, count);
+        path.lookup_batch(&addresses, targets);
     }
+    // SAFETY: the next hops were found in this epoch, and `flows` is null or as long.
+    unsafe { sys::rfib_select_paths(next_hops, flows, count) };
 }
 
 #[unsafe(no_mangle)]
@@ -50,11 +51,10 @@ unsafe extern "C" fn rfib4_lookup_batch(
     next_hops: *mut *mut sys::nhop_object,
     count: usize,
 ) {
+    // SAFETY: the caller gave `count` destinations.
+    let key = |at| u32::from_be(unsafe { *destinations.wrapping_add(at) }.s_addr);
     // SAFETY: the caller keeps to `rfib.h`.
-    unsafe {
-        let key = |at| u32::from_be((*destinations.add(at)).s_addr);
-        lookup_batch::<u32, { PIECE_BYTES / 4 }>(fib, key, flows, next_hops, count);
-    }
+    unsafe { lookup_batch::<u32, { PIECE_BYTES / 4 }>(fib, key, flows, next_hops, count) };
 }
 
 #[unsafe(no_mangle)]
@@ -66,17 +66,13 @@ unsafe extern "C" fn rfib6_lookup_batch(
     next_hops: *mut *mut sys::nhop_object,
     count: usize,
 ) {
+    let key = |at| {
+        // SAFETY: the caller gave `count` zones, or none.
+        let zone = (!zones.is_null()).then(|| unsafe { *zones.wrapping_add(at) });
+        let v6 = destinations.wrapping_add(at).cast();
+        // SAFETY: it gave `count` destinations.
+        unsafe { u128::from_key(Key { v6 }, zone.unwrap_or(0)) }
+    };
     // SAFETY: the caller keeps to `rfib.h`.
-    unsafe {
-        let key = |at| {
-            let zone = if zones.is_null() { 0 } else { *zones.add(at) };
-            u128::from_key(
-                Key {
-                    v6: destinations.add(at).cast(),
-                },
-                zone,
-            )
-        };
-        lookup_batch::<u128, { PIECE_BYTES / 16 }>(fib, key, flows, next_hops, count);
-    }
+    unsafe { lookup_batch::<u128, { PIECE_BYTES / 16 }>(fib, key, flows, next_hops, count) };
 }

@@ -1,5 +1,6 @@
 //! Asking whichever algorithm serves a FIB.
 
+use super::next_hop::NextHop;
 use super::{MODULE, algo, family};
 use crate::Served;
 use core::ffi::c_void;
@@ -9,6 +10,10 @@ use rfib::{InEpoch, LookupFn, Table, Target};
 use rfib_sys as sys;
 
 /// The function and argument that the network stack calls for one FIB.
+///
+/// # Invariants
+///
+/// Both were read together in `epoch`, from a FIB of family `A`.
 pub(super) struct DataPath<'a, A> {
     function: LookupFn,
     argument: *const c_void,
@@ -21,24 +26,26 @@ impl<'a, A: Served> DataPath<'a, A> {
     ///
     /// The current VNET has that FIB.
     pub unsafe fn of(fib: u32, epoch: &'a InEpoch) -> Option<Self> {
-        // SAFETY: the FIB exists, and its record lasts for the epoch. The framework
-        // replaces the argument in place; `algo` asserts that the function types agree.
-        unsafe {
-            let record = sys::rfib_datapath(family::number::<A>(), fib);
-            Some(Self {
-                function: transmute::<sys::flm_lookup_t, Option<LookupFn>>((*record).f)?,
-                argument: (&raw const (*record).arg).read_volatile(),
-                epoch,
-                family: PhantomData,
-            })
-        }
+        // SAFETY: the FIB exists.
+        let record = unsafe { sys::rfib_datapath(family::number::<A>(), fib) };
+        // SAFETY: its record lasts for the epoch. The framework replaces the argument in place.
+        let sys::fib_dp { f, arg } = unsafe { record.read_volatile() };
+        Some(Self {
+            // SAFETY: `algo` asserts that the function types agree.
+            function: unsafe { transmute::<sys::flm_lookup_t, Option<LookupFn>>(f) }?,
+            argument: arg,
+            epoch,
+            family: PhantomData,
+        })
     }
 
-    pub fn lookup(&self, address: A) -> Target {
-        family::with_key(address, |key, zone| {
+    pub fn lookup(&self, address: A) -> NextHop<'a> {
+        let target = family::with_key(address, |key, zone| {
             // SAFETY: the key is of the path's family, and the thread is in the epoch.
             unsafe { (self.function)(self.argument, key, zone) }
-        })
+        });
+        // SAFETY: that was a lookup in this epoch.
+        unsafe { NextHop::found(target, self.epoch) }
     }
 
     /// The table, if the algorithm is one of rfib's.
@@ -62,7 +69,7 @@ impl<'a, A: Served> DataPath<'a, A> {
             }
             None => {
                 for (target, &address) in targets.iter_mut().zip(addresses) {
-                    *target = self.lookup(address);
+                    *target = self.lookup(address).target();
                 }
             }
         }

@@ -8,16 +8,21 @@ use rfib_sys as sys;
 const FIRST_PAUSE_US: u32 = 20;
 const LONGEST_PAUSE_US: u32 = 10_000;
 
+pub(super) fn network() -> sys::epoch_t {
+    // SAFETY: the kernel sets it before this module's first event, and never again.
+    unsafe { sys::net_epoch_preempt }
+}
+
 /// Runs `work`, which must not sleep, in the network epoch.
 pub(super) fn in_epoch<T>(work: impl FnOnce(&InEpoch) -> T) -> T {
     let mut tracker = MaybeUninit::uninit();
-    // SAFETY: the tracker stays in place from entry to exit, and the proof ends before it.
-    unsafe {
-        sys::rfib_epoch_enter(tracker.as_mut_ptr());
-        let result = work(&InEpoch::assume());
-        sys::rfib_epoch_exit(tracker.as_mut_ptr());
-        result
-    }
+    // SAFETY: the tracker stays in place until the exit.
+    unsafe { sys::rfib_epoch_enter(tracker.as_mut_ptr()) };
+    // SAFETY: the proof ends before the exit, and nothing that borrows it can be returned.
+    let result = work(&unsafe { InEpoch::assume() });
+    // SAFETY: this thread entered with this tracker.
+    unsafe { sys::rfib_epoch_exit(tracker.as_mut_ptr()) };
+    result
 }
 
 #[repr(C)]
@@ -44,10 +49,9 @@ pub(super) fn wait_for_readers() {
     };
     let period = &raw mut period;
     // SAFETY: the period stays in place until its callback has run.
-    let over = unsafe {
-        sys::epoch_call(sys::net_epoch_preempt, Some(end), period.cast());
-        &(*period).over
-    };
+    unsafe { sys::epoch_call(network(), Some(end), period.cast()) };
+    // SAFETY: the period is on this frame, and the callback only stores to this field.
+    let over = unsafe { &(*period).over };
     let mut pause_us = FIRST_PAUSE_US;
     while !over.load(Ordering::Acquire) {
         // SAFETY: callers are outside the epoch and may sleep.
@@ -59,5 +63,5 @@ pub(super) fn wait_for_readers() {
 /// Sleeps until the callbacks that are posted now have run.
 pub(super) fn drain_callbacks() {
     // SAFETY: callers are outside the epoch and may sleep.
-    unsafe { sys::epoch_drain_callbacks(sys::net_epoch_preempt) };
+    unsafe { sys::epoch_drain_callbacks(network()) };
 }

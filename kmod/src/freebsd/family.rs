@@ -87,7 +87,9 @@ impl SockAddr {
     /// `sockaddr` is readable for the length in its first byte.
     pub unsafe fn read<A: Address>(sockaddr: *const u8) -> A {
         // SAFETY: as the caller promised.
-        let bytes = unsafe { core::slice::from_raw_parts(sockaddr, usize::from(*sockaddr)) };
+        let len = unsafe { *sockaddr };
+        // SAFETY: as the caller promised.
+        let bytes = unsafe { core::slice::from_raw_parts(sockaddr, len.into()) };
         from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
     }
 }

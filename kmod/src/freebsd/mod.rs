@@ -2,11 +2,14 @@
 
 mod algo;
 mod batch;
+mod caller;
 mod datapath;
 mod epoch;
 mod family;
+mod next_hop;
 mod pace;
 mod probe;
+mod request;
 mod rib;
 mod runtime;
 mod sysctl;
@@ -14,6 +17,7 @@ mod tree;
 
 use crate::{HoldRecord, Job, Kernel, Lock, Module, Served};
 use core::ptr;
+use next_hop::pointer;
 use rfib::Target;
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size};
@@ -24,10 +28,6 @@ static MODULE: Module<FreeBsd> = Module::new(FreeBsd);
 
 assert_eq_size!(HoldRecord, sys::epoch_context);
 assert_eq_align!(HoldRecord, sys::epoch_context);
-
-fn next_hop(hop: Target) -> *mut sys::nhop_object {
-    ptr::with_exposed_provenance_mut(hop.0)
-}
 
 // SAFETY: `exclusively` holds an sx lock exclusively, and the references are the kernel's own.
 unsafe impl Kernel for FreeBsd {
@@ -70,23 +70,25 @@ unsafe impl Kernel for FreeBsd {
         }
 
         // SAFETY: only one call is outstanding, and unloading drains it.
-        unsafe { sys::epoch_call(sys::net_epoch_preempt, Some(ended), &raw mut CONTEXT) }
+        unsafe { sys::epoch_call(epoch::network(), Some(ended), &raw mut CONTEXT) }
     }
 
     unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+        // SAFETY: as the caller promised.
+        let context = unsafe { sys::rfib_nhop_context(pointer(hop)) };
         // SAFETY: the context starts as zeros, and the kernel leaves it alone
         // until the last reference has gone.
-        unsafe { &*sys::rfib_nhop_context(next_hop(hop)).cast() }
+        unsafe { &*context.cast() }
     }
 
     unsafe fn reference(&self, hop: Target) {
         // SAFETY: as the caller promised.
-        unsafe { sys::nhop_ref_any(next_hop(hop)) }
+        unsafe { sys::nhop_ref_any(pointer(hop)) }
     }
 
     unsafe fn release(&self, hop: Target) {
         // SAFETY: as the caller promised.
-        unsafe { sys::nhop_free_any(next_hop(hop)) }
+        unsafe { sys::nhop_free_any(pointer(hop)) }
     }
 }
 

@@ -20,6 +20,9 @@ pub(super) fn current_tenant() -> Tenant {
     }
 }
 
+/// # Invariants
+///
+/// It points at a table of family `A` that outlives every use of it.
 #[derive(Clone, Copy)]
 pub(super) struct RibHead<A>(*mut sys::rib_head, PhantomData<A>);
 
@@ -31,8 +34,7 @@ unsafe impl<A> Sync for RibHead<A> {}
 impl<A: Address> RibHead<A> {
     /// # Safety
     ///
-    /// `head` is a table of this family that outlives every use of the result.
-    /// An instance has that from [`crate::Module::vnet_dying`].
+    /// As the invariants say. An instance has that from [`crate::Module::vnet_dying`].
     pub unsafe fn new(head: *mut sys::rib_head) -> Self {
         Self(head, PhantomData)
     }
@@ -68,12 +70,12 @@ impl<A: Address> RibHead<A> {
     pub fn locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
         let mut tracker = MaybeUninit::uninit();
         // SAFETY: the table lives, and the tracker stays in place until the unlock.
-        unsafe {
-            sys::rfib_rib_rlock(self.0, tracker.as_mut_ptr());
-            let result = reader(&Locked::new(self.0));
-            sys::rfib_rib_runlock(self.0, tracker.as_mut_ptr());
-            result
-        }
+        unsafe { sys::rfib_rib_rlock(self.0, tracker.as_mut_ptr()) };
+        // SAFETY: the lock is held, and nothing that borrows the tree can be returned.
+        let result = reader(&unsafe { Locked::new(self.0) });
+        // SAFETY: this thread locked it with this tracker.
+        unsafe { sys::rfib_rib_runlock(self.0, tracker.as_mut_ptr()) };
+        result
     }
 }
 
@@ -93,11 +95,10 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
 
     fn with_vectors(&self, work: &mut dyn FnMut()) {
         // SAFETY: `rfib.h` rules out nesting, and the work does not block.
-        unsafe {
-            sys::rfib_vectors_enter();
-            work();
-            sys::rfib_vectors_leave();
-        }
+        unsafe { sys::rfib_vectors_enter() };
+        work();
+        // SAFETY: this thread entered above.
+        unsafe { sys::rfib_vectors_leave() };
     }
 
     fn rest(&self) {

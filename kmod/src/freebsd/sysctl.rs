@@ -1,122 +1,15 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
-use super::datapath::DataPath;
 use super::epoch::in_epoch;
-use super::probe::{ROUND, Round, time_lookups};
-use super::rib::RibHead;
-use super::{MODULE, algo, family};
+use super::probe::{ROUND, Round};
+use super::request::{EINVAL, ENOMEM, Errno, Request};
+use super::{MODULE, algo};
 use crate::query::{MAX_KEYS, MAX_TIMED_KEYS};
-use crate::{OutOfRange, Rib, Served};
+use crate::{Rib, Served};
 use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
-use rfib::{InEpoch, Table};
+use rfib::{Host, InEpoch, Table};
 use rfib_sys as sys;
-
-struct Errno(c_int);
-
-const EINVAL: Errno = Errno(sys::EINVAL as c_int);
-const ENOENT: Errno = Errno(sys::ENOENT as c_int);
-const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
-
-impl From<OutOfRange> for Errno {
-    fn from(_: OutOfRange) -> Self {
-        EINVAL
-    }
-}
-
-fn check(error: c_int) -> Result<(), Errno> {
-    if error == 0 {
-        Ok(())
-    } else {
-        Err(Errno(error))
-    }
-}
-
-/// A request being handled, on a thread that may sleep.
-struct Request {
-    oid: *mut sys::sysctl_oid,
-    request: *mut sys::sysctl_req,
-    argument: i64,
-}
-
-impl Request {
-    /// The bytes that the caller wants to write, if it wants to.
-    fn new_len(&self) -> Option<usize> {
-        // SAFETY: the request lasts as long as its handler.
-        let request = unsafe { &*self.request };
-        (!request.newptr.is_null()).then_some(request.newlen)
-    }
-
-    /// The number of addresses written. Being a write, it has been checked for privilege.
-    fn key_count<A>(&self, most: usize) -> Result<usize, Errno> {
-        let len = self.new_len().filter(|len| len % size_of::<A>() == 0);
-        let count = len.map(|len| len / size_of::<A>());
-        count
-            .filter(|count| (1..=most).contains(count))
-            .ok_or(EINVAL)
-    }
-
-    /// Gives the caller `value`, and returns its new value if it has one.
-    fn exchange_int(&self, mut value: c_int) -> Result<Option<c_int>, Errno> {
-        // SAFETY: the value is an int, as this handler expects.
-        check(unsafe {
-            sys::sysctl_handle_int(self.oid, (&raw mut value).cast(), 0, self.request)
-        })?;
-        Ok(self.new_len().map(|_| value))
-    }
-
-    fn exchange_i64(&self, mut value: i64) -> Result<Option<i64>, Errno> {
-        // SAFETY: the value has 64 bits, as this handler expects.
-        check(unsafe {
-            sys::sysctl_handle_64(self.oid, (&raw mut value).cast(), 0, self.request)
-        })?;
-        Ok(self.new_len().map(|_| value))
-    }
-
-    fn copy_in(&self, bytes: &mut [u8]) -> Result<(), Errno> {
-        // SAFETY: the function fills no more than the length that it is given.
-        check(unsafe {
-            (*self.request).newfunc.ok_or(EINVAL)?(
-                self.request,
-                bytes.as_mut_ptr().cast(),
-                bytes.len(),
-            )
-        })
-    }
-
-    /// `T` must have no padding.
-    fn copy_out<T: Copy>(&self, items: &[T]) -> Result<(), Errno> {
-        // SAFETY: the function reads no more than the length that it is given.
-        check(unsafe {
-            (*self.request).oldfunc.ok_or(EINVAL)?(
-                self.request,
-                items.as_ptr().cast(),
-                size_of_val(items),
-            )
-        })
-    }
-
-    fn rib<A: Served>(&self) -> Result<RibHead<A>, Errno> {
-        // SAFETY: a handler runs in its caller's VNET, which the caller keeps alive.
-        unsafe {
-            let head = sys::rfib_caller_rib(family::number::<A>());
-            (!head.is_null()).then(|| RibHead::new(head)).ok_or(ENOENT)
-        }
-    }
-
-    /// Finds the caller's table as a packet does, without a lock; none under a stock algorithm.
-    fn read_table<A: Served, T>(
-        &self,
-        read: impl FnOnce(&Table<A>, &InEpoch) -> T,
-    ) -> Result<Option<T>, Errno> {
-        let fib = self.rib::<A>()?.fib();
-        Ok(in_epoch(|epoch| {
-            // SAFETY: the FIB is the current VNET's.
-            let path = unsafe { DataPath::<A>::of(fib, epoch) }?;
-            Some(read(path.table()?, epoch))
-        }))
-    }
-}
 
 /// Exports a handler. A pair is for a per-FIB sysctl, whose argument has the family.
 macro_rules! export {
@@ -128,11 +21,9 @@ macro_rules! export {
             argument: i64,
             request: *mut sys::sysctl_req,
         ) -> c_int {
-            let result: Result<(), Errno> = $handler(&Request {
-                oid,
-                request,
-                argument,
-            });
+            // SAFETY: these are the handler's own arguments.
+            let request = unsafe { Request::new(oid, argument, request) };
+            let result: Result<(), Errno> = $handler(&request);
             result.err().map_or(0, |errno| errno.0)
         }
     };
@@ -196,7 +87,7 @@ fn isa(request: &Request) -> Result<(), Errno> {
 }
 
 fn aggregate<A: Served>(request: &Request) -> Result<(), Errno> {
-    let id = request.rib::<A>()?.id();
+    let id = request.fib::<A>()?.rib().id();
     let on = match request.exchange_int(MODULE.aggregation(id).map_or(-1, c_int::from))? {
         None => return Ok(()),
         Some(-1) => None,
@@ -206,13 +97,24 @@ fn aggregate<A: Served>(request: &Request) -> Result<(), Errno> {
     MODULE.set_aggregation::<A>(id, on).map_err(|_| ENOMEM)
 }
 
+/// Finds the caller's table as a packet does, without a lock; none under a stock algorithm.
+fn read_table<A: Served, T>(
+    request: &Request,
+    read: impl FnOnce(&Table<A>, &InEpoch) -> T,
+) -> Result<Option<T>, Errno> {
+    let fib = request.fib::<A>()?;
+    Ok(in_epoch(|epoch| {
+        Some(read(fib.data_path(epoch)?.table()?, epoch))
+    }))
+}
+
 fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
-    let name = request.read_table::<A, _>(|table, _| table.algorithm().c_name())?;
+    let name = read_table::<A, _>(request, |table, _| table.algorithm().c_name())?;
     request.copy_out(name.unwrap_or(c"none").to_bytes_with_nul())
 }
 
 fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
-    let stats = request.read_table(Table::<A>::stats)?.unwrap_or_default();
+    let stats = read_table(request, Table::<A>::stats)?.unwrap_or_default();
     request.copy_out(&[match (request.argument >> 8) as sys::rfib_stat {
         sys::RFIB_STAT_BYTES => stats.bytes,
         sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
@@ -227,33 +129,40 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
 }
 
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {
-    let width = size_of::<A>();
     let mut left = request.key_count::<A>(MAX_KEYS)?;
-    let rib = request.rib::<A>()?;
+    let fib = request.fib::<A>()?;
     let mut round = Round::new().ok_or(ENOMEM)?;
     while left > 0 {
         let count = left.min(ROUND);
         left -= count;
-        request.copy_in(round.keys.get_mut(..count * width).ok_or(EINVAL)?)?;
-        // SAFETY: the table is the caller's, and so the current VNET's.
-        in_epoch(|epoch| unsafe { round.answer(rib, count, epoch) });
+        request.copy_in(round.keys.get_mut(..count).ok_or(EINVAL)?)?;
+        in_epoch(|epoch| round.answer(fib, count, epoch));
         request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())
 }
 
+/// `resize` would bring in a panic.
+fn zeros<A: Served>(count: usize) -> Option<Vec<A>> {
+    let mut keys = Vec::new();
+    keys.try_reserve_exact(count).ok()?;
+    for place in keys.spare_capacity_mut().get_mut(..count)? {
+        place.write(A::ZERO);
+    }
+    // SAFETY: that many are now set.
+    unsafe { keys.set_len(count) };
+    Some(keys)
+}
+
+/// Replies with the nanoseconds that the stack's own lookup call takes for the keys.
 fn time<A: Served>(request: &Request) -> Result<(), Errno> {
     let count = request.key_count::<A>(MAX_TIMED_KEYS)?;
-    let rib = request.rib::<A>()?;
-    let mut keys: Vec<A> = Vec::new();
-    keys.try_reserve_exact(count).map_err(|_| ENOMEM)?;
-    // SAFETY: there is room for `count` integers, which are set before they are used.
-    let octets = unsafe {
-        keys.as_mut_ptr().write_bytes(0, count);
-        keys.set_len(count);
-        core::slice::from_raw_parts_mut(keys.as_mut_ptr().cast(), count * size_of::<A>())
-    };
-    request.copy_in(octets)?;
-    // SAFETY: the table is the caller's, and so the current VNET's.
-    request.copy_out(&[in_epoch(|epoch| unsafe { time_lookups(rib, &keys, epoch) })])
+    let (fib, mut keys) = (request.fib::<A>()?, zeros::<A>(count).ok_or(ENOMEM)?);
+    request.copy_in(&mut keys)?;
+    let nanos = in_epoch(|epoch| {
+        let start = fib.rib().nanos();
+        fib.lookup_each(&keys, epoch);
+        fib.rib().nanos().saturating_sub(start)
+    });
+    request.copy_out(&[nanos])
 }

@@ -3,15 +3,20 @@
 //! Addresses are the tree's own keys, so a link-local one has its zone inside.
 
 use super::family::SockAddr;
+use super::next_hop::NextHop;
 use crate::{Census, Destination};
 use core::ffi::{c_int, c_void};
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
 use core::ptr::NonNull;
-use rfib::{Address, Hop, Prefix, Route, Target, Tree};
+use rfib::{Address, Hop, InEpoch, Prefix, Route, Target, Tree};
 use rfib_sys as sys;
 
-/// A route that cannot go away for `'a`.
+/// A route.
+///
+/// # Invariants
+///
+/// The node is the leaf that a route begins with, and that cannot go away for `'a`.
 #[derive(Clone, Copy)]
 pub(super) struct Entry<'a>(NonNull<sys::radix_node>, PhantomData<&'a sys::rtentry>);
 
@@ -36,22 +41,18 @@ impl Entry<'_> {
     }
 
     fn key_and_mask<A: Address>(self) -> (A, A) {
-        let leaf = self.leaf();
-        // SAFETY: a route's first node is a leaf, with a key, and a mask unless it is a host's.
-        unsafe {
-            let (key, mask) = (leaf.rn_u.rn_leaf.rn_Key, leaf.rn_u.rn_leaf.rn_Mask);
-            let mask = match mask.is_null() {
-                true => !A::ZERO,
-                false => SockAddr::read(mask.cast()),
-            };
-            (SockAddr::read(key.cast()), mask)
-        }
+        // SAFETY: by the invariants, the node is a leaf.
+        let leaf = unsafe { self.leaf().rn_u.rn_leaf };
+        // SAFETY: a leaf has a key, and a mask unless it is a host's.
+        let read = |sockaddr: *const u8| unsafe { SockAddr::read(sockaddr) };
+        let mask = (!leaf.rn_Mask.is_null()).then(|| read(leaf.rn_Mask.cast()));
+        (read(leaf.rn_Key.cast()), mask.unwrap_or(!A::ZERO))
     }
 
-    /// The netmask counts up to its first hole.
+    /// Nothing is built while a netmask has holes, so such a route may pass for a host's.
     fn prefix<A: Address>(self) -> Prefix<A> {
         let (key, mask) = self.key_and_mask::<A>();
-        Prefix::new(key, mask.common_len(!A::ZERO))
+        Prefix::from_netmask(key, mask).unwrap_or_else(|| Prefix::new(key, A::BITS))
     }
 
     pub fn destination<A: Address>(self) -> Destination<A> {
@@ -76,13 +77,18 @@ impl Entry<'_> {
 
     /// The next shorter route with the same address.
     fn shorter(self) -> Option<Self> {
-        let leaf = self.leaf();
+        // SAFETY: by the invariants, the node is a leaf.
+        let next = unsafe { self.leaf().rn_u.rn_leaf }.rn_Dupedkey;
         // SAFETY: a leaf's chain of duplicate keys holds leaves of the same tree.
-        unsafe { Self::from_leaf(leaf.rn_u.rn_leaf.rn_Dupedkey) }
+        unsafe { Self::from_leaf(next) }
     }
 }
 
-/// A routing table whose lock is held.
+/// A routing table that no route can enter or leave.
+///
+/// # Invariants
+///
+/// `head` is a table of family `A` whose lock is held, and `trees` are its trees.
 pub(super) struct Locked<A> {
     head: *mut sys::rib_head,
     trees: sys::rfib_rib,
@@ -92,7 +98,7 @@ pub(super) struct Locked<A> {
 impl<A: Address> Locked<A> {
     /// # Safety
     ///
-    /// `head` is a table of this family, whose lock is held while the result lives.
+    /// As the invariants say, for as long as the result lives.
     pub unsafe fn new(head: *mut sys::rib_head) -> Self {
         Self {
             head,
@@ -105,7 +111,9 @@ impl<A: Address> Locked<A> {
     fn longest_match(&self, address: A) -> Option<Entry<'_>> {
         let mut key = SockAddr::new(address);
         // SAFETY: the lock is held, and the key is of the tree's family.
-        unsafe { Entry::from_leaf(sys::rn_match(key.as_ptr(), self.trees.routes)) }
+        let leaf = unsafe { sys::rn_match(key.as_ptr(), self.trees.routes) };
+        // SAFETY: it is this tree's, and the entry borrows the lock.
+        unsafe { Entry::from_leaf(leaf) }
     }
 
     pub fn target(&self, address: A) -> Target {
@@ -113,44 +121,45 @@ impl<A: Address> Locked<A> {
             .map_or(Target::NONE, Entry::target)
     }
 
+    pub fn next_hop<'epoch>(&self, address: A, epoch: &'epoch InEpoch) -> NextHop<'epoch> {
+        // SAFETY: this is a lookup in that epoch.
+        unsafe { NextHop::found(self.target(address), epoch) }
+    }
+
     fn default_route(&self) -> Option<Entry<'_>> {
         let (mut key, mut mask) = (SockAddr::new(A::ZERO), SockAddr::new(A::ZERO));
         // SAFETY: the lock is held, and the key and mask are of the tree's family.
-        unsafe {
-            Entry::from_leaf(sys::rn_lookup(
-                key.as_ptr(),
-                mask.as_ptr(),
-                self.trees.routes,
-            ))
-        }
+        let leaf = unsafe { sys::rn_lookup(key.as_ptr(), mask.as_ptr(), self.trees.routes) };
+        // SAFETY: it is this tree's, and the entry borrows the lock.
+        unsafe { Entry::from_leaf(leaf) }
     }
 
     /// Masks stay in their own tree for good, so this may be true of a route that has gone.
     fn has_had_holes(&self) -> bool {
         let mut found = false;
+        let inspect = |leaf: &sys::radix_node| {
+            // SAFETY: the node is a leaf.
+            let key = unsafe { leaf.rn_u.rn_leaf }.rn_Key;
+            // SAFETY: in this tree, a key is a mask.
+            let mask = unsafe { SockAddr::read::<A>(key.cast()) };
+            found |= Prefix::from_netmask(A::ZERO, mask).is_none();
+        };
         // SAFETY: the table's lock covers its masks too.
-        unsafe {
-            walk_all(self.trees.masks, |leaf| {
-                // SAFETY: the key of a leaf is a mask there.
-                let mask = SockAddr::read::<A>((*leaf).rn_u.rn_leaf.rn_Key.cast());
-                found |= Prefix::from_netmask(A::ZERO, mask).is_none();
-            });
-        }
+        unsafe { walk_all(self.trees.masks, inspect) };
         found
     }
 
     /// It walks the routes only if one of them may have holes in its netmask.
     pub fn census(&self) -> Census {
         let mut irregular_routes = 0;
+        let count = |leaf: &sys::radix_node| {
+            // SAFETY: the leaf is this tree's.
+            let destination = unsafe { Entry::from_leaf(leaf) }.map(Entry::destination::<A>);
+            irregular_routes += usize::from(matches!(destination, Some(Destination::Irregular)));
+        };
         if self.has_had_holes() {
-            // SAFETY: the lock is held, and the leaves are this tree's.
-            unsafe {
-                walk_all(self.trees.routes, |leaf| {
-                    let destination = Entry::from_leaf(leaf).map(Entry::destination::<A>);
-                    irregular_routes +=
-                        usize::from(matches!(destination, Some(Destination::Irregular)));
-                });
-            }
+            // SAFETY: the lock is held.
+            unsafe { walk_all(self.trees.routes, count) };
         }
         Census {
             default: self.default_route().map_or(Target::NONE, Entry::target),
@@ -170,14 +179,15 @@ impl<A: Address> Locked<A> {
 /// # Safety
 ///
 /// The tree's lock is held.
-unsafe fn walk_all<F: FnMut(*const sys::radix_node)>(tree: *mut sys::radix_head, mut visit: F) {
-    unsafe extern "C" fn each<F: FnMut(*const sys::radix_node)>(
+unsafe fn walk_all<F: FnMut(&sys::radix_node)>(tree: *mut sys::radix_head, mut visit: F) {
+    unsafe extern "C" fn each<F: FnMut(&sys::radix_node)>(
         leaf: *mut sys::radix_node,
         visit: *mut c_void,
     ) -> c_int {
         // SAFETY: `walk_all` passes its own closure.
         let visit = unsafe { &mut *visit.cast::<F>() };
-        visit(leaf);
+        // SAFETY: the walk gives a leaf, under the lock.
+        visit(unsafe { &*leaf });
         0
     }
 
@@ -211,9 +221,10 @@ impl<A: Address> Tree<A> for Locked<A> {
             node: *mut sys::radix_node,
             arg: *mut c_void,
         ) -> c_int {
-            // SAFETY: `walk` passes its own state, and holds the lock of the leaf's tree.
-            let ((prefix, visit), entry) =
-                unsafe { (&mut *arg.cast::<Visit<'_, A>>(), Entry::from_leaf(node)) };
+            // SAFETY: `walk` passes its own state.
+            let (prefix, visit) = unsafe { &mut *arg.cast::<Visit<'_, A>>() };
+            // SAFETY: it holds the lock of the leaf's tree.
+            let entry = unsafe { Entry::from_leaf(node) };
             let Some(route) = entry.map(Entry::route::<A>) else {
                 return 0;
             };

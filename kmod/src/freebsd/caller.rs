@@ -1,0 +1,79 @@
+//! The FIB of the thread that is calling a sysctl.
+
+use super::datapath::DataPath;
+use super::family;
+use super::rib::RibHead;
+use crate::Served;
+use core::marker::PhantomData;
+use core::ptr;
+use rfib::InEpoch;
+use rfib_sys as sys;
+
+/// # Invariants
+///
+/// The table belongs to the current VNET, which lives for `'call`. The marker keeps it on its thread.
+#[derive(Clone, Copy)]
+pub(super) struct CallerFib<'call, A>(RibHead<A>, PhantomData<&'call *const ()>);
+
+impl<A: Served> CallerFib<'_, A> {
+    /// # Safety
+    ///
+    /// The thread runs in its caller's VNET, which stays while the result lives.
+    pub unsafe fn get() -> Option<Self> {
+        // SAFETY: as the caller promised.
+        let head = unsafe { sys::rfib_caller_rib(family::number::<A>()) };
+        // SAFETY: the table is of this family, and lives as long as its VNET.
+        (!head.is_null()).then(|| Self(unsafe { RibHead::new(head) }, PhantomData))
+    }
+
+    pub fn rib(&self) -> &RibHead<A> {
+        &self.0
+    }
+
+    pub fn data_path(self, epoch: &InEpoch) -> Option<DataPath<'_, A>> {
+        // SAFETY: by the invariants, the current VNET has this FIB.
+        unsafe { DataPath::of(self.0.fib(), epoch) }
+    }
+
+    /// rfib(9)'s call, for as many keys in network order as all three slices have.
+    pub fn lookup_batch(
+        self,
+        keys: &[A],
+        zones: &[u32],
+        next_hops: &mut [*mut sys::nhop_object],
+        _: &InEpoch,
+    ) {
+        let (fib, count) = (
+            self.0.fib(),
+            keys.len().min(zones.len()).min(next_hops.len()),
+        );
+        let (keys, zones, flows, next_hops) = (
+            keys.as_ptr(),
+            zones.as_ptr(),
+            ptr::null(),
+            next_hops.as_mut_ptr(),
+        );
+        match A::BITS {
+            // SAFETY: the FIB is the current VNET's, and the arrays have `count` items.
+            32 => unsafe { sys::rfib4_lookup_batch(fib, keys.cast(), flows, next_hops, count) },
+            // SAFETY: as above.
+            _ => unsafe {
+                sys::rfib6_lookup_batch(fib, keys.cast(), zones, flows, next_hops, count)
+            },
+        }
+    }
+
+    /// The stack's own lookup call, for each of some keys in network order.
+    pub fn lookup_each(self, keys: &[A], _: &InEpoch) {
+        let fib = self.0.fib();
+        for key in keys {
+            let s_addr = key.widen() as u32;
+            match A::BITS {
+                // SAFETY: the FIB is the current VNET's, and the thread is in the epoch.
+                32 => unsafe { sys::fib4_lookup(fib, sys::in_addr { s_addr }, 0, 0, 0) },
+                // SAFETY: as above, and the key has an IPv6 address's size.
+                _ => unsafe { sys::fib6_lookup(fib, ptr::from_ref(key).cast(), 0, 0, 0) },
+            };
+        }
+    }
+}

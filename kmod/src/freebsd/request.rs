@@ -1,0 +1,107 @@
+//! A sysctl request. Only [`Plain`] types pass to and from its caller.
+
+use super::caller::CallerFib;
+use crate::plain::{Plain, as_bytes, as_bytes_mut};
+use crate::{OutOfRange, Served};
+use core::ffi::c_int;
+use rfib_sys as sys;
+
+pub(super) struct Errno(pub c_int);
+
+pub(super) const EINVAL: Errno = Errno(sys::EINVAL as c_int);
+const ENOENT: Errno = Errno(sys::ENOENT as c_int);
+pub(super) const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
+
+impl From<OutOfRange> for Errno {
+    fn from(_: OutOfRange) -> Self {
+        EINVAL
+    }
+}
+
+fn check(error: c_int) -> Result<(), Errno> {
+    if error == 0 {
+        Ok(())
+    } else {
+        Err(Errno(error))
+    }
+}
+
+/// # Invariants
+///
+/// The pointers are those of a handler that is running on this thread, which may sleep.
+pub(super) struct Request {
+    oid: *mut sys::sysctl_oid,
+    request: *mut sys::sysctl_req,
+    pub argument: i64,
+}
+
+impl Request {
+    /// # Safety
+    ///
+    /// As the invariants say, for as long as the result lives.
+    pub unsafe fn new(
+        oid: *mut sys::sysctl_oid,
+        argument: i64,
+        request: *mut sys::sysctl_req,
+    ) -> Self {
+        Self {
+            oid,
+            request,
+            argument,
+        }
+    }
+
+    fn fields(&self) -> sys::sysctl_req {
+        // SAFETY: by the invariants.
+        unsafe { *self.request }
+    }
+
+    /// The bytes that the caller wants to write, if it wants to.
+    fn new_len(&self) -> Option<usize> {
+        let request = self.fields();
+        (!request.newptr.is_null()).then_some(request.newlen)
+    }
+
+    /// The number of addresses written. Being a write, it has been checked for privilege.
+    pub fn key_count<A>(&self, most: usize) -> Result<usize, Errno> {
+        let len = self.new_len().filter(|len| len % size_of::<A>() == 0);
+        let count = len.map(|len| len / size_of::<A>());
+        count
+            .filter(|count| (1..=most).contains(count))
+            .ok_or(EINVAL)
+    }
+
+    /// Gives the caller `value`, and returns its new value if it has one.
+    pub fn exchange_int(&self, mut value: c_int) -> Result<Option<c_int>, Errno> {
+        // SAFETY: the value is an int, as this handler expects.
+        check(unsafe {
+            sys::sysctl_handle_int(self.oid, (&raw mut value).cast(), 0, self.request)
+        })?;
+        Ok(self.new_len().map(|_| value))
+    }
+
+    pub fn exchange_i64(&self, mut value: i64) -> Result<Option<i64>, Errno> {
+        // SAFETY: the value has 64 bits, as this handler expects.
+        check(unsafe {
+            sys::sysctl_handle_64(self.oid, (&raw mut value).cast(), 0, self.request)
+        })?;
+        Ok(self.new_len().map(|_| value))
+    }
+
+    pub fn copy_in(&self, items: &mut [impl Plain]) -> Result<(), Errno> {
+        let (copy, bytes) = (self.fields().newfunc.ok_or(EINVAL)?, as_bytes_mut(items));
+        // SAFETY: the function fills no more than the length that it is given.
+        check(unsafe { copy(self.request, bytes.as_mut_ptr().cast(), bytes.len()) })
+    }
+
+    pub fn copy_out(&self, items: &[impl Plain]) -> Result<(), Errno> {
+        let (copy, bytes) = (self.fields().oldfunc.ok_or(EINVAL)?, as_bytes(items));
+        // SAFETY: the function reads no more than the length that it is given.
+        check(unsafe { copy(self.request, bytes.as_ptr().cast(), bytes.len()) })
+    }
+
+    pub fn fib<A: Served>(&self) -> Result<CallerFib<'_, A>, Errno> {
+        // SAFETY: a handler runs in its caller's VNET, which the caller keeps alive.
+        unsafe { CallerFib::get() }.ok_or(ENOENT)
+    }
+}
