@@ -15,7 +15,7 @@ rfibctl:
 
 demo: rfibctl
 	$(RFIBCTL) verify --generate
-	$(RFIBCTL) bench --generate --keys per-prefix --threads 1 --rounds 3 \
+	$(RFIBCTL) bench --generate --keys per-prefix,repeated --mode single --threads 1 \
 	    --churn 0 --timed-changes 0
 
 test:
@@ -30,7 +30,7 @@ valgrind:
 
 # Needs cargo-fuzz and a nightly compiler. All targets run at once.
 fuzz:
-	sh test-harness/fuzz/run.sh $(SECONDS)
+	sh test-harness/tests/fuzz/run.sh $(SECONDS)
 
 # TABLE names a table file, and BENCH further options.
 bench:
@@ -50,20 +50,23 @@ check-port: kmod
 test-kernel: kmod
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
 	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
-	    sh test-harness/kernel/run.sh
+	    sh test-harness/tests/kernel/run.sh
 
 lint:
+	sh scripts/check-layers.sh
+	sh scripts/check-unsafe.sh
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --all-targets --features rfibctl/dpdk,rfibctl/poptrie -- -D warnings
+	$(CARGO) clippy --locked --workspace --exclude rfib-sys --all-targets \
+	    --features rfibctl/dpdk,rfibctl/poptrie -- -D warnings
 	RUSTFLAGS="--cfg loom" $(CARGO) clippy --locked --target-dir target/loom \
 	    -p rfib --tests -- -D warnings
-	$(CARGO) fmt --manifest-path test-harness/fuzz/Cargo.toml --check
-	$(CARGO) clippy --locked --manifest-path test-harness/fuzz/Cargo.toml \
+	$(CARGO) fmt --manifest-path test-harness/tests/fuzz/Cargo.toml --check
+	$(CARGO) clippy --locked --manifest-path test-harness/tests/fuzz/Cargo.toml \
 	    --target-dir target -- -D warnings
 	sh kmod/build.sh --clippy
 	TARGET_ARCH=aarch64 sh kmod/build.sh --clippy
-	sh test-harness/kernel/cross-rfibctl.sh --clippy
-	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl.8
+	sh test-harness/tests/kernel/cross-rfibctl.sh --clippy
+	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl/rfibctl.8
 	shellcheck -x .ci/run freebsd/rfib.in `git ls-files '*.sh'`
 
 deps:

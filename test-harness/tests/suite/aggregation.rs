@@ -6,9 +6,9 @@ use crate::common::{Bench, Changes, configs, prefix};
 use fastrand::Rng;
 use rfib::{Address, Prefix};
 use rfib_kmod::Rib;
+use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::aggregate::Problem;
 use rfibctl::bgp::{Paths, STEPS};
-use rfibctl::model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Ip, Names, settle};
 
@@ -255,7 +255,7 @@ fn each_level_frees_one_more_choice() {
 fn stats_shows_both_sides() {
     let table = b"10.0.0.0/24 a\n10.0.1.0/24 a\n";
     let stats = Shell::with(&[])
-        .pipe(table, "stats - --algo cuckoo --aggregate off --json")
+        .pipe(table, "stats - --algo rope --aggregate off --json")
         .fine();
     let stats = &serde_json::from_str::<serde_json::Value>(&stats).unwrap()["structures"][0];
     assert_eq!(

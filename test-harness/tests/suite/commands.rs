@@ -2,7 +2,7 @@
 
 use crate::common::cli::{Shell, gzip};
 use rfib::Prefix;
-use rfibctl::bench::{Mode, Pattern, Rates, Timing, chart};
+use rfibctl::bench::{Mode, Pattern, Rates, Timing, advice, chart};
 use serde_json::Value;
 use std::collections::HashMap;
 
@@ -139,7 +139,7 @@ fn bench_prints_the_documented_json() {
 #[test]
 fn bench_times_the_lock_when_asked() {
     let locks = |table: &str, flag: &str| {
-        let options = "--algo dxr,cuckoo --count 9 --rounds 2 --turn-ms 1 --timed-changes 0 --json";
+        let options = "--algo dxr,rope --count 9 --rounds 2 --turn-ms 1 --timed-changes 0 --json";
         let shell = Shell::with(&[("table", table.as_bytes())]);
         json(&shell.run(&format!("bench table {options} {flag}")).fine())["locks"].take()
     };
@@ -149,7 +149,7 @@ fn bench_times_the_lock_when_asked() {
     let rows = locks(table, "--locks");
     assert_eq!(
         [&rows[0]["algo"], &rows[1]["algo"]],
-        ["rfib_dxr", "rfib_cuckoo"]
+        ["rfib_dxr", "rfib_rope"]
     );
     for row in rows.as_array().unwrap() {
         // One look for each group of slots, and one for each slot of the group with a route.
@@ -219,7 +219,7 @@ fn bench_times_threads_churn_and_updates_and_draws_a_chart() {
         2
     );
     assert!(
-        rows("under_churn", "rfib_cuckoo")[0]["share_kept"]
+        rows("under_churn", "rfib_rope")[0]["share_kept"]
             .as_f64()
             .unwrap()
             > 0.0
@@ -260,4 +260,61 @@ fn a_chart_copes_with_any_timings() {
     assert_eq!(chart.matches("idle").count(), 1);
     assert!(chart.contains("a&lt;b") && chart.contains("2 threads"));
     assert!(!chart.contains("crowded"));
+}
+
+#[test]
+fn the_advice_is_the_smallest_of_the_fastest() {
+    let timings = |algo: &str, family, bytes, [scattered, hot]: [f64; 2]| {
+        let timing = |pattern, mode, rate| Timing {
+            algo: algo.into(),
+            family,
+            bytes,
+            pattern,
+            mode,
+            threads: 1,
+            rates: Rates::new(vec![rate]),
+        };
+        [
+            timing(Pattern::Uniform, Mode::Single, 1.0),
+            timing(Pattern::PerPrefix, Mode::Batch, bytes as f64),
+            timing(Pattern::PerPrefix, Mode::Single, scattered),
+            timing(Pattern::Repeated, Mode::Single, hot),
+        ]
+    };
+    let all = [
+        timings("radix", 4, 90_000_000, [2.0, 10.0]),
+        timings("dpdk_lpm", 4, 1, [900.0, 900.0]),
+        timings("rfib_large", 4, 9_000_000, [105.0, 310.0]),
+        timings("rfib_small+ortc", 4, 2_460_000, [100.0, 300.0]),
+        timings("rfib_slow", 4, 1000, [20.0, 400.0]),
+        timings("radix6", 6, 0, [10.0, 10.0]),
+        timings("rfib_slow", 6, 262_144, [5.0, 11.0]),
+    ];
+    assert_eq!(
+        advice(&all.into_iter().flatten().collect::<Vec<_>>(), Some(2)).join("\n"),
+        "IPv4: choose rfib_small+ortc, which takes 2.5 MB.\n  \
+         Against the radix tree: 50.0 times on scattered traffic, 30.0 times on hot traffic.\n  \
+         On FreeBSD: rfibctl algo small --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1\n\
+         IPv6: stay with the radix tree.\n  \
+         Against it, the best was rfib_slow, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic."
+    );
+}
+
+#[test]
+fn bench_lines_its_decimals_up_and_ends_with_advice() {
+    let report = shell()
+        .run("bench table --count 99 --rounds 1 --turn-ms 1 --churn 0")
+        .fine();
+    let (tables, advice) = report
+        .split_once("For this table on this machine:\nIPv4: ")
+        .unwrap();
+    assert!(advice.contains("on scattered traffic") && advice.contains("on hot traffic"));
+    let rates = tables.split("\n\n").nth(1).unwrap().lines().skip(2);
+    let points: Vec<Vec<usize>> = rates
+        .map(|row| row.match_indices('.').map(|it| it.0).collect())
+        .collect();
+    assert!(
+        points.len() > 20 && points.iter().all(|row| row.len() == 3 && *row == points[0]),
+        "{tables}"
+    );
 }

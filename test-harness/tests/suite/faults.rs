@@ -3,7 +3,7 @@
 use crate::common::{Bench, address, configs, prefix};
 use fastrand::Rng;
 use rfib::{Address, Hop, Host, Prefix, Setback, Table, Target, Tree};
-use rfibctl::model::{ModelFib, advance, load_module};
+use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
 use rfibctl::userspace::{Rib, Router, finish};
 use rfibctl::{generate, keys};

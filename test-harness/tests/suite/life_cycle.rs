@@ -3,8 +3,8 @@
 use crate::common::{Changes, address, configs, prefix};
 use rfib::{Prefix, Target};
 use rfib_kmod::{Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
+use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::keys;
-use rfibctl::model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Ip, NO_ROUTE, target};
 

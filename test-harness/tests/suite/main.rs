@@ -6,6 +6,7 @@ mod common;
 mod aggregation;
 mod commands;
 mod faults;
+mod layers;
 mod life_cycle;
 mod manners;
 mod memory;

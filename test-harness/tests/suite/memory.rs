@@ -4,7 +4,7 @@ use crate::common::allocator::{failing, held};
 use crate::common::{Bench, address, config, configs, prefix};
 use rfib::{Config, Prefix, Setback, Target, WriteLocked};
 use rfib_kmod::{Refusal, Tenant};
-use rfibctl::model::{ModelFib, advance, load_module};
+use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
 use rfibctl::{generate, keys};

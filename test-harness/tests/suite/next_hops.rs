@@ -4,7 +4,7 @@ use crate::common::allocator::failing;
 use crate::common::{address, configs, prefix};
 use rfib::Prefix;
 use rfib_kmod::{Job, Module};
-use rfibctl::model::{CachedRoute, ModelFib, ModelKernel, advance, end_one_wait, load_module};
+use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, end_one_wait, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, target};
 
 both_families!(

@@ -30,10 +30,9 @@ unsafe impl GlobalAlloc for Faulty {
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         HELD.set(HELD.get() - layout.size() as isize);
         // SAFETY: as the caller promised.
-        unsafe {
-            memory.write_bytes(0xdd, layout.size());
-            System.dealloc(std::hint::black_box(memory), layout);
-        }
+        unsafe { memory.write_bytes(0xdd, layout.size()) };
+        // SAFETY: as the caller promised.
+        unsafe { System.dealloc(std::hint::black_box(memory), layout) };
     }
 }
 

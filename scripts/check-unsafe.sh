@@ -1,0 +1,23 @@
+#!/bin/sh
+# Checks that each module that has no unsafe code forbids it, or lies in one that does.
+set -eu
+
+cd "$(dirname "$0")/.."
+forbids() {
+	grep -qs '^#!\[forbid(unsafe_code)\]' "$@"
+}
+
+status=0
+for file in $(git ls-files 'rust/src/*.rs' 'kmod/src/*.rs' 'test-harness/rfibctl/*.rs' \
+    'test-harness/model/*.rs'); do
+	folder=${file%/*}
+	case $file in
+	*/mod.rs | */lib.rs) scope=$folder ;;
+	*) scope=$file ;;
+	esac
+	if ! grep -rqw unsafe "$scope" && ! forbids "$file" "$folder/mod.rs" "${folder%/*}/mod.rs"; then
+		echo "$file needs no unsafe code: give it #![forbid(unsafe_code)]" >&2
+		status=1
+	fi
+done
+exit $status

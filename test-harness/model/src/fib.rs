@@ -1,0 +1,169 @@
+//! The kernel's handling of one routing table.
+
+use crate::counting::Counts;
+use crate::{ModelKernel, ModelRib};
+use rfib::{Config, Hop, Prefix, Stats, Table, Target, Tree};
+use rfib_kmod::{Destination, Instance, Module, Refusal, Rib, RouteChange, Served};
+use rfibctl::routes::{Change, NO_ROUTE, target};
+use rfibctl::userspace::{Radix, lookup_like_kernel};
+use std::ops::ControlFlow;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::SeqCst;
+
+/// What a socket keeps of its last lookup.
+#[derive(Default)]
+pub struct CachedRoute {
+    hop: Target,
+    generation: u32,
+}
+
+pub struct ModelFib<A: Served> {
+    module: &'static Module<ModelKernel>,
+    rib: ModelRib<A>,
+    active: Option<NonNull<Instance<ModelKernel, A>>>,
+    counts: Option<Counts>,
+    walks: usize,
+}
+
+impl<A: Served> ModelFib<A> {
+    /// An empty table on the radix tree. Network stack 0 is the host's.
+    pub fn new(module: &'static Module<ModelKernel>, vnet: usize) -> Self {
+        Self {
+            module,
+            rib: ModelRib::new(module.kernel(), vnet),
+            active: None,
+            counts: None,
+            walks: 0,
+        }
+    }
+
+    pub fn rib(&self) -> &ModelRib<A> {
+        &self.rib
+    }
+
+    /// How often the framework has walked the tree under the write lock.
+    pub fn walks(&self) -> usize {
+        self.walks
+    }
+
+    pub fn table(&self) -> Option<&Table<A>> {
+        // SAFETY: the active instance is only destroyed through `&mut self`.
+        self.active.map(|it| unsafe { it.as_ref() }.table())
+    }
+
+    /// What the sysctls would show.
+    pub fn stats(&self) -> Option<Stats> {
+        (self.rib.head()).in_epoch(|epoch| Some(self.table()?.stats(epoch)))
+    }
+
+    pub fn lookup(&self, address: A) -> Target {
+        self.rib.head().in_epoch(|epoch| match self.table() {
+            Some(table) => lookup_like_kernel(table, address, epoch),
+            None => self.rib.head().tree().lookup(address),
+        })
+    }
+
+    /// The next hop by which a connected socket sends.
+    pub fn send(&self, cache: &mut CachedRoute, address: A) -> Target {
+        let generation = self.rib.0.generation.load(SeqCst);
+        if cache.hop == Target::NONE || cache.generation != generation {
+            let hop = self.lookup(address);
+            *cache = CachedRoute { hop, generation };
+        }
+        cache.hop
+    }
+
+    pub fn change(&mut self, (prefix, number): Change<A>) {
+        let kernel = self.module.kernel();
+        let new = (number != NO_ROUTE).then(|| kernel.next_hops().for_route(target(number)));
+        let target_of = |hop: Option<Hop>| hop.map_or(Target::NONE, |it| it.target);
+        let old = self.rib.head().write(|tree, lock| {
+            let old = tree.set(prefix, new);
+            let change = RouteChange {
+                destination: Destination::Prefix(prefix),
+                old: target_of(old),
+                new: target_of(new),
+            };
+            // SAFETY: the old next hop is released below.
+            (self.rib).notify(lock, |it| unsafe { it.route_changed(change, lock) });
+            if let Some(counts) = &mut self.counts {
+                counts.route_changed(old, new);
+            }
+            old
+        });
+        match (old, new) {
+            (Some(old), Some(_)) => kernel.next_hops().release(old.target),
+            (Some(old), None) => kernel.next_hops().release_after_epoch(old.target),
+            (None, _) => {}
+        }
+    }
+
+    /// Switches to one of rfib's structures. On failure the old algorithm stays.
+    pub fn select(&mut self, config: Config<A>) -> Result<(), Refusal> {
+        let instance = self.rib.head().write(|tree, lock| {
+            let instance = Instance::create(self.module, config, self.rib.clone())?;
+            self.walks += 1;
+            self.rib.note_default(tree);
+            // SAFETY: the instance is new.
+            let attached = unsafe { Instance::attach(instance, lock) };
+            if attached.is_err() {
+                // SAFETY: nothing else knows of it.
+                unsafe { Instance::destroy(instance) };
+            }
+            attached.map(|()| instance).map_err(Refusal::from)
+        })?;
+        self.select_stock();
+        self.active = Some(instance);
+        Ok(())
+    }
+
+    pub fn select_stock(&mut self) {
+        self.counts = None;
+        if let Some(instance) = self.active.take() {
+            self.module.kernel().epoch.wait();
+            // SAFETY: no lookup can have it after the epoch.
+            unsafe { Instance::destroy(instance) };
+        }
+    }
+
+    /// Has the framework treat the algorithm as one with a dump and a change callback.
+    pub fn count_next_hops(&mut self) {
+        self.counts = Counts::set_up(&self.rib.head().tree(), &mut self.walks).ok();
+    }
+
+    pub fn run_framework_timer(&mut self) {
+        if let Some(counts) = &mut self.counts {
+            counts.timer(&self.rib.head().tree(), &mut self.walks);
+        }
+    }
+
+    /// Removes all routes, and tells nobody.
+    fn flush(&self) {
+        let tree: Radix<A> = self.rib.head().write(|tree, _| std::mem::take(tree));
+        tree.walk(Prefix::ALL, &mut |route| {
+            (self.module.kernel().next_hops()).release(route.hop.target);
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// The start of a jail's death, up to the unannounced flush of its routes.
+    pub fn begin_vnet_teardown(&mut self) {
+        self.rib.0.dying.store(true, SeqCst);
+        self.module.vnet_dying(self.rib.id().vnet);
+        self.flush();
+    }
+
+    /// The table goes first, and its instance after it.
+    pub fn finish_vnet_teardown(self) {
+        self.rib.0.freed.store(true, SeqCst);
+    }
+}
+
+impl<A: Served> Drop for ModelFib<A> {
+    fn drop(&mut self) {
+        self.select_stock();
+        if !self.rib.0.freed.load(SeqCst) {
+            self.flush();
+        }
+    }
+}

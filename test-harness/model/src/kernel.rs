@@ -1,0 +1,138 @@
+//! The kernel's services: timers on a clock that the test moves, locks and next hops.
+
+use crate::ModelRib;
+use crate::next_hops::NextHops;
+use rfib::Target;
+use rfib_kmod::{HoldRecord, Job, Kernel, Lock, Module, Served};
+use rfibctl::userspace::Epoch;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+const JOBS: [Job; 3] = [Job::Reap, Job::Rebuild, Job::Retry];
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// When a timer is due. With an `Option` the optimiser compares the bytes of
+/// `None`, which memcheck reports.
+#[derive(Clone, Copy)]
+struct Due(u64);
+
+impl Default for Due {
+    fn default() -> Self {
+        Self(u64::MAX)
+    }
+}
+
+#[derive(Default)]
+pub struct ModelKernel {
+    pub(super) epoch: Arc<Epoch>,
+    locks: [Mutex<()>; 2],
+    next_hops: Mutex<NextHops>,
+    epoch_call_posted: AtomicBool,
+    now_ms: AtomicU64,
+    /// One for each of [`JOBS`].
+    timers: Mutex<[Due; 3]>,
+}
+
+impl ModelKernel {
+    pub(super) fn next_hops(&self) -> MutexGuard<'_, NextHops> {
+        lock(&self.next_hops)
+    }
+
+    /// The next hops that have a reference.
+    pub fn next_hop_count(&self) -> usize {
+        self.next_hops().count()
+    }
+
+    /// What a lookup with `NHR_REF` does to its result, and a socket undoes later.
+    pub fn use_next_hop(&self, hop: Target) {
+        let mut next_hops = self.next_hops();
+        next_hops.reference(hop);
+        next_hops.release(hop);
+    }
+}
+
+// SAFETY: `exclusively` holds a mutex, and a record goes with its last reference.
+unsafe impl Kernel for ModelKernel {
+    type Rib<A: Served> = ModelRib<A>;
+
+    fn schedule(&self, job: Job, delay_ms: u32) {
+        let due = self.now_ms.load(SeqCst) + u64::from(delay_ms);
+        for (timer, _) in lock(&self.timers)
+            .iter_mut()
+            .zip(JOBS)
+            .filter(|it| it.1 == job)
+        {
+            *timer = Due(due);
+        }
+    }
+
+    fn exclusively<T>(&self, which: Lock, work: impl FnOnce() -> T) -> T {
+        let _held = lock(&self.locks[which as usize]);
+        work()
+    }
+
+    fn wait_for_epoch(&self) {
+        self.epoch.wait();
+    }
+
+    fn call_after_epoch(&self) {
+        let again = self.epoch_call_posted.swap(true, SeqCst);
+        assert!(!again, "an epoch context was posted twice");
+    }
+
+    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+        // SAFETY: the record is boxed, and the caller keeps its next hop alive.
+        unsafe { &*self.next_hops().record(hop) }
+    }
+
+    unsafe fn reference(&self, hop: Target) {
+        self.next_hops().reference(hop);
+    }
+
+    unsafe fn release(&self, hop: Target) {
+        self.next_hops().release(hop);
+    }
+}
+
+pub fn load_module() -> &'static Module<ModelKernel> {
+    Box::leak(Box::new(Module::new(ModelKernel::default())))
+}
+
+/// Runs the module's epoch callback, if it has posted one.
+pub fn end_one_wait(module: &Module<ModelKernel>) -> bool {
+    let posted = module.kernel().epoch_call_posted.swap(false, SeqCst);
+    if posted {
+        module.kernel().epoch.wait();
+        module.epoch_ended();
+    }
+    posted
+}
+
+fn run_epoch_callbacks(module: &Module<ModelKernel>) {
+    let kernel = module.kernel();
+    let deferred = kernel.next_hops().take_deferred();
+    kernel.epoch.wait();
+    (deferred.into_iter()).for_each(|hop| kernel.next_hops().release(hop));
+    while end_one_wait(module) {}
+}
+
+/// Lets time pass: the epoch ends, and the jobs run that fall due.
+pub fn advance(module: &Module<ModelKernel>, ms: u64) {
+    run_epoch_callbacks(module);
+    let kernel = module.kernel();
+    let end = kernel.now_ms.load(SeqCst) + ms;
+    loop {
+        let mut timers = lock(&kernel.timers);
+        let first = timers.iter_mut().zip(JOBS).min_by_key(|(due, _)| due.0);
+        let Some((due, job)) = first.filter(|(due, _)| due.0 <= end) else {
+            break;
+        };
+        kernel.now_ms.fetch_max(std::mem::take(due).0, SeqCst);
+        drop(timers);
+        module.run(job);
+    }
+    kernel.now_ms.store(end, SeqCst);
+}

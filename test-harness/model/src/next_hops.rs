@@ -1,0 +1,81 @@
+//! Next hops with the kernel's reference counts. A kernel would crash where this panics.
+
+#![forbid(unsafe_code)]
+
+use rfib::{Hop, Target};
+use rfib_kmod::HoldRecord;
+use std::collections::HashMap;
+
+struct NextHop {
+    index: u32,
+    references: usize,
+    record: Box<HoldRecord>,
+}
+
+/// Nothing here allocates but the making of a next hop.
+#[derive(Default)]
+pub struct NextHops {
+    live: HashMap<usize, NextHop>,
+    /// By index, less one.
+    taken: Vec<bool>,
+    /// The references of deleted routes, which go after the epoch.
+    deferred: Vec<Target>,
+}
+
+impl NextHops {
+    /// A reference for a route. A new next hop gets the lowest free index.
+    pub fn for_route(&mut self, target: Target) -> Hop {
+        let hop = self.live.entry(target.0).or_insert_with(|| {
+            let free = self.taken.iter().position(|taken| !taken);
+            let free = free.unwrap_or(self.taken.len());
+            self.taken.resize(self.taken.len().max(free + 1), false);
+            self.taken[free] = true;
+            NextHop {
+                index: free as u32 + 1,
+                references: 0,
+                record: Box::default(),
+            }
+        });
+        hop.references += 1;
+        let index = hop.index;
+        Hop { index, target }
+    }
+
+    fn get(&mut self, target: Target) -> &mut NextHop {
+        let hop = self.live.get_mut(&target.0);
+        hop.unwrap_or_else(|| panic!("next hop {} has 0 refs", target.0))
+    }
+
+    pub fn record(&mut self, target: Target) -> *const HoldRecord {
+        &raw const *self.get(target).record
+    }
+
+    pub fn reference(&mut self, target: Target) {
+        self.get(target).references += 1;
+    }
+
+    pub fn release(&mut self, target: Target) {
+        let hop = self.get(target);
+        hop.references -= 1;
+        if hop.references == 0 {
+            let index = hop.index;
+            self.taken[index as usize - 1] = false;
+            self.live.remove(&target.0);
+        }
+        if self.live.is_empty() {
+            *self = Self::default();
+        }
+    }
+
+    pub fn release_after_epoch(&mut self, target: Target) {
+        self.deferred.push(target);
+    }
+
+    pub fn take_deferred(&mut self) -> Vec<Target> {
+        std::mem::take(&mut self.deferred)
+    }
+
+    pub fn count(&self) -> usize {
+        self.live.len()
+    }
+}

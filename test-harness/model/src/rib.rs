@@ -1,0 +1,150 @@
+//! A routing table as the module sees it.
+
+use crate::ModelKernel;
+use crate::kernel::lock;
+use rfib::{Host, Prefix, Setback, Target, Tree, WriteLocked};
+use rfib_kmod::{Census, Instance, Rib, RibId, Served, Tenant};
+use rfibctl::userspace::{self, Radix};
+use std::ffi::c_void;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+pub(super) struct State<A: Served> {
+    rib: userspace::Rib<A>,
+    kernel: &'static ModelKernel,
+    vnet: usize,
+    /// The addresses of subscribed instances.
+    subscribers: Mutex<Vec<usize>>,
+    /// The default route, for the holder of the write lock.
+    default: AtomicUsize,
+    /// What sockets compare their cached routes with.
+    pub generation: AtomicU32,
+    rests: AtomicUsize,
+    pub dying: AtomicBool,
+    pub freed: AtomicBool,
+}
+
+#[derive(Clone)]
+pub struct ModelRib<A: Served>(pub(super) Arc<State<A>>);
+
+impl<A: Served> ModelRib<A> {
+    pub(super) fn new(kernel: &'static ModelKernel, vnet: usize) -> Self {
+        Self(Arc::new(State {
+            rib: userspace::Rib::new(kernel.epoch.clone()),
+            kernel,
+            vnet,
+            subscribers: Mutex::new(Vec::with_capacity(8)),
+            default: AtomicUsize::new(0),
+            generation: AtomicU32::new(0),
+            rests: AtomicUsize::new(0),
+            dying: AtomicBool::new(false),
+            freed: AtomicBool::new(false),
+        }))
+    }
+
+    /// The tree and its lock. A kernel would crash where this panics.
+    pub fn head(&self) -> &userspace::Rib<A> {
+        assert!(!self.0.freed.load(SeqCst), "a freed routing table was used");
+        &self.0.rib
+    }
+
+    pub fn subscriber_count(&self) -> usize {
+        lock(&self.0.subscribers).len()
+    }
+
+    /// How often the worker has offered to sleep.
+    pub fn rests(&self) -> usize {
+        self.0.rests.load(SeqCst)
+    }
+
+    pub(super) fn note_default(&self, tree: &Radix<A>) {
+        let default = tree.covering(Prefix::ALL).map_or(0, |it| it.hop.target.0);
+        self.0.default.store(default, SeqCst);
+    }
+
+    pub(super) fn notify(&self, _: &WriteLocked, mut each: impl FnMut(&Instance<ModelKernel, A>)) {
+        for &address in lock(&self.0.subscribers).iter() {
+            // SAFETY: a subscriber lives until it unsubscribes, which takes the write lock.
+            each(unsafe { &*std::ptr::with_exposed_provenance(address) });
+        }
+    }
+}
+
+// SAFETY: all is passed on to a host that keeps the promises.
+unsafe impl<A: Served> Host<A> for ModelRib<A> {
+    fn lookup(&self, address: A) -> Target {
+        self.head().lookup(address)
+    }
+
+    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
+        self.head().read(reader);
+    }
+
+    fn wait_for_readers(&self) {
+        self.0.rib.wait_for_readers();
+    }
+
+    fn rest(&self) {
+        self.0.rests.fetch_add(1, SeqCst);
+    }
+
+    fn most_next_hops(&self) -> Option<usize> {
+        Some(self.0.kernel.next_hop_count())
+    }
+
+    fn nanos(&self) -> u64 {
+        self.0.rib.nanos()
+    }
+
+    fn report(&self, setback: Setback) {
+        self.head().report(setback);
+    }
+}
+
+impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
+    fn id(&self) -> RibId {
+        RibId {
+            vnet: self.0.vnet,
+            table: Arc::as_ptr(&self.0).addr(),
+        }
+    }
+
+    fn tenant(&self) -> Tenant {
+        match self.0.vnet {
+            0 => Tenant::Host,
+            _ => Tenant::Jail,
+        }
+    }
+
+    fn census(&self, _: &WriteLocked) -> Census {
+        Census {
+            default: Target(self.0.default.load(SeqCst)),
+            irregular_routes: 0,
+        }
+    }
+
+    fn invalidate_cached_routes(&self, _: &WriteLocked) {
+        self.0.generation.fetch_add(1, SeqCst);
+    }
+
+    fn is_dying(&self) -> bool {
+        self.0.dying.load(SeqCst)
+    }
+
+    unsafe fn subscribe(
+        &self,
+        instance: &Instance<ModelKernel, A>,
+        _: &WriteLocked,
+    ) -> Option<NonNull<c_void>> {
+        // The kernel allocates for a subscription, which can fail.
+        drop(std::hint::black_box(rfib::try_box(0u8)).ok()?);
+        lock(&self.0.subscribers).push(std::ptr::from_ref(instance).expose_provenance());
+        Some(NonNull::from(instance).cast())
+    }
+
+    unsafe fn unsubscribe(&self, subscription: NonNull<c_void>) {
+        self.head()
+            .write(|_, _| lock(&self.0.subscribers).retain(|&it| it != subscription.addr().get()));
+    }
+}

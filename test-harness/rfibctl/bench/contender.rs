@@ -1,0 +1,100 @@
+//! Something that can be timed, behind the same calls as all the others.
+
+use crate::routes::Ip;
+use crate::userspace::Radix;
+use rfib::{Address, InEpoch, Isa, Key, LookupFn, Table, Target};
+use std::ffi::c_void;
+use std::ptr;
+use std::time::Duration;
+
+type BatchFn<'a, A> = dyn Fn(&[A], &mut [Target], &InEpoch) + Sync + 'a;
+
+pub struct Batch<'a, A> {
+    pub call: Box<BatchFn<'a, A>>,
+    /// Each gets its keys in the byte order that suits it.
+    pub network_order: bool,
+    pub isa: &'static str,
+}
+
+/// A function as the kernel's data path calls it, and its first argument.
+#[derive(Clone, Copy)]
+pub struct Single {
+    pub function: LookupFn,
+    pub argument: *const c_void,
+}
+
+// SAFETY: the argument is a table that any thread may look up in.
+unsafe impl Sync for Single {}
+
+pub struct Contender<'a, A: 'static> {
+    pub name: String,
+    pub bytes: u64,
+    pub build_time: Option<Duration>,
+    pub refused_routes: u32,
+    pub single: Option<Single>,
+    pub batch: Option<Batch<'a, A>>,
+    /// Set for rfib's own, which can take changes while they are timed.
+    pub table: Option<&'a Table<A>>,
+}
+
+impl<'a, A: Ip> Contender<'a, A> {
+    pub fn new(name: &str, bytes: u64) -> Self {
+        Self {
+            name: name.into(),
+            bytes,
+            build_time: None,
+            refused_routes: 0,
+            single: None,
+            batch: None,
+            table: None,
+        }
+    }
+
+    pub fn table(table: &'a Table<A>, build_time: Duration) -> Self {
+        Self::table_with(table, build_time, table.batch_isa())
+    }
+
+    /// [`Contender::table`] with its batches in one form, fastest or not.
+    pub fn table_with(table: &'a Table<A>, build_time: Duration, isa: Isa) -> Self {
+        let bytes = table
+            .worker()
+            .map_or(0, |worker| worker.stats().lookup_bytes);
+        Self {
+            build_time: Some(build_time),
+            single: Some(Single {
+                function: table.lookup_fn(),
+                argument: ptr::from_ref(table).cast(),
+            }),
+            batch: Some(Batch {
+                call: Box::new(move |keys, targets, epoch| {
+                    table.lookup_batch(keys, targets, isa, epoch)
+                }),
+                network_order: false,
+                isa: isa.name(),
+            }),
+            table: Some(table),
+            ..Self::new(table.algorithm().name(), bytes)
+        }
+    }
+
+    /// The baseline, without its lock.
+    pub fn radix(tree: &'a Radix<A>) -> Self {
+        unsafe extern "C" fn lookup<A: Address>(
+            tree: *const c_void,
+            key: Key,
+            zone: u32,
+        ) -> Target {
+            // SAFETY: the argument is the tree.
+            let tree = unsafe { &*tree.cast::<Radix<A>>() };
+            // SAFETY: the key is of the tree's family.
+            tree.lookup(unsafe { A::from_key(key, zone) })
+        }
+        Self {
+            single: Some(Single {
+                function: lookup::<A>,
+                argument: ptr::from_ref(tree).cast(),
+            }),
+            ..Self::new("radix", tree.bytes() as u64)
+        }
+    }
+}

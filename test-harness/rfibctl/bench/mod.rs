@@ -1,0 +1,27 @@
+//! Timing lookups and updates.
+
+mod advice;
+mod chart;
+mod contender;
+#[cfg(feature = "dpdk")]
+pub mod dpdk;
+mod locks;
+mod loops;
+mod pages;
+#[cfg(feature = "poptrie")]
+pub mod poptrie;
+mod report;
+mod rounds;
+mod updates;
+mod workload;
+
+pub use advice::{WITH_ORTC, advice};
+pub use chart::chart;
+pub use contender::Contender;
+pub use locks::time_locks;
+pub use loops::Mode;
+pub use pages::{PagedAllocator, Pages};
+pub use report::{Rates, Report, Timing, word};
+pub use rounds::{Plan, time_lookups, time_under_churn};
+pub use updates::time_updates;
+pub use workload::{Pattern, Workload};

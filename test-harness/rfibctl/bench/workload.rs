@@ -1,0 +1,74 @@
+//! The keys that are timed, and their right answers.
+
+#![forbid(unsafe_code)]
+
+use crate::keys;
+use crate::reference::Reference;
+use crate::routes::{Ip, Route};
+use crate::verify::Exam;
+use clap::ValueEnum;
+use fastrand::Rng;
+
+/// The destinations among Zipf keys.
+const RANKS: usize = 1 << 20;
+/// The destinations among repeated keys.
+const FLOWS: usize = 1024;
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq, ValueEnum)]
+pub enum Pattern {
+    /// Random addresses
+    Uniform,
+    /// A random address inside a random prefix
+    PerPrefix,
+    /// 2^20 per-prefix keys, the r-th drawn in proportion to 1/r, as in skewed traffic
+    Zipf,
+    /// 1,024 per-prefix keys in random order, as from long-lived flows
+    Repeated,
+}
+
+impl Pattern {
+    pub fn keys<A: Ip>(self, routes: &[Route<A>], count: usize) -> Vec<A> {
+        let rng = &mut Rng::with_seed(1);
+        let mut keys: Vec<A> = match self {
+            Self::Uniform => keys::uniform(count, rng),
+            Self::PerPrefix => keys::per_prefix(routes, count, rng),
+            Self::Zipf => keys::zipf(&keys::per_prefix(routes, RANKS, rng), count, rng),
+            Self::Repeated => {
+                let flows = keys::per_prefix(routes, FLOWS, rng);
+                (0..count).map(|_| flows[rng.usize(..FLOWS)]).collect()
+            }
+        };
+        // The data path would put a zone into link-local keys, and peers would not.
+        for key in keys
+            .iter_mut()
+            .filter(|key| A::VERSION == 6 && key.field(0, 16) >= 0xfe80)
+        {
+            *key = *key & !(A::mask(32) ^ A::mask(16));
+        }
+        keys
+    }
+}
+
+pub struct Workload<A> {
+    pub pattern: Pattern,
+    pub(super) exam: Exam<A>,
+    /// The keys again, in network order.
+    pub(super) wire: Vec<A>,
+}
+
+impl<A: Ip> Workload<A> {
+    pub fn new(
+        pattern: Pattern,
+        count: usize,
+        routes: &[Route<A>],
+        reference: &Reference<A>,
+    ) -> Self {
+        let keys = pattern.keys(routes, count);
+        let swap = |key: &A| A::truncate(key.widen().to_be() >> (128 - A::BITS));
+        Self {
+            pattern,
+            wire: keys.iter().map(swap).collect(),
+            exam: Exam::new(reference, keys),
+        }
+    }
+}

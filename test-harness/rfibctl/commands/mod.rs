@@ -1,0 +1,66 @@
+//! The command line.
+
+#![forbid(unsafe_code)]
+
+mod aggregate;
+mod algo;
+mod bench;
+mod columns;
+mod completions;
+mod convert;
+mod load;
+mod lookup;
+mod stats;
+mod structures;
+mod subject;
+mod verify;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+pub enum Verdict {
+    Fine,
+    Mismatch,
+}
+
+/// Verifies, measures and inspects rfib's route lookup structures.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Exit status: 0 if all is well, 1 for a mismatch, 2 for bad usage or input."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Lookup(lookup::Lookup),
+    Verify(verify::Verify),
+    Stats(stats::Stats),
+    Bench(bench::Bench),
+    Aggregate(aggregate::Aggregate),
+    Convert(convert::Convert),
+    Algo(algo::Algo),
+    Load(load::Load),
+    Completions(completions::Completions),
+}
+
+impl Cli {
+    pub fn run(self) -> Result<Verdict> {
+        match self.command {
+            Command::Verify(command) => return command.run(),
+            Command::Aggregate(command) => return command.run(),
+            Command::Lookup(command) => command.run()?,
+            Command::Stats(command) => command.run()?,
+            Command::Bench(command) => command.run()?,
+            Command::Convert(command) => command.run()?,
+            Command::Algo(command) => command.run()?,
+            Command::Completions(command) => command.run()?,
+            Command::Load(command) => command.run()?,
+        }
+        Ok(Verdict::Fine)
+    }
+}

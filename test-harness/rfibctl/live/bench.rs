@@ -1,0 +1,128 @@
+//! Timing the kernel's own lookup calls under each algorithm.
+
+#![forbid(unsafe_code)]
+
+use super::{Fib, number};
+use crate::bench::{Mode, Pattern, Plan, Rates, Timing};
+use crate::output::remark;
+use crate::routes::{Ip, Route};
+use anyhow::{Result, ensure};
+use rfib_kmod::query::MAX_TIMED_KEYS;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// Longer than the longest delay, plus a build.
+const BUILD_PATIENCE: Duration = Duration::from_secs(120);
+
+/// Turns the signals that would end the program into an error at the next check.
+pub struct Interrupts(Arc<AtomicBool>);
+
+impl Interrupts {
+    pub fn catch() -> Result<Self> {
+        let flag = Arc::new(AtomicBool::new(false));
+        for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, libc::SIGPIPE] {
+            signal_hook::flag::register(signal, flag.clone())?;
+        }
+        Ok(Self(flag))
+    }
+
+    fn check(&self) -> Result<()> {
+        ensure!(!self.0.load(Relaxed), "interrupted");
+        Ok(())
+    }
+}
+
+/// Puts a FIB's algorithm back, however the benchmark ends.
+struct Restore<A: Ip>(Fib, String, std::marker::PhantomData<A>);
+
+impl<A: Ip> Drop for Restore<A> {
+    fn drop(&mut self) {
+        if let Err(error) = self
+            .0
+            .set_algorithm::<A>(&self.1)
+            .and_then(|()| super::warn_of_stranded_fibs::<A>())
+        {
+            remark(format_args!("rfibctl: {error:#}"));
+        }
+    }
+}
+
+fn wait_until_built<A: Ip>(fib: Fib, interrupts: &Interrupts) -> Result<()> {
+    let start = Instant::now();
+    while fib.counter::<A>("dirty_chunks")? > 0 {
+        interrupts.check()?;
+        ensure!(start.elapsed() < BUILD_PATIENCE, "its chunks stay dirty");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    Ok(())
+}
+
+fn turn<A: Ip>(
+    fib: Fib,
+    octets: &[u8],
+    duration: Duration,
+    interrupts: &Interrupts,
+) -> Result<f64> {
+    let (mut keys, mut nanos) = (0, 0);
+    for request in octets.chunks(MAX_TIMED_KEYS * size_of::<A>()).cycle() {
+        interrupts.check()?;
+        // At least 1, so that even a clock that stands still ends the turn.
+        nanos += number(&fib.sysctl::<A>("rfib.", "time", Some(request))?).max(1);
+        keys += request.len() / size_of::<A>();
+        if Duration::from_nanos(nanos) >= duration {
+            break;
+        }
+    }
+    Ok(keys as f64 * 1e3 / nanos as f64)
+}
+
+/// Algorithms cannot take turns here, since each switch is a full build.
+pub fn bench<A: Ip>(
+    fib: Fib,
+    routes: &[Route<A>],
+    patterns: &[Pattern],
+    count: usize,
+    plan: &Plan,
+    interrupts: &Interrupts,
+) -> Result<Vec<Timing>> {
+    let octets = |pattern: &Pattern| {
+        pattern
+            .keys(routes, count)
+            .into_iter()
+            .flat_map(A::octets)
+            .collect()
+    };
+    let requests: Vec<Vec<u8>> = patterns.iter().map(octets).collect();
+    // Fails before anything is switched if the module or the privilege is missing.
+    turn::<A>(fib, &A::ZERO.octets(), Duration::ZERO, interrupts)?;
+    let _restore = Restore::<A>(fib, fib.algorithm::<A>()?, std::marker::PhantomData);
+    let mut timings = Vec::new();
+    for algo in fib.algorithms::<A>()? {
+        let ready = fib
+            .set_algorithm::<A>(&algo)
+            .and_then(|()| wait_until_built::<A>(fib, interrupts));
+        interrupts.check()?;
+        if let Err(error) = ready {
+            plan.progress
+                .suspend(|| remark(format_args!("Leaving out {algo}: {error:#}")));
+            continue;
+        }
+        for (&pattern, request) in patterns.iter().zip(&requests) {
+            let rounds = (0..plan.rounds).map(|_| turn::<A>(fib, request, plan.turn, interrupts));
+            timings.push(Timing {
+                rates: Rates::new(rounds.collect::<Result<_>>()?),
+                algo: algo.clone(),
+                family: A::VERSION,
+                bytes: fib.counter::<A>("lookup_bytes")?,
+                pattern,
+                mode: Mode::Single,
+                threads: 1,
+            });
+            plan.progress.tick();
+        }
+    }
+    timings.sort_by_key(|timing| timing.pattern as u8);
+    Ok(timings)
+}

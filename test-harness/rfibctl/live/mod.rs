@@ -1,0 +1,167 @@
+//! The running FreeBSD kernel.
+
+mod bench;
+mod dump;
+mod load;
+pub mod message;
+mod selection;
+mod system;
+mod verify;
+
+pub use bench::{Interrupts, bench};
+pub use load::load;
+pub use selection::warn_of_stranded_fibs;
+pub use system::routing_socket;
+pub use verify::verify;
+
+use crate::routes::{Ip, Names, Routes};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use std::io::{self, ErrorKind};
+
+pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
+
+/// The per-FIB counters, by their sysctl names.
+pub const COUNTERS: [&str; 8] = [
+    "bytes",
+    "lookup_bytes",
+    "dirty_chunks",
+    "aggregating",
+    "changes",
+    "rebuilds",
+    "failed_allocations",
+    "longest_lock_ns",
+];
+
+/// One FIB. Using it moves the whole process into it, as setfib(1) does.
+#[derive(Clone, Copy)]
+pub struct Fib(u32);
+
+/// Turns a refusal into advice.
+fn advise(name: &str, error: io::Error) -> anyhow::Error {
+    match error.kind() {
+        ErrorKind::PermissionDenied => {
+            anyhow!("{name}: this takes root, on the host or in a VNET jail")
+        }
+        ErrorKind::NotFound if system::sysctl("net.route.algo.debug_level", None).is_err() => {
+            anyhow!("this kernel lacks `options FIB_ALGO`, which GENERIC has")
+        }
+        ErrorKind::NotFound if name.contains(".rfib.") => {
+            anyhow!("the module is not loaded: run `kldload rfib`")
+        }
+        _ => anyhow!(error).context(name.to_owned()),
+    }
+}
+
+fn is_einval(error: &anyhow::Error) -> bool {
+    (error.downcast_ref()).is_some_and(|it: &io::Error| it.kind() == ErrorKind::InvalidInput)
+}
+
+fn sysctl(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
+    system::sysctl(name, new).map_err(|error| advise(name, error))
+}
+
+fn number(bytes: &[u8]) -> u64 {
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |high, &byte| high << 8 | u64::from(byte))
+}
+
+fn fib_count() -> Result<u32> {
+    ensure!(
+        AVAILABLE,
+        "live FIBs exist only on FreeBSD; name a table file instead"
+    );
+    Ok(number(&sysctl("net.fibs", None)?) as u32)
+}
+
+impl Fib {
+    /// The FIB of that number, or else the process's own.
+    pub fn open(wanted: Option<u32>) -> Result<Self> {
+        let count = fib_count()?;
+        let fib = match wanted {
+            Some(fib) => fib,
+            None => number(&sysctl("net.my_fibnum", None)?) as u32,
+        };
+        if fib >= count {
+            bail!(
+                "there is no FIB {fib}: net.fibs is {count}, and `sysctl net.fibs={}` adds it",
+                u64::from(fib) + 1
+            );
+        }
+        Ok(Self(fib))
+    }
+
+    /// The FIB of that number, or else all.
+    pub fn one_or_all(wanted: Option<u32>) -> Result<Vec<Self>> {
+        match wanted {
+            Some(_) => Ok(vec![Self::open(wanted)?]),
+            None => Ok((0..fib_count()?).map(Self).collect()),
+        }
+    }
+
+    pub fn number(self) -> u32 {
+        self.0
+    }
+
+    fn enter(self) -> Result<()> {
+        system::set_fib(self.0).with_context(|| format!("cannot enter FIB {}", self.0))
+    }
+
+    fn sysctl<A: Ip>(self, branch: &str, leaf: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
+        self.enter()?;
+        sysctl(&format!("net.route.algo.{branch}{}.{leaf}", A::NODE), new)
+    }
+
+    fn stock_text<A: Ip>(self, leaf: &str) -> Result<String> {
+        let bytes = self.sysctl::<A>("", leaf, None)?;
+        Ok(String::from_utf8_lossy(&bytes)
+            .trim_end_matches('\0')
+            .into())
+    }
+
+    /// The algorithm in use, rfib's or another.
+    pub fn algorithm<A: Ip>(self) -> Result<String> {
+        self.stock_text::<A>("algo")
+    }
+
+    /// The algorithms on offer.
+    pub fn algorithms<A: Ip>(self) -> Result<Vec<String>> {
+        Ok(self
+            .stock_text::<A>("algo_list")?
+            .split(", ")
+            .map(str::to_owned)
+            .collect())
+    }
+
+    pub fn set_algorithm<A: Ip>(self, name: &str) -> Result<()> {
+        let set = self.sysctl::<A>("", "algo", Some(name.as_bytes()));
+        let hint = match &set {
+            Err(error) if name.starts_with("rfib_") && is_einval(error) => {
+                " (memory is short, or net.route.algo.rfib.max_total_bytes is reached)"
+            }
+            _ => "",
+        };
+        set.map(drop)
+            .with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))
+    }
+
+    pub fn counter<A: Ip>(self, name: &str) -> Result<u64> {
+        Ok(number(&self.sysctl::<A>("rfib.", name, None)?))
+    }
+
+    pub fn routes(self, names: &mut Names) -> Result<Routes> {
+        let mut routes = Routes {
+            v4: dump::read::<u32>(self)?
+                .iter()
+                .map(|it| (it.prefix, names.number(&it.name())))
+                .collect(),
+            v6: dump::read::<u128>(self)?
+                .iter()
+                .map(|it| (it.prefix, names.number(&it.name())))
+                .collect(),
+        };
+        routes.settle();
+        Ok(routes)
+    }
+}

@@ -1,0 +1,60 @@
+#!/bin/sh
+# Runs the in-kernel tests on a fresh installation in a scratch folder: on this
+# system if it is FreeBSD, else under QEMU.
+#
+# KERNEL, ROOT	the guest's kernel and root tree
+# TARGET_ARCH	the guest's architecture: amd64 by default, or aarch64
+# CPUS		the guest's processors; 2 by default
+# KMOD		a module built for that kernel; by default the one from `make kmod`
+# TABLES	a folder of real tables; without it they are generated
+# TESTS		the scripts to run, such as t/10-module.sh; all by default
+# SOAK		minutes for t/31-soak.sh; none by default
+set -eu
+
+here=$(cd "$(dirname "$0")" && pwd)
+top=$here/../../..
+# shellcheck source=kmod/arch.sh
+. "$top/kmod/arch.sh"
+
+if [ "$(uname)" = FreeBSD ]; then
+	cargo build --manifest-path "$top/Cargo.toml" --locked --release \
+	    -p rfibctl -p rfib-kernel-tests
+	programs=$top/target/release
+elif [ -f "${KERNEL:-}" ] && [ -d "${ROOT:-}" ]; then
+	# shellcheck source=scripts/llvm.sh
+	. "$top/scripts/llvm.sh"
+	require makefs "qemu-system-$cpu"
+	programs=$(sh "$here/cross-rfibctl.sh" "$(cd "$ROOT" && pwd)")
+else
+	echo "usage: make test-kernel KERNEL=freebsd-kernel ROOT=freebsd-root-tree" >&2
+	exit 2
+fi
+
+stage=$(mktemp -d)
+trap 'rm -rf "$stage"' EXIT
+chmod 755 "$stage"
+install_in() {
+	make -s -C "$top" install DESTDIR="$1" PREFIX=/usr/local KMODDIR=/boot/modules \
+	    RFIBCTL="$programs/rfibctl" KMOD="${KMOD:-$module_dir/rfib.ko}"
+}
+install_in "$stage"
+booted=
+if [ -f "${ROOT:-}/boot/loader.efi" ] && [ "$(uname)" != FreeBSD ]; then
+	cp -R "$here/boot" "$stage/overlay"
+	install_in "$stage/overlay"
+	booted=1 TESTS=${TESTS:+t/00-boot.sh $TESTS}
+fi
+cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/cached-routes" \
+    "$stage/usr/local/sbin"
+cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
+[ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
+
+# shellcheck disable=SC2016 # the shell that runs the tests expands these
+command='PATH=$PWD/usr/local/sbin:$PATH RFIB_PREFIX=$PWD/usr/local \
+    RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables'
+command="$command RFIB_BOOTED=$booted RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS:-}"
+if [ "$(uname)" = FreeBSD ]; then
+	(cd "$stage" && sh -c "$command")
+else
+	sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" "$command"
+fi

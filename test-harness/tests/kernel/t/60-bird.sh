@@ -1,0 +1,175 @@
+#!/bin/sh
+# One BIRD announces a table of each family over BGP, and another installs it
+# while packets flow. The same steps are timed on the stock algorithms.
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+ROUTES=200000
+
+if ! command -v bird >/dev/null || ! command -v birdc >/dev/null; then
+	skip "BIRD feeds rfib" "bird and birdc are not installed"
+	finish
+	exit
+fi
+
+# configure_feed HOST: the next hop of every route is that host of the router's network.
+# A filter sets it, since BIRD restarts the session for a change to `next hop address`.
+configure_feed() {
+	cat >"$work/feed.conf" <<EOF
+router id 198.51.100.2;
+protocol device {}
+protocol static {
+	ipv4;
+	include "$work/static4";
+}
+protocol static {
+	ipv6;
+	include "$work/static6";
+}
+protocol bgp peer {
+	local 198.51.100.2 as 65002; neighbor 198.51.100.1 as 65001; direct;
+	connect delay time 1; error wait time 1, 1; hold time 0;
+	ipv4 { import none; export filter { bgp_next_hop = 198.51.100.$1; accept; }; };
+	ipv6 { import none; export filter { bgp_next_hop = 2001:db8:3::$1; accept; }; };
+}
+EOF
+}
+
+configure_router() {
+	cat >"$work/r.conf" <<EOF
+router id 198.51.100.1;
+timeformat protocol iso long;
+protocol device {}
+protocol kernel { scan time 3600; ipv4 { export all; }; }
+protocol kernel { scan time 3600; ipv6 { export all; }; }
+protocol bgp peer {
+	local 198.51.100.1 as 65001; neighbor 198.51.100.2 as 65002; direct;
+	connect delay time 1; error wait time 1, 1; hold time 0;
+	ipv4 { import all; export none; };
+	ipv6 { import all; export none; };
+}
+EOF
+}
+
+# bird_in JAIL COMMAND...
+bird_in() {
+	socket=$work/$1.ctl
+	shift
+	birdc -s "$socket" "$@"
+}
+
+# routes_by HOST: the kernel's next hops count the routes that use them.
+routes_by() {
+	for version in 4 6; do
+		inside r netstat "-${version}onW"
+	done | awk -v v4="198.51.100.$1" -v v6="2001:db8:3::$1" \
+	    '$4 == v4 || $4 == v6 { routes += $NF } END { print routes + 0 }'
+}
+
+# has_routes HOST ROUTES: a stock algorithm adds a reference of its own in each family.
+has_routes() {
+	count=$(routes_by "$1")
+	[ "$count" -ge "$2" ] && [ "$count" -le $(($2 ? $2 + 2 : 0)) ]
+}
+
+# converges HOST ROUTES COMMAND...: and adds the seconds that took to $times.
+converges() {
+	host=$1 wanted=$2 start=$(date +%s)
+	shift 2
+	"$@" || return
+	until has_routes "$host" "$wanted"; do
+		[ $(($(date +%s) - start)) -lt 1800 ] || { echo "$count routes" && return 1; }
+		sleep 1
+	done
+	times="$times $(($(date +%s) - start))"
+}
+
+move_to() {
+	configure_feed "$1"
+	bird_in feed configure
+}
+
+# step DESCRIPTION HOST ROUTES COMMAND...
+step() {
+	what=$1
+	shift
+	check "$algorithm: $what" converges "$@"
+	[ "$algorithm" = rfib_dxr ] || return 0
+	check "all is built" eval 'built r inet && built r inet6'
+	check "verify passes" inside r rfibctl verify --random 20000
+}
+
+# pings ADDRESS: until told to stop, in bursts whose number is noted.
+pings() {
+	until [ -f "$work/stop" ]; do
+		inside left ping -q -c 20 -i 0.1 -W 60000 "$1" >/dev/null
+		echo "$1" >>"$work/bursts"
+	done
+}
+
+# try IPV4_ALGORITHM IPV6_ALGORITHM
+try() {
+	algorithm=$1 times=
+	use r inet "$1" >/dev/null
+	use r inet6 "$2" >/dev/null
+	rm -f "$work/stop" "$work/bursts"
+	before=$(($(replies left inet) + $(replies left inet6)))
+	pings 203.0.113.2 &
+	pings 2001:db8:2::2 &
+	step "the table arrives" $gateway $total bird_in r enable peer
+	if [ "$1" = rfib_dxr ]; then
+		step "the session drops" $gateway 0 bird_in r disable peer
+		step "and comes back" $gateway $total bird_in r enable peer
+	fi
+	gateway=$((gateway + 1))
+	since=$(bird_in r show protocols peer)
+	step "every route moves" $gateway $total move_to $gateway
+	check "within the one session" prints "$since" bird_in r show protocols peer
+	step "the session ends" $gateway 0 bird_in r disable peer
+	touch "$work/stop"
+	wait
+	sent=$((20 * $(wc -l <"$work/bursts")))
+	lost=$((sent + before - $(replies left inet) - $(replies left inet6)))
+	echo "# $1: seconds for each step:$times; $lost of $sent pings lost"
+}
+
+for version in 4 6; do
+	full_table $version
+	# Not the networks of the test itself.
+	rfibctl convert "$table" 2>/dev/null | grep -Ev '^(#|0\.0\.0\.0/|::/|192\.0\.|198\.|203\.0\.|2001:db8:)' |
+	    awk -v most=$ROUTES 'NR <= most { print "route", $1, "blackhole;" }' >"$work/static$version"
+done
+total=$(($(cat "$work/static4" "$work/static6" | wc -l)))
+echo "# $total routes"
+
+make_network
+make_jail feed
+connect r to_feed feed feed
+inside r ifconfig to_feed inet 198.51.100.1/24
+inside r ifconfig to_feed inet6 2001:db8:3::1/64
+inside feed ifconfig feed inet 198.51.100.2/24
+inside feed ifconfig feed inet6 2001:db8:3::2/64
+reaches 203.0.113.2 >/dev/null
+reaches 2001:db8:2::2 >/dev/null
+gateway=10
+configure_feed $gateway
+configure_router
+check "the router's BIRD starts" inside r bird -c "$work/r.conf" -s "$work/r.ctl"
+bird_in r disable peer >/dev/null
+check "the feed's BIRD starts" inside feed bird -c "$work/feed.conf" -s "$work/feed.ctl"
+eventually bird_in feed show status >/dev/null
+
+try rfib_dxr rfib_dxr
+check "no ping was lost" test "$lost" -eq 0 -a "$sent" -gt 0
+for family in inet inet6; do
+	check "the $family table is small again" test "$(counter r $family bytes)" -lt 524288
+done
+try radix4 radix6
+check "nothing has leaked" eventually prints 0 module_memory
+if kldload -n fib_dxr 2>/dev/null; then
+	try dxr radix6
+else
+	skip "the same with fib_dxr" "fib_dxr.ko is not installed"
+fi
+
+finish

@@ -1,0 +1,69 @@
+//! The check of the core's imports, on copies of the core with one import more.
+
+use crate::common::cli::{Outcome, Shell};
+
+const TOP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+fn check_with(file: &str, import: &str) -> Outcome {
+    Shell::with(&[]).script(&format!(
+        "cp -R '{TOP}/rust/src' . && echo '{import}' >>src/{file} && sh '{TOP}/scripts/check-layers.sh' src"
+    ))
+}
+
+#[test]
+fn an_import_against_the_order_is_refused() {
+    check_with("engine/pass.rs", "use crate::basics::Projector;").fine();
+    for (file, import, cause) in [
+        (
+            "engine/pass.rs",
+            "use crate::structures::rope::Rope;",
+            "engine must not import structures",
+        ),
+        (
+            "engine/pass.rs",
+            "use super::super::structures::trie;",
+            "engine must not import structures",
+        ),
+        (
+            "engine/mod.rs",
+            "use super::registry::Family;",
+            "engine must not import registry",
+        ),
+        (
+            "engine/pass.rs",
+            "use crate::WholeTableRope;",
+            "names no module",
+        ),
+        (
+            "engine/pass.rs",
+            "use crate::{structures::rope, Family};",
+            "names no module",
+        ),
+        (
+            "basics/cpu.rs",
+            "type T = crate::engine::Slot;",
+            "basics must not import engine",
+        ),
+        (
+            "structures/rope/plan.rs",
+            "use crate::structures::trie::Dxr;",
+            "must not import another",
+        ),
+        (
+            "structures/trie/batch.rs",
+            "use super::Trie;",
+            "names no module",
+        ),
+        (
+            "engine/block.rs",
+            "use super::allocation::plan;",
+            "import each other",
+        ),
+    ] {
+        let outcome = check_with(file, import);
+        assert!(
+            outcome.status == 1 && outcome.stderr.contains(cause),
+            "{import}: {outcome:?}"
+        );
+    }
+}
