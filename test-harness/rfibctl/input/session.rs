@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 /// A prompt is short, and a command follows it.
 const MOST_PROMPT_WORDS: usize = 4;
 
-/// Whether a line is a shell's or a router's prompt, a comment or a fence.
+/// Whether a line is a shell's or a router's prompt, a command, a comment or a fence.
 pub fn is_prompt(line: &str) -> bool {
     let ends_prompt = |word: &str| {
         // Before `>`, one letter is one of FRR's codes.
@@ -26,7 +26,7 @@ pub fn is_prompt(line: &str) -> bool {
     !words::is_like_address(first)
         && !["default", "Destination"].contains(&first)
         && (line.starts_with(['#', '$', '%', '➜', '❯', '`'])
-            || ["--", "~~~", ">"].contains(&first)
+            || ["--", "~~~", ">", "netstat", "birdc", "vtysh", "show"].contains(&first)
             || start.any(ends_prompt))
 }
 

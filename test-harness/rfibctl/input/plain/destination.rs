@@ -53,6 +53,20 @@ fn range(first: &str, last: &str) -> Result<Destination> {
     Ok(Destination::Range(words::range(address(first)?, last)?))
 }
 
+/// Whether the first is a network's address and the last a broadcast address, as no host and gateway are.
+fn spans_whole_blocks(first: IpAddr, last: IpAddr) -> bool {
+    first < last
+        && match (first, last) {
+            (IpAddr::V4(first), IpAddr::V4(last)) => {
+                (first.octets()[3], last.octets()[3]) == (0, u8::MAX)
+            }
+            (IpAddr::V6(first), IpAddr::V6(last)) => {
+                (first.segments()[7], last.segments()[7]) == (0, u16::MAX)
+            }
+            _ => false,
+        }
+}
+
 /// The length that a lone field after an address gives; none if it is the next hop.
 fn length_or_hop(word: &str, first: IpAddr) -> Result<Option<u8>> {
     // No gateway is in 240.0.0.0/4, or is its own network.
@@ -69,9 +83,8 @@ fn length_or_hop(word: &str, first: IpAddr) -> Result<Option<u8>> {
     {
         bail!("{word:?} could be a length or a next hop; write {first}/{bits}, or {QUOTE_IT}");
     }
-    if let (IpAddr::V4(first), Ok(last)) = (first, word.parse::<Ipv4Addr>())
-        && (first.octets()[3], last.octets()[3]) == (0, 255)
-        && first < last
+    if let Ok(last) = word.parse::<IpAddr>()
+        && spans_whole_blocks(first, last)
     {
         bail!("{word:?} looks like the end of a range; write {first}-{last}, or {QUOTE_IT}");
     }
@@ -119,17 +132,29 @@ pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
     if let Some((first, bits)) = word.split_once('/') {
         return prefix(first, bits).map(Destination::Network);
     }
-    if let Some((first, last)) = word
-        .split_once(DASHES)
-        .filter(|it| address(it.0.trim()).is_ok())
+    if let Some((first, last)) = (word.split_once(DASHES)).filter(|it| address(it.0.trim()).is_ok())
     {
-        return range(first.trim(), last.trim());
+        let next = || fields.split_off_first().copied().unwrap_or("");
+        return range(
+            first.trim(),
+            Some(last.trim())
+                .filter(|it| !it.is_empty())
+                .unwrap_or_else(next),
+        );
     }
     let first = address(word)?;
     match **fields {
         [dash, last, ref rest @ ..] if dash.strip_prefix(DASHES) == Some("") => {
             *fields = rest;
             return range(word, last);
+        }
+        [last, ref rest @ ..]
+            if last
+                .strip_prefix(DASHES)
+                .is_some_and(|it| address(it).is_ok()) =>
+        {
+            *fields = rest;
+            return range(word, last.trim_start_matches(DASHES));
         }
         [last, ref rest @ ..] if shape.header.has_ranges => {
             *fields = rest;

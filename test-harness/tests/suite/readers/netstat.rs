@@ -38,6 +38,10 @@ fn prompts_and_banners_are_passed_over() {
         &format!("```\n{v6}{v4}```\n"),
         &format!("{READ_V4}{READ_V6}"),
     );
+    reads_as(
+        &format!("{v4}netstat -rn6\n{v6}"),
+        &format!("{READ_V4}{READ_V6}"),
+    );
     convert(format!("{v4}some damage\n"), "").refused_for(":7: expected a destination");
     convert(format!("{v4}$ ip route\n10.0.0.0/8 dev eth0\n"), "").refused_for(":8: expected");
     convert(format!("{v4}{v4}"), "").refused_for("a second FIB");

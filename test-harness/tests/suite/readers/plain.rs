@@ -98,6 +98,7 @@ fn what_cannot_be_a_next_hop_is_refused_unless_it_is_quoted() {
         ("1.0.0.0", "255.0.255.0", "a netmask"),
         ("1.0.0.0", "24", "could be a length"),
         ("1.0.0.0", "1.0.2.255", "the end of a range"),
+        ("2001:db8::", "2001:db8::ffff", "the end of a range"),
     ] {
         convert(format!("{destination} {hop}\n"), "").refused_for(cause);
         let written = convert(format!("{destination} \"{hop}\"\n"), "").fine();
@@ -174,6 +175,8 @@ fn a_range_becomes_the_fewest_prefixes() {
     for range in [
         "1.0.0.0-1.0.2.255",
         "1.0.0.0 - 1.0.2.255",
+        "1.0.0.0 -1.0.2.255",
+        "1.0.0.0- 1.0.2.255",
         "1.0.0.0–1.0.2.255",
         "\"1.0.0.0 - 1.0.2.255\"",
     ] {
