@@ -89,9 +89,7 @@ fn path(words: &[&str]) -> Result<Option<Member>> {
 fn is_attribute(line: &str) -> bool {
     let first = line.split_whitespace().next().unwrap_or("");
     line.starts_with('(')
-        || line
-            .split_whitespace()
-            .all(|word| words::address(word).is_ok())
+        || line.split_whitespace().all(words::is_address)
         || (!words::is_like_address(first)
             && (line.contains(": ") || line.ends_with(':'))
             && !session::is_prompt(line))

@@ -12,6 +12,11 @@ pub fn address(word: &str) -> Result<IpAddr> {
         .with_context(|| format!("{word:?} is not an IP address"))
 }
 
+/// For asking often: an error is dear, since it may take a backtrace.
+pub fn is_address(word: &str) -> bool {
+    word.parse::<IpAddr>().is_ok()
+}
+
 pub fn number(word: &str, what: &str) -> Result<u32> {
     word.parse()
         .ok()
@@ -26,13 +31,17 @@ pub fn width(address: IpAddr) -> u8 {
     if address.is_ipv4() { 32 } else { 128 }
 }
 
+pub fn as_length(word: &str, address: IpAddr) -> Option<u8> {
+    (word.parse().ok()).filter(|&it| it <= width(address) && is_number(word))
+}
+
 pub fn length(word: &str, address: IpAddr) -> Result<u8> {
-    let most = width(address);
-    let length = word
-        .parse()
-        .ok()
-        .filter(|&it| it <= most && is_number(word));
-    length.with_context(|| format!("{word:?} is not a prefix length from 0 to {most}"))
+    as_length(word, address).with_context(|| {
+        format!(
+            "{word:?} is not a prefix length from 0 to {}",
+            width(address)
+        )
+    })
 }
 
 /// `ADDRESS/LENGTH`.
@@ -46,7 +55,7 @@ pub fn prefix(word: &str) -> Result<Network> {
 
 /// Whether a word has a whole address before a slash.
 pub fn is_prefix(word: &str) -> bool {
-    (word.split_once('/')).is_some_and(|it| it.0.parse::<IpAddr>().is_ok())
+    (word.split_once('/')).is_some_and(|it| is_address(it.0))
 }
 
 /// Whether a word is an address or a prefix, even a shortened or mistyped one.

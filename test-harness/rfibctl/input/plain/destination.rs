@@ -1,7 +1,9 @@
 //! The fields before the next hop: a prefix, an address and its netmask, or a range.
 
 use super::header::Header;
-use crate::input::words::{self, Network, address, has_host_bits, length, netmask_length, width};
+use crate::input::words::{
+    self, Network, address, as_length, has_host_bits, is_address, length, netmask_length, width,
+};
 use anyhow::{Context, Result, bail, ensure};
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -41,10 +43,12 @@ fn prefix(first: &str, bits: &str) -> Result<Network> {
             .is_ok_and(|it| given < it.saturating_add(8) || given == 8)
     };
     let short = || words::shortened(first).filter(covers).map(|it| it.0);
-    let first = address(first).or_else(|error| short().ok_or(error))?;
-    match length(bits, first).or_else(|error| netmask(bits, first).ok_or(error)) {
-        Ok(length) => Ok((first, length)),
-        Err(error) => refuse_wildcard(bits, first).and(Err(error)),
+    let first = (first.parse().ok().or_else(short)).map_or_else(|| address(first), Ok)?;
+    match as_length(bits, first).or_else(|| netmask(bits, first)) {
+        Some(length) => Ok((first, length)),
+        None => refuse_wildcard(bits, first)
+            .and(length(bits, first))
+            .map(|it| (first, it)),
     }
 }
 
@@ -78,7 +82,7 @@ fn length_or_hop(word: &str, first: IpAddr) -> Result<Option<u8>> {
         return Ok(Some(bits));
     }
     refuse_wildcard(word, first)?;
-    if let Ok(bits) = length(word, first)
+    if let Some(bits) = as_length(word, first)
         && !has_host_bits((first, bits))
     {
         bail!("{word:?} could be a length or a next hop; write {first}/{bits}, or {QUOTE_IT}");
@@ -102,7 +106,7 @@ pub struct Shape<'a> {
 fn following_length(first: IpAddr, rest: &[&str], shape: &Shape<'_>) -> Result<Option<u8>> {
     let mask_or_length = |word: &str| {
         refuse_wildcard(word, first)?;
-        (netmask(word, first).or(length(word.trim_start_matches('/'), first).ok())).with_context(
+        (netmask(word, first).or(as_length(word.trim_start_matches('/'), first))).with_context(
             || {
                 let hint = match word.parse::<IpAddr>() {
                     Ok(last) if last > first => format!("; for a range, write {first}-{last}"),
@@ -132,8 +136,7 @@ pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
     if let Some((first, bits)) = word.split_once('/') {
         return prefix(first, bits).map(Destination::Network);
     }
-    if let Some((first, last)) = (word.split_once(DASHES)).filter(|it| address(it.0.trim()).is_ok())
-    {
+    if let Some((first, last)) = (word.split_once(DASHES)).filter(|it| is_address(it.0.trim())) {
         let next = || fields.split_off_first().copied().unwrap_or("");
         return range(
             first.trim(),
@@ -148,11 +151,7 @@ pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
             *fields = rest;
             return range(word, last);
         }
-        [last, ref rest @ ..]
-            if last
-                .strip_prefix(DASHES)
-                .is_some_and(|it| address(it).is_ok()) =>
-        {
+        [last, ref rest @ ..] if last.strip_prefix(DASHES).is_some_and(is_address) => {
             *fields = rest;
             return range(word, last.trim_start_matches(DASHES));
         }
@@ -177,7 +176,6 @@ pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
 
 /// What an unquoted word is, if that cannot be a next hop.
 pub fn not_a_hop(word: &str) -> Option<&'static str> {
-    let is_address = |word: &str| word.parse::<IpAddr>().is_ok();
     word.split(',').find_map(|member| {
         let is_mask = member.starts_with('2')
             && member
