@@ -28,9 +28,13 @@ fi
 
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
-require clang ld.lld
+require clang ld.lld llvm-objdump
 if [ ! -f "$1/usr/lib/libc.a" ]; then
 	echo "$1/usr/lib/libc.a is missing: the root tree needs its static libraries." >&2
+	exit 2
+fi
+if ! llvm-objdump -f "$1/usr/lib/crt1.o" | grep -q "^architecture: $cpu"; then
+	echo "$1 is not a root tree for $TARGET_ARCH: set TARGET_ARCH." >&2
 	exit 2
 fi
 variable=CARGO_TARGET_$(echo "$triple" | tr a-z- A-Z_)
