@@ -8,23 +8,24 @@ priority() {
 	ps -axH -o pri= -o tdname= | awk -v name="$1" '$2 ~ name { print $1; exit }'
 }
 
-# Real-time loops outrank ordinary kernel threads, as forwarding does.
+# Real-time loops outrank ordinary kernel threads, as forwarding does. A file ends
+# them, since on FreeBSD 14 timeout(1) signals through one of the threads that they starve.
 rebuilds_under_load() {
-	hogs=
 	for cpu in $(cpuset -g | sed 's/.*mask: //; s/,//g; q'); do
-		timeout 60 rtprio 20 cpuset -l "$cpu" sh -c 'while :; do :; done' &
-		hogs="$hogs $!"
+		rtprio 20 cpuset -l "$cpu" sh -c "until [ -f $work/stop ]; do :; done" &
 	done
+	(sleep 60 && : >"$work/stop") &
+	watchdog=$!
 	sleep 1
 	# Not by route(8): the threads of netlink do starve.
 	echo "10.0.0.0/8 198.18.0.2" | inside r rfibctl load - --fib 0
 	for _ in $(seq 50); do
 		[ "$(counter r inet dirty_chunks)" -eq 0 ] || sleep 0.2
 	done
-	prints 0 counter r inet dirty_chunks
+	prints 0 counter r inet dirty_chunks && [ ! -f "$work/stop" ]
 	status=$?
-	# shellcheck disable=SC2086 # a list of processes
-	kill $hogs
+	: >"$work/stop"
+	kill $watchdog
 	return $status
 }
 
