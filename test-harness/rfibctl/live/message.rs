@@ -109,10 +109,18 @@ impl<A: Address> Message<A> {
     pub fn encode(&self, command: u8) -> Vec<u8> {
         let is_host = self.prefix.length() == A::BITS;
         let mask = (!is_host).then(|| Gateway::Ip(A::mask(self.prefix.length()).to_ip()));
+        // Without its interface, a link-local gateway is reachable only from that one's FIB.
+        let zone = match self.gateway {
+            Some(Gateway::Zoned(_, index)) => Some(Gateway::Link(index)),
+            _ => None,
+        };
         let addresses = [
             Some(Gateway::Ip(self.prefix.first().to_ip())),
             self.gateway,
             mask,
+            // RTA_GENMASK
+            None,
+            zone,
         ];
         let mut message = vec![0; HEADER_LEN];
         let mut present = 0u32;
