@@ -137,7 +137,7 @@ for version in 4 6; do
 	full_table $version
 	# Not the networks of the test itself.
 	rfibctl convert "$table" 2>/dev/null | grep -Ev '^(#|0\.0\.0\.0/|::/|192\.0\.|198\.|203\.0\.|2001:db8:)' |
-	    awk -v most=$ROUTES 'NR <= most { print "route", $1, "blackhole;" }' >"$work/static$version"
+	    awk -v most=$ROUTES '{ print "route", $1, "blackhole;" } NR == most { exit }' >"$work/static$version"
 done
 total=$(($(cat "$work/static4" "$work/static6" | wc -l)))
 echo "# $total routes"
