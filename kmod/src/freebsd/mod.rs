@@ -69,8 +69,9 @@ unsafe impl Kernel for FreeBsd {
             MODULE.epoch_ended();
         }
 
+        let context = &raw mut CONTEXT;
         // SAFETY: only one call is outstanding, and unloading drains it.
-        unsafe { sys::epoch_call(epoch::network(), Some(ended), &raw mut CONTEXT) }
+        unsafe { sys::epoch_call(epoch::network(), Some(ended), context) }
     }
 
     unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {

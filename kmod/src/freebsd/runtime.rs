@@ -17,8 +17,9 @@ unsafe impl GlobalAlloc for Malloc {
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, _: Layout) {
+        let kind = &raw mut sys::M_RFIB;
         // SAFETY: the memory came from `alloc`, under this type.
-        unsafe { sys::free(memory.cast(), (&raw mut sys::M_RFIB).cast()) }
+        unsafe { sys::free(memory.cast(), kind.cast()) }
     }
 }
 
