@@ -66,10 +66,12 @@ routes_by() {
 	    '$4 == v4 || $4 == v6 { routes += $NF } END { print routes + 0 }'
 }
 
-# has_routes HOST ROUTES: a stock algorithm adds a reference of its own in each family.
+# has_routes HOST ROUTES: for a stock algorithm the framework adds a reference in each
+# family, which under fib_dxr can outlast the last route.
 has_routes() {
-	count=$(routes_by "$1")
-	[ "$count" -ge "$2" ] && [ "$count" -le $(($2 ? $2 + 2 : 0)) ]
+	count=$(routes_by "$1") spare=2
+	[ "$algorithm" != rfib_dxr ] || spare=0
+	[ "$count" -ge "$2" ] && [ "$count" -le $(($2 + spare)) ]
 }
 
 # converges HOST ROUTES COMMAND...: and adds the seconds that took to $times.
