@@ -30,6 +30,10 @@ mod pass;
 mod slot;
 mod snapshot;
 mod stats;
+#[allow(
+    dead_code,
+    reason = "it offers more than any one set of structures needs"
+)]
 mod structure;
 mod table;
 mod trial;
@@ -44,7 +48,7 @@ pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{Disguises, Geometry, Line, Width};
 pub use lookup::LookupFn;
 pub(crate) use slot::{LINE_WORDS, Slot};
-pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};
+pub(crate) use structure::*;
 pub use table::Table;
 pub(crate) use view::View;
 pub use worker::{Progress, Worker};

@@ -1,5 +1,10 @@
 //! What several structures are made of.
 
+#![allow(
+    dead_code,
+    reason = "it offers more than any one set of structures needs"
+)]
+
 pub(crate) mod hash;
 pub(crate) mod prefix_table;
 pub(crate) mod range_list;
