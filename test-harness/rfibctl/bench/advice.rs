@@ -109,7 +109,7 @@ pub fn advice(timings: &[Timing], fib: Option<u32>) -> Vec<String> {
         Some(match chosen.score() > 1.0 {
             true => format!(
                 "IPv{family}: choose {name}, which takes {size}.\n  \
-                 Against the radix tree: {gains}.\n  \
+                 Speed against the radix tree: {gains}.\n  \
                  On FreeBSD: {}",
                 command(name, family, fib)
             ),

@@ -293,7 +293,7 @@ fn the_advice_is_the_smallest_of_the_fastest() {
     assert_eq!(
         advice(&all.into_iter().flatten().collect::<Vec<_>>(), Some(2)).join("\n"),
         "IPv4: choose rfib_small+ortc, which takes 2.5 MB.\n  \
-         Against the radix tree: 50.0 times on scattered traffic, 30.0 times on hot traffic.\n  \
+         Speed against the radix tree: 50.0 times on scattered traffic, 30.0 times on hot traffic.\n  \
          On FreeBSD: rfibctl algo small --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1\n\
          IPv6: stay with the radix tree.\n  \
          Against it, the best was rfib_slow, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic."
