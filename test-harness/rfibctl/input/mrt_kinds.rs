@@ -35,7 +35,7 @@ fn word(bytes: &[u8], at: usize) -> Option<u16> {
 pub fn begins_file(head: &[u8]) -> bool {
     matches!(head, [_, _, _, _, 0, 5..=13 | 16 | 17 | 32 | 33 | 48 | 49, 0, _, 0, ..])
         // Text in UTF-16 can have a tab or a line end there.
-        && !matches!(head, [0 | 0xfe | 0xff, _, 0, ..] | [_, _, _, _, _, 9 | 10 | 13, 0, 9 | 10 | 13.., ..])
+        && !matches!(head, [0, 1..=255, 0, 1..=255, ..] | [0xfe, 0xff, 0, 1..=255, ..])
 }
 
 /// What the address family and subsequent family at `at` stand for, unless that is IP unicast.

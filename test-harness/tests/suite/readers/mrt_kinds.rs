@@ -74,3 +74,12 @@ fn unicast_routes_are_never_left_out() {
     convert([dump(), record(99, 1, &[0; 40])].concat(), "--partial")
         .refused_for("record 3: it is of a kind");
 }
+
+#[test]
+fn a_dump_is_known_whatever_its_time() {
+    for time in [0, 1, u32::MAX] {
+        let mut dump = dump();
+        dump[..4].copy_from_slice(&time.to_be_bytes());
+        assert_eq!(convert(dump, "").fine(), TABLE);
+    }
+}
