@@ -12,48 +12,77 @@ struct Foreign {
     signs: &'static [&'static str],
 }
 
-const FOREIGN: [Foreign; 13] = [
-    Foreign {
-        name: "OpenBGPD's `bgpctl show` output",
-        advice: "run `netstat -rn`, or put `dump table-v2 \"rib.mrt\"` in bgpd.conf for an MRT file",
-        signs: &[
-            "flags: * = ",
-            "flags: B = ",
-            "flags destination",
-            "flags ovs ",
-            "flags vs ",
-            "flags prio ",
-            "origin validation state:",
-        ],
-    },
-    Foreign {
-        name: "a `show ip bgp` table from Cisco or FRR",
-        advice: "on FRR, run `vtysh -c 'show ip route'`; else let it peer with BIRD and run `birdc show route`",
-        signs: &[
-            "BGP table version is",
-            "Status codes:",
-            "Network Next Hop Metric",
-            "BGP routing table entry for",
-        ],
-    },
+const BGPCTL: Foreign = Foreign {
+    name: "OpenBGPD's `bgpctl show` output",
+    advice: "run `netstat -rn`, or put `dump table-v2 \"rib.mrt\"` in bgpd.conf for an MRT file",
+    signs: &[
+        "flags: * = ",
+        "flags: B = ",
+        "flags destination",
+        "flags ovs ",
+        "flags vs ",
+        "flags prio ",
+        "origin validation state:",
+    ],
+};
+
+const SHOW_IP_BGP: Foreign = Foreign {
+    name: "a `show ip bgp` table from Cisco or FRR",
+    advice: "on FRR, run `vtysh -c 'show ip route'`; else let it peer with BIRD and run `birdc show route`",
+    signs: &[
+        "BGP table version is",
+        "Status codes:",
+        "Network Next Hop Metric",
+        "BGP routing table entry for",
+    ],
+};
+
+const CISCO: Foreign = Foreign {
+    name: "Cisco's `show ip route` output, or a look-alike's",
+    advice: FROM_A_ROUTER,
+    signs: &[
+        "Codes: L - local",
+        "Codes: C - connected",
+        "Codes: C - Connected",
+        "Gateway of last resort",
+        "IPv6 Routing Table - ",
+        "IP Route Table for VRF",
+        "Prefix Next Hop Interface",
+    ],
+};
+
+const JUNOS: Foreign = Foreign {
+    name: "Juniper's Junos `show route` output",
+    advice: FROM_A_ROUTER,
+    signs: &[
+        "inet.0: ",
+        "inet6.0: ",
+        "+ = Active Route",
+        "Routing table: default.inet",
+        "<rpc-reply",
+    ],
+};
+
+const LINUX_NETSTAT: Foreign = Foreign {
+    name: "the output of Linux's `netstat -r` or `route`",
+    advice: "run `ip route`, and `ip -6 route`",
+    signs: &[
+        "Kernel IP routing table",
+        "Kernel IPv6 routing table",
+        "Destination Gateway Genmask",
+        "Iface Destination Gateway",
+    ],
+};
+
+const FOREIGN: &[Foreign] = &[
+    BGPCTL,
+    SHOW_IP_BGP,
     Foreign {
         name: "the detail of one route from Cisco or FRR",
         advice: "on FRR, run `vtysh -c 'show ip route'` without a prefix",
         signs: &["Routing entry for "],
     },
-    Foreign {
-        name: "Cisco's `show ip route` output, or a look-alike's",
-        advice: FROM_A_ROUTER,
-        signs: &[
-            "Codes: L - local",
-            "Codes: C - connected",
-            "Codes: C - Connected",
-            "Gateway of last resort",
-            "IPv6 Routing Table - ",
-            "IP Route Table for VRF",
-            "Prefix Next Hop Interface",
-        ],
-    },
+    CISCO,
     Foreign {
         name: "a Cisco or FRR configuration, or a script of ip(8) commands",
         advice: "apply it, and run `vtysh -c 'show ip route'` or `ip route`",
@@ -70,17 +99,7 @@ const FOREIGN: [Foreign; 13] = [
         advice: "apply it, and run `netstat -rn`",
         signs: &["route add "],
     },
-    Foreign {
-        name: "Juniper's Junos `show route` output",
-        advice: FROM_A_ROUTER,
-        signs: &[
-            "inet.0: ",
-            "inet6.0: ",
-            "+ = Active Route",
-            "Routing table: default.inet",
-            "<rpc-reply",
-        ],
-    },
+    JUNOS,
     Foreign {
         name: "MikroTik's RouterOS output",
         advice: FROM_A_ROUTER,
@@ -101,16 +120,7 @@ const FOREIGN: [Foreign; 13] = [
         advice: "run `netstat -rn --libxo json`, or `netstat -rn`",
         signs: &["<div class=\"line\">"],
     },
-    Foreign {
-        name: "the output of Linux's `netstat -r` or `route`",
-        advice: "run `ip route`, and `ip -6 route`",
-        signs: &[
-            "Kernel IP routing table",
-            "Kernel IPv6 routing table",
-            "Destination Gateway Genmask",
-            "Iface Destination Gateway",
-        ],
-    },
+    LINUX_NETSTAT,
     Foreign {
         name: "the output of Windows's `route print`",
         advice: "in PowerShell, run `Get-NetRoute | Select DestinationPrefix,NextHop | Export-Csv routes.csv`",
@@ -128,25 +138,21 @@ const FOREIGN: [Foreign; 13] = [
     },
 ];
 
-fn named(name: &str) -> Option<&'static Foreign> {
-    FOREIGN.iter().find(|it| it.name.starts_with(name))
-}
-
-/// The same for rows that have lost their heading.
+/// For rows that have lost their heading.
 fn by_row(words: &[&str]) -> Option<&'static Foreign> {
-    named(match *words {
-        [prefix, source, ..] if words::is_prefix(prefix) && source.starts_with("*[") => "Juniper",
-        [prefix, "is", "variably" | "subnetted,", ..] if words::is_prefix(prefix) => "Cisco's",
+    Some(match *words {
+        [prefix, source, ..] if words::is_prefix(prefix) && source.starts_with("*[") => &JUNOS,
+        [prefix, "is", "variably" | "subnetted,", ..] if words::is_prefix(prefix) => &CISCO,
         [flags, second, .., "i" | "e" | "?"] if flags.starts_with('*') => {
             match words::is_like_address(second) {
-                true => "a `show ip bgp`",
-                false => "OpenBGPD",
+                true => &SHOW_IP_BGP,
+                false => &BGPCTL,
             }
         }
         [_, _, mask, flags, _, _, _, _]
             if words::is_like_address(mask) && flags.starts_with('U') =>
         {
-            "the output of Linux"
+            &LINUX_NETSTAT
         }
         _ => return None,
     })
@@ -168,7 +174,7 @@ impl Foreign {
 }
 
 pub fn cisco_refusal() -> String {
-    named("Cisco's").map(Foreign::refusal).unwrap_or_default()
+    CISCO.refusal()
 }
 
 /// Why a text with this line is refused, if it is of one of these formats.

@@ -51,12 +51,12 @@ pub struct Selection {
 }
 
 /// Adds a path to a route that is being read.
-pub fn add_path(members: &mut Vec<Member>, member: Member) -> Result<()> {
+pub fn add_path<P>(paths: &mut Vec<P>, path: P) -> Result<()> {
     ensure!(
-        members.len() < MOST_PATHS,
+        paths.len() < MOST_PATHS,
         "a route has more paths than the limit of {MOST_PATHS}"
     );
-    members.push(member);
+    paths.push(path);
     Ok(())
 }
 

@@ -2,12 +2,12 @@
 
 use super::{ONE_TABLE, Path};
 use crate::input::oddity;
-use crate::input::selection::{MOST_PATHS, OneTable};
+use crate::input::selection::{OneTable, add_path};
 use crate::input::session::Listing;
 use crate::input::sink::Sink;
 use crate::input::words::{self, Network};
 use crate::next_hop::{BLACKHOLE, REJECT, gateway_name};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 /// In the FIB, queued, rejected, backup, trapped, or failed to offload.
 const STATES: [char; 6] = ['*', 'q', 'r', 'b', 't', 'o'];
@@ -107,14 +107,12 @@ impl Frr {
         }
     }
 
-    fn add_path(&mut self, fields: &[&str], state: Option<char>) -> Result<()> {
+    fn take_next_hop(&mut self, fields: &[&str], state: Option<char>) -> Result<()> {
         let listed = (self.listed.as_mut()).context("this next hop's route is missing")?;
-        if let Some(paths) = &mut listed.paths {
-            ensure!(
-                paths.len() < MOST_PATHS,
-                "a route has more paths than the limit of {MOST_PATHS}"
-            );
-            paths.extend(path(fields, state)?);
+        if let Some(paths) = &mut listed.paths
+            && let Some(path) = path(fields, state)?
+        {
+            add_path(paths, path)?;
         }
         Ok(())
     }
@@ -141,7 +139,7 @@ impl Frr {
             (true, _) => listed.paths = Some(Vec::new()),
             (false, _) => {}
         }
-        self.add_path(&fields[at..], marks.state)?;
+        self.take_next_hop(&fields[at..], marks.state)?;
         Ok(true)
     }
 }
@@ -156,7 +154,7 @@ impl Listing for Frr {
         let (state, rest) = state(line);
         let fields = fields(rest);
         if is_next_hop(&fields) {
-            self.add_path(&fields, state)?;
+            self.take_next_hop(&fields, state)?;
             return Ok(true);
         }
         if let Some((_, table)) = line.strip_suffix(':').and_then(|it| it.split_once("VRF ")) {

@@ -1,11 +1,11 @@
 //! The text: `[TYPE] DESTINATION KEYWORD VALUE...`, and `nexthop` before each path of several.
 
 use super::{Hop, Kernel, Route, route_type};
-use crate::input::selection::MOST_PATHS;
+use crate::input::selection::add_path;
 use crate::input::session::Listing;
 use crate::input::sink::Sink;
 use crate::input::words;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 /// The words that can come first after a destination, each with a value.
 const OPENERS: [&str; 11] = [
@@ -44,11 +44,7 @@ fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
                 .with_context(|| format!("`{keyword}` lacks its value"))
         };
         if keyword == "nexthop" {
-            ensure!(
-                route.hops.len() <= MOST_PATHS,
-                "a route has more paths than the limit of {MOST_PATHS}"
-            );
-            route.hops.push(Hop::default());
+            add_path(&mut route.hops, Hop::default())?;
         }
         let hop = route
             .hops
