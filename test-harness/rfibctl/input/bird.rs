@@ -1,6 +1,7 @@
 //! BIRD's `show route`, with or without `all`, of versions 1 to 3.
 
 use super::oddity;
+use super::prompt::is_prompt;
 use super::selection::{OneTable, Standing, add_path};
 use super::session::{self, Listing};
 use super::sink::Sink;
@@ -42,6 +43,15 @@ impl<'a> Heading<'a> {
             destination,
             mark: after.chars().next().filter(|&it| it != '('),
         })
+    }
+
+    /// Whether something other than a VPN's distinguisher stands before an IP route.
+    fn has_stray_start(&self) -> bool {
+        match self.destination[..] {
+            [_, "from", _] => false,
+            [.., before, last] => words::is_prefix(last) && !before.contains(':'),
+            _ => false,
+        }
     }
 }
 
@@ -92,7 +102,7 @@ fn is_attribute(line: &str) -> bool {
         || line.split_whitespace().all(words::is_address)
         || (!words::is_like_address(first)
             && (line.contains(": ") || line.ends_with(':'))
-            && !session::is_prompt(line))
+            && !is_prompt(line))
 }
 
 /// A destination whose routes are being listed.
@@ -160,7 +170,14 @@ impl Listing for Bird {
 
     fn take_line(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<bool> {
         let line = without_reply_code(line);
-        if let Some(heading) = Heading::parse(line).filter(|_| !session::is_prompt(line)) {
+        if let Some(heading) = Heading::parse(line).filter(|_| !is_prompt(line)) {
+            if heading.has_stray_start() {
+                return Ok(false);
+            }
+            let rest = line.split_once(']').map_or("", |it| it.1);
+            session::check_rest(rest.split_whitespace(), |word| {
+                KINDS.contains(&word) || words::is_prefix(word)
+            })?;
             self.take_heading(&heading, sink)?;
             return Ok(true);
         }

@@ -1,9 +1,9 @@
 //! Telling a text's format by the first line that only one format can have.
 
-use super::session::{self, is_prompt};
+use super::prompt::{is_prompt, without_remark};
 use super::sink::Sink;
 use super::source::Source;
-use super::{bgpdump, bird, foreign, frr, iproute, json, lines, netstat, plain};
+use super::{bgpdump, bird, foreign, frr, iproute, json, lines, netstat, plain, session};
 use anyhow::{Result, bail, ensure};
 
 /// Reads one format.
@@ -17,7 +17,7 @@ fn without_comment(line: &str) -> &str {
         .min();
     match start.map(|at| &line[..at]) {
         Some(route) if plain::recognises(route) => route,
-        _ => line,
+        _ => without_remark(line),
     }
 }
 

@@ -132,6 +132,16 @@ const FOREIGN: &[Foreign] = &[
         ],
     },
     Foreign {
+        name: "the output of Solaris's `netstat -r`",
+        advice: "run `netstat -rnv`, and reduce the routes to lines of `ADDRESS NETMASK NEXTHOP`",
+        signs: &["Routing Table: IPv"],
+    },
+    Foreign {
+        name: "FreeBSD's list of next hops, or one route from `route get`",
+        advice: "run `netstat -rn`",
+        signs: &["Nexthop data", "Nexthop groups data", "route to: "],
+    },
+    Foreign {
         name: "bgpdump's long form",
         advice: "give the MRT file itself, or run `bgpdump -m`",
         signs: &["TYPE: TABLE_DUMP", "TYPE: BGP4MP"],

@@ -4,7 +4,7 @@ use super::lines::Lines;
 use super::selection::OneTable;
 use super::sink::Sink;
 use super::source::{CutShort, Source, read_error};
-use super::{frr, iproute, netstat, oddity, session, words};
+use super::{frr, iproute, netstat, oddity, prompt, words};
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
@@ -196,12 +196,13 @@ fn find_document(stream: &mut impl BufRead, sink: &mut Sink<'_>) -> Result<Optio
             stream.consume(blank);
         } else if !lines.advance(stream)? {
             return Ok(None);
+        } else if prompt::is_prompt(&lines.text()) {
+            sink.take_prompt(&lines.text())?;
         } else if let line = lines.text()
             && !line.is_empty()
-            && !session::is_prompt(&line)
         {
             ensure!(
-                !session::could_be_route(&line) && !line.contains(['{', '}', '"']),
+                !prompt::could_be_route(&line) && !line.contains(['{', '}', '"']),
                 "there is text outside the JSON: {:?}",
                 line.chars().take(60).collect::<String>()
             );

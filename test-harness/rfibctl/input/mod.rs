@@ -16,6 +16,7 @@ mod mrt_kinds;
 mod netstat;
 mod oddity;
 mod plain;
+mod prompt;
 mod selection;
 mod session;
 mod sink;

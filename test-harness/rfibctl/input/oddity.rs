@@ -66,6 +66,14 @@ pub const FULL_COLUMN: Oddity = Oddity(
     "route has an address that fills its column, and may be cut; `netstat -rnW` gives it whole",
     "routes have an address that fills its column, and may be cut; `netstat -rnW` gives it whole",
 );
+pub const TIED: Oddity = Oddity(
+    "IPv6 route has the metric of an earlier one, and was left out; Linux may use both",
+    "IPv6 routes have the metric of an earlier one, and were left out; Linux may use both",
+);
+pub const UNENDED: Oddity = Oddity(
+    "line has no end, so its last word may be cut",
+    "lines have no end, so their last words may be cut",
+);
 pub const NO_NEXT_HOP: Oddity = Oddity(
     "path has no next hop, and got the word `unknown`",
     "paths have no next hop, and got the word `unknown`",

@@ -1,8 +1,8 @@
 //! Turning the routes that a system lists into the one that it uses for each destination.
 
-use super::oddity;
 use super::sink::Sink;
 use super::words::{self, Network};
+use super::{oddity, prompt};
 use crate::next_hop::{self, Member};
 use anyhow::{Result, ensure};
 use std::collections::HashMap;
@@ -48,6 +48,9 @@ pub struct Selection {
     best: Option<Best>,
     /// A listing that was sorted or joined may come back to a destination.
     ranks: HashMap<Network, u64>,
+    /// What the last command in a pasted session asked for.
+    table: String,
+    tables: OneTable,
 }
 
 /// Adds a path to a route that is being read.
@@ -61,6 +64,16 @@ pub fn add_path<P>(paths: &mut Vec<P>, path: P) -> Result<()> {
 }
 
 impl Sink<'_> {
+    /// A command that lists routes begins anew: its routes are no further paths of earlier ones.
+    pub fn take_prompt(&mut self, line: &str) -> Result<()> {
+        if let Some(table) = prompt::listed_table(line) {
+            self.end_destination()?;
+            self.selection.ranks = HashMap::new();
+            self.selection.table = table;
+        }
+        Ok(())
+    }
+
     pub fn offer(
         &mut self,
         network: Network,
@@ -73,6 +86,8 @@ impl Sink<'_> {
             self.count(oddity::ZONED, 1);
             return Ok(());
         }
+        let Selection { table, tables, .. } = &mut self.selection;
+        tables.check(network, table, "one command for each family")?;
         self.count(oddity::HOST_BITS, words::has_host_bits(network).into());
         let network = words::without_host_bits(network);
         let Some(best) = (self.selection.best.as_mut()).filter(|it| it.network == network) else {
@@ -104,6 +119,9 @@ impl Sink<'_> {
                 let is_new = |path: &Member| best.members.iter().all(|it| it.0 != path.0);
                 let new: Vec<Member> = members.into_iter().filter(is_new).collect();
                 best.members.extend(new);
+            }
+            Standing::Metric(_) if standing == best.standing && network.0.is_ipv6() => {
+                self.count(oddity::TIED, 1);
             }
             _ => {}
         }
@@ -140,9 +158,15 @@ pub struct OneTable([Option<String>; 2]);
 impl OneTable {
     pub fn check(&mut self, network: Network, table: &str, advice: &str) -> Result<()> {
         let first = self.0[usize::from(network.0.is_ipv6())].get_or_insert_with(|| table.into());
+        let shown = |name: &str| match name {
+            "" => "the usual one".into(),
+            _ => format!("{name:?}"),
+        };
         ensure!(
             first == table,
-            "a second table, {table:?}, follows {first:?}; give one at a time, with {advice}"
+            "a second table, {}, follows {}; give one at a time, with {advice}",
+            shown(table),
+            shown(first)
         );
         Ok(())
     }

@@ -1,34 +1,10 @@
 //! A program's output as people paste it: between prompts, banners and comments.
 
+use super::prompt::{could_be_route, is_prompt, without_remark};
 use super::sink::Sink;
 use super::source::{CutShort, Source};
 use super::{lines, oddity, words};
 use anyhow::{Result, anyhow};
-
-/// A prompt is short, and a command follows it.
-const MOST_PROMPT_WORDS: usize = 4;
-
-/// Whether a line is a shell's or a router's prompt, a command, a comment or a fence.
-pub fn is_prompt(line: &str) -> bool {
-    let ends_prompt = |word: &str| {
-        // Before `>`, one letter is one of FRR's codes.
-        let is_router = word.find(['#', '>']).is_some_and(|at| {
-            at > 1 && word[..at].ends_with(|it: char| it.is_alphanumeric() || it == ')')
-        });
-        let after_user = word.split_once('@').map_or("", |it| it.1);
-        word.ends_with(['#', '$', '%'])
-            || (word.len() > 2 && word.ends_with('>') && !word.starts_with('<'))
-            || (is_router && line.starts_with(word) && !word.contains('<'))
-            || after_user.contains([':', '$', '#', ']'])
-    };
-    let mut start = line.split_whitespace().take(MOST_PROMPT_WORDS);
-    let first = start.clone().next().unwrap_or("");
-    !words::is_like_address(first)
-        && !["default", "Destination"].contains(&first)
-        && (line.starts_with(['#', '$', '%', '➜', '❯', '`'])
-            || ["--", "~~~", ">", "netstat", "birdc", "vtysh", "show"].contains(&first)
-            || start.any(ends_prompt))
-}
 
 /// A reader of one program's output.
 pub trait Listing {
@@ -42,12 +18,27 @@ pub trait Listing {
     fn end_output(&mut self, sink: &mut Sink<'_>) -> Result<()>;
 }
 
-/// Whether passing over this line could lose a route.
-pub fn could_be_route(line: &str) -> bool {
-    let first = line.split_whitespace().next().unwrap_or("");
-    first == "default"
-        || words::is_like_address(first)
-        || line.split_whitespace().any(words::is_prefix)
+/// The error for a word that can only be part of a second route on its line.
+pub fn joined(word: &str) -> anyhow::Error {
+    anyhow!("{word:?} does not belong to this route; have two lines been joined?")
+}
+
+/// Refuses what follows a whole route on its line, if that has the sign of another.
+pub fn check_rest<'a>(
+    mut rest: impl Iterator<Item = &'a str>,
+    is_sign: impl Fn(&str) -> bool,
+) -> Result<()> {
+    (rest.find(|word| is_sign(word))).map_or(Ok(()), |word| Err(joined(word)))
+}
+
+/// Whether a line's last word is one whose beginning would be read as another value.
+fn ends_in_value(line: &str) -> bool {
+    let mut words = line.split_whitespace().rev();
+    words.next().is_some_and(words::is_like_address)
+        || matches!(
+            words.next(),
+            Some("dev" | "on" | "connected," | "weight" | "metric")
+        )
 }
 
 /// Within the output every line must be understood. Around it, only those that could be routes.
@@ -58,11 +49,13 @@ pub fn read<L: Listing + Default>(source: &mut Source, sink: &mut Sink<'_>) -> R
             true => error,
             false => error.context(CutShort),
         };
-        if listing.take_line(line, sink)? {
+        if listing.take_line(without_remark(line), sink)? {
             within = true;
+            sink.count(oddity::UNENDED, (!ended && ends_in_value(line)).into());
         } else if is_prompt(line) {
             within = false;
             listing.end_output(sink)?;
+            sink.take_prompt(line)?;
         } else if within || could_be_route(line) {
             return Err(cut_short(anyhow!("expected {}", L::EXPECTED)));
         } else {

@@ -58,6 +58,11 @@ pub fn is_prefix(word: &str) -> bool {
     (word.split_once('/')).is_some_and(|it| is_address(it.0))
 }
 
+/// Whether a word is a whole address or prefix, or `default`.
+pub fn is_destination(word: &str) -> bool {
+    word == "default" || is_address(word) || is_prefix(word)
+}
+
 /// Whether a word is an address or a prefix, even a shortened or mistyped one.
 pub fn is_like_address(word: &str) -> bool {
     let first = word.split(['/', '%']).next().unwrap_or(word);

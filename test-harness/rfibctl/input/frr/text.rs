@@ -3,7 +3,7 @@
 use super::{ONE_TABLE, Path};
 use crate::input::oddity;
 use crate::input::selection::{OneTable, add_path};
-use crate::input::session::Listing;
+use crate::input::session::{self, Listing};
 use crate::input::sink::Sink;
 use crate::input::words::{self, Network};
 use crate::next_hop::{BLACKHOLE, REJECT, gateway_name};
@@ -108,6 +108,9 @@ impl Frr {
     }
 
     fn take_next_hop(&mut self, fields: &[&str], state: Option<char>) -> Result<()> {
+        session::check_rest(fields[1..].iter().copied(), |word| {
+            ["via", "is"].contains(&word) || words::is_prefix(word)
+        })?;
         let listed = (self.listed.as_mut()).context("this next hop's route is missing")?;
         if let Some(paths) = &mut listed.paths
             && let Some(path) = path(fields, state)?

@@ -114,8 +114,9 @@ impl Route {
                 let members: Vec<Member> = alive.filter_map(Hop::member).collect();
                 if members.is_empty() {
                     bail!(
-                        "the route to {} shows no next hop; if it has only an `nhid`, \
-                         set the sysctl net.ipv4.nexthop_compat_mode to 1",
+                        "the route to {} shows no next hop; list the routes without a filter, \
+                         or, if it has only an `nhid`, set the \
+                         sysctl net.ipv4.nexthop_compat_mode to 1",
                         self.destination
                     );
                 }

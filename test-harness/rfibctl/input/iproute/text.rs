@@ -2,10 +2,10 @@
 
 use super::{Hop, Kernel, Route, route_type};
 use crate::input::selection::add_path;
-use crate::input::session::Listing;
+use crate::input::session::{self, Listing};
 use crate::input::sink::Sink;
 use crate::input::words;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 /// The words that can come first after a destination, each with a value.
 const OPENERS: [&str; 11] = [
@@ -53,6 +53,8 @@ fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
         in_tunnel = keyword == "encap" || (in_tunnel && !["via", "dev"].contains(&keyword));
         match keyword {
             _ if in_tunnel => {}
+            "via" if hop.gateway.is_some() => return Err(session::joined(keyword)),
+            "dev" if hop.device.is_some() => return Err(session::joined(keyword)),
             "via" => {
                 let word = value()?;
                 hop.names_family = ["inet", "inet6"].contains(&word);
@@ -69,6 +71,7 @@ fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
             "from" | "tos" => route.is_conditional = !["all", "default"].contains(&value()?),
             // Their values are names of the user's choice.
             "proto" | "scope" | "realm" | "realms" | "congctl" => drop(value()?),
+            _ if words::is_destination(keyword) => return Err(session::joined(keyword)),
             _ => {}
         }
     }
@@ -84,7 +87,17 @@ pub struct IpRoute {
 
 impl IpRoute {
     fn end_route(&mut self, sink: &mut Sink<'_>) -> Result<()> {
-        (self.route.take()).map_or(Ok(()), |route| self.kernel.take(route, sink))
+        let Some(route) = self.route.take() else {
+            return Ok(());
+        };
+        let mut paths = route.hops.iter().skip(1).map(|it| it.weight.is_some());
+        let first = paths.next();
+        ensure!(
+            paths.all(|has_weight| Some(has_weight) == first),
+            "a path of the route to {} lacks its weight; is its line cut?",
+            route.destination
+        );
+        self.kernel.take(route, sink)
     }
 }
 
@@ -93,9 +106,11 @@ impl Listing for IpRoute {
 
     fn take_line(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<bool> {
         let words: Vec<&str> = line.split_whitespace().collect();
-        if words.first() == Some(&"nexthop") {
-            let route = self.route.as_mut();
-            amend(route.context("this next hop's route is missing")?, &words)?;
+        // `nh_info` only repeats the next hop, but `ip -o` lets a group's paths follow on its line.
+        if let ["nexthop" | "nh_info", ..] = words[..] {
+            let route = (self.route.as_mut()).context("this next hop's route is missing")?;
+            let paths = words.iter().position(|&it| it == "nexthop");
+            amend(route, &words[paths.unwrap_or(words.len())..])?;
             return Ok(true);
         }
         let Some((kind, destination, rest)) = beginning(&words) else {

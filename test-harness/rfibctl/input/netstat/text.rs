@@ -3,7 +3,7 @@
 use super::{Families, Row, Section, is_cut, is_ipv6_section};
 use crate::input::session::{self, Listing};
 use crate::input::sink::Sink;
-use crate::input::{oddity, words};
+use crate::input::{oddity, prompt, words};
 use anyhow::{Result, ensure};
 
 /// Of an address. Without `-n` or `-W`, netstat cuts what is wider.
@@ -63,6 +63,7 @@ impl Netstat {
     }
 
     fn take_row(&mut self, words: &[&str], sink: &mut Sink<'_>) -> Result<()> {
+        session::check_rest(words[3..].iter().copied(), words::is_destination)?;
         // What is left of an IPv6 address may be another one.
         let may_be_cut = |word: &str| {
             self.is_narrow
@@ -107,7 +108,7 @@ impl Listing for Netstat {
                 line.find("Gateway") == Some(NARROW_COLUMN + 1) && !line.contains("Mtu");
         } else if is_row(&words) && has_destination(&words) && !self.is_foreign {
             self.take_row(&words, sink)?;
-        } else if session::is_prompt(line) {
+        } else if prompt::is_prompt(line) {
             return Ok(false);
         } else if let Some(name) = line.strip_suffix(':')
             && name.starts_with(char::is_uppercase)

@@ -8,7 +8,7 @@ mod header;
 use super::sink::Sink;
 use super::source::Source;
 use super::words::{self, Network};
-use super::{Role, lines, oddity, session};
+use super::{Role, lines, oddity, prompt};
 use crate::next_hop::PRESENT;
 use crate::routes::{HopNumber, NO_ROUTE};
 use anyhow::{Result, bail, ensure};
@@ -76,7 +76,7 @@ impl Table {
         if self.lines == 0 && self.headings < MOST_HEADINGS && header::is_heading(line) {
             self.headings += 1;
             self.first_heading.get_or_insert_with(|| line.into());
-            if let Some(header) = Header::parse(line).filter(|_| !session::is_prompt(line)) {
+            if let Some(header) = Header::parse(line).filter(|_| !prompt::is_prompt(line)) {
                 self.header = header;
             }
             return Ok(());

@@ -46,7 +46,10 @@ fn bird_gives_its_selected_routes() {
     let coded = BIRD
         .replace("BIRD", "0001 BIRD")
         .replace("Table", "1007-Table");
-    let others = format!("{BIRD}Table roa4:\n9.0.0.0/8-24 AS64500  [rpki 10:01:02.003] * (100)\n");
+    let others = format!(
+        "{BIRD}Table roa4:\n9.0.0.0/8-24 AS64500  [rpki 10:01:02.003] * (100)\n\
+        Table vpn4:\n64500:1 9.0.0.0/8 unicast [b 10:01] * (100)\n\tvia ::1 on eth0\n"
+    );
     let session = format!(
         "bird> show route\n{}bird> ",
         BIRD.replace("BIRD 2.0.12 ready.\n", "")
@@ -70,7 +73,7 @@ fn bird_gives_its_selected_routes() {
             &BIRD.replace("] * (240)", "] (240)"),
             "1 prefix has no selected"
         )
-        .contains("eth0\n:")
+        .contains("198.18.0.0/24")
     );
     convert(
         format!("{BIRD}Table vrf4:\n9.0.0.0/8 blackhole [s 10:01] * (200)\n"),
@@ -217,6 +220,28 @@ fn ip_route_gives_the_routes_that_linux_uses() {
 }
 
 #[test]
+fn ip_route_shows_next_hop_objects_in_detail() {
+    let text = "unicast 1.0.0.0/8 nhid 1 via 198.18.0.1 dev em0 proto boot scope global\n\
+        \tnh_info id 1 via 198.18.0.1 dev em0 scope link proto unspec\n\
+        unicast 2.0.0.0/8 nhid 3 proto boot scope global\n\
+        \tnh_info id 3 group 1,2/2,6 scope global proto unspec\n\
+        \tnexthop via 198.18.0.1 dev em0 weight 2\n\
+        \tnexthop via 198.18.0.2 dev em0 weight 6\n";
+    for text in [text, &text.replace("\n\tnexthop", " \\\tnexthop")] {
+        reads_as(
+            text,
+            "1.0.0.0/8 198.18.0.1\n2.0.0.0/8 198.18.0.1*1,198.18.0.2*3\n",
+        );
+    }
+}
+
+#[test]
+fn ipv6_routes_of_one_metric_are_pointed_out() {
+    let text = "2000::/3 via ::1 dev em0 metric 1024\n2000::/3 via ::2 dev em0 metric 1024\n";
+    assert_eq!(warns(text, "Linux may use both"), "2000::/3 ::1\n");
+}
+
+#[test]
 fn other_formats_are_refused_by_name() {
     for (text, name, advice) in [
         (
@@ -270,6 +295,9 @@ fn other_formats_are_refused_by_name() {
             "Linux",
             "ip route",
         ),
+        ("Routing Table: IPv4\n", "Solaris", "netstat -rnv"),
+        ("Nexthop data\n\nInternet:\n", "next hops", "netstat -rn"),
+        ("   route to: 198.18.0.1\n", "route get", "netstat -rn"),
         (
             "[{\"prefix\": \"10.0.0.0/8\"}]",
             "unknown shape",

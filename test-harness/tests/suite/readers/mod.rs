@@ -4,6 +4,7 @@ mod daemons;
 mod endless;
 mod mrt_kinds;
 mod netstat;
+mod pasted;
 mod plain;
 
 use crate::common::cli::{Outcome, Shell, gzip};
