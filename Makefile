@@ -28,7 +28,7 @@ valgrind:
 	    --config 'target."cfg(all())".runner="valgrind -q --error-exitcode=1 --fair-sched=yes"' \
 	    -- readers_race every_allocation each_instruction_set
 
-# Needs cargo-fuzz and a nightly compiler. All targets run at once.
+# Needs cargo-fuzz. SECONDS is for each target.
 fuzz:
 	sh test-harness/tests/fuzz/run.sh $(SECONDS)
 

@@ -2,28 +2,48 @@
 
 use rfibctl::input::{Limits, Reader, Role};
 
-/// Reads `head` and `data` as a table, and then as its updates. What is accepted
-/// must print as a plain table that reads back the same.
-pub fn read_table(head: &[u8], data: &[u8]) {
+fn reader(partial: bool) -> Reader {
     let mut reader = Reader::default();
-    reader.options.partial = data.len().is_multiple_of(2);
+    reader.options.partial = partial;
     reader.options.limits = Limits {
         text_bytes: 1 << 20,
         mrt_bytes: 1 << 20,
         ..Limits::default()
     };
-    let input = [head, data].concat();
-    let Ok(routes) = reader.read_bytes(input.clone(), Role::Table) else {
-        return;
-    };
-    // Not every table is a list of updates, so only a panic counts here.
-    let _ = reader.read_bytes(input, Role::Updates);
+    reader
+}
+
+/// What `rfibctl convert` prints; nothing if it refuses the input.
+fn convert(reader: &mut Reader, input: &[u8]) -> Option<String> {
+    let routes = reader.read_bytes(input.into(), Role::Table).ok()?;
     let mut printed = Vec::new();
     routes
         .write_plain(&reader.names, &mut printed)
         .expect("a vector takes all");
-    let again = reader
-        .read_bytes(printed, Role::Table)
-        .expect("rfibctl's own output was refused");
-    assert_eq!(again, routes);
+    Some(String::from_utf8(printed).expect("the output is not UTF-8"))
+}
+
+/// The same text in UTF-16, with CRLF and empty lines; nothing if it is no text.
+fn saved_on_windows(input: &[u8]) -> Option<Vec<u8>> {
+    let is_text = |text: &&str| !text.contains('\0') && !text.starts_with("BZh");
+    let text = str::from_utf8(input).ok().filter(is_text)?;
+    let text = format!("\u{feff}\r\n{}", text.replace('\n', "\r\n\r\n"));
+    Some(text.encode_utf16().flat_map(u16::to_le_bytes).collect())
+}
+
+/// Reads `head` and `data` as a table, and then as its updates. How a text was saved
+/// must not matter, and what is accepted must print as a table that reads back the same.
+pub fn read_table(head: &[u8], data: &[u8]) {
+    let (input, partial) = ([head, data].concat(), data.len().is_multiple_of(2));
+    let mut first = reader(partial);
+    let table = convert(&mut first, &input);
+    if let Some(saved) = saved_on_windows(&input) {
+        assert_eq!(convert(&mut reader(partial), &saved), table);
+    }
+    let Some(table) = table else {
+        return;
+    };
+    // Not every table is a list of updates, so only a panic counts here.
+    let _ = first.read_bytes(input, Role::Updates);
+    assert_eq!(convert(&mut reader(false), table.as_bytes()), Some(table));
 }
