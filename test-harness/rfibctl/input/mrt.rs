@@ -3,7 +3,7 @@
 use super::mrt_kinds::{self, HEADER_BYTES, Kind};
 use super::oddity::DAMAGED;
 use super::sink::Sink;
-use super::source::{Source, read_error};
+use super::source::{CutShort, Source, read_error};
 use crate::bgp::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use bgpkit_parser::error::BgpValidationWarning;
@@ -32,11 +32,10 @@ fn next_record(source: &mut Source, bytes: &mut Vec<u8>) -> Result<bool> {
     );
     bytes.clear();
     bytes.extend(header);
-    bytes.resize(HEADER_BYTES + len as usize, 0);
-    source
-        .stream
-        .read_exact(&mut bytes[HEADER_BYTES..])
-        .map_err(read_error)?;
+    // Memory is taken as the bytes come, since the length may be wrong.
+    let mut body = source.stream.by_ref().take(len.into());
+    body.read_to_end(bytes).map_err(read_error)?;
+    ensure!(body.limit() == 0, CutShort);
     Ok(true)
 }
 
