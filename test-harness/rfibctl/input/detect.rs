@@ -23,12 +23,10 @@ fn without_comment(line: &str) -> &str {
 
 /// `None` if nothing in this beginning decides.
 pub fn parser(head: &[u8]) -> Result<Option<Parser>> {
-    let (mut rest, mut has_router_rows) = (head, false);
+    let mut has_router_rows = false;
     for bytes in head.split_inclusive(|byte| b"\r\n".contains(byte)) {
         let line = lines::clean(bytes);
-        let from_here = &rest[..rest.len().min(bytes.len() + 64)];
-        rest = &rest[bytes.len()..];
-        if line.starts_with(['{', '[']) && json::recognises(&lines::clean(from_here)) {
+        if json::recognises(&line) {
             return Ok(Some(json::read));
         }
         if line.is_empty() || plain::is_comment(&line) {

@@ -19,9 +19,9 @@ const MOST_DOCUMENTS: usize = 16;
 const UNKNOWN_SHAPE: &str = "this JSON is of an unknown shape: it is not from \
     `netstat -rn --libxo json`, `show ip route json` or `ip -j route`";
 
-/// Whether a text begins with a document, and not with a prompt or a title in brackets.
-pub fn recognises(text: &str) -> bool {
-    match text.split_at_checked(1) {
+/// Whether a line begins with a document, and not with a prompt or a title in brackets.
+pub fn recognises(line: &str) -> bool {
+    match line.split_at_checked(1) {
         Some(("{", rest)) => !rest.trim_start().starts_with(char::is_alphanumeric),
         Some(("[", rest)) => {
             let rest = rest.trim_start();
@@ -175,7 +175,15 @@ impl<R: Read> Read for Metered<'_, R> {
                 "this JSON is nested too deeply, or has no route in {MOST_ENTRY_BYTES} bytes"
             )));
         }
-        let count = self.0.read(buffer)?;
+        let half = buffer.len().div_ceil(2);
+        let mut count = self.0.read(&mut buffer[..half])?;
+        // `find_document` sees one buffer, which must not end in a bracket or a byte-order mark.
+        while matches!(buffer[..count], [.., b'[' | 0x80..])
+            && let Some(next) = buffer.get_mut(count..=count)
+            && self.0.read(next)? == 1
+        {
+            count += 1;
+        }
         self.1.set(self.1.get() + count);
         Ok(count)
     }
@@ -188,7 +196,7 @@ fn find_document(stream: &mut impl BufRead, sink: &mut Sink<'_>) -> Result<Optio
         let buffer = stream.fill_buf().map_err(read_error)?;
         let start = String::from_utf8_lossy(&buffer[..buffer.len().min(64)]);
         let blank = start.len() - start.trim_start_matches([' ', '\t', '\u{feff}']).len();
-        if recognises(&start[blank..]) {
+        if start[blank..].split(['\r', '\n']).take(1).any(recognises) {
             let bracket = buffer[blank];
             stream.consume(blank);
             return Ok(Some(bracket));

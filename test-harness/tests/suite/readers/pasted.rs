@@ -1,6 +1,7 @@
 //! What pasting, mailing and editing do to a program's output.
 
 use super::{convert, reads_as, warns};
+use rfibctl::input::{Reader, Role};
 
 /// The routes to 1.0.0.0/8 and 2.0.0.0/8, in each format.
 const LISTINGS: [[&str; 2]; 4] = [
@@ -111,4 +112,24 @@ fn the_commands_tell_tables_apart() {
         "$ ip route show vrf red\n1.0.0.0/8 dev em0\n$ ip -6 route show table 7\n::1 dev em0\n",
         "1.0.0.0/8 em0\n::1/128 em0\n",
     );
+}
+
+#[test]
+fn a_prompt_in_brackets_is_no_json_wherever_a_buffer_ends() {
+    let route = |prefix| format!("[{{\"dst\":\"{prefix}\",\"dev\":\"em0\"}}]\n");
+    let (first, second) = (route("1.0.0.0/8"), route("::/0"));
+    for padding in (4000..4100).chain(8100..8200) {
+        let gap = "\n".repeat(padding);
+        let text = format!("{first}{gap}[op@fw ~]$ ip -6 -j route\n\u{feff}{second}");
+        let routes = Reader::default().read_bytes(text.into(), Role::Table);
+        assert_eq!(routes.unwrap().count(), 2, "{padding}");
+    }
+}
+
+#[test]
+fn a_bracket_on_its_own_line_begins_json_however_far_the_next_is() {
+    for gap in [1, 100] {
+        let text = format!("[{}1.0.0.0/8 a\n", "\n".repeat(gap));
+        convert(text, "").refused_for("JSON");
+    }
 }
