@@ -3,7 +3,7 @@
 use super::prompt::{is_prompt, without_remark};
 use super::sink::Sink;
 use super::source::Source;
-use super::{bgpdump, bird, foreign, frr, iproute, json, lines, netstat, plain, session};
+use super::{bgpdump, bird, foreign, frr, iproute, json, lines, netstat, plain, session, words};
 use anyhow::{Result, bail, ensure};
 
 /// Reads one format.
@@ -33,6 +33,13 @@ pub fn parser(head: &[u8]) -> Result<Option<Parser>> {
             continue;
         }
         let line = without_comment(&line);
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            // ip(8) begins a multipath route so; the next line tells.
+            [_, "linkdown" | "dead"] => continue,
+            // What rfibctl writes must read back, whatever its next hop resembles.
+            [first, _] if words::is_prefix(first) => return Ok(Some(plain::read)),
+            _ => {}
+        }
         has_router_rows |= foreign::is_router_row(line);
         if let Some(refusal) = foreign::refusal(line) {
             bail!(refusal);

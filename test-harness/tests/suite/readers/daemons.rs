@@ -187,6 +187,10 @@ fn ip_route_gives_the_routes_that_linux_uses() {
         "1.0.0.0/8 wg0\n1.2.0.0/16 -\n",
     );
     reads_as(
+        "1.0.0.0/8 linkdown\n\tnexthop dev wg0 weight 1 linkdown\n",
+        "1.0.0.0/8 wg0\n",
+    );
+    reads_as(
         "default dev wg0 scope link\ndefault dev wg1 metric 1024 pref medium\n",
         "0.0.0.0/0 wg0\n::/0 wg1\n",
     );

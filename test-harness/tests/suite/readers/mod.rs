@@ -77,7 +77,18 @@ fn xz(content: &[u8]) -> Vec<u8> {
 #[test]
 fn an_odd_next_hop_is_written_so_that_it_reads_back_or_is_refused() {
     for hop in [
-        "\"a;b\"", "\"a|b\"", "\"#a\"", "\"//a\"", "\",a\"", "a\"b", "a#",
+        "\"a;b\"",
+        "\"a|b\"",
+        "\"#a\"",
+        "\"//a\"",
+        "\",a\"",
+        "a\"b",
+        "a#",
+        "*[a",
+        "dev[a]*",
+        "blackhole[a](",
+        "a?><statistics",
+        "linkdown",
     ] {
         let line = format!("10.0.0.0/8 {hop}\n");
         assert_eq!(convert(&line, "").fine(), line);
