@@ -151,7 +151,9 @@ impl Aggregate {
         }
     }
 
-    pub fn run(self) -> Result<Verdict> {
+    pub fn run(mut self) -> Result<Verdict> {
+        // route(8) would take an interface's own address for a gateway.
+        self.reading.names_interfaces = self.format == Format::Route;
         let mut loaded = self.reading.file(&self.table)?;
         loaded.routes.apply(&loaded.changes);
         let (steps, v4, v6) = self.strictest_that_fits(&loaded)?;

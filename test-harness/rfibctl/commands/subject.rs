@@ -42,6 +42,8 @@ pub struct Reading {
     /// Use what can be read of an input that is cut short
     #[arg(long)]
     partial: bool,
+    #[arg(skip)]
+    pub names_interfaces: bool,
 }
 
 impl Reading {
@@ -74,6 +76,7 @@ impl Reading {
             options: Options {
                 partial: self.partial,
                 peer: self.peer,
+                names_interfaces: self.names_interfaces,
                 ..Options::default()
             },
             ..Reader::default()

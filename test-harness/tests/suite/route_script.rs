@@ -31,6 +31,21 @@ fn each_kind_of_next_hop_has_its_command() {
 }
 
 #[test]
+fn an_interfaces_own_address_is_not_written_as_a_gateway() {
+    let beside = "198.18.0.0/25 198.18.0.200 UGS em0\n";
+    let expected = script("198.18.0.0/24 em0\n198.18.0.0/25 198.18.0.200\n", "");
+    for columns in ["UCn 1 0 - 4 em0", "UCn 1 0 1400 L 4 em0 lan", "UCS em0 !"] {
+        let table = format!("198.18.0/24 198.18.0.10 {columns}\n{beside}");
+        assert_eq!(script(&table, ""), expected);
+        let converted = Shell::with(&[]).pipe(table.as_bytes(), "convert -").fine();
+        assert!(converted.starts_with("198.18.0.0/24 198.18.0.10\n"));
+    }
+    Shell::with(&[])
+        .pipe(b"10/8 10.0.0.1 UCn 1 0\n", "aggregate - --format route")
+        .refused_for("shows no interface");
+}
+
+#[test]
 fn no_text_of_the_input_is_more_than_a_word() {
     for hop in [
         "$(id)",

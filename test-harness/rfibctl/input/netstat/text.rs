@@ -1,10 +1,10 @@
 //! `netstat -rn` and `-rnW`, whole or through grep.
 
-use super::{Families, Row, Section, is_cut, is_ipv6_section};
+use super::{Families, Row, Section, gateway_address, is_cut, is_ipv6_section};
 use crate::input::session::{self, Listing};
 use crate::input::sink::Sink;
 use crate::input::{oddity, prompt, words};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 /// Of an address. Without `-n` or `-W`, netstat cuts what is wider.
 const NARROW_COLUMN: usize = 18;
@@ -40,6 +40,17 @@ fn priority(after_flags: &[&str]) -> Option<u32> {
     let is_figure = |word: &&str| *word == "-" || words::is_number(word.trim_end_matches('L'));
     let figures = columns.by_ref().take(3).filter(|it| is_figure(it)).count();
     columns.next()?.parse().ok().filter(|_| figures == 3)
+}
+
+/// Whether a row is of a connected network, and has an address where FreeBSD has `link#N`.
+fn shows_own_address(gateway: &str, flags: &str) -> bool {
+    !flags.contains(['G', 'B', 'R']) && gateway_address(gateway).is_some()
+}
+
+/// Only figures, and OpenBSD's `L` for a locked MTU, come before it.
+fn interface<'a>(after_flags: &[&'a str]) -> Option<&'a str> {
+    let is_name = |word: &&str| *word != "L" && word.starts_with(char::is_alphabetic);
+    after_flags.iter().copied().find(is_name)
 }
 
 #[derive(Default)]
@@ -79,10 +90,16 @@ impl Netstat {
         let is_ipv6 = self.section.named_ipv6.unwrap_or(destination.contains(':'));
         let is_doubtful = is_ipv6 && (may_be_cut(destination) || may_be_cut(gateway));
         sink.count(oddity::FULL_COLUMN, is_doubtful.into());
+        let flags = words[2];
+        let by_name = sink.reader.options.names_interfaces && shows_own_address(gateway, flags);
+        let gateway = match by_name {
+            true => interface(&words[3..]).context("this connected route shows no interface")?,
+            false => gateway,
+        };
         let row = Row {
             destination,
             gateway,
-            flags: words[2],
+            flags,
             priority: priority(&words[3..]),
             weight: None,
         };

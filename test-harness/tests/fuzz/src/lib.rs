@@ -2,9 +2,10 @@
 
 use rfibctl::input::{Limits, Reader, Role};
 
-fn reader(partial: bool) -> Reader {
+fn reader(with_options: bool) -> Reader {
     let mut reader = Reader::default();
-    reader.options.partial = partial;
+    reader.options.partial = with_options;
+    reader.options.names_interfaces = with_options;
     reader.options.limits = Limits {
         text_bytes: 1 << 20,
         mrt_bytes: 1 << 20,
@@ -34,11 +35,11 @@ fn saved_on_windows(input: &[u8]) -> Option<Vec<u8>> {
 /// Reads `head` and `data` as a table, and then as its updates. How a text was saved
 /// must not matter, and what is accepted must print as a table that reads back the same.
 pub fn read_table(head: &[u8], data: &[u8]) {
-    let (input, partial) = ([head, data].concat(), data.len().is_multiple_of(2));
-    let mut first = reader(partial);
+    let (input, with_options) = ([head, data].concat(), data.len().is_multiple_of(2));
+    let mut first = reader(with_options);
     let table = convert(&mut first, &input);
     if let Some(saved) = saved_on_windows(&input) {
-        assert_eq!(convert(&mut reader(partial), &saved), table);
+        assert_eq!(convert(&mut reader(with_options), &saved), table);
     }
     let Some(table) = table else {
         return;
