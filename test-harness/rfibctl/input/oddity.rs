@@ -22,6 +22,10 @@ pub const HEADINGS: Oddity = Oddity(
     "line at the top was taken for a title or header",
     "lines at the top were taken for a title or header",
 );
+pub const AFTER_PROMPT: Oddity = Oddity(
+    "prompt or comment has a route on its line, which was passed over",
+    "prompts or comments have routes on their lines, which were passed over",
+);
 pub const OUTSIDE: Oddity = Oddity(
     "line outside the table was passed over",
     "lines outside the table were passed over",

@@ -5,23 +5,16 @@ use super::words;
 /// A prompt is short, and a command follows it.
 const MOST_PROMPT_WORDS: usize = 4;
 
-/// Only a route or one of its paths begins so.
-const ROUTE_WORDS: [&str; 7] = [
-    "default",
-    "nexthop",
-    "via",
-    "blackhole",
-    "unreachable",
-    "prohibit",
-    "throw",
-];
+/// Of routes that have no next hop.
+const ROUTE_TYPES: [&str; 4] = ["blackhole", "unreachable", "prohibit", "throw"];
 
 /// Also behind the marks that mail and diff(1) put before a line.
 fn begins_like_route(line: &str) -> bool {
     let line = line.trim_start_matches(['>', '<', '+', '-', '*', ' ']);
     let mut words = line.split_whitespace();
     let [first, second, third] = [(); 3].map(|()| words.next().unwrap_or(""));
-    ROUTE_WORDS.contains(&first)
+    ["default", "nexthop", "via"].contains(&first)
+        || ROUTE_TYPES.contains(&first)
         || words::is_like_address(first)
         || (words::is_prefix(second) && first.contains(['>', '*']) && !first.starts_with('#'))
         || (first, third) == ("dev", "weight")
@@ -52,6 +45,25 @@ pub fn is_prompt(line: &str) -> bool {
             || ["--", "~~~", ">", "netstat", "birdc", "vtysh", "show"].contains(&first)
             || start.any(ends_prompt))
         && !begins_like_route(line)
+}
+
+/// Whether a prompt's line goes on with a route or JSON, as when the line's end was lost.
+/// One that is commented out is meant to be passed over.
+pub fn hides_route(prompt: &str) -> bool {
+    let leads_on = |word: &str| {
+        ["via", "dev", "is", "unicast"].contains(&word)
+            || ROUTE_TYPES.contains(&word)
+            || word.starts_with('[')
+            || word.starts_with("link#")
+            || words::is_like_address(word)
+    };
+    let is_route = |(first, next): (&str, &str)| {
+        (words::is_destination(first) && leads_on(next))
+            || (ROUTE_TYPES.contains(&first) && words::is_destination(next))
+    };
+    let words = prompt.split_whitespace();
+    !begins_like_route(prompt.trim_start_matches('#'))
+        && (prompt.contains("{\"") || words.clone().zip(words.skip(1)).any(is_route))
 }
 
 /// A line without the remark that someone has added to it. A prompt keeps its `#`.

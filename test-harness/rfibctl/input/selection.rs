@@ -66,6 +66,7 @@ pub fn add_path<P>(paths: &mut Vec<P>, path: P) -> Result<()> {
 impl Sink<'_> {
     /// A command that lists routes begins anew: its routes are no further paths of earlier ones.
     pub fn take_prompt(&mut self, line: &str) -> Result<()> {
+        self.count(oddity::AFTER_PROMPT, prompt::hides_route(line).into());
         if let Some(table) = prompt::listed_table(line) {
             self.end_destination()?;
             self.selection.ranks = HashMap::new();

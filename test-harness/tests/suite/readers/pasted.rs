@@ -44,6 +44,27 @@ fn a_quoted_route_is_not_taken_for_a_prompt() {
 }
 
 #[test]
+fn a_route_on_a_prompts_line_is_pointed_out() {
+    let warning = "1 prompt or comment has a route on its line";
+    let json = |net: u8| format!(r#"[{{"dst":"{net}.0.0.0/8","dev":"em0"}}]"#);
+    let text = format!("$ ip -j route {}\n$ ip -j route\n{}\n", json(1), json(2));
+    assert_eq!(warns(&text, warning), "2.0.0.0/8 em0\n");
+    for [first, second] in LISTINGS {
+        for prompt in ["gw:~$", "root@gw:~ # routes", "# routes"] {
+            let table = warns(&format!("{prompt} {first}\n{second}\n"), warning);
+            assert_eq!(table, "2.0.0.0/8 blackhole\n");
+            let table = warns(&format!("{first}\n{prompt} {second}\n"), warning);
+            assert_eq!(table, "1.0.0.0/8 ::1\n");
+        }
+        for meant in [&format!("# {first}"), "gw:~$ routes | grep 1.0.0.0/8"] {
+            let outcome = convert(format!("{meant}\n{second}\n"), "");
+            assert!(!outcome.stderr.contains("warning"), "{outcome:?}");
+            outcome.fine();
+        }
+    }
+}
+
+#[test]
 fn a_comment_does_not_lose_the_paths_after_it() {
     let route = "1.0.0.0/8 unicast [s 10:01] * (200)\n\tvia ::1 on em0 weight 1\n# and\n";
     for path in ["via ::2 on em0", "dev wg0"] {
