@@ -97,12 +97,36 @@ fn chosen_table(pair: &[&str]) -> Option<String> {
     (!is_usual && (kind != "fib" || words::is_number(name))).then(|| format!("{kind} {name}"))
 }
 
+fn command_words(command: &str) -> impl Iterator<Item = &str> {
+    let ends_word = |it: char| it.is_whitespace() || "$#%>/|'\"".contains(it);
+    command.split(ends_word).filter(|it| !it.is_empty())
+}
+
 /// The table that a prompt's command lists, such as `fib 1`, or nothing for the
 /// usual one. `None` if the command lists no routes.
 pub fn listed_table(prompt: &str) -> Option<String> {
-    let ends_word = |it: char| it.is_whitespace() || "$#%>/|'\"".contains(it);
-    let words = prompt.split(ends_word).filter(|it| !it.is_empty());
-    let words: Vec<&str> = words.take_while(|it| !it.ends_with("grep")).collect();
+    let words = command_words(prompt).take_while(|it| !it.ends_with("grep"));
+    let words: Vec<&str> = words.collect();
     let table = || words.windows(2).find_map(chosen_table).unwrap_or_default();
     words.windows(2).any(lists_routes).then(table)
+}
+
+/// Whether a word of a command chooses the family with this digit and name.
+fn chooses_family(word: &str, digit: char, name: &str) -> bool {
+    // A FIB's number follows `F`.
+    let options = word.strip_prefix('-').and_then(|it| it.split('F').next());
+    word == name || options.is_some_and(|it| it.ends_with(name) || it.contains(digit))
+}
+
+/// Whether a prompt lists IPv6 or IPv4 routes, if it has one such command, and that names one family.
+pub fn lists_ipv6(prompt: &str) -> Option<bool> {
+    let mut listings = prompt.split(['|', ';', '&']).filter_map(|command| {
+        let mut words: Vec<&str> = command_words(command).collect();
+        let start = words.windows(2).position(lists_routes)?;
+        Some(words.split_off(start))
+    });
+    let words = listings.next().filter(|_| listings.next().is_none())?;
+    let [ipv4, ipv6] = [('4', "inet"), ('6', "inet6")]
+        .map(|(digit, name)| words.iter().any(|it| chooses_family(it, digit, name)));
+    (ipv4 != ipv6).then_some(ipv6)
 }

@@ -51,6 +51,8 @@ pub struct Selection {
     /// What the last command in a pasted session asked for.
     table: String,
     tables: OneTable,
+    /// The family that the last prompt named.
+    pub lists_ipv6: Option<bool>,
 }
 
 /// Adds a path to a route that is being read.
@@ -67,6 +69,7 @@ impl Sink<'_> {
     /// A command that lists routes begins anew: its routes are no further paths of earlier ones.
     pub fn take_prompt(&mut self, line: &str) -> Result<()> {
         self.count(oddity::AFTER_PROMPT, prompt::hides_route(line).into());
+        self.selection.lists_ipv6 = prompt::lists_ipv6(line);
         if let Some(table) = prompt::listed_table(line) {
             self.end_destination()?;
             self.selection.ranks = HashMap::new();

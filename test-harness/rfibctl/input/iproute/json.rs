@@ -1,6 +1,6 @@
 //! `ip -j route`: a list of routes.
 
-use super::{Hop, Kernel, Route, route_type};
+use super::{Hop, Kernel, Route, is_narrow_scope, route_type};
 use crate::input::sink::Sink;
 use crate::input::words;
 use anyhow::{Context, Result};
@@ -25,6 +25,7 @@ pub struct Entry {
     source: Option<String>,
     table: Option<String>,
     is_conditional: bool,
+    has_narrow_scope: bool,
 }
 
 /// Not derived: a tunnel's parameters repeat a route's keys, such as `dst` and `tos`.
@@ -51,6 +52,7 @@ impl<'de> Visitor<'de> for Entry {
                 "nexthops" => self.nexthops = map.next_value()?,
                 "metric" => self.metric = map.next_value()?,
                 "pref" => self.preference = Some(word(map.next_value()?)),
+                "scope" => self.has_narrow_scope = is_narrow_scope(&word(map.next_value()?)),
                 "prefsrc" => self.source = map.next_value()?,
                 "table" if !in_tunnel || self.device.is_some() => {
                     self.table = Some(word(map.next_value()?));
@@ -104,6 +106,7 @@ impl Entry {
             preference: self.preference,
             table: self.table,
             is_conditional: self.is_conditional,
+            has_narrow_scope: self.has_narrow_scope,
         };
         kernel.take(route, sink)
     }

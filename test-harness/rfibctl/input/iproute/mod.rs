@@ -33,6 +33,11 @@ fn route_type(word: &str) -> Option<&'static str> {
         .copied()
 }
 
+/// `ip -d` also shows the widest scope, which every IPv6 route has.
+fn is_narrow_scope(word: &str) -> bool {
+    !["global", "0"].contains(&word)
+}
+
 #[derive(Default)]
 struct Hop {
     gateway: Option<IpAddr>,
@@ -62,6 +67,7 @@ struct Route {
     source: Option<IpAddr>,
     table: Option<String>,
     is_conditional: bool,
+    has_narrow_scope: bool,
 }
 
 impl Route {
@@ -94,6 +100,11 @@ impl Route {
         } else {
             host()?
         }))
+    }
+
+    /// An IPv6 route always shows a metric and an interface, and an IPv4 one on a link its scope.
+    fn could_be_ipv6(&self) -> bool {
+        self.metric > 0 && !self.has_narrow_scope && self.hops.iter().any(|it| it.device.is_some())
     }
 
     /// Among equal metrics, IPv6 prefers the better router.
@@ -132,6 +143,8 @@ impl Route {
 pub struct Kernel {
     /// Default routes that do not show their family.
     defaults: Vec<(Standing, Vec<Member>)>,
+    /// How many of them look like IPv6 routes.
+    doubtful_defaults: usize,
     /// An ip(8) of before 2015 shows no preference, so IPv6 is known only by its neighbours.
     has_old_ipv6: bool,
 }
@@ -145,6 +158,7 @@ impl Kernel {
         let (network, standing) = (route.network()?, route.standing());
         self.has_old_ipv6 |= network.is_some_and(|it| it.0.is_ipv6()) && route.preference.is_none();
 
+        let could_be_ipv6 = route.could_be_ipv6();
         let members = route.members()?;
         match network {
             // IPv4 lists its default first, and IPv6 last.
@@ -155,6 +169,7 @@ impl Kernel {
                     "the default route is repeated without end"
                 );
                 self.defaults.push((standing, members));
+                self.doubtful_defaults += usize::from(could_be_ipv6);
                 Ok(())
             }
             Some(network) => {
@@ -165,6 +180,7 @@ impl Kernel {
     }
 
     fn place_defaults(&mut self, ipv6: bool, sink: &mut Sink<'_>) -> Result<()> {
+        self.doubtful_defaults = 0;
         (self.defaults.drain(..)).try_for_each(|(standing, members)| {
             sink.offer(words::default_route(ipv6), standing, members)
         })
@@ -172,6 +188,10 @@ impl Kernel {
 
     pub fn end_output(&mut self, sink: &mut Sink<'_>) -> Result<()> {
         self.has_old_ipv6 = false;
-        self.place_defaults(false, sink)
+        let ipv6 = sink.selection.lists_ipv6;
+        if ipv6.is_none() {
+            sink.count(oddity::GUESSED_FAMILY, self.doubtful_defaults);
+        }
+        self.place_defaults(ipv6 == Some(true), sink)
     }
 }

@@ -1,6 +1,6 @@
 //! The text: `[TYPE] DESTINATION KEYWORD VALUE...`, and `nexthop` before each path of several.
 
-use super::{Hop, Kernel, Route, route_type};
+use super::{Hop, Kernel, Route, is_narrow_scope, route_type};
 use crate::input::selection::add_path;
 use crate::input::session::{self, Listing};
 use crate::input::sink::Sink;
@@ -69,8 +69,9 @@ fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
             "src" => route.source = Some(words::address(value()?)?),
             "table" => route.table = Some(value()?.into()),
             "from" | "tos" => route.is_conditional = !["all", "default"].contains(&value()?),
+            "scope" => route.has_narrow_scope = is_narrow_scope(value()?),
             // Their values are names of the user's choice.
-            "proto" | "scope" | "realm" | "realms" | "congctl" => drop(value()?),
+            "proto" | "realm" | "realms" | "congctl" => drop(value()?),
             _ if words::is_destination(keyword) => return Err(session::joined(keyword)),
             _ => {}
         }

@@ -145,6 +145,7 @@ impl Section {
 
     /// Places them in the family of the row that follows, if one does.
     fn place_defaults(&mut self, ipv6: Option<bool>, sink: &mut Sink<'_>) -> Result<()> {
+        let ipv6 = ipv6.or(sink.selection.lists_ipv6);
         for path in std::mem::take(&mut self.defaults) {
             let by_gateway = path.has_ipv6_gateway.then_some(true);
             let ipv6 = ipv6.or(by_gateway).or(self.last_was_ipv6);

@@ -154,3 +154,45 @@ fn a_bracket_on_its_own_line_begins_json_however_far_the_next_is() {
         convert(text, "").refused_for("JSON");
     }
 }
+
+#[test]
+fn a_lone_default_has_the_family_that_its_command_names() {
+    let (netstat, ip) = ("default wg0 US wg0", "default dev wg0 metric 1024");
+    let json = r#"[{"dst":"default","dev":"wg0","metric":1024}]"#;
+    for (command, output) in [
+        ("netstat -rn6", netstat),
+        ("netstat -6 -rnF4 | grep default | head -4", netstat),
+        ("netstat -rn -f inet6", netstat),
+        ("netstat -rnfinet6", netstat),
+        ("ip -6 r", ip),
+        ("ip -family inet6 route", ip),
+        ("ip -j -6 route", json),
+    ] {
+        reads_as(&format!("fw# {command}\n{output}\nfw#\n"), "::/0 wg0\n");
+    }
+    reads_as(
+        "$ netstat -rn -f inet | grep default\ndefault fe80::1%em0 UGS em0\n",
+        "0.0.0.0/0 fe80::1%em0\n",
+    );
+    for (before, output) in [
+        ("", ip),
+        ("", json),
+        ("$ netstat -rnF6", netstat),
+        ("$ netstat -rn | head -6", netstat),
+        ("$ ip -6 r | grep default; ip r | grep default", ip),
+        ("$ ip -6 r\n$ cat saved", ip),
+    ] {
+        let table = warns(&format!("{before}\n{output}\n"), "was taken for IPv4");
+        assert_eq!(table, "0.0.0.0/0 wg0\n");
+    }
+    for sure in [
+        "default dev wg0 scope link metric 5",
+        "blackhole default metric 5",
+    ] {
+        assert!(
+            !convert(sure.to_owned() + "\n", "")
+                .stderr
+                .contains("IPv4\n")
+        );
+    }
+}
