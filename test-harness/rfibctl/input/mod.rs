@@ -64,7 +64,7 @@ pub struct Options {
     pub partial: bool,
     /// Of BGP data, take only this peer's.
     pub peer: Option<IpAddr>,
-    /// Give a connected network its interface's name where netstat shows that one's address.
+    /// Give a route without a gateway its interface's name where netstat shows an address.
     pub names_interfaces: bool,
     pub limits: Limits,
 }

@@ -46,6 +46,17 @@ fn an_interfaces_own_address_is_not_written_as_a_gateway() {
 }
 
 #[test]
+fn a_neighbours_ethernet_address_stands_for_its_interface() {
+    for row in [
+        "198.18.0.1 02:00:5e:00:53:01 UHLch 1 2 - 3 em0",
+        "198.18.0.1 2:0:5e:0:53:1 UHLW em0 1187",
+    ] {
+        let expected = script("198.18.0.1 em0\n", "");
+        assert_eq!(script(&format!("{row}\n"), ""), expected);
+    }
+}
+
+#[test]
 fn no_text_of_the_input_is_more_than_a_word() {
     for hop in [
         "$(id)",

@@ -42,9 +42,10 @@ fn priority(after_flags: &[&str]) -> Option<u32> {
     columns.next()?.parse().ok().filter(|_| figures == 3)
 }
 
-/// Whether a row is of a connected network, and has an address where FreeBSD has `link#N`.
-fn shows_own_address(gateway: &str, flags: &str) -> bool {
-    !flags.contains(['G', 'B', 'R']) && gateway_address(gateway).is_some()
+/// Whether a row has no gateway, but its interface's address or a neighbour's Ethernet address.
+fn is_on_link(gateway: &str, flags: &str) -> bool {
+    !flags.contains(['G', 'B', 'R'])
+        && (gateway.contains(':') || gateway_address(gateway).is_some())
 }
 
 /// Only figures, and OpenBSD's `L` for a locked MTU, come before it.
@@ -91,7 +92,7 @@ impl Netstat {
         let is_doubtful = is_ipv6 && (may_be_cut(destination) || may_be_cut(gateway));
         sink.count(oddity::FULL_COLUMN, is_doubtful.into());
         let flags = words[2];
-        let by_name = sink.reader.options.names_interfaces && shows_own_address(gateway, flags);
+        let by_name = sink.reader.options.names_interfaces && is_on_link(gateway, flags);
         let gateway = match by_name {
             true => interface(&words[3..]).context("this connected route shows no interface")?,
             false => gateway,
