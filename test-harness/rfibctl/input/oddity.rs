@@ -18,6 +18,10 @@ pub const REPEATED: Oddity = Oddity(
     "prefix was given again; the last one counts",
     "prefixes were given again; the last one counts",
 );
+pub const MISTYPED_GATEWAY: Oddity = Oddity(
+    "next hop looks like a mistyped address, and was taken for a name",
+    "next hops look like mistyped addresses, and were taken for names",
+);
 pub const HEADINGS: Oddity = Oddity(
     "line at the top was taken for a title or header",
     "lines at the top were taken for a title or header",

@@ -201,3 +201,14 @@ pub fn check_hop(word: &str) -> Result<()> {
         None => Ok(()),
     }
 }
+
+/// Whether a next hop, though a valid name, was probably meant as an address.
+pub fn is_mistyped_gateway(word: &str) -> bool {
+    word.split(',').any(|member| {
+        let gateway = member.split(['%', '*']).next().unwrap_or(member);
+        // With fewer dots it may be an AS number, and with single colons an Ethernet address.
+        (gateway.matches('.').count() > 1 || gateway.contains("::"))
+            && !is_address(gateway)
+            && words::is_like_address(gateway)
+    })
+}

@@ -112,7 +112,10 @@ impl Table {
             (Some(_), []) => bail!("expected `+ PREFIX NEXTHOP`, but there is no next hop"),
             (_, [] | [_]) => {
                 self.check_hop(line, words.first().copied(), fields.last_is_quoted)?;
-                sink.hop(words.first().unwrap_or(&PRESENT))?
+                let word = words.first().unwrap_or(&PRESENT);
+                let is_doubtful = !fields.last_is_quoted && destination::is_mistyped_gateway(word);
+                sink.count(oddity::MISTYPED_GATEWAY, is_doubtful.into());
+                sink.hop(word)?
             }
             _ => bail!(fields::TOO_MANY),
         };

@@ -220,3 +220,28 @@ fn a_range_becomes_the_fewest_prefixes() {
         assert_eq!(next, u64::from(last) + 1);
     }
 }
+
+#[test]
+fn a_mistyped_gateway_is_pointed_out() {
+    for hop in [
+        "198.18.0.300",
+        "198.18.0",
+        "198.018.0.1",
+        "::1,fe80:::2%em0",
+        "1.2.3.*2",
+    ] {
+        let line = format!("1.0.0.0/8 {hop}\n");
+        assert_eq!(warns(&line, "1 next hop looks like a mistyped"), line);
+    }
+    for hop in [
+        "\"198.18.0.300\"",
+        "1.10",
+        "2:0:5e:0:53:1",
+        "fe80::1%em0*2,::1*3",
+        "a.b.c",
+    ] {
+        let outcome = convert(format!("1.0.0.0/8 {hop}\n"), "");
+        assert!(!outcome.stderr.contains("warning"), "{hop}");
+        outcome.fine();
+    }
+}
