@@ -18,9 +18,9 @@ pub const REPEATED: Oddity = Oddity(
     "prefix was given again; the last one counts",
     "prefixes were given again; the last one counts",
 );
-pub const MISTYPED_GATEWAY: Oddity = Oddity(
-    "next hop looks like a mistyped address, and was taken for a name",
-    "next hops look like mistyped addresses, and were taken for names",
+pub const DOUBTFUL_HOP: Oddity = Oddity(
+    "next hop looks like a mistyped address, a prefix or a mask, but was taken for a name",
+    "next hops look like mistyped addresses, prefixes or masks, but were taken for names",
 );
 pub const HEADINGS: Oddity = Oddity(
     "line at the top was taken for a title or header",

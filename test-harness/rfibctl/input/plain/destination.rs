@@ -7,8 +7,8 @@ use crate::input::words::{
 use anyhow::{Context, Result, bail, ensure};
 use std::net::{IpAddr, Ipv4Addr};
 
-const DASHES: [char; 2] = ['-', '–'];
-const QUOTE_IT: &str = "if it is the next hop's name, put it in quotes";
+pub const DASHES: [char; 2] = ['-', '–'];
+pub const QUOTE_IT: &str = "if it is the next hop's name, put it in quotes";
 
 pub enum Destination {
     Default,
@@ -16,9 +16,15 @@ pub enum Destination {
     Range(Vec<Network>),
 }
 
+/// As ifconfig(8) prints a netmask.
+pub fn hex_mask(word: &str) -> Option<IpAddr> {
+    let digits = word.strip_prefix("0x").filter(|it| it.len() == 8)?;
+    Some(Ipv4Addr::from(u32::from_str_radix(digits, 16).ok()?).into())
+}
+
 /// The length of a netmask of the address's family, if the word is one.
 fn netmask(word: &str, address: IpAddr) -> Option<u8> {
-    let mask: IpAddr = word.parse().ok()?;
+    let mask = word.parse().ok().or_else(|| hex_mask(word))?;
     netmask_length(mask).filter(|_| mask.is_ipv4() == address.is_ipv4())
 }
 
@@ -172,43 +178,4 @@ pub fn take(fields: &mut &[&str], shape: &Shape<'_>) -> Result<Destination> {
     let is_default = first.is_unspecified() && !fields.is_empty();
     let usual = if is_default { 0 } else { width(first) };
     Ok(Destination::Network((first, bits.unwrap_or(usual))))
-}
-
-/// What an unquoted word is, if that cannot be a next hop.
-pub fn not_a_hop(word: &str) -> Option<&'static str> {
-    word.split(',').find_map(|member| {
-        let is_mask = member.starts_with('2')
-            && member
-                .parse::<Ipv4Addr>()
-                .is_ok_and(|it| it.octets()[0] >= 240);
-        let is_wildcard =
-            member.ends_with(".255") && member.starts_with("0.") && is_address(member);
-        let is_range =
-            || (member.split_once(DASHES)).is_some_and(|(a, b)| is_address(a) && is_address(b));
-        match () {
-            () if words::is_prefix(member) => Some("a second prefix"),
-            () if is_mask => Some("a netmask"),
-            () if is_wildcard => Some("a wildcard mask"),
-            () if is_range() => Some("a range"),
-            () => None,
-        }
-    })
-}
-
-pub fn check_hop(word: &str) -> Result<()> {
-    match not_a_hop(word) {
-        Some(what) => bail!("{word:?} is {what}, not a next hop; {QUOTE_IT}"),
-        None => Ok(()),
-    }
-}
-
-/// Whether a next hop, though a valid name, was probably meant as an address.
-pub fn is_mistyped_gateway(word: &str) -> bool {
-    word.split(',').any(|member| {
-        let gateway = member.split(['%', '*']).next().unwrap_or(member);
-        // With fewer dots it may be an AS number, and with single colons an Ethernet address.
-        (gateway.matches('.').count() > 1 || gateway.contains("::"))
-            && !is_address(gateway)
-            && words::is_like_address(gateway)
-    })
 }

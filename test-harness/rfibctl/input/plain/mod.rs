@@ -4,6 +4,7 @@
 mod destination;
 mod fields;
 mod header;
+mod hop;
 
 use super::sink::Sink;
 use super::source::Source;
@@ -25,7 +26,7 @@ pub fn needs_quotes(word: &str) -> bool {
     word.starts_with(['#', ','])
         || word.starts_with("//")
         || word.contains([';', '|'])
-        || destination::not_a_hop(word).is_some()
+        || hop::not_a_hop(word).is_some()
 }
 
 pub fn is_comment(line: &str) -> bool {
@@ -113,8 +114,8 @@ impl Table {
             (_, [] | [_]) => {
                 self.check_hop(line, words.first().copied(), fields.last_is_quoted)?;
                 let word = words.first().unwrap_or(&PRESENT);
-                let is_doubtful = !fields.last_is_quoted && destination::is_mistyped_gateway(word);
-                sink.count(oddity::MISTYPED_GATEWAY, is_doubtful.into());
+                let is_doubtful = !fields.last_is_quoted && hop::is_doubtful_hop(word);
+                sink.count(oddity::DOUBTFUL_HOP, is_doubtful.into());
                 sink.hop(word)?
             }
             _ => bail!(fields::TOO_MANY),
@@ -136,8 +137,7 @@ impl Table {
             "this line has {} next hop, unlike the first",
             if has_hops { "no" } else { "a" }
         );
-        word.filter(|_| !is_quoted)
-            .map_or(Ok(()), destination::check_hop)
+        word.filter(|_| !is_quoted).map_or(Ok(()), hop::check_hop)
     }
 
     fn push(&mut self, network: Network, hop: HopNumber, sink: &mut Sink<'_>) -> Result<()> {

@@ -222,13 +222,18 @@ fn a_range_becomes_the_fewest_prefixes() {
 }
 
 #[test]
-fn a_mistyped_gateway_is_pointed_out() {
+fn a_doubtful_next_hop_is_pointed_out() {
     for hop in [
         "198.18.0.300",
         "198.18.0",
         "198.018.0.1",
         "::1,fe80:::2%em0",
         "1.2.3.*2",
+        "10.1/16",
+        "10/8",
+        "/24",
+        "0xffffff00",
+        "0.0.0.3",
     ] {
         let line = format!("1.0.0.0/8 {hop}\n");
         assert_eq!(warns(&line, "1 next hop looks like a mistyped"), line);
@@ -239,9 +244,22 @@ fn a_mistyped_gateway_is_pointed_out() {
         "2:0:5e:0:53:1",
         "fe80::1%em0*2,::1*3",
         "a.b.c",
+        "1/2",
+        "0.0.0.0",
+        "0x1234",
     ] {
         let outcome = convert(format!("1.0.0.0/8 {hop}\n"), "");
         assert!(!outcome.stderr.contains("warning"), "{hop}");
         outcome.fine();
     }
+}
+
+#[test]
+fn a_netmask_may_be_in_hex() {
+    reads_as("1.0.0.0 0xffffff00\n", "1.0.0.0/24 present\n");
+    reads_as(
+        "1.0.0.0 0xff000000 a\n2.0.0.0/0xFFFF0000 b\n",
+        "1.0.0.0/8 a\n2.0.0.0/16 b\n",
+    );
+    convert("1.0.0.0 0xff00ff00 a\n", "").refused_for("not a netmask");
 }
