@@ -18,10 +18,9 @@ impl Target {
 /// A next hop.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Hop {
-    /// A number from 1 up that no other target has while a route uses this one.
-    /// From eight million on, the tree answers.
+    /// The host's own number for it, which need not be unique. Tables ignore it.
     pub index: u32,
-    /// What lookups return for it; never [`Target::NONE`].
+    /// What lookups return for it, and all that tells it from another; never [`Target::NONE`].
     pub target: Target,
 }
 
@@ -70,8 +69,8 @@ pub unsafe trait Host<A>: Send + Sync {
     /// host whose worker outranks its readers sleeps here now and then.
     fn rest(&self) {}
 
-    /// A number that the next hops in use do not exceed, if one is at hand. It
-    /// lets a table that once had many go back to a smaller format.
+    /// About how many next hops are in use, if that is at hand. It lets a table
+    /// that once had many go back to a smaller format. A wrong figure costs only memory.
     fn most_next_hops(&self) -> Option<usize> {
         None
     }

@@ -5,18 +5,23 @@
 use super::ledger::Ledger;
 use super::numbering::Numbering;
 use super::structure::Shared;
+use super::thrift::Thrift;
 use crate::basics::Setback;
 use alloc::boxed::Box;
 
 pub(super) struct Books<A> {
     pub ledger: Ledger<A>,
     pub numbering: Numbering,
+    pub thrift: Thrift,
     pub shared: Box<dyn Shared>,
     /// The group where the pass goes on.
     pub cursor: usize,
     /// Why chunks were left to the tree, if any were.
     pub stalled: Option<Setback>,
     pub reported: bool,
+    /// How often chunks had been marked at the last retry.
+    pub retried_at: u64,
+    pub retry_is_due: bool,
     /// Set when this pass failed to make room, so that it does not try again.
     pub no_room: Option<Setback>,
     /// The table's size at the last trial of its batches.
@@ -32,10 +37,13 @@ impl<A> Books<A> {
         Self {
             ledger,
             numbering: Numbering::default(),
+            thrift: Thrift::default(),
             shared,
             cursor: 0,
             stalled: None,
             reported: false,
+            retry_is_due: false,
+            retried_at: u64::MAX,
             no_room: None,
             tried_at_bytes: 0,
             aggregation: None,

@@ -8,7 +8,7 @@ use super::snapshot::{Copied, Snapshot};
 use super::structure::{Encoded, Full};
 use super::worker::Worker;
 use crate::basics::sync::Ordering;
-use crate::basics::{Address, Aggregator, Buffer, OutOfMemory, Prefix, Setback, Target};
+use crate::basics::{Address, Aggregator, Buffer, OutOfMemory, Prefix, Setback};
 use alloc::boxed::Box;
 
 /// A group with more routes has too few gaps to be worth a look.
@@ -110,27 +110,20 @@ impl<A: Address> Worker<'_, A> {
 
     /// Gives a snapshot's next hops ids that stand for their targets.
     pub(super) fn register_hops(&mut self, snapshot: &Snapshot<A>) -> Result<(), Obstacle> {
-        for hop in snapshot.hops() {
-            self.books.numbering.id(hop)?;
-        }
-        let (block, numbering, mut waited) = (self.block(), &self.books.numbering, false);
-        if numbering.count() > block.capacity.hops {
-            // Room for those still to come saves a move for each doubling.
-            let expected = self.table.front.host.most_next_hops().unwrap_or(0);
-            return Err(Obstacle::NoRoom(Capacity {
-                hops: expected.max(numbering.count()),
-                ..Capacity::default()
-            }));
-        }
-        for (id, hop) in (snapshot.hops()).filter_map(|hop| Some((numbering.known(hop)?, hop))) {
-            let known = block.target(id).unwrap_or_default();
-            if known != hop.target {
-                // The host has reused the index. Every chunk that meant the old
-                // target is dirty, but a reader may be in the middle of one.
-                if known != Target::NONE && !core::mem::replace(&mut waited, true) {
-                    self.table.front.host.wait_for_readers();
+        for target in snapshot.hops() {
+            let id = self.books.numbering.id(target)?;
+            match self.block().target(id) {
+                // Even a store of the same value would take the line from the readers.
+                Some(known) if known == target => {}
+                Some(_) => self.block().set_target(id, target),
+                None => {
+                    // Room for those still to come saves a move for each doubling.
+                    let expected = self.table.front.host.most_next_hops().unwrap_or(0);
+                    return Err(Obstacle::NoRoom(Capacity {
+                        hops: expected.max(self.books.numbering.count()),
+                        ..Capacity::default()
+                    }));
                 }
-                block.set_target(id, hop.target);
             }
         }
         Ok(())

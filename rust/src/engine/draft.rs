@@ -1,4 +1,4 @@
-//! Changing the width of next hops: the table is built afresh in a second block,
+//! Numbering the next hops anew: the table is built afresh in a second block,
 //! the draft, while the first goes on answering. Changes mark both.
 
 use super::allocation::empty_block;
@@ -11,9 +11,6 @@ use crate::basics::{Address, Setback};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
-/// Half of what fits, so that a table near the limit does not go to and fro.
-const FEW_HOPS: usize = Width::Narrow.ids() / 2;
-
 impl<A: Address> Worker<'_, A> {
     /// Whether some next hops no longer fit the nodes, and so take the slow way.
     pub(super) fn has_outgrown_width(&self) -> bool {
@@ -21,11 +18,16 @@ impl<A: Address> Worker<'_, A> {
             && self.books.numbering.count() > Width::Narrow.ids()
     }
 
-    pub(super) fn could_be_narrow(&self) -> bool {
-        self.geometry().has_width
-            && self.block().view().width() == Width::Wide
-            && !self.has_draft()
-            && (self.table.front.host.most_next_hops()).is_some_and(|count| count <= FEW_HOPS)
+    /// The width of a draft that would save memory, if one would.
+    pub(super) fn smaller_draft(&self) -> Option<Width> {
+        if self.has_draft() || self.block().view().width() == Width::Narrow {
+            return None;
+        }
+        let (thrift, estimate) = (&self.books.thrift, self.table.front.host.most_next_hops());
+        if self.geometry().has_width && thrift.might_be_narrow(estimate, &self.stats()) {
+            return Some(Width::Narrow);
+        }
+        (thrift.has_idle_ids(estimate, self.books.numbering.count())).then_some(Width::Wide)
     }
 
     pub(super) fn has_draft(&self) -> bool {
@@ -44,8 +46,10 @@ impl<A: Address> Worker<'_, A> {
         }
         (self.books.ledger, self.books.numbering) = (ledger, Numbering::default());
         self.books.cursor = 0;
+        let (estimate, stats) = (self.table.front.host.most_next_hops(), self.stats());
+        self.books.thrift.begin_build(width, estimate, &stats);
         // A block that leaves most to the tree is not worth keeping that way.
-        if self.stats().dirty_chunks as usize > self.geometry().root_slots() / 2 {
+        if stats.dirty_chunks as usize > self.geometry().root_slots() / 2 {
             self.adopt_draft();
         }
         Ok(())

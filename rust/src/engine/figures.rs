@@ -65,6 +65,8 @@ pub(super) struct Figures {
     pub bytes: Figure,
     pub aggregating: Figure,
     pub changes: Figure,
+    /// Markings of chunks, for any cause.
+    pub touches: Figure,
     pub rebuilds: Figure,
     pub routes_read: Figure,
     pub routes_stored: Figure,

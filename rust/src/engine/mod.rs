@@ -36,6 +36,7 @@ mod stats;
 )]
 mod structure;
 mod table;
+mod thrift;
 mod trial;
 mod view;
 mod worker;

@@ -1,53 +1,79 @@
 //! Dense ids for the next hops that a table has met.
 //!
-//! The host's indices may be few but large. An id stays with its index, whatever
-//! next hop has that later, until the whole table is built afresh.
+//! A next hop is its target and nothing else. An id keeps its meaning, in use
+//! or not, until the whole table is built afresh.
 
 #![forbid(unsafe_code)]
 
-use crate::basics::{Buffer, ESCAPE_HOP, HOP_IDS, Hop, HopId, Setback};
+use crate::basics::{Buffer, ESCAPE_HOP, HOP_IDS, HopId, OutOfMemory, Setback, Target};
 
+const FIRST_CELLS: usize = 32;
+
+/// A hash table with linear probing, at most half full.
 #[derive(Default)]
 pub(super) struct Numbering {
-    /// By index; 0 for none yet.
-    ids: Buffer<HopId>,
+    /// An id of 0 marks a free cell.
+    cells: Buffer<(Target, HopId)>,
     given: HopId,
 }
 
 impl Numbering {
-    /// The ids in use, the two reserved ones among them.
+    /// The ids given out, the two reserved ones among them.
     pub fn count(&self) -> usize {
         (ESCAPE_HOP + 1 + self.given) as usize
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.ids)
+        size_of_val(&*self.cells)
+    }
+
+    /// The cell that has a target, or else the free one that would.
+    #[inline]
+    fn place(&self, target: Target) -> usize {
+        let mask = self.cells.len().wrapping_sub(1);
+        let mut place = ((target.0 as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize;
+        while (self.cells.get(place & mask)).is_some_and(|it| it.1 != 0 && it.0 != target) {
+            place += 1;
+        }
+        place & mask
     }
 
     #[inline]
-    pub fn known(&self, hop: Hop) -> Option<HopId> {
-        (self.ids.get(hop.index as usize).copied()).filter(|&id| id != 0)
+    pub fn known(&self, target: Target) -> Option<HopId> {
+        let (_, id) = *self.cells.get(self.place(target))?;
+        (id != 0).then_some(id)
     }
 
     #[inline]
-    pub fn id(&mut self, hop: Hop) -> Result<HopId, Setback> {
-        self.known(hop)
-            .map_or_else(|| self.add(hop.index as usize), Ok)
+    pub fn id(&mut self, target: Target) -> Result<HopId, Setback> {
+        self.known(target).map_or_else(|| self.add(target), Ok)
     }
 
     #[cold]
-    fn add(&mut self, index: usize) -> Result<HopId, Setback> {
-        if index.max(self.count()) >= HOP_IDS {
+    fn add(&mut self, target: Target) -> Result<HopId, Setback> {
+        if self.count() >= HOP_IDS {
             return Err(Setback::FormatLimit);
         }
-        if index >= self.ids.len() {
-            let mut old = self.ids.iter().copied();
-            let len = (index + 1).next_power_of_two().max(16);
-            self.ids = Buffer::filled(len, || old.next().unwrap_or(0))?;
+        if self.given as usize * 2 >= self.cells.len() {
+            self.grow()?;
         }
         let id = self.count() as HopId;
-        *self.ids.get_mut(index).ok_or(Setback::FormatLimit)? = id;
+        self.put((target, id));
         self.given += 1;
         Ok(id)
+    }
+
+    fn grow(&mut self) -> Result<(), OutOfMemory> {
+        let cells = Buffer::filled((self.cells.len() * 2).max(FIRST_CELLS), Default::default)?;
+        let old = core::mem::replace(&mut self.cells, cells);
+        (old.iter().filter(|it| it.1 != 0)).for_each(|&entry| self.put(entry));
+        Ok(())
+    }
+
+    fn put(&mut self, entry: (Target, HopId)) {
+        let place = self.place(entry.0);
+        if let Some(cell) = self.cells.get_mut(place) {
+            *cell = entry;
+        }
     }
 }

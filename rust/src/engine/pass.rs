@@ -14,9 +14,12 @@ use crate::basics::{Address, Prefix, Setback};
 impl<A: Address> Worker<'_, A> {
     pub(super) fn carry_on(&mut self, budget: usize) -> Progress {
         if self.books.cursor == 0 {
+            if self.books.retry_is_due {
+                self.retry();
+            }
             self.settle_default();
-            if self.could_be_narrow()
-                && let Err(setback) = self.start_draft(Width::Narrow)
+            if let Some(width) = self.smaller_draft()
+                && let Err(setback) = self.start_draft(width)
             {
                 self.stall(setback);
             }
@@ -36,6 +39,8 @@ impl<A: Address> Worker<'_, A> {
         }
         self.trim();
         self.adopt_draft();
+        let (ids, stats) = (self.books.numbering.count(), self.stats());
+        self.books.thrift.end_pass(ids, &stats);
         self.end_pass()
     }
 

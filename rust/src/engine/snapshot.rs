@@ -5,8 +5,8 @@
 use super::marks::{GROUP_BITS, Slots};
 use super::numbering::Numbering;
 use crate::basics::{
-    Address, Buffer, Chunk, DEFAULT_HOP, ESCAPE_HOP, Hop, HopId, OutOfMemory, Prefix, Route, Rule,
-    Tree,
+    Address, Buffer, Chunk, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, Route, Rule,
+    Target, Tree,
 };
 use core::ops::ControlFlow;
 
@@ -27,7 +27,7 @@ pub(super) enum Copied<A> {
 
 #[derive(Default)]
 pub(super) struct Snapshot<A> {
-    cover: Option<Hop>,
+    cover: Option<Target>,
     routes: Buffer<Route<A>>,
     rules: Buffer<Rule<A>>,
 }
@@ -70,7 +70,9 @@ impl<A: Address> Snapshot<A> {
             }
             let Some(next) = part.last().successor().filter(|&it| chunk.contains(it)) else {
                 let cover = tree.covering(chunk);
-                self.cover = cover.filter(|r| r.prefix.length() > 0).map(|r| r.hop);
+                self.cover = cover
+                    .filter(|r| r.prefix.length() > 0)
+                    .map(|r| r.hop.target);
                 return Copied::All;
             };
             (from, work) = (next, work + WORK_PER_WALK);
@@ -78,8 +80,8 @@ impl<A: Address> Snapshot<A> {
         Copied::UpTo(from)
     }
 
-    pub fn hops(&self) -> impl Iterator<Item = Hop> {
-        self.routes.iter().map(|route| route.hop).chain(self.cover)
+    pub fn hops(&self) -> impl Iterator<Item = Target> {
+        (self.routes.iter().map(|route| route.hop.target)).chain(self.cover)
     }
 
     /// The bits of the slots that the routes overlap, if they are a group's.
@@ -107,7 +109,7 @@ impl<A: Address> Snapshot<A> {
         let rules = self.rules.append(self.routes.len(), Rule::default)?;
         for (rule, route) in rules.iter_mut().zip(self.routes.iter()) {
             rule.prefix = route.prefix;
-            rule.hop = numbering.known(route.hop).unwrap_or(ESCAPE_HOP);
+            rule.hop = numbering.known(route.hop.target).unwrap_or(ESCAPE_HOP);
         }
         // Only routes that share an address are out of order, and those are few.
         for end in 1..rules.len() {

@@ -139,6 +139,7 @@ impl<A: Address> Table<A> {
     }
 
     pub(super) fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        self.writers.figures.touches.add(1);
         self.blocks(sole).for_each(|block| block.mark(prefix, sole));
     }
 

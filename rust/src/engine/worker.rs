@@ -8,7 +8,7 @@ use super::marks::SoleWriter;
 use super::table::Table;
 use super::view::ESCAPED;
 use crate::basics::sync::{Claim, Ordering};
-use crate::basics::{Address, DEFAULT_HOP, Prefix, Target, Tree};
+use crate::basics::{Address, DEFAULT_HOP, Prefix, Setback, Target, Tree};
 
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -81,11 +81,24 @@ impl<A: Address> Worker<'_, A> {
             || self.block().marks.has_hints()
             || self.default_escapes()
             || self.books.stalled.is_none()
-                && (self.has_outgrown_width() || self.could_be_narrow() || self.has_draft())
+                && (self.has_outgrown_width() || self.smaller_draft().is_some() || self.has_draft())
     }
 
-    /// Lets the next pass try the chunks that could not be built.
+    /// Lets the next pass try the chunks that could not be built. Unless memory was
+    /// short, that pass waits for a change, without which it would end the same.
     pub fn retry(&mut self) {
+        self.books.retry_is_due = self.books.stalled.is_some();
+        let transient = matches!(
+            self.books.stalled,
+            Some(Setback::OutOfMemory | Setback::GrowthLimit)
+        );
+        if transient || self.figures().touches.get() != self.books.retried_at {
+            self.requeue_stalled();
+        }
+    }
+
+    pub(super) fn requeue_stalled(&mut self) {
+        (self.books.retry_is_due, self.books.retried_at) = (false, self.figures().touches.get());
         if self.books.stalled.take().is_some() {
             self.books.cursor = 0;
             let marks = &self.block().marks;
@@ -114,7 +127,7 @@ impl<A: Address> Worker<'_, A> {
         if core::mem::replace(&mut self.books.memory_cap, cap) == cap {
             return;
         }
-        self.retry();
+        self.requeue_stalled();
         if self.bytes() > cap {
             self.adopt_draft();
             self.invalidate();

@@ -1,10 +1,10 @@
 //! The kernel's handling of one routing table.
 
 use crate::counting::Counts;
-use crate::{ModelKernel, ModelRib};
-use rfib::{Config, Hop, Prefix, Stats, Table, Target, Tree};
+use crate::{ModelKernel, ModelRib, Numberer, assert_comes_to_rest};
+use rfib::{Config, Hop, Prefix, Stats, Table, Target, Tree, WriteLocked};
 use rfib_kmod::{Destination, Instance, Module, Refusal, Rib, RouteChange, Served};
-use rfibctl::routes::{Change, NO_ROUTE, target};
+use rfibctl::routes::{Change, HopNumber, NO_ROUTE, target};
 use rfibctl::userspace::{Radix, lookup_like_kernel};
 use std::ops::ControlFlow;
 use std::ptr::NonNull;
@@ -73,27 +73,59 @@ impl<A: Served> ModelFib<A> {
         cache.hop
     }
 
-    pub fn change(&mut self, (prefix, number): Change<A>) {
-        let kernel = self.module.kernel();
-        let new = (number != NO_ROUTE).then(|| kernel.next_hops().for_route(target(number)));
-        let target_of = |hop: Option<Hop>| hop.map_or(Target::NONE, |it| it.target);
-        let old = self.rib.head().write(|tree, lock| {
-            let old = tree.set(prefix, new);
-            let change = RouteChange {
-                destination: Destination::Prefix(prefix),
-                old: target_of(old),
-                new: target_of(new),
-            };
-            // SAFETY: the old next hop is released below.
-            (self.rib).notify(lock, |it| unsafe { it.route_changed(change, lock) });
-            if let Some(counts) = &mut self.counts {
-                counts.route_changed(old, new);
+    pub fn change(&mut self, change: Change<A>) {
+        self.change_numbered_by(change, Numberer::Own);
+    }
+
+    pub fn change_numbered_by(&mut self, change: Change<A>, numberer: Numberer) {
+        (self.rib.clone().head()).write(|tree, lock| self.set(tree, change, numberer, lock));
+    }
+
+    /// Deletes routes by their next hop in one hold of the lock, as when an
+    /// interface goes or routes expire. A group that loses a path becomes
+    /// another next hop, which `fate` then gives.
+    pub fn sweep(&mut self, fate: impl Fn(HopNumber) -> (HopNumber, Numberer)) {
+        self.rib.clone().head().write(|tree, lock| {
+            let mut routes = Vec::new();
+            tree.walk(Prefix::ALL, &mut |route| {
+                routes.push((route.prefix, route.hop.target.0 as HopNumber));
+                ControlFlow::Continue(())
+            });
+            for (prefix, old) in routes {
+                let (number, numberer) = fate(old);
+                if number != old {
+                    self.set(tree, (prefix, number), numberer, lock);
+                }
             }
-            old
         });
+    }
+
+    fn set(
+        &mut self,
+        tree: &mut Radix<A>,
+        (prefix, number): Change<A>,
+        numberer: Numberer,
+        lock: &WriteLocked,
+    ) {
+        let kernel = self.module.kernel();
+        let new =
+            (number != NO_ROUTE).then(|| kernel.next_hops().for_route(target(number), numberer));
+        let old = tree.set(prefix, new);
+        let target_of = |hop: Option<Hop>| hop.map_or(Target::NONE, |it| it.target);
+        let change = RouteChange {
+            destination: Destination::Prefix(prefix),
+            old: target_of(old),
+            new: target_of(new),
+        };
+        // SAFETY: the old next hop is released below.
+        (self.rib).notify(lock, |it| unsafe { it.route_changed(change, lock) });
+        if let Some(counts) = &mut self.counts {
+            counts.route_changed(old, new);
+        }
+        let mut next_hops = kernel.next_hops();
         match (old, new) {
-            (Some(old), Some(_)) => kernel.next_hops().release(old.target),
-            (Some(old), None) => kernel.next_hops().release_after_epoch(old.target),
+            (Some(old), Some(_)) => next_hops.release(old.target),
+            (Some(old), None) => next_hops.release_after_epoch(old.target),
             (None, _) => {}
         }
     }
@@ -161,6 +193,9 @@ impl<A: Served> ModelFib<A> {
 
 impl<A: Served> Drop for ModelFib<A> {
     fn drop(&mut self) {
+        if !std::thread::panicking() && !self.rib.is_dying() {
+            self.table().inspect(|table| assert_comes_to_rest(table));
+        }
         self.select_stock();
         if !self.rib.0.freed.load(SeqCst) {
             self.flush();

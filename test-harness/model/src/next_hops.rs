@@ -6,7 +6,21 @@ use rfib::{Hop, Target};
 use rfib_kmod::HoldRecord;
 use std::collections::HashMap;
 
+/// The table that numbers a next hop, and so has it among its own.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+pub enum Numberer {
+    /// That of its routes.
+    #[default]
+    Own,
+    /// That of the other family: an IPv4 route has an IPv6 gateway.
+    Foreign,
+    /// FIB 0's, for a next-hop object of netlink.
+    FirstFib,
+    FirstFibForeign,
+}
+
 struct NextHop {
+    numberer: Numberer,
     index: u32,
     references: usize,
     record: Box<HoldRecord>,
@@ -16,21 +30,22 @@ struct NextHop {
 #[derive(Default)]
 pub struct NextHops {
     live: HashMap<usize, NextHop>,
-    /// By index, less one.
-    taken: Vec<bool>,
+    /// By numberer, and then by index less one.
+    taken: [Vec<bool>; 4],
     /// The references of deleted routes, which go after the epoch.
     deferred: Vec<Target>,
 }
 
 impl NextHops {
-    /// A reference for a route. A new next hop gets the lowest free index.
-    pub fn for_route(&mut self, target: Target) -> Hop {
+    /// A reference for a route. A new next hop gets its numberer's lowest free index.
+    pub fn for_route(&mut self, target: Target, numberer: Numberer) -> Hop {
         let hop = self.live.entry(target.0).or_insert_with(|| {
-            let free = self.taken.iter().position(|taken| !taken);
-            let free = free.unwrap_or(self.taken.len());
-            self.taken.resize(self.taken.len().max(free + 1), false);
-            self.taken[free] = true;
+            let taken = &mut self.taken[numberer as usize];
+            let free = taken.iter().position(|taken| !taken).unwrap_or(taken.len());
+            taken.resize(taken.len().max(free + 1), false);
+            taken[free] = true;
             NextHop {
+                numberer,
                 index: free as u32 + 1,
                 references: 0,
                 record: Box::default(),
@@ -58,8 +73,8 @@ impl NextHops {
         let hop = self.get(target);
         hop.references -= 1;
         if hop.references == 0 {
-            let index = hop.index;
-            self.taken[index as usize - 1] = false;
+            let (numberer, index) = (hop.numberer, hop.index);
+            self.taken[numberer as usize][index as usize - 1] = false;
             self.live.remove(&target.0);
         }
         if self.live.is_empty() {
@@ -73,6 +88,12 @@ impl NextHops {
 
     pub fn take_deferred(&mut self) -> Vec<Target> {
         std::mem::take(&mut self.deferred)
+    }
+
+    /// What a routing table knows of: those that it has numbered.
+    pub fn own_count(&self) -> usize {
+        let own = &self.taken[Numberer::Own as usize];
+        own.iter().filter(|&&taken| taken).count()
     }
 
     pub fn count(&self) -> usize {

@@ -90,7 +90,7 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
     }
 
     fn most_next_hops(&self) -> Option<usize> {
-        Some(self.0.kernel.next_hop_count())
+        Some(self.0.kernel.next_hops().own_count())
     }
 
     fn nanos(&self) -> u64 {

@@ -37,8 +37,8 @@ impl<A: Address> Node<A> {
 pub struct Radix<A> {
     nodes: Vec<Node<A>>,
     free: Vec<u32>,
-    /// By next-hop index, the routes that have it.
-    uses: HashMap<u32, usize>,
+    /// By target, the routes that have it.
+    uses: HashMap<usize, usize>,
 }
 
 impl<A: Address> Default for Radix<A> {
@@ -102,16 +102,16 @@ impl<A: Address> Radix<A> {
             self.prune(grandparent, parent);
         }
         for (hop, step) in [(hop, 1), (old, -1)] {
-            hop.inspect(|hop| self.count_use(hop.index, step));
+            hop.inspect(|hop| self.count_use(hop.target, step));
         }
         old
     }
 
-    fn count_use(&mut self, index: u32, step: isize) {
-        let uses = self.uses.entry(index).or_default();
+    fn count_use(&mut self, target: Target, step: isize) {
+        let uses = self.uses.entry(target.0).or_default();
         *uses = uses.saturating_add_signed(step);
         if *uses == 0 {
-            self.uses.remove(&index);
+            self.uses.remove(&target.0);
         }
     }
 

@@ -1,14 +1,15 @@
 //! The kinds of fault that other route lookup code has had, for every structure.
 
-use crate::common::{Bench, address, configs, prefix};
+use crate::common::{Bench, address, config, configs, prefix};
 use fastrand::Rng;
-use rfib::{Address, Hop, Host, Prefix, Setback, Table, Target, Tree};
+use rfib::{Address, Hop, Host, InEpoch, Prefix, Progress, Setback, Table, Target, Tree};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
 use rfibctl::userspace::{Rib, Router, finish};
 use rfibctl::{generate, keys};
-use std::sync::Arc;
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 both_families!(
     a_deleted_route_uncovers_its_parent,
@@ -20,7 +21,6 @@ both_families!(
     a_block_full_of_host_routes_is_all_found,
     memory_returns_after_parents_go_before_children,
     a_new_instance_owes_nothing_to_the_old,
-    beyond_a_formats_limit_the_tree_answers,
     with_an_irregular_route_the_tree_answers_for_all,
     the_lock_is_held_for_a_bounded_number_of_routes,
     fibs_come_and_go_in_any_number,
@@ -190,38 +190,62 @@ fn a_new_instance_owes_nothing_to_the_old<A: Ip>() {
     }
 }
 
-fn beyond_a_formats_limit_the_tree_answers<A: Ip>() {
-    let bench = Bench::<A>::new(&[(prefix("11.0.0.0/24"), 2)]);
-    let far = prefix("10.1.2.0/24");
-    bench.router.set(
-        far,
-        Some(Hop {
-            index: u32::MAX,
-            target: Target(7),
-        }),
-    );
-    assert!(!bench.router.rebuild() && !bench.router.rebuild());
-    for (table, stats) in bench.router.tables().iter().zip(bench.stats()) {
-        assert_eq!(
-            bench
-                .router
-                .rib()
-                .in_epoch(|epoch| table.lookup(far.first(), epoch)),
-            Target(7)
-        );
-        assert_eq!(stats.dirty_chunks, 1);
+/// The lower half of the address space, cut into /25s with alternating next hops.
+#[derive(Clone, Default)]
+struct Endless(Arc<Mutex<Vec<Setback>>>);
+
+impl Tree<u32> for Endless {
+    fn covering(&self, prefix: Prefix<u32>) -> Option<rfib::Route<u32>> {
+        let (index, target) = (1, Target(2 + (prefix.first() as usize >> 7) % 2));
+        (prefix.length() >= 25 && prefix.first() < 1 << 31).then_some(rfib::Route {
+            prefix: Prefix::new(prefix.first(), 25),
+            hop: Hop { index, target },
+        })
     }
-    assert_eq!(
-        bench.router.rib().setbacks(),
-        vec![Setback::FormatLimit; bench.router.tables().len()]
-    );
-    bench.router.set(far, None);
-    bench
-        .router
-        .tables()
-        .iter()
-        .for_each(|table| table.worker().unwrap().retry());
-    bench.settle();
+
+    fn walk(
+        &self,
+        prefix: Prefix<u32>,
+        visit: &mut dyn FnMut(rfib::Route<u32>) -> ControlFlow<()>,
+    ) {
+        let addresses = (prefix.first()..=prefix.last()).step_by(128);
+        let _ = (addresses.map_while(|it| self.covering(Prefix::new(it, 25)))).try_for_each(visit);
+    }
+}
+
+// SAFETY: it has one thread, and no changes.
+unsafe impl Host<u32> for Endless {
+    fn lookup(&self, address: u32) -> Target {
+        (self.covering(Prefix::new(address, 32))).map_or(Target::NONE, |it| it.hop.target)
+    }
+
+    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) {
+        reader(self);
+    }
+
+    fn wait_for_readers(&self) {}
+
+    fn nanos(&self) -> u64 {
+        0
+    }
+
+    fn report(&self, setback: Setback) {
+        self.0.lock().unwrap().push(setback);
+    }
+}
+
+#[test]
+fn beyond_a_formats_limit_the_tree_answers() {
+    let host = Endless::default();
+    let table = Table::new(config("rfib_d16r"), Box::new(host.clone())).unwrap();
+    assert_eq!([finish(&table), finish(&table)], [Progress::Stalled; 2]);
+    assert_eq!(*host.0.lock().unwrap(), [Setback::FormatLimit]);
+    // SAFETY: there is one thread.
+    let epoch = unsafe { InEpoch::assume() };
+    assert!((1..20_000).contains(&table.stats(&epoch).dirty_chunks));
+    for key in keys::uniform(10_000, &mut Rng::with_seed(1)) {
+        assert_eq!(table.lookup(key, &epoch), host.lookup(key));
+    }
 }
 
 fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
@@ -272,11 +296,7 @@ impl<A> Tree<A> for CountingTree<'_, A> {
         self.0.covering(prefix)
     }
 
-    fn walk(
-        &self,
-        prefix: Prefix<A>,
-        visit: &mut dyn FnMut(rfib::Route<A>) -> std::ops::ControlFlow<()>,
-    ) {
+    fn walk(&self, prefix: Prefix<A>, visit: &mut dyn FnMut(rfib::Route<A>) -> ControlFlow<()>) {
         self.0.walk(prefix, &mut |route| {
             self.1.fetch_add(1, Relaxed);
             visit(route)
@@ -320,10 +340,7 @@ fn the_lock_is_held_for_a_bounded_number_of_routes<A: Ip>() {
             Box::new(Counting(router.rib().clone(), most.clone())),
         )
         .unwrap();
-        assert_eq!(
-            (most.load(Relaxed), finish(&table)),
-            (0, rfib::Progress::Done)
-        );
+        assert_eq!((most.load(Relaxed), finish(&table)), (0, Progress::Done));
         assert!((64..=257).contains(&most.load(Relaxed)), "{most:?}");
     }
 }

@@ -15,6 +15,7 @@ mod papers;
 mod properties;
 mod races;
 mod readers;
+mod route_kinds;
 mod route_script;
 mod verifier;
 mod widths;

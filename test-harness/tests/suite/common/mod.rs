@@ -5,10 +5,10 @@ pub mod cli;
 pub mod mrt;
 
 use fastrand::Rng;
-use rfib::{Config, Isa, Prefix, Stats};
+use rfib::{Config, Hop, Isa, Prefix, Stats};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Change, HopNumber, Ip, NO_ROUTE, Route};
+use rfibctl::routes::{Change, HopNumber, Ip, NO_ROUTE, Route, target};
 use rfibctl::userspace::Router;
 use rfibctl::verify::Exam;
 use std::net::IpAddr;
@@ -136,8 +136,13 @@ impl<A: Ip> Bench<A> {
         }
     }
 
-    pub fn change(&mut self, change: Change<A>) {
-        self.router.change(change);
+    /// Next hops share a few indices, as the kernel's may.
+    pub fn change(&mut self, change @ (prefix, number): Change<A>) {
+        let (index, target) = (1 + number % 3, target(number));
+        (self.router).set(
+            prefix,
+            (number != NO_ROUTE).then_some(Hop { index, target }),
+        );
         self.reference.set(change);
         self.history.push(change);
     }
@@ -182,5 +187,13 @@ impl<A: Ip> Bench<A> {
         self.change((prefix(network), hop));
         self.check();
         self.settle();
+    }
+}
+
+impl<A: Ip> Drop for Bench<A> {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            (self.router.tables().iter()).for_each(|it| rfib_model::assert_comes_to_rest(it));
+        }
     }
 }
