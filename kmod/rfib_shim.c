@@ -91,9 +91,12 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	RFIB_SYSCTL(node, "aggregate",
 	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
 	    "ORTC: 1 on, 0 off, -1 the structure's default");
+	RFIB_SYSCTL(node, "ask",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET,
+	    af | 1 << 8, query, "S", "Data path answers for rfibctl");
 	RFIB_SYSCTL(node, "query",
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
-	    query, "S", "Data path answers for rfibctl");
+	    query, "S", "Data path answers, by next-hop index");
 	RFIB_SYSCTL(node, "time",
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
 	    time, "S", "Timed lookups for rfibctl");
@@ -187,6 +190,7 @@ rfib_rib_generation(const struct rib_head *rh)
 }
 
 /*
+ * It leaves out the next hops that other tables have numbered for this one.
  * Groups are read here, not through nhgrp_get_*(), which a kernel without
  * ROUTE_MPATH lacks.
  */
@@ -197,24 +201,34 @@ rfib_rib_nhop_count(const struct rib_head *rh)
 	    atomic_load_32(&rh->nh_control->gr_head.items_count));
 }
 
-u_int
-rfib_nhop_index(const struct nhop_object *nh)
-{
-	if (NH_IS_NHGRP(nh))
-		return (NHGRP_PRIV_CONST((const struct nhgrp_object *)nh)->nhg_idx);
-	return (nhop_get_idx(nh));
-}
-
 /* NULL after the last.  A plain next hop is its own only member. */
-const struct nhop_object *
-rfib_nhop_member(const struct nhop_object *nh, u_int i)
+static const struct nhop_object *
+rfib_nhop_member(const struct nhop_object *nh, u_int i, uint32_t *weight)
 {
 	const struct nhgrp_priv *priv;
 
-	if (!NH_IS_NHGRP(nh))
+	*weight = 0;
+	if (nh == NULL || !NH_IS_NHGRP(nh))
 		return (i == 0 ? nh : NULL);
 	priv = NHGRP_PRIV_CONST((const struct nhgrp_object *)nh);
-	return (i < priv->nhg_nh_count ? priv->nhg_nh_weights[i].nh : NULL);
+	if (i >= priv->nhg_nh_count)
+		return (NULL);
+	*weight = priv->nhg_nh_weights[i].weight;
+	return (priv->nhg_nh_weights[i].nh);
+}
+
+struct rfib_path
+rfib_nhop_path(const struct nhop_object *nh, u_int i)
+{
+	struct rfib_path path = { .gateway = NULL };
+
+	nh = rfib_nhop_member(nh, i, &path.weight);
+	if (nh != NULL) {
+		path.gateway = &nh->gw_sa;
+		path.index = nhop_get_idx(nh);
+		path.ifindex = if_getindex(nh->nh_ifp);
+	}
+	return (path);
 }
 
 /*

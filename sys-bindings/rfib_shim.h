@@ -62,6 +62,14 @@ struct rfib_change {
 	struct nhop_object	*new_nhop;	/* NULL for a deleted one */
 };
 
+/* A next hop, or one member of a group. */
+struct rfib_path {
+	const struct sockaddr	*gateway;	/* NULL after the last */
+	uint32_t		index;
+	uint32_t		ifindex;
+	uint32_t		weight;
+};
+
 /* What rfib needs of a rib_head. */
 struct rfib_rib {
 	struct radix_head	*routes;
@@ -87,8 +95,7 @@ void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
 struct rfib_rib rfib_read_rib(struct rib_head *);
 u_int	rfib_rib_generation(const struct rib_head *);
 u_int	rfib_rib_nhop_count(const struct rib_head *);
-u_int	rfib_nhop_index(const struct nhop_object *);
-const struct nhop_object *rfib_nhop_member(const struct nhop_object *, u_int);
+struct rfib_path rfib_nhop_path(const struct nhop_object *, u_int);
 void	rfib_invalidate_cached_routes(struct rib_head *);
 struct rfib_change rfib_read_change(const struct rib_cmd_info *);
 struct epoch_context *rfib_nhop_context(struct nhop_object *);

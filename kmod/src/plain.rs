@@ -30,11 +30,11 @@ const _: () = {
     let Answer {
         data_path,
         radix_tree,
-        batch_differs,
+        faults,
         generation_before,
         generation_after,
     } = Answer::ZERO;
-    let wide = size_of_val(&[data_path, radix_tree, batch_differs]);
+    let wide = size_of_val(&[data_path, radix_tree, faults]);
     assert!(wide + size_of_val(&[generation_before, generation_after]) == size_of::<Answer>());
 };
 

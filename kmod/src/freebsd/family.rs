@@ -2,6 +2,7 @@
 
 use core::ffi::{CStr, c_int};
 use core::mem::offset_of;
+use core::net::IpAddr;
 use rfib::{Address, Key};
 use rfib_sys as sys;
 
@@ -91,5 +92,21 @@ impl SockAddr {
         // SAFETY: as the caller promised.
         let bytes = unsafe { core::slice::from_raw_parts(sockaddr, len.into()) };
         from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
+    }
+
+    /// Reads an address of either family; none for a link's.
+    ///
+    /// # Safety
+    ///
+    /// As for [`SockAddr::read`], and it has a family.
+    pub unsafe fn read_ip(sockaddr: *const u8) -> Option<IpAddr> {
+        // SAFETY: the family follows the length.
+        match unsafe { *sockaddr.wrapping_add(1) }.into() {
+            // SAFETY: as the caller promised.
+            sys::AF_INET => Some(unsafe { Self::read::<u32>(sockaddr) }.to_ip()),
+            // SAFETY: as the caller promised.
+            sys::AF_INET6 => Some(unsafe { Self::read::<u128>(sockaddr) }.to_ip()),
+            _ => None,
+        }
     }
 }

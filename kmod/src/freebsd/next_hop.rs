@@ -1,8 +1,9 @@
 //! The kernel's next hops, as lookups find them.
 
-use crate::query;
+use super::family::SockAddr;
+use crate::query::{self, Naming, Path};
 use core::marker::PhantomData;
-use core::ptr;
+use core::ptr::{self, NonNull};
 use rfib::{InEpoch, Target};
 use rfib_sys as sys;
 
@@ -30,15 +31,20 @@ impl<'epoch> NextHop<'epoch> {
         Target(self.0.expose_provenance())
     }
 
-    pub fn fingerprint(self) -> u64 {
-        if self.0.is_null() {
-            return query::NO_ROUTE;
-        }
-        // SAFETY: by the invariants.
-        let members = (0..).map(|number| unsafe { sys::rfib_nhop_member(self.0, number) });
-        let members = members.take_while(|member| !member.is_null());
-        // SAFETY: by the invariants.
-        query::fingerprint(members.map(|member| unsafe { sys::rfib_nhop_index(member) }))
+    pub fn fingerprint(self, naming: Naming) -> u64 {
+        let path = |number| {
+            // SAFETY: by the invariants.
+            let path = unsafe { sys::rfib_nhop_path(self.0, number) };
+            let gateway = NonNull::new(path.gateway.cast_mut())?;
+            Some(Path {
+                index: path.index,
+                // SAFETY: it is a socket address inside the next hop.
+                gateway: unsafe { SockAddr::read_ip(gateway.as_ptr().cast()) },
+                interface: path.ifindex,
+                weight: path.weight,
+            })
+        };
+        query::fingerprint((0..).map_while(path), naming)
     }
 
     /// The path that a packet without a flow takes.

@@ -1,16 +1,16 @@
-//! The lookups behind the `query` sysctl.
+//! The lookups behind the `ask` and `query` sysctls.
 
 use super::caller::CallerFib;
 use super::family;
 use super::next_hop::NextHop;
 use crate::Served;
 use crate::plain::as_bytes;
-use crate::query::{self, Answer};
+use crate::query::{self, Answer, Naming};
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
 use core::slice;
-use rfib::InEpoch;
+use rfib::{InEpoch, Target};
 use rfib_sys as sys;
 
 /// Addresses for one hold of the lock: enough for the vector path and a remainder.
@@ -21,6 +21,7 @@ pub(super) struct Round<A> {
     /// In network order.
     pub keys: [A; ROUND],
     zones: [u32; ROUND],
+    by_tree: [Target; ROUND],
     batch: [*mut sys::nhop_object; ROUND],
     pub answers: [Answer; ROUND],
 }
@@ -35,14 +36,16 @@ impl<A: Served> Round<A> {
 
     /// Fills in the answers for the first `count` keys. The lock cannot be held
     /// across all lookups, since the data path may take it.
-    pub fn answer(&mut self, fib: CallerFib<'_, A>, count: usize, epoch: &InEpoch) {
+    pub fn answer(&mut self, fib: CallerFib<'_, A>, count: usize, naming: Naming, epoch: &InEpoch) {
         let keys = self.keys.get(..count).unwrap_or_default();
         let addresses =
             (keys.iter()).map(|key| family::from_octets::<A>(as_bytes(slice::from_ref(key))));
         fib.rib().locked(|tree| {
-            for (answer, address) in self.answers.iter_mut().zip(addresses.clone()) {
+            let places = self.answers.iter_mut().zip(&mut self.by_tree);
+            for ((answer, target), address) in places.zip(addresses.clone()) {
+                let next_hop = tree.next_hop(address, epoch);
                 answer.generation_before = tree.generation();
-                answer.radix_tree = tree.next_hop(address, epoch).fingerprint();
+                (answer.radix_tree, *target) = (next_hop.fingerprint(naming), next_hop.target());
             }
         });
 
@@ -52,12 +55,19 @@ impl<A: Served> Round<A> {
         fib.lookup_batch(keys, &self.zones, &mut self.batch, epoch);
 
         let path = fib.data_path(epoch);
-        for ((answer, address), &batched) in self.answers.iter_mut().zip(addresses).zip(&self.batch)
+        let others = self.by_tree.iter().zip(&self.batch);
+        for ((answer, address), (&by_tree, &batched)) in
+            self.answers.iter_mut().zip(addresses).zip(others)
         {
             let single = path.as_ref().map(|path| path.lookup(address));
-            answer.data_path = single.map_or(query::NO_ROUTE, NextHop::fingerprint);
-            answer.batch_differs =
-                (single.map_or(ptr::null_mut(), NextHop::first_path) != batched).into();
+            answer.data_path = single.map_or(query::NO_ROUTE, |it| it.fingerprint(naming));
+            answer.faults = 0;
+            if single.map_or(ptr::null_mut(), NextHop::first_path) != batched {
+                answer.faults |= query::BATCH_DIFFERS;
+            }
+            if single.map_or(Target::NONE, NextHop::target) != by_tree {
+                answer.faults |= query::OBJECT_DIFFERS;
+            }
         }
 
         let generation = fib.rib().locked(|tree| tree.generation());

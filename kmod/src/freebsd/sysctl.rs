@@ -4,7 +4,7 @@ use super::epoch::in_epoch;
 use super::probe::{ROUND, Round};
 use super::request::{EINVAL, ENOMEM, Errno, Request};
 use super::{MODULE, algo};
-use crate::query::{MAX_KEYS, MAX_TIMED_KEYS};
+use crate::query::{MAX_KEYS, MAX_TIMED_KEYS, Naming};
 use crate::{Rib, Served};
 use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
@@ -130,13 +130,17 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
 
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {
     let mut left = request.key_count::<A>(MAX_KEYS)?;
+    let naming = match request.argument >> 8 {
+        0 => Naming::ByIndex,
+        _ => Naming::ByPath,
+    };
     let fib = request.fib::<A>()?;
     let mut round = Round::new().ok_or(ENOMEM)?;
     while left > 0 {
         let count = left.min(ROUND);
         left -= count;
         request.copy_in(round.keys.get_mut(..count).ok_or(EINVAL)?)?;
-        in_epoch(|epoch| round.answer(fib, count, epoch));
+        in_epoch(|epoch| round.answer(fib, count, naming, epoch));
         request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())

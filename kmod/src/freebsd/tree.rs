@@ -65,10 +65,8 @@ impl Entry<'_> {
     }
 
     fn route<A: Address>(self) -> Route<A> {
-        let next_hop = self.next_hop();
-        // SAFETY: a route holds a reference to its next hop.
-        let index = unsafe { sys::rfib_nhop_index(next_hop) };
-        let target = Target(next_hop.expose_provenance());
+        // The kernel's index would name no next hop: several tables give them out.
+        let (index, target) = (0, self.target());
         Route {
             prefix: self.prefix(),
             hop: Hop { index, target },

@@ -1,5 +1,6 @@
 use super::columns::print_columns;
-use crate::live::{Fib, warn_of_stranded_fibs};
+use crate::live::{Fib, misroutes, warn_of_stranded_fibs};
+use crate::output::remark;
 use crate::routes::Ip;
 use anyhow::{Result, bail};
 use clap::Args;
@@ -48,6 +49,11 @@ impl Algo {
         }
         // Naming the algorithm in use changes nothing, not even automatic selection.
         let changes = fib.algorithm::<A>()? != wanted;
+        if let Some(reason) = misroutes::<A>(fib, wanted)? {
+            remark(format_args!(
+                "warning: {wanted} is not safe here: {reason}. radix4 is."
+            ));
+        }
         fib.set_algorithm::<A>(wanted)?;
         if changes && !self.quiet {
             warn_of_stranded_fibs::<A>()?;

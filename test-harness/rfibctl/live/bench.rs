@@ -2,11 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Fib, number};
+use super::{Fib, misroutes, number};
 use crate::bench::{Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
 use crate::routes::{Ip, Route};
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use rfib_kmod::query::MAX_TIMED_KEYS;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use std::sync::Arc;
@@ -100,9 +100,11 @@ pub fn bench<A: Ip>(
     let _restore = Restore::<A>(fib, fib.algorithm::<A>()?, std::marker::PhantomData);
     let mut timings = Vec::new();
     for algo in fib.algorithms::<A>()? {
-        let ready = fib
-            .set_algorithm::<A>(&algo)
-            .and_then(|()| wait_until_built::<A>(fib, interrupts));
+        let ready = match misroutes::<A>(fib, &algo)? {
+            Some(reason) => Err(anyhow!(reason)),
+            None => (fib.set_algorithm::<A>(&algo))
+                .and_then(|()| wait_until_built::<A>(fib, interrupts)),
+        };
         interrupts.check()?;
         if let Err(error) = ready {
             plan.progress

@@ -7,6 +7,7 @@ use super::{Fib, system};
 use crate::next_hop::{self, BLACKHOLE, REJECT};
 use anyhow::{Context, Result};
 use rfib::{Address, Prefix};
+use rfib_kmod::query::{self, Naming, Path};
 
 pub struct LiveRoute<A> {
     pub prefix: Prefix<A>,
@@ -36,7 +37,19 @@ impl<A: Address> LiveRoute<A> {
     }
 
     pub fn fingerprint(&self) -> u64 {
-        rfib_kmod::query::fingerprint(self.paths.iter().map(|path| path.next_hop_index))
+        let path = |path: &Message<A>| Path {
+            index: path.next_hop_index,
+            gateway: path.gateway.and_then(Gateway::address),
+            interface: path.interface.into(),
+            weight: path.weight,
+        };
+        query::fingerprint(self.paths.iter().map(path), Naming::ByPath)
+    }
+
+    /// Whether a gateway is of the other family.
+    pub fn has_foreign_gateway(&self) -> bool {
+        let mut gateways = self.paths.iter().filter_map(|it| it.gateway?.address());
+        gateways.any(|it| it.is_ipv4() != (A::BITS == 32))
     }
 }
 

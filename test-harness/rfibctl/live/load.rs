@@ -93,6 +93,7 @@ impl<'a, A: Ip> Plan<'a, A> {
                     flags: path.map_or(flags, |it| flags | it.1),
                     weight: path.map_or(0, |it| it.2),
                     next_hop_index: 0,
+                    interface: 0,
                 };
                 let sent = socket.write_all(&message.encode(command));
                 sent.map_err(|error| advise("the kernel refused it", error))

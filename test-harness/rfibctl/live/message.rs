@@ -68,6 +68,18 @@ pub struct Message<A> {
     /// 0 leaves it to the kernel.
     pub weight: u32,
     pub next_hop_index: u32,
+    /// Only a dump has it; a request takes it from the gateway.
+    pub interface: u16,
+}
+
+impl Gateway {
+    pub fn address(self) -> Option<IpAddr> {
+        match self {
+            Self::Ip(address) => Some(address),
+            Self::Zoned(address, _) => Some(address.into()),
+            Self::Link(_) => None,
+        }
+    }
 }
 
 fn padded(len: usize) -> usize {
@@ -206,6 +218,7 @@ impl<A: Address> Message<A> {
             flags: RouteFlags::from_bits_retain(word(FLAGS_AT)),
             weight: word(WEIGHT_AT),
             next_hop_index: word(NEXT_HOP_INDEX_AT),
+            interface: word(INTERFACE_AT) as u16,
         })
     }
 }
@@ -222,6 +235,7 @@ mod tests {
             flags: RouteFlags::UP | RouteFlags::GATEWAY,
             weight: 100,
             next_hop_index: 7,
+            interface: 0,
         };
         let bytes = sent.encode(ADD);
         assert_eq!(Message::decode(&mut &bytes[..]).unwrap(), sent);

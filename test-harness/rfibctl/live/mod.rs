@@ -10,7 +10,7 @@ mod verify;
 
 pub use bench::{Interrupts, bench};
 pub use load::load;
-pub use selection::warn_of_stranded_fibs;
+pub use selection::{misroutes, warn_of_stranded_fibs};
 pub use system::routing_socket;
 pub use verify::verify;
 
@@ -44,6 +44,12 @@ fn advise(name: &str, error: io::Error) -> anyhow::Error {
         }
         ErrorKind::NotFound if system::sysctl("net.route.algo.debug_level", None).is_err() => {
             anyhow!("this kernel lacks `options FIB_ALGO`, which GENERIC has")
+        }
+        ErrorKind::NotFound
+            if name.contains(".rfib.")
+                && system::sysctl("net.route.algo.rfib.delay_ms", None).is_ok() =>
+        {
+            anyhow!("the loaded module is older than rfibctl: run `service rfib restart`")
         }
         ErrorKind::NotFound if name.contains(".rfib.") => {
             anyhow!("the module is not loaded: run `kldload rfib`")

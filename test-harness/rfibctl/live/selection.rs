@@ -1,4 +1,4 @@
-//! FIBs that automatic selection has left behind.
+//! Algorithms that do not suit a FIB.
 //!
 //! A new FIB starts on an algorithm that is rebuilt whole, under the write lock,
 //! after every change. The kernel moves it on as it grows, but only until any
@@ -6,7 +6,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::Fib;
+use super::{Fib, dump};
 use crate::output::remark;
 use crate::routes::Ip;
 use anyhow::Result;
@@ -25,6 +25,24 @@ const MOST_NAMED: usize = 8;
 fn route_limit(algorithm: &str) -> Option<usize> {
     let found = FOR_SMALL_TABLES.iter().find(|it| it.0 == algorithm);
     found.map(|it| it.1)
+}
+
+/// Why an algorithm would give some of a FIB's routes the wrong next hop, if it would.
+pub fn misroutes<A: Ip>(fib: Fib, algorithm: &str) -> Result<Option<String>> {
+    // These store a next hop's index, which IPv4 and IPv6 gateways may share.
+    if !["dxr", "dpdk_lpm4"].contains(&algorithm) {
+        return Ok(None);
+    }
+    let foreign = dump::read::<A>(fib)?
+        .into_iter()
+        .find(|it| it.has_foreign_gateway());
+    Ok(foreign.map(|route| {
+        format!(
+            "it mixes up gateways of the two families, and {} goes by {}",
+            route.prefix,
+            route.name()
+        )
+    }))
 }
 
 /// Says what choosing an algorithm by hand has done to the family's other FIBs.

@@ -2,7 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Fib, dump, number};
+use super::dump::{self, LiveRoute};
+use super::{Fib, number};
 use crate::keys;
 use crate::reference::Reference;
 use crate::routes::{HopNumber, Ip, NO_ROUTE, Names, Route, target};
@@ -28,7 +29,7 @@ enum Finding {
 /// `dumped_at` is the table's generation from before the routes were read.
 fn judge(answer: Answer, expected: u64, dumped_at: u32) -> Finding {
     let still = answer.generation_before == answer.generation_after;
-    if still && (answer.data_path != answer.radix_tree || answer.batch_differs != 0) {
+    if still && (answer.data_path != answer.radix_tree || answer.faults != 0) {
         Finding::Mismatch
     } else if answer.data_path == expected {
         Finding::Agrees
@@ -46,7 +47,7 @@ fn ask<A: Ip>(fib: Fib, addresses: &[A]) -> Result<Vec<Answer>> {
         .iter()
         .flat_map(|address| address.octets())
         .collect();
-    let reply = fib.sysctl::<A>("rfib.", "query", Some(&request))?;
+    let reply = fib.sysctl::<A>("rfib.", "ask", Some(&request))?;
     ensure!(
         reply.len() == addresses.len() * size_of::<Answer>(),
         "the module's reply has the wrong size: are rfibctl and rfib.ko of one version?"
@@ -54,7 +55,7 @@ fn ask<A: Ip>(fib: Fib, addresses: &[A]) -> Result<Vec<Answer>> {
     let answer = |bytes: &[u8]| Answer {
         data_path: number(&bytes[..8]),
         radix_tree: number(&bytes[8..16]),
-        batch_differs: number(&bytes[16..24]),
+        faults: number(&bytes[16..24]),
         generation_before: number(&bytes[24..28]) as u32,
         generation_after: number(&bytes[28..]) as u32,
     };
@@ -100,9 +101,36 @@ pub struct Report {
 }
 
 pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
-    let dumped_at = ask(fib, &[A::ZERO])?[0].generation_before;
+    compare::<A>(|keys| ask(fib, keys), || dump::read(fib), random, rng)
+}
+
+/// What the kernel's own comparisons add to a mismatch.
+fn remarks(answer: Answer) -> String {
+    let is_twin =
+        answer.faults & query::OBJECT_DIFFERS != 0 && answer.data_path == answer.radix_tree;
+    let remarks = [
+        (is_twin, ", but another next hop of that look"),
+        (
+            answer.faults & query::BATCH_DIFFERS != 0,
+            "; the batch call differs",
+        ),
+    ];
+    remarks
+        .into_iter()
+        .filter(|it| it.0)
+        .map(|it| it.1)
+        .collect()
+}
+
+fn compare<A: Ip>(
+    ask: impl Fn(&[A]) -> Result<Vec<Answer>>,
+    dump: impl FnOnce() -> Result<Vec<LiveRoute<A>>>,
+    random: usize,
+    rng: &mut Rng,
+) -> Result<Report> {
+    let dumped_at = ask(&[A::ZERO])?[0].generation_before;
     let mut hops = Hops::new();
-    let routes: Vec<Route<A>> = (dump::read(fib)?.into_iter())
+    let routes: Vec<Route<A>> = (dump()?.into_iter())
         .map(|route| {
             (
                 route.prefix,
@@ -118,7 +146,7 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
         ..Report::default()
     };
     for batch in addresses.chunks(MAX_KEYS) {
-        for (&address, mut answer) in batch.iter().zip(ask(fib, batch)?) {
+        for (&address, mut answer) in batch.iter().zip(ask(batch)?) {
             let expected = reference.lookup(address);
             let judge =
                 |answer, hops: &Hops| judge(answer, hops.fingerprints[&expected], dumped_at);
@@ -126,7 +154,7 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
                 if judge(answer, &hops) != Finding::Unsettled {
                     break;
                 }
-                answer = ask(fib, &[address])?[0];
+                answer = ask(&[address])?[0];
             }
             match judge(answer, &hops) {
                 Finding::Agrees => {}
@@ -143,11 +171,7 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
                         path: format!(
                             "data path; the radix tree says {}{}",
                             hops.names.word(target(tree)),
-                            if answer.batch_differs != 0 {
-                                "; the batch call differs"
-                            } else {
-                                ""
-                            }
+                            remarks(answer)
                         ),
                     };
                     report
@@ -163,6 +187,73 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::live::message::{Gateway, Message, RouteFlags};
+    use rfib::Prefix;
+
+    /// A route in 10.0.0.0/8 whose paths all have index 5 or follow on from it.
+    fn route(octet: u32, paths: &[(&str, u16, u32)]) -> LiveRoute<u32> {
+        let prefix = Prefix::new((10 << 8 | octet) << 16, 16);
+        let path = |(&(gateway, interface, weight), next_hop_index): (&(&str, _, _), _)| Message {
+            prefix,
+            gateway: Some(Gateway::Ip(gateway.parse().unwrap())),
+            flags: RouteFlags::UP | RouteFlags::GATEWAY,
+            weight,
+            next_hop_index,
+            interface,
+        };
+        let paths = paths.iter().zip(5..).map(path).collect();
+        LiveRoute { prefix, paths }
+    }
+
+    /// Verifies a kernel that gives the first route's next hop for the second too.
+    fn conflating(routes: [LiveRoute<u32>; 2], tree_is_wrong_too: bool, faults: u64) -> Report {
+        let known = routes.each_ref().map(|it| (it.prefix, it.fingerprint()));
+        let answer = |&key: &u32| {
+            let right = known.iter().find(|it| it.0.contains(key));
+            let data_path = right.map_or(query::NO_ROUTE, |_| known[0].1);
+            Answer {
+                data_path,
+                radix_tree: right
+                    .filter(|_| !tree_is_wrong_too)
+                    .map_or(data_path, |it| it.1),
+                faults: if known[1].0.contains(key) { faults } else { 0 },
+                ..Answer::ZERO
+            }
+        };
+        let ask = |keys: &[u32]| Ok(keys.iter().map(answer).collect());
+        compare(ask, || Ok(routes.into()), 0, &mut Rng::with_seed(1)).unwrap()
+    }
+
+    #[test]
+    fn the_wrong_one_of_two_next_hops_with_equal_indices_is_reported() {
+        let (a, b) = ("192.0.2.1", "192.0.2.2");
+        for (first, second) in [
+            (&[(a, 1, 1)][..], &[("2001:db8::1", 1, 1)][..]),
+            (&[(a, 1, 1)], &[(b, 1, 1)]),
+            (&[("fe80::1", 1, 1)], &[("fe80::1", 2, 1)]),
+            (&[(a, 1, 1), (b, 1, 3)], &[(a, 1, 3), (b, 1, 1)]),
+        ] {
+            for tree_is_wrong_too in [false, true] {
+                let report = conflating([route(1, first), route(3, second)], tree_is_wrong_too, 0);
+                assert_eq!(report.mismatches, 2, "{second:?}");
+                let example = report.example.unwrap();
+                assert!(example.contains("address   10.3.0.0"), "{example}");
+            }
+        }
+    }
+
+    #[test]
+    fn next_hops_that_look_alike_are_told_apart_by_the_kernel() {
+        let twins = || [1, 3].map(|octet| route(octet, &[("192.0.2.1", 1, octet)]));
+        assert_eq!(conflating(twins(), false, 0).mismatches, 0);
+        let report = conflating(twins(), false, query::OBJECT_DIFFERS);
+        assert!(
+            report
+                .example
+                .unwrap()
+                .contains("another next hop of that look")
+        );
+    }
 
     #[test]
     fn a_changed_route_is_told_from_a_mismatch() {
@@ -181,12 +272,12 @@ mod tests {
                 radix_tree,
                 generation_before,
                 generation_after,
-                batch_differs: 0,
+                faults: 0,
             };
             assert_eq!(judge(answer, 1, 10), finding, "{answer:?}");
         }
         let answer = Answer {
-            batch_differs: 1,
+            faults: query::BATCH_DIFFERS,
             ..Answer::default()
         };
         assert_eq!(judge(answer, 0, 0), Finding::Mismatch);

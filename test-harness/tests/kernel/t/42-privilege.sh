@@ -32,7 +32,7 @@ inside other sysctl $RFIB.inet.aggregate=0 >/dev/null
 check "and changes only that" prints -1 counter r inet aggregate
 check "the host sees neither" prints none sysctl -n $RFIB.inet.structure
 
-for name in inet.query inet.time inet6.query inet6.time; do
+for name in inet.ask inet.query inet.time inet6.ask inet6.query inet6.time; do
 	check "a user cannot start $name" fails_with "not permitted" nobody sysctl-poke $RFIB.$name 16 4096
 	check "nor can a jail on the host's stack" fails_with "not permitted" \
 	    inside plain sysctl-poke $RFIB.$name 16 4096
@@ -45,8 +45,10 @@ for name in inet.query inet.time inet6.query inet6.time; do
 done
 
 # Nothing routes 0.0.0.0, so all but the two generations is known.
-check "a reply has no stray byte" eval \
-    "inside r sysctl-poke $RFIB.inet.query 4 4096 | grep -Ex '0{48}(.{4}0000){2}'"
+for name in ask query; do
+	check "a reply of $name has no stray byte" eval \
+	    "inside r sysctl-poke $RFIB.inet.$name 4 4096 | grep -Ex '0{48}(.{4}0000){2}'"
+done
 check "a name has none either" prints 726669625f64787200 \
     inside r sysctl-poke $RFIB.inet.structure 0 4096
 # A kernel address has 20 digits, or begins with ffff.

@@ -91,6 +91,7 @@ fn run<A: Ip>(interface: &str, destination: A, first: A, count: u16) -> Result<(
             flags: RouteFlags::UP | RouteFlags::GATEWAY,
             weight: 0,
             next_hop_index: 0,
+            interface: 0,
         };
         routes.write_all(&message.encode(command))
     };

@@ -16,6 +16,7 @@ fn encode<A: Ip>(command: u8, address: A, netmask: A, gateway: IpAddr) -> Vec<u8
         flags: RouteFlags::UP | RouteFlags::GATEWAY | RouteFlags::STATIC,
         weight: 0,
         next_hop_index: 0,
+        interface: 0,
     };
     let mut bytes = message.encode(command);
     // Eight bytes follow the address in a padded sockaddr of either family.
