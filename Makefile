@@ -50,7 +50,7 @@ check-port: kmod
 test-kernel: kmod
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
 	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
-	    sh test-harness/tests/kernel/run.sh
+	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" sh test-harness/tests/kernel/run.sh
 
 lint:
 	sh scripts/check-layers.sh

@@ -96,11 +96,37 @@ keep_doing() {
 }
 
 finish() {
+	sysctl -qi $FAIL=off $RFIB.delay_ms=10 >/dev/null
+	check_rest
 	remove_jails
 	check "the module unloads" unload
 	check "no memory was left behind" prints "$leaks_before" leak_warnings
 	echo "1..$tests"
 	[ "$failures" -eq 0 ]
+}
+
+# The chunks that have been built for each FIB of the tests' jails.
+all_rebuilds() {
+	for jail in $jails; do
+		inside "$jail" rfibctl stats --json | grep '"rebuilds"'
+	done
+}
+
+is_resting() {
+	rebuilds=$(all_rebuilds)
+	sleep 0.3
+	[ "$(all_rebuilds)" = "$rebuilds" ]
+}
+
+comes_to_rest() {
+	for _ in $(seq 100); do
+		is_resting && return
+	done
+	return 1
+}
+
+check_rest() {
+	check "without changes, the worker comes to rest" comes_to_rest
 }
 
 # A dying jail holds on to its FIBs for a while.
@@ -258,6 +284,7 @@ judge() {
 	    inside "$1" rfibctl verify --random 20000
 	grep "rfib_" "$work/output" | sed 's/^/# /'
 	scan "$1" "$2"
+	check_rest
 }
 
 # generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.

@@ -9,6 +9,8 @@
 # TABLES	a folder of real tables; without it they are generated
 # TESTS		the scripts to run, such as t/10-module.sh; all by default
 # SOAK		minutes for t/31-soak.sh; none by default
+# SEED		the first seed of t/24-route-kinds.sh; 0 by default
+# SCAN_GROUPS	set if test_lookup.ko was built with -DROUTE_MPATH
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -44,14 +46,15 @@ if [ -f "${ROOT:-}/boot/loader.efi" ] && [ "$(uname)" != FreeBSD ]; then
 	install_in "$stage/overlay"
 	booted=1 TESTS=${TESTS:+t/00-boot.sh $TESTS}
 fi
-cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/cached-routes" \
-    "$stage/usr/local/sbin"
+cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
+    "$programs/cached-routes" "$stage/usr/local/sbin"
 cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 
 # shellcheck disable=SC2016 # the shell that runs the tests expands these
 command='PATH=$PWD/usr/local/sbin:$PATH RFIB_PREFIX=$PWD/usr/local \
     RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables'
+command="$command RFIB_SEED=${SEED:-0} RFIB_SCAN_GROUPS=${SCAN_GROUPS:-}"
 command="$command RFIB_BOOTED=$booted RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS:-}"
 if [ "$(uname)" = FreeBSD ]; then
 	(cd "$stage" && sh -c "$command")
