@@ -1,10 +1,7 @@
 //! A structure with its type erased.
 
-use super::geometry::{Geometry, Width};
-use super::lookup::{LookupFn, Lookups};
-use super::slot::Slot;
-use super::structure::{Encoded, Shared, Structure};
-use super::view::View;
+use super::layout::{Encoded, Geometry, Shared, Slot, Structure, View, Width};
+use super::packet::{LookupFn, Lookups};
 use crate::basics::{Address, Buffer, Chunk, Isa, Options, OutOfMemory, Setback, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;

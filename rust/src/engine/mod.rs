@@ -11,45 +11,28 @@
 //! Nodes are only ever appended. Their memory comes back when the worker moves
 //! the live ones to a new block, and frees the old block after the epoch.
 
+// Each imports only from those before it; `make lint` checks that.
+mod layout;
+
+mod packet;
+
 mod algorithm;
-mod allocation;
-mod block;
-mod books;
-mod build;
-mod compact;
 mod config;
-mod draft;
-mod figures;
-mod front;
-mod geometry;
-mod ledger;
-mod lookup;
-mod marks;
-mod numbering;
-mod pass;
-mod slot;
-mod snapshot;
-mod stats;
-#[allow(
-    dead_code,
-    reason = "it offers more than any one set of structures needs"
-)]
-mod structure;
-mod table;
-mod thrift;
-mod trial;
-mod view;
+
+mod change;
+
 mod worker;
 
+mod table;
+
 pub use algorithm::Algorithm;
+pub use change::Stats;
 pub use config::Config;
-pub use figures::{Probes, Stats};
+pub use layout::Probes;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use geometry::ROOT_OFFSET;
-pub(crate) use geometry::{Disguises, Geometry, Line, Width};
-pub use lookup::LookupFn;
-pub(crate) use slot::{LINE_WORDS, Slot};
-pub(crate) use structure::*;
+pub(crate) use layout::ROOT_OFFSET;
+pub(crate) use layout::{Disguises, Geometry, LINE_WORDS, Line, Slot, View, Width};
+pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
+pub use packet::LookupFn;
 pub use table::Table;
-pub(crate) use view::View;
 pub use worker::{Progress, Worker};

@@ -12,16 +12,16 @@ fn check_with(file: &str, import: &str) -> Outcome {
 
 #[test]
 fn an_import_against_the_order_is_refused() {
-    check_with("engine/pass.rs", "use crate::basics::Projector;").fine();
+    check_with("engine/worker/pass.rs", "use crate::basics::Projector;").fine();
     for (file, import, cause) in [
         (
-            "engine/pass.rs",
+            "engine/worker/pass.rs",
             "use crate::structures::rope::Rope;",
             "engine must not import structures",
         ),
         (
-            "engine/pass.rs",
-            "use super::super::structures::trie;",
+            "engine/worker/pass.rs",
+            "use super::super::super::structures::trie;",
             "engine must not import structures",
         ),
         (
@@ -30,12 +30,12 @@ fn an_import_against_the_order_is_refused() {
             "engine must not import registry",
         ),
         (
-            "engine/pass.rs",
+            "engine/worker/pass.rs",
             "use crate::WholeTableRope;",
             "names no module",
         ),
         (
-            "engine/pass.rs",
+            "engine/worker/pass.rs",
             "use crate::{structures::rope, Family};",
             "names no module",
         ),
@@ -55,9 +55,24 @@ fn an_import_against_the_order_is_refused() {
             "names no module",
         ),
         (
-            "engine/block.rs",
+            "engine/worker/inventory.rs",
             "use super::allocation::plan;",
             "import each other",
+        ),
+        (
+            "engine/packet/front.rs",
+            "use crate::engine::worker::State;",
+            "engine/packet must not import engine/worker",
+        ),
+        (
+            "engine/change/marker.rs",
+            "use super::super::worker::State;",
+            "engine/change must not import engine/worker",
+        ),
+        (
+            "engine/packet/lookup.rs",
+            "fn other(table: &Front<u32>) { table.host.lookup(0); }",
+            "only through ask_tree",
         ),
     ] {
         let outcome = check_with(file, import);

@@ -16,7 +16,7 @@ use core::ptr::NonNull;
 ///
 /// The memory is laid out for `geometry` and `capacity`. The leaves, the header,
 /// the root and the targets are set, and so is all that a slot has ever led to.
-pub(super) struct Block {
+pub(crate) struct Block {
     memory: RawMemory,
     geometry: &'static Geometry,
     pub capacity: Capacity,

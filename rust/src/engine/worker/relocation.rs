@@ -1,15 +1,11 @@
 //! Growing and shrinking: the live nodes move to a new block.
 
 use super::allocation::{allocate, plan};
-use super::block::Block;
-use super::geometry::Capacity;
-use super::ledger::{Holding, Ledger};
-use super::marks::{GROUP_SLOTS, Slots, SoleWriter};
-use super::slot::Slot;
-use super::structure::Shared;
-use super::worker::Worker;
+use super::handle::Worker;
+use super::inventory::{Holding, Inventory};
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Buffer, DEFAULT_HOP, HopId, OutOfMemory, Setback};
+use crate::engine::layout::{Block, Capacity, GROUP_SLOTS, Shared, Slot, Slots, SoleWriter};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
@@ -24,34 +20,34 @@ const SMALL_BYTES: usize = 1 << 20;
 
 impl<A: Address> Worker<'_, A> {
     fn need(&self, extra: Capacity) -> Capacity {
-        let ledger = &self.books.ledger;
+        let inventory = &self.state.inventory;
         Capacity {
-            hops: ledger.capacity.hops.max(extra.hops),
-            directories: ledger.live_directories + extra.directories,
-            units: ledger.live_units + extra.units,
-            pages: ledger.live_pages + extra.pages,
-            shared: ledger.capacity.shared.max(extra.shared),
+            hops: inventory.capacity.hops.max(extra.hops),
+            directories: inventory.live_directories + extra.directories,
+            units: inventory.live_units + extra.units,
+            pages: inventory.live_pages + extra.pages,
+            shared: inventory.capacity.shared.max(extra.shared),
         }
     }
 
     /// Moves to a block with room for `extra`.
     pub(super) fn make_room(&mut self, extra: Capacity) -> Result<(), Setback> {
-        let ledger = &self.books.ledger;
-        let little_garbage = ledger.live_units >= ledger.used_units / 8 * 7;
+        let inventory = &self.state.inventory;
+        let little_garbage = inventory.live_units >= inventory.used_units / 8 * 7;
         let much_to_build = self.block().marks.pending_count() > self.geometry().root_slots() / 4;
         let slack = match little_garbage {
             true if much_to_build && self.bytes() < SMALL_BYTES => STARTING_SLACK,
             true => GROWING_SLACK,
             false => STEADY_SLACK,
         };
-        let limit = self.books.growth_limit.max(self.bytes());
+        let limit = self.state.growth_limit.max(self.bytes());
         let mut setback = Setback::FormatLimit;
         for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
             let Some(capacity) = plan(self.geometry(), self.need(extra), slack) else {
                 continue;
             };
             setback = match self.bytes_with(&capacity) {
-                bytes if bytes > self.books.memory_cap => Setback::MemoryCap,
+                bytes if bytes > self.state.memory_cap => Setback::MemoryCap,
                 bytes if bytes > limit => Setback::GrowthLimit,
                 _ => return Ok(self.relocate(capacity)?),
             };
@@ -61,38 +57,38 @@ impl<A: Address> Worker<'_, A> {
 
     /// Moves to a smaller block if that saves enough.
     pub(super) fn trim(&mut self) {
-        let now = self.books.ledger.capacity;
+        let now = self.state.inventory.capacity;
         let oversized = |now: usize, wanted: usize| now > wanted + wanted / 4;
         // Only here may the shared state shrink: a chunk that needs both more of
         // it and more units would otherwise trade one for the other for ever.
         let mut need = self.need(Capacity::default());
-        need.shared = now.shared.min(self.books.shared.bytes_wanted());
+        need.shared = now.shared.min(self.state.shared.bytes_wanted());
         let smaller = |wanted: &Capacity| self.bytes_with(wanted) < self.bytes();
         if let Some(wanted) = plan(self.geometry(), need, STEADY_SLACK).filter(smaller)
             && (oversized(now.units, wanted.units)
                 || oversized(now.directories, wanted.directories)
                 || oversized(now.pages, wanted.pages)
                 || oversized(now.shared, wanted.shared)
-                || self.bytes() > self.books.memory_cap)
+                || self.bytes() > self.state.memory_cap)
         {
             let failed = self.relocate(wanted).is_err();
-            self.figures().failed_allocations.add(failed.into());
+            self.counters().failed_allocations.add(failed.into());
         }
     }
 
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn relocate(&mut self, capacity: Capacity) -> Result<(), OutOfMemory> {
-        let resized = (capacity.shared != self.books.ledger.capacity.shared)
+        let resized = (capacity.shared != self.state.inventory.capacity.shared)
             .then(|| self.resized_shared(capacity.shared))
             .transpose()?;
-        let shared = resized.as_deref().unwrap_or(&*self.books.shared);
+        let shared = resized.as_deref().unwrap_or(&*self.state.shared);
         let width = self.block().view().width();
-        let (block, mut ledger) = allocate(self.geometry(), capacity, width, shared)?;
-        let renumbering = Renumbering::new(&self.books.ledger)?;
+        let (block, mut inventory) = allocate(self.geometry(), capacity, width, shared)?;
+        let renumbering = Renumbering::new(&self.state.inventory)?;
 
         // From here on, a hint in the old block is a mark that the copy may miss.
         while self.block().marks.take_hint(0).is_some() {}
-        self.copy_into(&block, &mut ledger, &renumbering);
+        self.copy_into(&block, &mut inventory, &renumbering);
         // The copy was long. This is short, and leaves few marks for under the lock.
         self.carry_marks(&block, &renumbering);
 
@@ -106,13 +102,13 @@ impl<A: Address> Worker<'_, A> {
                 false => unsafe { self.table.serve(new) },
             };
         });
-        self.books.ledger = ledger;
+        self.state.inventory = inventory;
         // Directories have new numbers, so the pass goes over them again.
-        self.books.cursor = self.books.cursor.min(self.geometry().root_groups());
+        self.state.cursor = self.state.cursor.min(self.geometry().root_groups());
         // SAFETY: the table has let go of it.
         unsafe { self.retire(old) };
         if let Some(shared) = resized {
-            self.books.shared = shared;
+            self.state.shared = shared;
         }
         Ok(())
     }
@@ -123,7 +119,7 @@ impl<A: Address> Worker<'_, A> {
         while let Some(group) = old.marks.take_hint(from) {
             from = group + 1;
             let bits = old.marks.queued(group).bits;
-            if let Some(group) = renumbering.group(&self.books.ledger, group) {
+            if let Some(group) = renumbering.group(&self.state.inventory, group) {
                 new.mark_slots(Slots { group, bits }, &SoleWriter::worker());
             }
         }
@@ -133,9 +129,12 @@ impl<A: Address> Worker<'_, A> {
     }
 
     fn resized_shared(&self, bytes: usize) -> Result<Box<dyn Shared>, OutOfMemory> {
-        let shared = (self.table.algorithm().new_shared)(&self.table.config.options(), bytes)?;
-        let ledger = &self.books.ledger;
-        for (_, holding) in ledger.live_groups().flat_map(|it| ledger.holdings(it)) {
+        let shared = (self.table.config.algorithm.new_shared)(&self.table.config.options(), bytes)?;
+        let inventory = &self.state.inventory;
+        for (_, holding) in inventory
+            .live_groups()
+            .flat_map(|it| inventory.holdings(it))
+        {
             // It asked for this size itself, so that takes a freak.
             shared.admit(self.node(holding)).map_err(|_| OutOfMemory)?;
             self.table.front.host.rest();
@@ -143,29 +142,29 @@ impl<A: Address> Worker<'_, A> {
         Ok(shared)
     }
 
-    fn copy_into(&self, block: &Block, ledger: &mut Ledger<A>, renumbering: &Renumbering) {
-        let (old, old_ledger) = (self.block(), &self.books.ledger);
+    fn copy_into(&self, block: &Block, inventory: &mut Inventory<A>, renumbering: &Renumbering) {
+        let (old, old_inventory) = (self.block(), &self.state.inventory);
         for hop in 0..old.capacity.hops as HopId {
             block.set_target(hop, old.target(hop).unwrap_or_default());
         }
-        for directory in old_ledger.directories.iter().filter(|it| it.live) {
-            if let Some(group) = renumbering.group(old_ledger, directory.parent / GROUP_SLOTS) {
+        for directory in old_inventory.directories.iter().filter(|it| it.live) {
+            if let Some(group) = renumbering.group(old_inventory, directory.parent / GROUP_SLOTS) {
                 let parent = group * GROUP_SLOTS + directory.parent % GROUP_SLOTS;
                 // SAFETY: the block was planned for the live directories, and has no readers.
                 unsafe {
-                    block.open_directory(ledger.directories.len(), directory.prefix.length())
+                    block.open_directory(inventory.directories.len(), directory.prefix.length())
                 };
-                ledger.add_directory(parent, directory.prefix);
+                inventory.add_directory(parent, directory.prefix);
             }
         }
-        for (group, old_group) in old_ledger.live_groups().enumerate() {
+        for (group, old_group) in old_inventory.live_groups().enumerate() {
             // The queue first: whatever is in it was pending before.
             let queued = old.marks.queued(old_group).bits;
             let pending = old.marks.pending(old_group).bits;
             block.copy_group(group, old, old_group, &SoleWriter::worker());
-            for (old_index, holding) in old_ledger.holdings(old_group) {
+            for (old_index, holding) in old_inventory.holdings(old_group) {
                 let index = group * GROUP_SLOTS + old_index % GROUP_SLOTS;
-                self.move_holding(holding, index, block, ledger);
+                self.move_holding(holding, index, block, inventory);
             }
             let with = |bits| Slots { group, bits };
             block
@@ -177,22 +176,28 @@ impl<A: Address> Worker<'_, A> {
     }
 
     /// Copies what a slot owns, and makes the slot lead there unless it is dirty.
-    fn move_holding(&self, holding: Holding, index: usize, block: &Block, ledger: &mut Ledger<A>) {
+    fn move_holding(
+        &self,
+        holding: Holding,
+        index: usize,
+        block: &Block,
+        inventory: &mut Inventory<A>,
+    ) {
         let slot = block.slot(index);
-        let moved = match (holding, ledger.holding(index)) {
+        let moved = match (holding, inventory.holding(index)) {
             (Holding::Node { offset, units }, _) => {
                 let from = self.block().node_offset(offset as usize);
-                let distance = block.node_offset(ledger.used_units) - from;
+                let distance = block.node_offset(inventory.used_units) - from;
                 // SAFETY: the block was planned for the live nodes, and has no readers.
-                unsafe { block.write_node(ledger.used_units, self.node(holding), from) };
-                ledger.add_node(index, units);
+                unsafe { block.write_node(inventory.used_units, self.node(holding), from) };
+                inventory.add_node(index, units);
                 Slot(
                     slot.0
                         .wrapping_add_signed(distance << self.geometry().tag_shift),
                 )
             }
             (_, Holding::Directory { number }) => {
-                let directory = ledger.directories.get(number as usize);
+                let directory = inventory.directories.get(number as usize);
                 let length = directory.map_or(0, |it| it.prefix.length());
                 block.directory_slot(number as usize, length)
             }
@@ -208,21 +213,21 @@ impl<A: Address> Worker<'_, A> {
 struct Renumbering(Buffer<Option<usize>>);
 
 impl Renumbering {
-    fn new<A: Address>(ledger: &Ledger<A>) -> Result<Self, OutOfMemory> {
-        let mut numbers = Buffer::with_capacity(ledger.directories.len())?;
+    fn new<A: Address>(inventory: &Inventory<A>) -> Result<Self, OutOfMemory> {
+        let mut numbers = Buffer::with_capacity(inventory.directories.len())?;
         let mut next = 0;
-        for directory in ledger.directories.iter() {
+        for directory in inventory.directories.iter() {
             numbers.push(directory.live.then_some(next))?;
             next += usize::from(directory.live);
         }
         Ok(Self(numbers))
     }
 
-    fn group<A: Address>(&self, ledger: &Ledger<A>, group: usize) -> Option<usize> {
-        let Some(old) = ledger.directory_number(group) else {
+    fn group<A: Address>(&self, inventory: &Inventory<A>, group: usize) -> Option<usize> {
+        let Some(old) = inventory.directory_number(group) else {
             return Some(group);
         };
         let new = (*self.0.get(old)?)?;
-        Some(group - ledger.groups_of(old).start + ledger.groups_of(new).start)
+        Some(group - inventory.groups_of(old).start + inventory.groups_of(new).start)
     }
 }

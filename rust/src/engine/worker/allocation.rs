@@ -1,13 +1,10 @@
-//! Sizing and making a block with its ledger.
+//! Sizing and making a block with its inventory.
 
 #![forbid(unsafe_code)]
 
-use super::block::Block;
-use super::geometry::{Capacity, Geometry, Width};
-use super::ledger::Ledger;
-use super::marks::{Slots, SoleWriter};
-use super::structure::Shared;
+use super::inventory::Inventory;
 use crate::basics::{Address, OutOfMemory, try_box};
+use crate::engine::layout::{Block, Capacity, Geometry, Shared, Slots, SoleWriter, Width};
 use alloc::boxed::Box;
 use core::ptr;
 
@@ -17,7 +14,7 @@ const SPARE_PAGES: usize = 4;
 const MIN_HOPS: usize = 16;
 
 /// The capacity for a need plus slack; none if slots cannot address that.
-pub(super) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
+pub(crate) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
     let capacity = Capacity {
         hops: need.hops.max(MIN_HOPS).checked_next_power_of_two()?,
         directories: need.directories + (need.directories * slack).div_ceil(16),
@@ -28,20 +25,20 @@ pub(super) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<
     (capacity.end(geometry) <= geometry.reach()).then_some(capacity)
 }
 
-type Allocated<A> = Result<(Box<Block>, Ledger<A>), OutOfMemory>;
+type Allocated<A> = Result<(Box<Block>, Inventory<A>), OutOfMemory>;
 
-pub(super) fn allocate<A: Address>(
+pub(crate) fn allocate<A: Address>(
     geometry: &'static Geometry,
     capacity: Capacity,
     width: Width,
     shared: &dyn Shared,
 ) -> Allocated<A> {
     let block = Block::new(geometry, capacity, width, ptr::from_ref(shared).cast())?;
-    Ok((try_box(block)?, Ledger::new(geometry, capacity)?))
+    Ok((try_box(block)?, Inventory::new(geometry, capacity)?))
 }
 
 /// A block with every chunk queued.
-pub(super) fn empty_block<A: Address>(
+pub(crate) fn empty_block<A: Address>(
     geometry: &'static Geometry,
     width: Width,
     shared: &dyn Shared,
@@ -51,10 +48,10 @@ pub(super) fn empty_block<A: Address>(
         ..Capacity::default()
     };
     let capacity = plan(geometry, need, 0).ok_or(OutOfMemory)?;
-    let (block, ledger) = allocate(geometry, capacity, width, shared)?;
+    let (block, inventory) = allocate(geometry, capacity, width, shared)?;
     for slots in (0..geometry.root_groups()).map(Slots::all) {
         block.marks.set_pending(slots, &SoleWriter::worker());
         block.marks.queue(slots);
     }
-    Ok((block, ledger))
+    Ok((block, inventory))
 }

@@ -12,12 +12,12 @@ use crate::basics::{Buffer, OutOfMemory, WriteLocked};
 use core::sync::atomic::AtomicUsize;
 
 /// Slots are marked, and found by the worker, a word of bits at a time.
-pub(super) const GROUP_BITS: u8 = 6;
-pub(super) const GROUP_SLOTS: usize = 1 << GROUP_BITS;
+pub(crate) const GROUP_BITS: u8 = 6;
+pub(crate) const GROUP_SLOTS: usize = 1 << GROUP_BITS;
 
 /// Some of the slots of one group.
 #[derive(Clone, Copy)]
-pub(super) struct Slots {
+pub(crate) struct Slots {
     pub group: usize,
     pub bits: u64,
 }
@@ -51,7 +51,7 @@ impl Slots {
 
 /// Proof that no other thread changes slots: this one has the host's write
 /// lock, or is the worker and has the read lock or a block of its own.
-pub(super) struct SoleWriter(());
+pub(crate) struct SoleWriter(());
 
 impl SoleWriter {
     pub fn marker(_: &WriteLocked) -> Self {
@@ -63,7 +63,7 @@ impl SoleWriter {
     }
 }
 
-pub(super) struct Marks {
+pub(crate) struct Marks {
     pending: Buffer<AtomicU64>,
     queued: Buffer<AtomicU64>,
     /// A bit for each group that may have a queued slot.

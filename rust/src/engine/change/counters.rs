@@ -30,21 +30,11 @@ pub struct Stats {
     pub longest_lock_ns: u64,
 }
 
-/// The work of one lookup after the slots.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-#[non_exhaustive]
-pub struct Probes {
-    /// Search steps in the node. None means that a slot held the answer.
-    pub steps: u32,
-    /// Questions put to a filter.
-    pub filter_probes: u32,
-}
-
 /// A number that one thread at a time changes, and any may read.
 #[derive(Default)]
-pub(super) struct Figure(AtomicU64);
+pub(crate) struct Counter(AtomicU64);
 
-impl Figure {
+impl Counter {
     pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
@@ -60,21 +50,21 @@ impl Figure {
 
 /// [`Stats`] as they are kept, so that reading them waits for nothing.
 #[derive(Default)]
-pub(super) struct Figures {
-    pub lookup_bytes: Figure,
-    pub bytes: Figure,
-    pub aggregating: Figure,
-    pub changes: Figure,
+pub(crate) struct Counters {
+    pub lookup_bytes: Counter,
+    pub bytes: Counter,
+    pub aggregating: Counter,
+    pub changes: Counter,
     /// Markings of chunks, for any cause.
-    pub touches: Figure,
-    pub rebuilds: Figure,
-    pub routes_read: Figure,
-    pub routes_stored: Figure,
-    pub failed_allocations: Figure,
-    pub longest_lock_ns: Figure,
+    pub touches: Counter,
+    pub rebuilds: Counter,
+    pub routes_read: Counter,
+    pub routes_stored: Counter,
+    pub failed_allocations: Counter,
+    pub longest_lock_ns: Counter,
 }
 
-impl Figures {
+impl Counters {
     pub fn read(&self, dirty_chunks: usize) -> Stats {
         Stats {
             lookup_bytes: self.lookup_bytes.get(),

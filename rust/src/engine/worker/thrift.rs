@@ -5,8 +5,8 @@
 
 #![forbid(unsafe_code)]
 
-use super::figures::Stats;
-use super::geometry::Width;
+use crate::engine::change::Stats;
+use crate::engine::layout::Width;
 
 /// Half of what fits, so that a table near the limit does not go to and fro.
 const FEW_HOPS: usize = Width::Narrow.ids() / 2;

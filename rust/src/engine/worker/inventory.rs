@@ -2,21 +2,22 @@
 
 #![forbid(unsafe_code)]
 
-use super::geometry::{Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, Geometry};
-use super::marks::{GROUP_BITS, GROUP_SLOTS};
 use crate::basics::{Address, Buffer, OutOfMemory, Prefix};
+use crate::engine::layout::{
+    Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, GROUP_BITS, GROUP_SLOTS, Geometry,
+};
 use core::ops::Range;
 
 /// What a slot led to when it was last published.
 #[derive(Clone, Copy, Eq, PartialEq)]
-pub(super) enum Holding {
+pub(crate) enum Holding {
     Nothing,
     Node { offset: u32, units: u16 },
     Directory { number: u32 },
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Directory<A> {
+pub(crate) struct Directory<A> {
     pub prefix: Prefix<A>,
     /// The slot that leads here, which always lies before this directory's own.
     pub parent: usize,
@@ -31,7 +32,7 @@ struct Group {
     owners: u32,
 }
 
-pub(super) struct Ledger<A> {
+pub(crate) struct Inventory<A> {
     geometry: &'static Geometry,
     pub capacity: Capacity,
     groups: Buffer<Group>,
@@ -45,7 +46,7 @@ pub(super) struct Ledger<A> {
     pub live_units: usize,
 }
 
-impl<A: Address> Ledger<A> {
+impl<A: Address> Inventory<A> {
     pub fn new(geometry: &'static Geometry, capacity: Capacity) -> Result<Self, OutOfMemory> {
         Ok(Self {
             geometry,

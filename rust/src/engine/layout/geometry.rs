@@ -14,10 +14,10 @@ use super::slot::{LINE_BYTES, LINE_WORDS, Slot};
 use crate::basics::{Address, HopId, Target};
 
 /// The address bits that a directory consumes.
-pub(super) const DIRECTORY_BITS: u8 = 8;
-pub(super) const DIRECTORY_SLOTS: usize = 1 << DIRECTORY_BITS;
-pub(super) const DIRECTORY_GROUPS: usize = DIRECTORY_SLOTS / GROUP_SLOTS;
-pub(super) const DIRECTORY_BYTES: usize = LINE_BYTES + DIRECTORY_SLOTS * size_of::<u32>();
+pub(crate) const DIRECTORY_BITS: u8 = 8;
+pub(crate) const DIRECTORY_SLOTS: usize = 1 << DIRECTORY_BITS;
+pub(crate) const DIRECTORY_GROUPS: usize = DIRECTORY_SLOTS / GROUP_SLOTS;
+pub(crate) const DIRECTORY_BYTES: usize = LINE_BYTES + DIRECTORY_SLOTS * size_of::<u32>();
 pub(crate) const ROOT_OFFSET: usize = LINE_BYTES;
 
 pub(crate) type Line = [u32; LINE_WORDS];
@@ -90,7 +90,7 @@ impl Geometry {
         1 << self.root_bits
     }
 
-    pub(super) const fn root_groups(&self) -> usize {
+    pub(crate) const fn root_groups(&self) -> usize {
         self.root_slots() / GROUP_SLOTS
     }
 
@@ -98,29 +98,29 @@ impl Geometry {
         ROOT_OFFSET + self.root_slots() * size_of::<u32>()
     }
 
-    pub(super) const fn unit_bytes(&self) -> usize {
+    pub(crate) const fn unit_bytes(&self) -> usize {
         size_of::<u32>() << self.unit_shift
     }
 
     /// The units that hold so many words.
-    pub(super) const fn units(&self, words: usize) -> usize {
+    pub(crate) const fn units(&self, words: usize) -> usize {
         (words + (1 << self.unit_shift) - 1) >> self.unit_shift
     }
 
     /// The offsets that a slot can hold. Gathers take it as signed.
-    pub(super) const fn reach(&self) -> usize {
+    pub(crate) const fn reach(&self) -> usize {
         ((i32::MAX as usize - Slot::BIAS) >> self.tag_shift) - LINE_BYTES
     }
 }
 
 /// The size of a block, or what one must hold.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Capacity {
+pub(crate) struct Capacity {
     /// A power of two from 16, in a block.
     pub hops: usize,
     pub directories: usize,
     pub units: usize,
-    /// The ledger's pages.
+    /// The inventory's pages.
     pub pages: usize,
     /// The bytes of the structure's shared state.
     pub shared: usize,

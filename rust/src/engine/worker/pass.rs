@@ -3,18 +3,16 @@
 #![forbid(unsafe_code)]
 
 use super::build::{Obstacle, SPARSE_ROUTES, Scratch};
-use super::geometry::{Capacity, Width};
-use super::ledger::Holding;
-use super::marks::{GROUP_BITS, GROUP_SLOTS, Slots};
-use super::slot::Slot;
+use super::handle::{Progress, Worker};
+use super::inventory::Holding;
 use super::snapshot::Snapshot;
-use super::worker::{Progress, Worker};
 use crate::basics::{Address, Prefix, Setback};
+use crate::engine::layout::{Capacity, GROUP_BITS, GROUP_SLOTS, Slot, Slots, Width};
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn carry_on(&mut self, budget: usize) -> Progress {
-        if self.books.cursor == 0 {
-            if self.books.retry_is_due {
+        if self.state.cursor == 0 {
+            if self.state.retry_is_due {
                 self.retry();
             }
             self.settle_default();
@@ -24,14 +22,14 @@ impl<A: Address> Worker<'_, A> {
                 self.stall(setback);
             }
         }
-        let Ok(mut scratch) = Scratch::new(self.table.algorithm()) else {
-            self.figures().failed_allocations.add(1);
-            self.books.stalled = Some(Setback::OutOfMemory);
+        let Ok(mut scratch) = Scratch::new(self.table.config.algorithm) else {
+            self.counters().failed_allocations.add(1);
+            self.state.stalled = Some(Setback::OutOfMemory);
             return self.end_pass();
         };
         let mut spent = 0;
         while let Some(group) = self.next_group() {
-            self.books.cursor = group + 1;
+            self.state.cursor = group + 1;
             spent += self.rebuild_group(group, &mut scratch);
             if spent >= budget {
                 return Progress::Unfinished;
@@ -39,27 +37,27 @@ impl<A: Address> Worker<'_, A> {
         }
         self.trim();
         self.adopt_draft();
-        let (ids, stats) = (self.books.numbering.count(), self.stats());
-        self.books.thrift.end_pass(ids, &stats);
+        let (ids, stats) = (self.state.numbering.count(), self.stats());
+        self.state.thrift.end_pass(ids, &stats);
         self.end_pass()
     }
 
     fn next_group(&mut self) -> Option<usize> {
         if self.has_outgrown_width()
-            && self.books.no_room.is_none()
+            && self.state.no_room.is_none()
             && let Err(setback) = self.start_draft(Width::Wide)
         {
             self.stall(setback);
-            self.books.no_room = Some(setback);
+            self.state.no_room = Some(setback);
         }
-        self.block().marks.take_hint(self.books.cursor)
+        self.block().marks.take_hint(self.state.cursor)
     }
 
     fn end_pass(&mut self) -> Progress {
-        self.books.cursor = 0;
-        self.books.no_room = None;
-        let stalled = self.books.stalled;
-        let reported = core::mem::replace(&mut self.books.reported, stalled.is_some());
+        self.state.cursor = 0;
+        self.state.no_room = None;
+        let stalled = self.state.stalled;
+        let reported = core::mem::replace(&mut self.state.reported, stalled.is_some());
         match stalled {
             Some(setback) if !reported => self.table.front.host.report(setback),
             Some(_) => {}
@@ -71,7 +69,7 @@ impl<A: Address> Worker<'_, A> {
     /// Rebuilds the queued slots of a group, and returns the work that it took.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn rebuild_group(&mut self, group: usize, scratch: &mut Scratch<A>) -> usize {
-        let Some(addresses) = self.books.ledger.prefix_of(group) else {
+        let Some(addresses) = self.state.inventory.prefix_of(group) else {
             return 1;
         };
         let mut queued = self.block().marks.queued(group);
@@ -91,7 +89,7 @@ impl<A: Address> Worker<'_, A> {
                 Err(Obstacle::NoRoom(need)) => {
                     if self.grow_for(index, need) {
                         // The move may have renumbered this group.
-                        self.books.cursor = self.books.cursor.min(group);
+                        self.state.cursor = self.state.cursor.min(group);
                         return spent;
                     }
                 }
@@ -117,7 +115,7 @@ impl<A: Address> Worker<'_, A> {
         // A directory comes after its parent, so one sweep finds all that hang from this one.
         let (mut number, mut last) = (number as usize, number as usize);
         while number <= last {
-            let directory = self.books.ledger.directories.get(number);
+            let directory = self.state.inventory.directories.get(number);
             if directory.is_some_and(|it| !it.live) {
                 last = last.max(self.empty_directory(number));
             }
@@ -128,7 +126,7 @@ impl<A: Address> Worker<'_, A> {
     /// Writes off the slots of a dead directory, and returns the highest directory among them.
     fn empty_directory(&mut self, number: usize) -> usize {
         let mut highest = 0;
-        for group in self.books.ledger.groups_of(number) {
+        for group in self.state.inventory.groups_of(number) {
             for index in Slots::all(group).indices() {
                 if let Holding::Directory { number } = self.write_off(index) {
                     highest = highest.max(number as usize);
@@ -142,24 +140,24 @@ impl<A: Address> Worker<'_, A> {
     }
 
     fn write_off(&mut self, index: usize) -> Holding {
-        let holding = self.books.ledger.write_off(index);
+        let holding = self.state.inventory.write_off(index);
         if let Holding::Node { .. } = holding {
-            self.books.shared.withdraw(self.node(holding));
+            self.state.shared.withdraw(self.node(holding));
         }
         holding
     }
 
     /// Leaves a chunk claimed, which keeps it out of every pass until a retry.
     fn stall(&mut self, setback: Setback) {
-        self.books.stalled = Some(setback);
-        if setback == Setback::OutOfMemory && self.books.no_room.is_none() {
-            self.figures().failed_allocations.add(1);
+        self.state.stalled = Some(setback);
+        if setback == Setback::OutOfMemory && self.state.no_room.is_none() {
+            self.counters().failed_allocations.add(1);
         }
     }
 
     /// Makes room for a claimed chunk and dirties it again; false if it stalls.
     fn grow_for(&mut self, index: usize, need: Capacity) -> bool {
-        if let Some(setback) = self.books.no_room {
+        if let Some(setback) = self.state.no_room {
             self.stall(setback);
             return false;
         }
@@ -169,7 +167,7 @@ impl<A: Address> Worker<'_, A> {
         };
         self.claim(Slots::one(index));
         self.stall(setback);
-        self.books.no_room = Some(setback);
+        self.state.no_room = Some(setback);
         false
     }
 
@@ -182,11 +180,11 @@ impl<A: Address> Worker<'_, A> {
         let sparse = self.copy(prefix, SPARSE_ROUTES, copy) == Ok(true);
         let registered = sparse.then(|| self.register_hops(copy));
         if let Some(Err(Obstacle::Setback(Setback::OutOfMemory))) = registered {
-            self.figures().failed_allocations.add(1);
+            self.counters().failed_allocations.add(1);
         } else if let Some(Ok(())) = registered {
             bits = copy.touched_slots(prefix);
             let gaps = Slots { group, bits: !bits };
-            self.publish(gaps, Slot::leaf(copy.fallback(&self.books.numbering)));
+            self.publish(gaps, Slot::leaf(copy.fallback(&self.state.numbering)));
         }
         self.block().marks.requeue(Slots { group, bits });
         bits
@@ -194,13 +192,13 @@ impl<A: Address> Worker<'_, A> {
 
     /// Gives up the directory around a group if one node would do by a margin.
     fn merge_if_sparse(&mut self, group: usize, snapshot: &mut Snapshot<A>) {
-        if let Some(directory) = self.books.ledger.directory_of(group)
+        if let Some(directory) = self.state.inventory.directory_of(group)
             && let limit = (self.geometry().route_limit)(directory.prefix.length())
             && self.copy(directory.prefix, limit / 2, snapshot) == Ok(true)
         {
             let parent = Slots::one(directory.parent);
             self.write_slots(|block, sole| block.mark_slots(parent, sole));
-            self.books.cursor = self.books.cursor.min(parent.group);
+            self.state.cursor = self.state.cursor.min(parent.group);
         }
     }
 }

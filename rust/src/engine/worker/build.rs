@@ -1,14 +1,11 @@
 //! Taking one claimed chunk from the tree to its published node.
 
-use super::algorithm::{Algorithm, Encoder};
-use super::geometry::Capacity;
-use super::marks::Slots;
-use super::slot::Slot;
+use super::handle::Worker;
 use super::snapshot::{Copied, Snapshot};
-use super::structure::{Encoded, Full};
-use super::worker::Worker;
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Aggregator, Buffer, OutOfMemory, Prefix, Setback};
+use crate::engine::algorithm::{Algorithm, Encoder};
+use crate::engine::layout::{Capacity, Encoded, Full, Slot, Slots};
 use alloc::boxed::Box;
 
 /// A group with more routes has too few gaps to be worth a look.
@@ -62,7 +59,7 @@ impl<A: Address> Worker<'_, A> {
             return self.split(index, prefix).map(|()| false);
         }
         self.register_hops(&scratch.snapshot)?;
-        let mut chunk = scratch.snapshot.chunk(prefix, &self.books.numbering)?;
+        let mut chunk = scratch.snapshot.chunk(prefix, &self.state.numbering)?;
         let routes = chunk.rules.len();
         if routes > 0 && self.aggregating() {
             chunk = scratch.aggregator.shrink(&chunk)?;
@@ -78,8 +75,8 @@ impl<A: Address> Worker<'_, A> {
             Encoded::Uniform(hop) => _ = self.publish(Slots::one(index), Slot::leaf(hop)),
             Encoded::Node(tag) => self.place(index, tag, node)?,
         }
-        self.figures().routes_read.add(routes as u64);
-        self.figures().routes_stored.add(chunk.rules.len() as u64);
+        self.counters().routes_read.add(routes as u64);
+        self.counters().routes_stored.add(chunk.rules.len() as u64);
         Ok(routes == 0)
     }
 
@@ -111,7 +108,7 @@ impl<A: Address> Worker<'_, A> {
     /// Gives a snapshot's next hops ids that stand for their targets.
     pub(super) fn register_hops(&mut self, snapshot: &Snapshot<A>) -> Result<(), Obstacle> {
         for target in snapshot.hops() {
-            let id = self.books.numbering.id(target)?;
+            let id = self.state.numbering.id(target)?;
             match self.block().target(id) {
                 // Even a store of the same value would take the line from the readers.
                 Some(known) if known == target => {}
@@ -120,7 +117,7 @@ impl<A: Address> Worker<'_, A> {
                     // Room for those still to come saves a move for each doubling.
                     let expected = self.table.front.host.most_next_hops().unwrap_or(0);
                     return Err(Obstacle::NoRoom(Capacity {
-                        hops: expected.max(self.books.numbering.count()),
+                        hops: expected.max(self.state.numbering.count()),
                         ..Capacity::default()
                     }));
                 }
@@ -132,23 +129,23 @@ impl<A: Address> Worker<'_, A> {
     pub(super) fn publish(&self, slots: Slots, slot: Slot) -> bool {
         let mut published = 0;
         self.write_slots(|block, sole| published = block.publish(slots, slot, sole));
-        self.figures().rebuilds.add(published.into());
+        self.counters().rebuilds.add(published.into());
         published > 0
     }
 
     fn place(&mut self, index: usize, tag: i32, node: &mut Buffer<u32>) -> Result<(), Obstacle> {
-        let (geometry, ledger) = (self.geometry(), &self.books.ledger);
-        let (unit, units) = (ledger.used_units, geometry.units(node.len()));
+        let (geometry, inventory) = (self.geometry(), &self.state.inventory);
+        let (unit, units) = (inventory.used_units, geometry.units(node.len()));
         let size = u16::try_from(units).map_err(|_| Setback::FormatLimit)?;
         node.append((units << geometry.unit_shift) - node.len(), || 0)?;
-        if unit + units > ledger.capacity.units || !ledger.has_page_for(index) {
+        if unit + units > inventory.capacity.units || !inventory.has_page_for(index) {
             return Err(Obstacle::NoRoom(Capacity {
                 units,
                 pages: 1,
                 ..Capacity::default()
             }));
         }
-        self.books.shared.admit(node).map_err(|full| match full {
+        self.state.shared.admit(node).map_err(|full| match full {
             Full::AtAnySize => Setback::FormatLimit.into(),
             Full::Needs(shared) => Obstacle::NoRoom(Capacity {
                 shared,
@@ -159,9 +156,9 @@ impl<A: Address> Worker<'_, A> {
         unsafe { self.block().write_node(unit, node, 0) };
         let slot = Slot::at((self.block().node_offset(unit) << geometry.tag_shift) + tag);
         if self.publish(Slots::one(index), slot) {
-            self.books.ledger.add_node(index, size);
+            self.state.inventory.add_node(index, size);
         } else {
-            self.books.shared.withdraw(node);
+            self.state.shared.withdraw(node);
         }
         Ok(())
     }
@@ -169,8 +166,11 @@ impl<A: Address> Worker<'_, A> {
     /// Turns a crowded chunk into a directory of dirty ones, which the pass
     /// reaches later.
     fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<(), Obstacle> {
-        let (ledger, number) = (&self.books.ledger, self.books.ledger.directories.len());
-        if number >= ledger.capacity.directories || !ledger.has_page_for(index) {
+        let (inventory, number) = (
+            &self.state.inventory,
+            self.state.inventory.directories.len(),
+        );
+        if number >= inventory.capacity.directories || !inventory.has_page_for(index) {
             return Err(Obstacle::NoRoom(Capacity {
                 directories: 1,
                 pages: 1,
@@ -183,12 +183,12 @@ impl<A: Address> Worker<'_, A> {
         let mut published = false;
         self.write_slots(|block, sole| {
             published = block.publish(Slots::one(index), slot, sole) > 0;
-            for group in ledger.groups_of(number).filter(|_| published) {
+            for group in inventory.groups_of(number).filter(|_| published) {
                 block.mark_slots(Slots::all(group), sole);
             }
         });
         if published {
-            self.books.ledger.add_directory(index, prefix);
+            self.state.inventory.add_directory(index, prefix);
         }
         Ok(())
     }

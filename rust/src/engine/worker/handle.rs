@@ -1,14 +1,11 @@
 //! The right to rebuild a table.
 
-use super::block::Block;
-use super::books::Books;
-use super::geometry::Geometry;
-use super::ledger::Holding;
-use super::marks::SoleWriter;
-use super::table::Table;
-use super::view::ESCAPED;
+use super::inventory::Holding;
+use super::state::State;
 use crate::basics::sync::{Claim, Ordering};
 use crate::basics::{Address, DEFAULT_HOP, Prefix, Setback, Target, Tree};
+use crate::engine::change::Marker;
+use crate::engine::layout::{Block, ESCAPED, Geometry, SoleWriter};
 
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -25,15 +22,13 @@ pub enum Progress {
 /// The right to rebuild a table. Its methods may sleep, so they must not be
 /// called inside the epoch or with the host's lock.
 pub struct Worker<'a, A: 'static> {
-    pub(super) table: &'a Table<A>,
-    pub(super) books: Claim<'a, Books<A>>,
+    pub(super) table: &'a Marker<A>,
+    pub(super) state: Claim<'a, State<A>>,
 }
 
-impl<A: Address> Table<A> {
-    /// The right to rebuild, unless another thread has it.
-    pub fn worker(&self) -> Option<Worker<'_, A>> {
-        let books = self.writers.books.claim()?;
-        Some(Worker { table: self, books })
+impl<'a, A> Worker<'a, A> {
+    pub(crate) fn new(table: &'a Marker<A>, state: Claim<'a, State<A>>) -> Self {
+        Self { table, state }
     }
 }
 
@@ -41,7 +36,7 @@ impl<A: Address> Worker<'_, A> {
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
         let progress = self.carry_on(budget);
-        self.post_figures();
+        self.post_sizes();
         if progress == Progress::Done {
             self.try_batches();
         }
@@ -77,32 +72,32 @@ impl<A: Address> Worker<'_, A> {
 
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
-        self.books.cursor != 0
+        self.state.cursor != 0
             || self.block().marks.has_hints()
             || self.default_escapes()
-            || self.books.stalled.is_none()
+            || self.state.stalled.is_none()
                 && (self.has_outgrown_width() || self.smaller_draft().is_some() || self.has_draft())
     }
 
     /// Lets the next pass try the chunks that could not be built. Unless memory was
     /// short, that pass waits for a change, without which it would end the same.
     pub fn retry(&mut self) {
-        self.books.retry_is_due = self.books.stalled.is_some();
+        self.state.retry_is_due = self.state.stalled.is_some();
         let transient = matches!(
-            self.books.stalled,
+            self.state.stalled,
             Some(Setback::OutOfMemory | Setback::GrowthLimit)
         );
-        if transient || self.figures().touches.get() != self.books.retried_at {
+        if transient || self.counters().touches.get() != self.state.retried_at {
             self.requeue_stalled();
         }
     }
 
     pub(super) fn requeue_stalled(&mut self) {
-        (self.books.retry_is_due, self.books.retried_at) = (false, self.figures().touches.get());
-        if self.books.stalled.take().is_some() {
-            self.books.cursor = 0;
+        (self.state.retry_is_due, self.state.retried_at) = (false, self.counters().touches.get());
+        if self.state.stalled.take().is_some() {
+            self.state.cursor = 0;
             let marks = &self.block().marks;
-            for group in self.books.ledger.live_groups() {
+            for group in self.state.inventory.live_groups() {
                 marks.queue(marks.pending(group));
             }
         }
@@ -112,10 +107,10 @@ impl<A: Address> Worker<'_, A> {
     /// structure's default. A real change makes every chunk dirty.
     pub fn set_aggregation(&mut self, on: Option<bool>) {
         let before = self.aggregating();
-        self.books.aggregation = on;
+        self.state.aggregation = on;
         if self.aggregating() != before {
             self.invalidate();
-            self.post_figures();
+            self.post_sizes();
         }
     }
 
@@ -124,7 +119,7 @@ impl<A: Address> Worker<'_, A> {
     /// its root slots, and for a moment has two blocks whenever it moves.
     pub fn set_memory_cap(&mut self, bytes: Option<usize>) {
         let cap = bytes.unwrap_or(usize::MAX);
-        if core::mem::replace(&mut self.books.memory_cap, cap) == cap {
+        if core::mem::replace(&mut self.state.memory_cap, cap) == cap {
             return;
         }
         self.requeue_stalled();
@@ -133,23 +128,23 @@ impl<A: Address> Worker<'_, A> {
             self.invalidate();
             (0..self.geometry().root_slots()).for_each(|index| self.release(index));
             self.trim();
-            self.post_figures();
+            self.post_sizes();
         }
     }
 
     /// Keeps the table from growing beyond `bytes`, without taking anything from it.
     pub fn set_growth_limit(&mut self, bytes: usize) {
-        self.books.growth_limit = bytes;
+        self.state.growth_limit = bytes;
     }
 
     pub(super) fn aggregating(&self) -> bool {
-        let default = self.table.algorithm().aggregates();
-        default.is_some_and(|default| self.books.aggregation.unwrap_or(default))
+        let default = self.table.config.algorithm.aggregates();
+        default.is_some_and(|default| self.state.aggregation.unwrap_or(default))
     }
 
     /// Hands every chunk back to the tree.
     pub fn invalidate(&mut self) {
-        self.books.cursor = 0;
+        self.state.cursor = 0;
         // In parts, to keep each hold of the lock short.
         for part in (0..16).map(|number| Prefix::<A>::ALL.part(4, number)) {
             self.write_slots(|_, sole| self.table.mark(part, sole));
@@ -157,7 +152,7 @@ impl<A: Address> Worker<'_, A> {
     }
 
     pub(super) fn geometry(&self) -> &'static Geometry {
-        &self.table.algorithm().geometry
+        &self.table.config.algorithm.geometry
     }
 
     /// The block that answers.
@@ -166,7 +161,7 @@ impl<A: Address> Worker<'_, A> {
         unsafe { &*self.table.serving.load(Ordering::Acquire) }
     }
 
-    /// The block that the books describe: the draft, if there is one.
+    /// The block that the state describes: the draft, if there is one.
     pub(super) fn block(&self) -> &Block {
         // SAFETY: as for the one that answers.
         let draft = unsafe { self.table.draft.load(Ordering::Acquire).as_ref() };
@@ -175,7 +170,7 @@ impl<A: Address> Worker<'_, A> {
 
     /// Runs `reader` under the host's lock, and times the hold.
     pub(super) fn read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
-        let (host, longest) = (&self.table.front.host, &self.figures().longest_lock_ns);
+        let (host, longest) = (&self.table.front.host, &self.counters().longest_lock_ns);
         host.read(&mut |tree| {
             let start = host.nanos();
             reader(tree);
@@ -193,7 +188,7 @@ impl<A: Address> Worker<'_, A> {
         let Holding::Node { offset, units } = holding else {
             return &[];
         };
-        // SAFETY: the ledger only has nodes that were written.
+        // SAFETY: the inventory only has nodes that were written.
         unsafe { self.block().node(offset as usize, units.into()) }
     }
 }

@@ -1,7 +1,7 @@
 //! Finding the fastest form of a batch. Gathers beat plain loads on some
 //! processors, lose on others, and a microcode update can turn that round.
 
-use super::worker::Worker;
+use super::handle::Worker;
 use crate::basics::cpu::Level;
 use crate::basics::{Address, Buffer, InEpoch, Isa, OutOfMemory, Target};
 
@@ -15,17 +15,18 @@ impl<A: Address> Worker<'_, A> {
     /// Holds a trial once the table is first built, and again when it has grown.
     pub(super) fn try_batches(&mut self) {
         let stats = self.stats();
-        let due = stats.lookup_bytes > self.books.tried_at_bytes.saturating_mul(2);
-        let has_choice = self.table.algorithm().has_vectors && self.table.isa().0 >= Level::Avx2;
+        let due = stats.lookup_bytes > self.state.tried_at_bytes.saturating_mul(2);
+        let has_choice =
+            self.table.config.algorithm.has_vectors && self.table.config.isa.0 >= Level::Avx2;
         if !(due && has_choice) {
             return;
         }
         match self.fastest_batch() {
             Ok(isa) => {
                 self.table.set_batch_isa(isa);
-                self.books.tried_at_bytes = stats.lookup_bytes.max(SMALL_BYTES / 2);
+                self.state.tried_at_bytes = stats.lookup_bytes.max(SMALL_BYTES / 2);
             }
-            Err(OutOfMemory) => self.figures().failed_allocations.add(1),
+            Err(OutOfMemory) => self.counters().failed_allocations.add(1),
         }
     }
 
@@ -39,9 +40,14 @@ impl<A: Address> Worker<'_, A> {
         let mut targets = Buffer::filled(BATCH, || Target::NONE)?;
         // SAFETY: only the worker waits for readers or frees what they use, and this is it.
         let epoch = unsafe { InEpoch::assume() };
-        let (table, mut best) = (self.table, (u64::MAX, self.table.batch_isa()));
+        let (table, mut best) = (self.table, (u64::MAX, Isa::PORTABLE));
         for _ in 0..ROUNDS {
-            for isa in table.isa().and_below().filter(|isa| isa.0 >= Level::Bmi2) {
+            for isa in table
+                .config
+                .isa
+                .and_below()
+                .filter(|isa| isa.0 >= Level::Bmi2)
+            {
                 let start = table.front.host.nanos();
                 for keys in keys.chunks(BATCH) {
                     table.lookup_batch(keys, &mut targets, isa, &epoch);

@@ -2,17 +2,17 @@
 
 #![forbid(unsafe_code)]
 
-use super::ledger::Ledger;
+use super::inventory::Inventory;
 use super::numbering::Numbering;
-use super::structure::Shared;
 use super::thrift::Thrift;
 use crate::basics::Setback;
+use crate::engine::layout::Shared;
 use alloc::boxed::Box;
 
-pub(super) struct Books<A> {
-    pub ledger: Ledger<A>,
-    pub numbering: Numbering,
-    pub thrift: Thrift,
+pub(crate) struct State<A> {
+    pub inventory: Inventory<A>,
+    pub(super) numbering: Numbering,
+    pub(super) thrift: Thrift,
     pub shared: Box<dyn Shared>,
     /// The group where the pass goes on.
     pub cursor: usize,
@@ -32,10 +32,10 @@ pub(super) struct Books<A> {
     pub growth_limit: usize,
 }
 
-impl<A> Books<A> {
-    pub fn new(ledger: Ledger<A>, shared: Box<dyn Shared>) -> Self {
+impl<A> State<A> {
+    pub fn new(inventory: Inventory<A>, shared: Box<dyn Shared>) -> Self {
         Self {
-            ledger,
+            inventory,
             numbering: Numbering::default(),
             thrift: Thrift::default(),
             shared,

@@ -1,13 +1,10 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
-use super::figures::Probes;
 use super::front::Front;
-use super::geometry::Width;
-use super::structure::Structure;
-use super::view::{ESCAPED, View};
 use crate::basics::cpu::{self, Cpu, Level, Portable};
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, DEFAULT_HOP, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone};
+use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
@@ -39,7 +36,7 @@ unsafe fn thorough<A: Address, S: Structure<A>, C: Cpu>(
     match unsafe { S::find::<C>(view, key, &mut ()) } {
         // A default and a node of different times may give an answer that was never right.
         DEFAULT_HOP if default_changes() == before => Target(default),
-        DEFAULT_HOP | ESCAPE_HOP => table.host.lookup(key),
+        DEFAULT_HOP | ESCAPE_HOP => table.ask_tree(key),
         // SAFETY: the hop is this block's.
         hop => unsafe { view.target(&S::GEOMETRY, hop) },
     }
@@ -89,7 +86,7 @@ unsafe fn in_vectors<A: Address, S: Structure<A>, C: Cpu>(
     slow: impl Fn(&A) -> Target,
 ) {
     let mut escaped = false;
-    table.host.with_vectors(&mut || {
+    table.with_vectors(&mut || {
         // SAFETY: as the caller promised; it passes whole lanes.
         escaped = unsafe { S::vector_batch::<C>(view, keys, targets) };
     });
@@ -232,7 +229,7 @@ entry_points!(vector256, cpu::Avx2, "popcnt,bmi1,bmi2");
 entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 
 /// One structure's functions.
-pub(super) struct Lookups<A: 'static> {
+pub(crate) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
     pub probes: unsafe fn(View<'_>, A) -> Option<Probes>,
 }

@@ -12,7 +12,7 @@ pub(crate) const ESCAPED: Target = Target(usize::MAX);
 
 /// The line at offset 0, which never changes.
 #[repr(C)]
-pub(super) struct Header {
+pub(crate) struct Header {
     pub width: Width,
     pub directories_end: usize,
     /// The structure's shared state.
@@ -37,7 +37,7 @@ impl<'a> View<'a> {
     ///
     /// As the invariants say.
     #[inline(always)]
-    pub(super) unsafe fn new(header: NonNull<Header>) -> Self {
+    pub(crate) unsafe fn new(header: NonNull<Header>) -> Self {
         Self(header, PhantomData)
     }
 
@@ -70,7 +70,7 @@ impl<'a> View<'a> {
     ///
     /// The offset is that of a slot in the root or a directory.
     #[inline(always)]
-    pub(super) unsafe fn slot_cell(self, offset: isize) -> &'a AtomicU32 {
+    pub(crate) unsafe fn slot_cell(self, offset: isize) -> &'a AtomicU32 {
         #[cfg(all(test, loom))]
         return &self.header().cells[offset as usize / 4].0;
         #[cfg(not(all(test, loom)))]
@@ -82,7 +82,7 @@ impl<'a> View<'a> {
     ///
     /// The block has this geometry, and room for this hop.
     #[inline(always)]
-    pub(super) unsafe fn target_cell(self, geometry: &Geometry, hop: HopId) -> &'a AtomicUsize {
+    pub(crate) unsafe fn target_cell(self, geometry: &Geometry, hop: HopId) -> &'a AtomicUsize {
         let offset = geometry.targets_offset() + hop as usize * size_of::<Target>();
         #[cfg(all(test, loom))]
         return &self.header().cells[offset / 4].1;
@@ -141,7 +141,7 @@ impl<'a> View<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn is_directory(self, slot: Slot) -> bool {
+    pub(crate) fn is_directory(self, slot: Slot) -> bool {
         (slot.offset() as usize) < self.header().directories_end
     }
 

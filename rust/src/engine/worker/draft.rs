@@ -2,12 +2,11 @@
 //! the draft, while the first goes on answering. Changes mark both.
 
 use super::allocation::empty_block;
-use super::block::Block;
-use super::geometry::Width;
+use super::handle::Worker;
 use super::numbering::Numbering;
-use super::worker::Worker;
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Setback};
+use crate::engine::layout::{Block, Width};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
@@ -15,7 +14,7 @@ impl<A: Address> Worker<'_, A> {
     /// Whether some next hops no longer fit the nodes, and so take the slow way.
     pub(super) fn has_outgrown_width(&self) -> bool {
         self.block().view().width() == Width::Narrow
-            && self.books.numbering.count() > Width::Narrow.ids()
+            && self.state.numbering.count() > Width::Narrow.ids()
     }
 
     /// The width of a draft that would save memory, if one would.
@@ -23,11 +22,11 @@ impl<A: Address> Worker<'_, A> {
         if self.has_draft() || self.block().view().width() == Width::Narrow {
             return None;
         }
-        let (thrift, estimate) = (&self.books.thrift, self.table.front.host.most_next_hops());
+        let (thrift, estimate) = (&self.state.thrift, self.table.front.host.most_next_hops());
         if self.geometry().has_width && thrift.might_be_narrow(estimate, &self.stats()) {
             return Some(Width::Narrow);
         }
-        (thrift.has_idle_ids(estimate, self.books.numbering.count())).then_some(Width::Wide)
+        (thrift.has_idle_ids(estimate, self.state.numbering.count())).then_some(Width::Wide)
     }
 
     pub(super) fn has_draft(&self) -> bool {
@@ -37,17 +36,17 @@ impl<A: Address> Worker<'_, A> {
     /// Starts the pass again, on an empty block.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub(super) fn start_draft(&mut self, width: Width) -> Result<(), Setback> {
-        let (draft, ledger) = empty_block(self.geometry(), width, &*self.books.shared)?;
+        let (draft, inventory) = empty_block(self.geometry(), width, &*self.state.shared)?;
         let mut other = Box::into_raw(draft);
         self.write_slots(|_, _| other = self.table.draft.swap(other, Ordering::AcqRel));
         if !other.is_null() {
             // SAFETY: an earlier draft came from a box, and neither the marker nor a reader has it.
             drop(unsafe { Box::from_raw(other) });
         }
-        (self.books.ledger, self.books.numbering) = (ledger, Numbering::default());
-        self.books.cursor = 0;
+        (self.state.inventory, self.state.numbering) = (inventory, Numbering::default());
+        self.state.cursor = 0;
         let (estimate, stats) = (self.table.front.host.most_next_hops(), self.stats());
-        self.books.thrift.begin_build(width, estimate, &stats);
+        self.state.thrift.begin_build(width, estimate, &stats);
         // A block that leaves most to the tree is not worth keeping that way.
         if stats.dirty_chunks as usize > self.geometry().root_slots() / 2 {
             self.adopt_draft();

@@ -1,6 +1,5 @@
 //! What a lookup structure supplies to the engine.
 
-use super::figures::Probes;
 use super::geometry::{Geometry, Width};
 use super::slot::Slot;
 use super::view::{ESCAPED, View};
@@ -14,6 +13,16 @@ pub(crate) enum Encoded {
     Uniform(HopId),
     /// A node, and the tag that is added to its slot.
     Node(i32),
+}
+
+/// The work of one lookup after the slots.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Probes {
+    /// Search steps in the node. None means that a slot held the answer.
+    pub steps: u32,
+    /// Questions put to a filter.
+    pub filter_probes: u32,
 }
 
 /// Counts the work of a search; `()` compiles to nothing.

@@ -1,8 +1,8 @@
 //! The part of a table that lookups read.
 
-use super::view::{Header, View};
 use crate::basics::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
-use crate::basics::{Host, InEpoch};
+use crate::basics::{Host, InEpoch, Target};
+use crate::engine::layout::{Header, View};
 use alloc::boxed::Box;
 use core::ptr::NonNull;
 
@@ -10,7 +10,7 @@ use core::ptr::NonNull;
 ///
 /// `header` is that of a block which lives until an epoch after it is replaced.
 #[repr(C)]
-pub(super) struct Front<A> {
+pub(crate) struct Front<A> {
     header: AtomicPtr<Header>,
     pub default: AtomicUsize,
     pub default_changes: AtomicU64,
@@ -35,6 +35,14 @@ impl<A> Front<A> {
     /// `header` is as the invariants say.
     pub unsafe fn show(&self, header: NonNull<Header>) {
         self.header.store(header.as_ptr(), Ordering::Release);
+    }
+
+    pub fn ask_tree(&self, key: A) -> Target {
+        self.host.lookup(key)
+    }
+
+    pub fn with_vectors(&self, work: &mut dyn FnMut()) {
+        self.host.with_vectors(work);
     }
 
     /// The block that answers, for as long as the thread stays in the epoch.

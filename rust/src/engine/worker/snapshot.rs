@@ -2,12 +2,12 @@
 
 #![forbid(unsafe_code)]
 
-use super::marks::{GROUP_BITS, Slots};
 use super::numbering::Numbering;
 use crate::basics::{
     Address, Buffer, Chunk, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, Route, Rule,
     Target, Tree,
 };
+use crate::engine::layout::{GROUP_BITS, Slots};
 use core::ops::ControlFlow;
 
 /// The work for one hold of the host's lock, in routes visited.

@@ -1,0 +1,24 @@
+//! The memory that all three parties share, and what a structure must know of it.
+
+mod block;
+mod geometry;
+mod marks;
+mod slot;
+#[allow(
+    dead_code,
+    reason = "it offers more than any one set of structures needs"
+)]
+mod structure;
+mod view;
+
+pub(crate) use block::Block;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use geometry::ROOT_OFFSET;
+pub(crate) use geometry::{
+    Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Disguises, Geometry, Line, Width,
+};
+pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Marks, Slots, SoleWriter};
+pub(crate) use slot::{LINE_WORDS, Slot};
+pub use structure::Probes;
+pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};
+pub(crate) use view::{ESCAPED, Header, View};
