@@ -14,7 +14,9 @@
 #include <sys/counter.h>
 #include <sys/fail.h>
 #include <sys/gtaskqueue.h>
+#include <sys/mutex.h>
 #include <sys/priority.h>
+#include <sys/sched.h>
 #include <sys/smp.h>
 #include <sys/sx.h>
 #include <sys/taskqueue.h>
@@ -24,6 +26,7 @@
 #include <net/route/nhop_var.h>
 #include <net/route/nhgrp_var.h>
 
+#include <machine/cpu.h>
 #ifdef __amd64__
 #include <machine/fpu.h>
 #endif
@@ -35,7 +38,6 @@ CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
 void	rfib_rs_set_default_cap(int64_t);
-void	rfib_rs_drain(void);
 void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
@@ -51,6 +53,7 @@ int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_wait(SYSCTL_HANDLER_ARGS);
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
@@ -59,13 +62,19 @@ MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 static char rfib_built_for[] __used =
     RFIB_BUILT_FOR __XSTRING(__FreeBSD_version);
 
+#define	RFIB_LOCK_TRIES		32
+#define	RFIB_MARK_MUTEXES	32
+/* Far from any step of rnh_gen that a change makes. */
+#define	RFIB_STALE_GEN_STEP	0x9e3779b9u
+
 static bool rfib_started;
 static struct sx rfib_locks[RFIB_LOCK_COUNT];
-static struct taskqueue *rfib_tq;
+static struct mtx_pool *rfib_marks;
+static struct taskqueue *rfib_tq, *rfib_bury_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
 static struct sysctl_ctx_list rfib_sysctls;
 static struct fail_point rfib_malloc_fp;
-static counter_u64_t rfib_vector_batches;
+static counter_u64_t rfib_vector_batches, rfib_stale_answers;
 
 SYSCTL_DECL(_net_route_algo);
 
@@ -102,9 +111,9 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	    time, "S", "Timed lookups for rfibctl");
 	RFIB_STAT(node, af, "bytes", BYTES, "Memory held");
 	RFIB_STAT(node, af, "lookup_bytes", LOOKUP_BYTES,
-	    "Memory that lookups can touch");
+	    "Memory that lookups in built chunks can touch");
 	RFIB_STAT(node, af, "dirty_chunks", DIRTY_CHUNKS,
-	    "Chunks that the radix tree answers for");
+	    "Chunks that await a rebuild");
 	RFIB_STAT(node, af, "aggregating", AGGREGATING,
 	    "Whether ORTC is at work");
 	RFIB_STAT(node, af, "changes", CHANGES, "Route changes seen");
@@ -113,6 +122,10 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	    "Allocations that failed");
 	RFIB_STAT(node, af, "longest_lock_ns", LONGEST_LOCK_NS,
 	    "Longest hold of the RIB lock");
+	RFIB_STAT(node, af, "unnoted_changes", UNNOTED_CHANGES,
+	    "Route changes after which some lookups had to ask the radix tree");
+	RFIB_STAT(node, af, "stale_answers", STALE_ANSWERS,
+	    "Lookups that gave the last built answer instead of waiting");
 }
 
 /*
@@ -141,6 +154,11 @@ rfib_add_sysctls(void)
 	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
 	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
+	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
+	    "I", "Wait for the RIB lock instead of giving a stale answer");
+	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "total_stale_answers", CTLFLAG_RD, &rfib_stale_answers,
+	    "Stale answers of all FIBs");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
@@ -166,10 +184,44 @@ rfib_rib_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
 	rm_rlock(&rh->rib_lock, tracker);
 }
 
+/*
+ * A try also fails while another reader passes through the lock's mutex, as
+ * the first on each CPU does after a write.  That takes a few instructions,
+ * in which rfib's own readers cannot be preempted.
+ */
+bool
+rfib_rib_try_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
+{
+	bool locked;
+	int i;
+
+	for (i = 0; i < RFIB_LOCK_TRIES; i++) {
+		critical_enter();
+		locked = rm_try_rlock(&rh->rib_lock, tracker);
+		critical_exit();
+		if (locked)
+			return (true);
+		cpu_spinwait();
+	}
+	return (false);
+}
+
 void
 rfib_rib_runlock(struct rib_head *rh, struct rm_priotracker *tracker)
 {
 	rm_runlock(&rh->rib_lock, tracker);
+}
+
+void
+rfib_marks_lock(struct rib_head *rh)
+{
+	mtx_pool_lock(rfib_marks, rh);
+}
+
+void
+rfib_marks_unlock(struct rib_head *rh)
+{
+	mtx_pool_unlock(rfib_marks, rh);
 }
 
 struct rfib_rib
@@ -231,6 +283,49 @@ rfib_nhop_path(const struct nhop_object *nh, u_int i)
 	return (path);
 }
 
+struct vnet *
+rfib_nhop_vnet(const struct nhop_object *nh)
+{
+	uint32_t weight;
+
+	return (nhop_get_vnet(rfib_nhop_member(nh, 0, &weight)));
+}
+
+/*
+ * An interface goes down before its routes go, and loses its protocols' data
+ * right after.  It may then come up in another jail.
+ */
+static bool
+rfib_nhop_is_usable(const struct nhop_object *nh)
+{
+	return ((if_getflags(nh->nh_ifp) & (IFF_UP | IFF_DYING)) == IFF_UP &&
+	    if_getvnet(nh->nh_ifp) == nhop_get_vnet(nh));
+}
+
+/* What is left of a next hop that a route may have let go of. */
+const struct nhop_object *
+rfib_stale_answer(struct rib_head *rh, const struct nhop_object *nh)
+{
+	const struct nhop_object *member, *usable;
+	uint32_t weight;
+	bool whole;
+	u_int i;
+
+	counter_u64_add(rfib_stale_answers, 1);
+	/* A socket has read rnh_gen already, and must not keep this answer. */
+	atomic_add_int(&rh->rnh_gen, RFIB_STALE_GEN_STEP);
+
+	usable = NULL;
+	whole = true;
+	for (i = 0; (member = rfib_nhop_member(nh, i, &weight)) != NULL; i++) {
+		if (rfib_nhop_is_usable(member))
+			usable = member;
+		else
+			whole = false;
+	}
+	return (whole ? nh : usable);
+}
+
 /*
  * Sockets compare rnh_gen with the value that they cached.  The framework may
  * copy rnh_gen_rib into it before or after this call, for an algorithm that
@@ -276,11 +371,11 @@ rfib_epoch_exit(struct epoch_tracker *et)
 }
 
 /*
- * Runs the epoch's callbacks as hardclock() does, and pauses.  On an idle CPU
- * the next tick may be half a second away.
+ * Runs the epoch's callbacks as hardclock() does.  On an idle CPU the next
+ * tick may be half a second away.
  */
 void
-rfib_epoch_poll(u_int pause_us)
+rfib_epoch_poll(void)
 {
 	int cpu;
 
@@ -288,7 +383,34 @@ rfib_epoch_poll(u_int pause_us)
 		if (DPCPU_ID_GET(cpu, epoch_cb_count) != 0)
 			GROUPTASK_ENQUEUE(DPCPU_ID_PTR(cpu, epoch_cb_task));
 	}
-	rfib_pause(pause_us);
+}
+
+void
+rfib_epoch_call_on(u_int cpu, void (*func)(struct epoch_context *),
+    struct epoch_context *ctx)
+{
+	struct thread *td;
+
+	td = curthread;
+	thread_lock(td);
+	sched_bind(td, CPU_ABSENT(cpu) ? curcpu : cpu);
+	thread_unlock(td);
+	NET_EPOCH_CALL(func, ctx);
+	thread_lock(td);
+	sched_unbind(td);
+	thread_unlock(td);
+}
+
+u_int
+rfib_cpu_limit(void)
+{
+	return (mp_maxid + 1);
+}
+
+struct thread *
+rfib_curthread(void)
+{
+	return (curthread);
 }
 
 void
@@ -351,11 +473,17 @@ rfib_unlock(enum rfib_lock lock)
 	sx_xunlock(&rfib_locks[lock]);
 }
 
+static struct taskqueue *
+rfib_queue(enum rfib_job job)
+{
+	return (job == RFIB_JOB_BURY ? rfib_bury_tq : rfib_tq);
+}
+
 void
 rfib_schedule(enum rfib_job job, u_int ms)
 {
-	taskqueue_enqueue_timeout_sbt(rfib_tq, &rfib_tasks[job], ms * SBT_1MS,
-	    0, C_PREL(3));
+	taskqueue_enqueue_timeout_sbt(rfib_queue(job), &rfib_tasks[job],
+	    ms * SBT_1MS, 0, C_PREL(3));
 }
 
 void *
@@ -457,6 +585,9 @@ rfib_start(void)
 
 	sx_init(&rfib_locks[RFIB_LOCK_CHOICES], "rfib choices");
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
+	sx_init(&rfib_locks[RFIB_LOCK_GRAVEYARD], "rfib graveyard");
+	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
+	rfib_stale_answers = counter_u64_alloc(M_WAITOK);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
 	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
 	rfib_malloc_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
@@ -467,10 +598,13 @@ rfib_start(void)
 	 */
 	rfib_tq = taskqueue_create_fast("rfib", M_WAITOK,
 	    taskqueue_thread_enqueue, &rfib_tq);
+	rfib_bury_tq = taskqueue_create_fast("rfib bury", M_WAITOK,
+	    taskqueue_thread_enqueue, &rfib_bury_tq);
 	for (job = 0; job < RFIB_JOB_COUNT; job++)
-		TIMEOUT_TASK_INIT(rfib_tq, &rfib_tasks[job], 0, rfib_task,
-		    (void *)job);
+		TIMEOUT_TASK_INIT(rfib_queue(job), &rfib_tasks[job], 0,
+		    rfib_task, (void *)job);
 	taskqueue_start_threads(&rfib_tq, 1, PI_REALTIME, "rfib");
+	taskqueue_start_threads(&rfib_bury_tq, 1, PWAIT, "rfib bury");
 
 	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
@@ -486,21 +620,26 @@ rfib_stop(void)
 	rfib_started = false;
 	/* Both can arm the timers. */
 	sysctl_ctx_free(&rfib_sysctls);
-	rfib_rs_drain();
+	rfib_rs_shut_down();
 
 	/*
 	 * Draining alone leaves a stopped timer counted as armed, and
 	 * taskqueue_free() would wait for it forever.
 	 */
 	for (job = 0; job < RFIB_JOB_COUNT; job++) {
-		taskqueue_cancel_timeout(rfib_tq, &rfib_tasks[job], NULL);
-		taskqueue_drain_timeout(rfib_tq, &rfib_tasks[job]);
+		taskqueue_cancel_timeout(rfib_queue(job), &rfib_tasks[job],
+		    NULL);
+		taskqueue_drain_timeout(rfib_queue(job), &rfib_tasks[job]);
 	}
 	taskqueue_free(rfib_tq);
-	rfib_rs_shut_down();
+	taskqueue_free(rfib_bury_tq);
+	NET_EPOCH_DRAIN_CALLBACKS();
 
 	fail_point_destroy(&rfib_malloc_fp);
 	counter_u64_free(rfib_vector_batches);
+	counter_u64_free(rfib_stale_answers);
+	mtx_pool_destroy(&rfib_marks);
+	sx_destroy(&rfib_locks[RFIB_LOCK_GRAVEYARD]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_CHOICES]);
 }

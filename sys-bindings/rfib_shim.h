@@ -45,13 +45,16 @@ MALLOC_DECLARE(M_RFIB);
 enum rfib_job {
 	RFIB_JOB_REBUILD,
 	RFIB_JOB_RETRY,
+	RFIB_JOB_COLLECT,
 	RFIB_JOB_REAP,
+	RFIB_JOB_BURY,
 	RFIB_JOB_COUNT
 };
 
 enum rfib_lock {
 	RFIB_LOCK_CHOICES,
 	RFIB_LOCK_INSTANCES,
+	RFIB_LOCK_GRAVEYARD,
 	RFIB_LOCK_COUNT
 };
 
@@ -87,21 +90,33 @@ enum rfib_stat {
 	RFIB_STAT_CHANGES,
 	RFIB_STAT_REBUILDS,
 	RFIB_STAT_FAILED_ALLOCATIONS,
-	RFIB_STAT_LONGEST_LOCK_NS
+	RFIB_STAT_LONGEST_LOCK_NS,
+	RFIB_STAT_UNNOTED_CHANGES,
+	RFIB_STAT_STALE_ANSWERS
 };
 
 void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
+bool	rfib_rib_try_rlock(struct rib_head *, struct rm_priotracker *);
 void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
+void	rfib_marks_lock(struct rib_head *);
+void	rfib_marks_unlock(struct rib_head *);
 struct rfib_rib rfib_read_rib(struct rib_head *);
 u_int	rfib_rib_generation(const struct rib_head *);
 u_int	rfib_rib_nhop_count(const struct rib_head *);
 struct rfib_path rfib_nhop_path(const struct nhop_object *, u_int);
+struct vnet *rfib_nhop_vnet(const struct nhop_object *);
+const struct nhop_object *rfib_stale_answer(struct rib_head *,
+	    const struct nhop_object *);
 void	rfib_invalidate_cached_routes(struct rib_head *);
 struct rfib_change rfib_read_change(const struct rib_cmd_info *);
 struct epoch_context *rfib_nhop_context(struct nhop_object *);
 void	rfib_epoch_enter(struct epoch_tracker *);
 void	rfib_epoch_exit(struct epoch_tracker *);
-void	rfib_epoch_poll(u_int);
+void	rfib_epoch_poll(void);
+void	rfib_epoch_call_on(u_int, void (*)(struct epoch_context *),
+	    struct epoch_context *);
+u_int	rfib_cpu_limit(void);
+struct thread *rfib_curthread(void);
 void	rfib_vectors_enter(void);
 void	rfib_vectors_leave(void);
 void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);

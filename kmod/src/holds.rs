@@ -1,19 +1,20 @@
-//! Keeping a next hop alive for an epoch after a route has let go of it.
+//! Keeping a next hop alive after a route has let go of it.
 //!
-//! A lookup may take a reference to what it found at any time in its epoch, but
-//! the kernel drops a replaced next hop at once. So each change takes a
-//! reference to its old next hop, and an epoch callback gives it back. The list
-//! runs through the next hops themselves: nothing is allocated, and so nothing
-//! can fail.
+//! The kernel drops a replaced next hop at once. But a lookup may take a reference
+//! to what it found at any time in its epoch, and a stale answer may name the next
+//! hop until its chunks are rebuilt. So each change takes a reference, and the
+//! worker gives it back after the rebuild and a grace period. The lists run through
+//! the next hops themselves: nothing is allocated, and so nothing can fail.
 
 use crate::Kernel;
-use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use crate::roster::Exclusive;
+use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use rfib::Target;
 
 const FREE: usize = 0;
-/// It was last let go of before the present wait began.
-const WAITING: usize = 1;
-/// It needs a wait that has not begun yet.
+/// It was last let go of before the present batch was taken.
+const IN_BATCH: usize = 1;
+/// It needs a batch that has not been taken yet.
 const FRESH: usize = 2;
 
 /// Two words in each next hop, which are zero until the module uses them.
@@ -27,74 +28,91 @@ pub struct HoldRecord {
 /// # Invariants
 ///
 /// The module has one reference to each next hop in either list, and to no other.
+/// Anyone may add to `fresh`; all else takes [`Exclusive`].
 pub(crate) struct Holds {
     fresh: AtomicUsize,
-    waiting: AtomicUsize,
-    /// Whoever sets it starts a wait, and has the second list until it ends.
-    in_wait: AtomicBool,
+    batch: AtomicUsize,
+}
+
+fn push(list: &AtomicUsize, hop: Target, record: &HoldRecord) {
+    let _always_ok = list.fetch_update(SeqCst, SeqCst, |first| {
+        record.next.store(first, SeqCst);
+        Some(hop.0)
+    });
 }
 
 impl Holds {
     pub const fn new() -> Self {
         Self {
             fresh: AtomicUsize::new(0),
-            waiting: AtomicUsize::new(0),
-            in_wait: AtomicBool::new(false),
+            batch: AtomicUsize::new(0),
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        !self.in_wait.load(SeqCst) && self.fresh.load(SeqCst) == 0
+    pub fn has_batch(&self) -> bool {
+        self.batch.load(SeqCst) != 0
     }
 
-    /// Keeps `hop` until all lookups now under way have left the epoch.
+    pub fn is_empty(&self) -> bool {
+        !self.has_batch() && self.fresh.load(SeqCst) == 0
+    }
+
+    /// Keeps `hop` until a batch that is taken after this has been released.
+    /// True if it was not kept already.
     ///
     /// # Safety
     ///
     /// `hop` has a reference for the duration of the call.
-    pub unsafe fn keep(&self, kernel: &impl Kernel, hop: Target) {
+    pub unsafe fn keep(&self, kernel: &impl Kernel, hop: Target) -> bool {
         // SAFETY: as the caller promised.
         let record = unsafe { kernel.hold_record(hop) };
-        if record.state.swap(FRESH, SeqCst) == FREE {
+        let is_new = record.state.swap(FRESH, SeqCst) == FREE;
+        if is_new {
             // SAFETY: as the caller promised.
             unsafe { kernel.reference(hop) };
-            self.push(hop, record);
-            self.start_wait(kernel);
+            push(&self.fresh, hop, record);
+        }
+        is_new
+    }
+
+    /// Adds all that is kept to the batch.
+    pub fn take_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+        // SAFETY: the swap gives the list to this thread.
+        for (hop, record) in unsafe { members(kernel, self.fresh.swap(0, SeqCst)) } {
+            record.state.store(IN_BATCH, SeqCst);
+            push(&self.batch, hop, record);
         }
     }
 
-    fn push(&self, hop: Target, record: &HoldRecord) {
-        let _always_ok = self.fresh.fetch_update(SeqCst, SeqCst, |first| {
-            record.next.store(first, SeqCst);
-            Some(hop.0)
-        });
-    }
-
-    fn start_wait(&self, kernel: &impl Kernel) {
-        if self.in_wait.swap(true, SeqCst) {
-            return;
-        }
-        let first = self.fresh.swap(0, SeqCst);
-        self.waiting.store(first, SeqCst);
-        // SAFETY: that is a list, and nothing leaves it before the callback.
-        for (_, record) in unsafe { members(kernel, first) } {
-            record.state.store(WAITING, SeqCst);
-        }
-        kernel.call_after_epoch();
-    }
-
-    pub fn end_wait(&self, kernel: &impl Kernel) {
-        // SAFETY: that is a list, and a member is not used after its release.
-        for (hop, record) in unsafe { members(kernel, self.waiting.swap(0, SeqCst)) } {
-            match record.state.compare_exchange(WAITING, FREE, SeqCst, SeqCst) {
+    /// Releases the batch, but for what has been kept again since it was taken.
+    pub fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+        // SAFETY: as above, and a member is not used after its release.
+        for (hop, record) in unsafe { members(kernel, self.batch.swap(0, SeqCst)) } {
+            match record
+                .state
+                .compare_exchange(IN_BATCH, FREE, SeqCst, SeqCst)
+            {
                 // SAFETY: the list had a reference.
                 Ok(_) => unsafe { kernel.release(hop) },
-                Err(_) => self.push(hop, record),
+                Err(_) => push(&self.fresh, hop, record),
             }
         }
-        self.in_wait.store(false, SeqCst);
-        if self.fresh.load(SeqCst) != 0 {
-            self.start_wait(kernel);
+    }
+
+    /// Releases the next hops of network stacks in which no lookup can find them any more.
+    pub fn release_vnets(&self, kernel: &impl Kernel, gone: impl Fn(usize) -> bool, _: &Exclusive) {
+        for list in [&self.fresh, &self.batch] {
+            // SAFETY: as above.
+            for (hop, record) in unsafe { members(kernel, list.swap(0, SeqCst)) } {
+                // SAFETY: the list has a reference.
+                if gone(unsafe { kernel.vnet_of(hop) }) {
+                    record.state.store(FREE, SeqCst);
+                    // SAFETY: as above.
+                    unsafe { kernel.release(hop) };
+                } else {
+                    push(list, hop, record);
+                }
+            }
         }
     }
 }

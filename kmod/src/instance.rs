@@ -6,14 +6,19 @@
 //! the whole tree under the write lock, or panics if memory is short. Without
 //! them, the instance owes what the framework would do for each change; see
 //! [`Instance::route_changed`].
+//!
+//! An instance that replaces another of rfib's keeps that one going, as its
+//! predecessor, to answer until it has been built itself.
 
 use crate::settings::EMPTY_TABLE_BYTES;
 use crate::{Job, Kernel, Module, Rib, RibId, Served, Tenant};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
-use rfib::{Config, OutOfMemory, Prefix, Table, Target, Worker, WriteLocked, try_box};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use rfib::{
+    Config, InEpoch, OutOfMemory, Prefix, Table, Target, Tree, Worker, WriteLocked, try_box,
+};
 
 /// Why a routing table cannot have an instance.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -71,12 +76,19 @@ pub struct Instance<K: Kernel, A: Served> {
     module: &'static Module<K>,
     charge: Charge<K>,
     pub(crate) next: AtomicPtr<Self>,
+    /// Apart from `next`, which others may still be following.
+    pub(crate) next_grave: AtomicPtr<Self>,
     pub(crate) last_round: AtomicU32,
     /// Null before attaching, and once the routing table must be left alone.
     subscription: AtomicPtr<c_void>,
     irregular_routes: AtomicUsize,
     in_roster: AtomicBool,
-    destroyed: AtomicBool,
+    /// The framework, and the instances whose predecessor this is.
+    users: AtomicUsize,
+    predecessor: AtomicPtr<Self>,
+    is_built: AtomicBool,
+    /// The table's changes that the module's batch of next hops awaits; 0 for none.
+    owed: AtomicU64,
 }
 
 impl<K: Kernel, A: Served> Instance<K, A> {
@@ -109,11 +121,15 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             module,
             charge,
             next: AtomicPtr::new(ptr::null_mut()),
+            next_grave: AtomicPtr::new(ptr::null_mut()),
             last_round: AtomicU32::new(0),
             subscription: AtomicPtr::new(ptr::null_mut()),
             irregular_routes: AtomicUsize::new(0),
             in_roster: AtomicBool::new(false),
-            destroyed: AtomicBool::new(false),
+            users: AtomicUsize::new(1),
+            predecessor: AtomicPtr::new(ptr::null_mut()),
+            is_built: AtomicBool::new(false),
+            owed: AtomicU64::new(0),
         })?;
         Ok(NonNull::from(Box::leak(instance)))
     }
@@ -141,6 +157,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             instance.set_irregular_routes(census.irregular_routes, lock);
         }
 
+        // SAFETY: the thread is in the epoch.
+        instance.find_predecessor(&unsafe { InEpoch::assume() });
         instance.in_roster.store(true, Ordering::Relaxed);
         // SAFETY: with `in_roster` set, only the roster's sweep leads to `free`.
         unsafe { A::roster(instance.module).join(this) };
@@ -148,30 +166,93 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         Ok(())
     }
 
-    /// Follows a change. It allocates nothing.
+    fn find_predecessor(&self, epoch: &InEpoch) {
+        let claim = |other: &&Self| {
+            let one_more = |users| (users > 0).then_some(users + 1);
+            other.id == self.id
+                && other.is_attached()
+                && other.is_built.load(Ordering::Acquire)
+                && (other
+                    .users
+                    .fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
+                .is_ok()
+        };
+        if let Some(other) = A::roster(self.module).iter_in_epoch(epoch).find(claim) {
+            (self.predecessor).store(ptr::from_ref(other).cast_mut(), Ordering::Release);
+            // SAFETY: it is freed an epoch after its last user has let go. Being built, it
+            // has no stand-in of its own.
+            unsafe { self.table.set_stand_in(Some(&other.table)) };
+        }
+    }
+
+    fn drop_predecessor(&self) {
+        // SAFETY: this takes nothing.
+        unsafe { self.table.set_stand_in(None) };
+        // SAFETY: it lives while this instance is among its users.
+        if let Some(other) = unsafe {
+            self.predecessor
+                .swap(ptr::null_mut(), Ordering::AcqRel)
+                .as_ref()
+        } {
+            other.lose_user();
+        }
+    }
+
+    /// The instance may be gone after this.
+    fn lose_user(&self) {
+        let module = self.module;
+        if self.users.fetch_sub(1, Ordering::AcqRel) == 1 {
+            module.kernel().schedule(Job::Reap, 0);
+        }
+    }
+
+    /// Takes note that the table answers for itself.
+    pub(crate) fn note_built(&self) {
+        if !self.is_built.load(Ordering::Relaxed) {
+            self.drop_predecessor();
+            self.is_built.store(true, Ordering::Release);
+        }
+    }
+
+    pub(crate) fn owe_changes(&self) {
+        let changes = self.worker().map_or(0, |it| it.changes_so_far());
+        self.owed.store(changes, Ordering::Relaxed);
+    }
+
+    /// Whether a stale answer may still name a next hop from before [`Instance::owe_changes`].
+    pub(crate) fn owes(&self) -> bool {
+        let owed = self.owed.load(Ordering::Relaxed);
+        owed != 0 && self.worker().is_some_and(|it| !it.has_built(owed))
+    }
+
+    /// Follows a change to `tree`. It allocates nothing.
     ///
     /// # Safety
     ///
     /// The old next hop, if any, still has its route's reference.
-    pub unsafe fn route_changed(&self, change: RouteChange<A>, lock: &WriteLocked) {
-        let has_work = match change.destination {
-            Destination::Prefix(prefix) => self.table.route_changed(prefix, change.new, lock),
+    pub unsafe fn route_changed(
+        &self,
+        change: RouteChange<A>,
+        tree: &dyn Tree<A>,
+        lock: &WriteLocked,
+    ) {
+        self.rib.marking(lock, || match change.destination {
+            Destination::Prefix(prefix) => self.table.tree_changed(tree, prefix, change.new, lock),
             Destination::Irregular => {
                 let [old, new] = [change.old, change.new].map(|it| usize::from(it != Target::NONE));
                 let before = self.irregular_routes.load(Ordering::Relaxed);
                 self.set_irregular_routes((before + new).saturating_sub(old), lock);
-                true
             }
-        };
-        // Both must come after the mark, when no new lookup finds the old next hop.
+        });
+        // Both must come after the mark, when only a stale answer has the old next hop.
         self.rib.invalidate_cached_routes(lock);
-        if change.old != Target::NONE {
-            // SAFETY: as the caller promised.
-            unsafe { self.module.holds.keep(self.module.kernel(), change.old) };
+        // SAFETY: as the caller promised.
+        if change.old != Target::NONE
+            && unsafe { self.module.holds.keep(self.module.kernel(), change.old) }
+        {
+            self.module.arm_collection();
         }
-        if has_work {
-            self.module.arm_timer();
-        }
+        self.module.arm_timer();
     }
 
     fn set_irregular_routes(&self, count: usize, lock: &WriteLocked) {
@@ -201,9 +282,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         // SAFETY: the instance lives until one of the branches hands it over.
         let instance = unsafe { this.as_ref() };
         if instance.in_roster.load(Ordering::Relaxed) {
-            let module = instance.module;
-            instance.destroyed.store(true, Ordering::Release);
-            module.kernel().schedule(Job::Reap, 0);
+            instance.drop_predecessor();
+            instance.lose_user();
         } else {
             // SAFETY: nothing else knows of it.
             unsafe { Self::free(this) };
@@ -233,13 +313,16 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         self.id
     }
 
-    pub(crate) fn is_destroyed(&self) -> bool {
-        self.destroyed.load(Ordering::Acquire)
+    pub(crate) fn is_unused(&self) -> bool {
+        self.users.load(Ordering::Acquire) == 0
+    }
+
+    fn is_attached(&self) -> bool {
+        !self.subscription.load(Ordering::Relaxed).is_null()
     }
 
     /// The table's worker, unless the instance is on its way out.
     pub(crate) fn worker(&self) -> Option<Worker<'_, A>> {
-        let attached = !self.subscription.load(Ordering::Relaxed).is_null();
-        (attached && !self.is_destroyed()).then(|| self.table.worker())?
+        (self.is_attached() && !self.is_unused()).then(|| self.table.worker())?
     }
 }

@@ -5,15 +5,19 @@ use core::ffi::c_void;
 use core::ptr::NonNull;
 use rfib::{Host, Target, WriteLocked};
 
-/// Work for the module's thread, which may sleep.
+/// Work for the module's threads, which may sleep.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Job {
     /// Rebuild dirty chunks.
     Rebuild,
     /// Try again the chunks that could not be built.
     Retry,
-    /// Free the instances that the framework has let go of.
+    /// Let go of the memory and next hops whose readers have left.
+    Collect,
+    /// Take the instances that nobody uses off the roster.
     Reap,
+    /// Free those. It waits for their RIB locks, so it has an ordinary thread to itself.
+    Bury,
 }
 
 /// The module's sleepable locks, in the order in which they are taken.
@@ -23,6 +27,8 @@ pub enum Lock {
     Choices,
     /// The instances and their workers.
     Instances,
+    /// The instances that are being freed. It is never held with another.
+    Graveyard,
 }
 
 /// Tells routing tables, and their network stacks, apart while they live.
@@ -41,7 +47,8 @@ pub struct Census {
 
 /// # Safety
 ///
-/// `exclusively` excludes, and a next hop with a reference stays alive.
+/// `exclusively` excludes, a grace period outlasts the threads that were in the epoch
+/// at its start, and a next hop with a reference stays alive.
 pub unsafe trait Kernel: Sized + Sync + 'static {
     type Rib<A: Served>: Rib<Self, A>;
 
@@ -55,9 +62,20 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// Returns once all threads now in the network epoch have left it.
     fn wait_for_epoch(&self);
 
-    /// Has [`crate::Module::epoch_ended`] called once all threads now in the
-    /// epoch have left it. It cannot fail, and is not asked again before that.
-    fn call_after_epoch(&self);
+    /// Begins such a wait without sleeping, and returns its number.
+    fn start_grace(&self) -> u64;
+
+    fn grace_is_over(&self, number: u64) -> bool;
+
+    /// Must be called now and then for a grace period to end.
+    fn drive_grace(&self);
+
+    /// The network stack of a next hop.
+    ///
+    /// # Safety
+    ///
+    /// The next hop has a reference.
+    unsafe fn vnet_of(&self, hop: Target) -> usize;
 
     /// # Safety
     ///
@@ -85,6 +103,9 @@ pub trait Rib<K: Kernel, A: Served>: Host<A> + Clone + 'static {
     fn is_dying(&self) -> bool;
 
     fn census(&self, lock: &WriteLocked) -> Census;
+
+    /// Runs `work`, which tells a table of a change, apart from [`Host::exclude_changes`].
+    fn marking(&self, lock: &WriteLocked, work: impl FnOnce());
 
     /// Makes every socket look its route up again.
     fn invalidate_cached_routes(&self, lock: &WriteLocked);

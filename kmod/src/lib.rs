@@ -16,6 +16,7 @@ extern crate alloc;
 
 mod budget;
 mod choices;
+mod collection;
 #[cfg(feature = "kernel")]
 mod freebsd;
 mod holds;

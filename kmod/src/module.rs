@@ -1,7 +1,8 @@
-//! The state that all instances share, and the jobs of the module's thread.
+//! The state that all instances share, and the jobs of the module's threads.
 
 use crate::budget::Budget;
 use crate::choices::{Choices, Choosing};
+use crate::collection::Collection;
 use crate::holds::Holds;
 use crate::plain::Plain;
 use crate::roster::{Exclusive, Roster};
@@ -39,6 +40,7 @@ pub struct Module<K: Kernel> {
     pub(crate) inet: Roster<K, u32>,
     pub(crate) inet6: Roster<K, u128>,
     pub(crate) rounds: Rounds,
+    pub(crate) collection: Collection,
     pub(crate) holds: Holds,
     pub(crate) budget: Budget,
     /// The threads, other than the module's own, that wait for the instances' lock.
@@ -54,6 +56,7 @@ impl<K: Kernel> Module<K> {
             inet: Roster::new(),
             inet6: Roster::new(),
             rounds: Rounds::new(),
+            collection: Collection::new(),
             holds: Holds::new(),
             budget: Budget::new(),
             waiters: AtomicUsize::new(0),
@@ -106,21 +109,22 @@ impl<K: Kernel> Module<K> {
     }
 
     pub fn run(&self, job: Job) {
-        Exclusive::with(&self.kernel, |lock| match job {
-            Job::Rebuild => self.rebuild(lock),
-            Job::Retry => self.retry(lock),
-            Job::Reap => {
-                self.reap::<u32>(lock);
-                self.reap::<u128>(lock);
+        match job {
+            Job::Rebuild => Exclusive::with(&self.kernel, |lock| self.rebuild(lock)),
+            Job::Retry => Exclusive::with(&self.kernel, |lock| self.retry(lock)),
+            Job::Collect => Exclusive::with(&self.kernel, |lock| self.collect_on_time(lock)),
+            Job::Reap => Exclusive::with(&self.kernel, |lock| {
+                if self.inet.sweep(lock) | self.inet6.sweep(lock) {
+                    self.kernel.schedule(Job::Bury, 0);
+                    // A batch of next hops may have been waiting for them.
+                    self.collect(lock);
+                }
+            }),
+            Job::Bury => {
+                self.inet.bury(&self.kernel);
+                self.inet6.bury(&self.kernel);
             }
-        });
-    }
-
-    /// The answer to [`Kernel::call_after_epoch`].
-    pub fn epoch_ended(&self) {
-        self.holds.end_wait(&self.kernel);
-        // With fewer next hops, a table may fit a smaller format.
-        self.arm_timer();
+        }
     }
 
     /// Whether a next hop still has a reference from the module.
@@ -143,11 +147,6 @@ impl<K: Kernel> Module<K> {
         self.waiters.load(Ordering::Relaxed) > 0
     }
 
-    fn reap<A: Served>(&self, lock: &mut Exclusive) {
-        // SAFETY: the framework has destroyed it, and the roster has let it go.
-        A::roster(self).sweep(lock, |instance| unsafe { Instance::free(instance) });
-    }
-
     /// Lets go of a network stack's routing tables. The kernel is about to flush
     /// them unannounced, and to free them before it destroys their instances.
     pub fn vnet_dying(&self, vnet: usize) {
@@ -157,6 +156,17 @@ impl<K: Kernel> Module<K> {
             self.abandon::<u32>(vnet, lock);
             self.abandon::<u128>(vnet, lock);
             self.choices.forget(|id| id.vnet == vnet, (choosing, lock));
+        });
+        self.run(Job::Bury);
+        self.release_next_hops(|other| other == vnet);
+    }
+
+    /// For network stacks whose tables give no stale answer any more.
+    fn release_next_hops(&self, gone: impl Fn(usize) -> bool) {
+        self.kernel.wait_for_epoch();
+        self.interrupt(|_, lock| {
+            self.holds.release_vnets(&self.kernel, gone, lock);
+            self.collect(lock);
         });
     }
 
@@ -191,16 +201,19 @@ impl<K: Kernel> Module<K> {
         })
     }
 
-    /// Frees what is left once no instance is, and no sysctl can be called.
+    /// Frees what is left once no instance is, and no sysctl can be called. No job is
+    /// scheduled after it.
     pub fn shut_down(&self) {
-        self.run(Job::Reap);
+        self.release_next_hops(|_| true);
         self.interrupt(|choosing, lock| self.choices.forget(|_| true, (choosing, lock)));
     }
 
     /// Frees what can be freed, and says whether any instance is left.
     pub fn is_in_use(&self) -> bool {
         self.run(Job::Reap);
-        self.has_instances()
+        let in_use = self.has_instances();
+        self.run(Job::Bury);
+        in_use
     }
 
     fn has_instances(&self) -> bool {

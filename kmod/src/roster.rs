@@ -1,12 +1,14 @@
 //! The list of one family's instances, newest first.
 //!
 //! An instance joins under the RIB write lock, where no sleepable lock may be
-//! taken, so joining is lock-free. All else happens under the module's lock.
+//! taken, so joining is lock-free. It leaves under the module's lock, and then
+//! lies in the graveyard until an epoch has passed.
 
 use crate::{Instance, Kernel, Lock, Served};
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicPtr, Ordering};
+use rfib::InEpoch;
 
 /// Proof that [`Lock::Instances`] is held.
 pub(crate) struct Exclusive(PhantomData<*const ()>);
@@ -19,50 +21,72 @@ impl Exclusive {
 
 /// # Invariants
 ///
-/// A member lives until [`Roster::sweep`] gives it back.
+/// A member lives until an epoch after [`Roster::sweep`] has moved it to the graveyard.
 pub struct Roster<K: Kernel, A: Served> {
     head: AtomicPtr<Instance<K, A>>,
+    graveyard: AtomicPtr<Instance<K, A>>,
+}
+
+fn push<T>(list: &AtomicPtr<T>, item: NonNull<T>, link: &AtomicPtr<T>) {
+    let _always_ok = list.fetch_update(Ordering::AcqRel, Ordering::Acquire, |first| {
+        link.store(first, Ordering::Relaxed);
+        Some(item.as_ptr())
+    });
 }
 
 impl<K: Kernel, A: Served> Roster<K, A> {
     pub(crate) const fn new() -> Self {
         Self {
             head: AtomicPtr::new(ptr::null_mut()),
+            graveyard: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     /// # Safety
     ///
-    /// The instance is in no list, and lives until [`Roster::sweep`] gives it back.
+    /// The instance is from [`Instance::create`] and in no list. Only [`Roster::bury`] frees it.
     pub(crate) unsafe fn join(&self, instance: NonNull<Instance<K, A>>) {
         // SAFETY: the instance lives.
         let next = unsafe { &instance.as_ref().next };
-        let _always_ok = self
-            .head
-            .fetch_update(Ordering::AcqRel, Ordering::Acquire, |head| {
-                next.store(head, Ordering::Relaxed);
-                Some(instance.as_ptr())
-            });
+        push(&self.head, instance, next);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.head.load(Ordering::Acquire).is_null()
     }
 
-    pub(crate) fn iter<'a>(&self, _: &'a Exclusive) -> impl Iterator<Item = &'a Instance<K, A>> {
-        // SAFETY: members only leave in `sweep`, which needs the lock's proof to itself.
+    /// # Safety
+    ///
+    /// No member is freed for `'a`.
+    unsafe fn members<'a>(&self) -> impl Iterator<Item = &'a Instance<K, A>> {
+        // SAFETY: as the caller promised.
         let follow =
             |link: &AtomicPtr<Instance<K, A>>| unsafe { link.load(Ordering::Acquire).as_ref() };
         core::iter::successors(follow(&self.head), move |instance| follow(&instance.next))
     }
 
-    /// Takes out the instances that the framework has destroyed.
-    pub(crate) fn sweep(&self, _: &mut Exclusive, mut give: impl FnMut(NonNull<Instance<K, A>>)) {
+    pub(crate) fn iter<'a>(&self, _: &'a Exclusive) -> impl Iterator<Item = &'a Instance<K, A>> {
+        // SAFETY: members only leave in `sweep`, which needs the lock's proof to itself.
+        unsafe { self.members() }
+    }
+
+    /// It may include members that are leaving.
+    pub(crate) fn iter_in_epoch<'a>(
+        &self,
+        _: &'a InEpoch,
+    ) -> impl Iterator<Item = &'a Instance<K, A>> {
+        // SAFETY: by the invariants.
+        unsafe { self.members() }
+    }
+
+    /// Moves the instances that nobody uses to the graveyard, and says whether there were any.
+    pub(crate) fn sweep(&self, _: &mut Exclusive) -> bool {
+        let mut swept = false;
         let mut link = &self.head;
         while let Some(pointer) = NonNull::new(link.load(Ordering::Acquire)) {
-            // SAFETY: a member lives until it is given back.
+            // SAFETY: a member lives until it has left.
             let instance = unsafe { pointer.as_ref() };
-            if !instance.is_destroyed() {
+            if !instance.is_unused() {
                 link = &instance.next;
                 continue;
             }
@@ -71,8 +95,28 @@ impl<K: Kernel, A: Served> Roster<K, A> {
             if (link.compare_exchange(pointer.as_ptr(), next, Ordering::AcqRel, Ordering::Acquire))
                 .is_ok()
             {
-                give(pointer);
+                push(&self.graveyard, pointer, &instance.next_grave);
+                swept = true;
             }
         }
+        swept
+    }
+
+    /// Frees what is in the graveyard. Once it returns, so has any other thread that did.
+    pub(crate) fn bury(&self, kernel: &K) {
+        kernel.exclusively(Lock::Graveyard, || {
+            let mut next = self.graveyard.swap(ptr::null_mut(), Ordering::AcqRel);
+            if !next.is_null() {
+                kernel.wait_for_epoch();
+            }
+            while let Some(instance) = NonNull::new(next) {
+                // SAFETY: it lives until the next line.
+                next = unsafe { instance.as_ref() }
+                    .next_grave
+                    .load(Ordering::Relaxed);
+                // SAFETY: it has no user, has left the roster, and the epoch is over.
+                unsafe { Instance::free(instance) };
+            }
+        });
     }
 }

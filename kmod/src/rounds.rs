@@ -9,6 +9,8 @@ use rfib::Progress;
 
 /// Chunks rebuilt in one turn.
 const TURN: usize = 256;
+/// The pause for a thread that wants the module's lock, or for a RIB lock to come free.
+const PAUSE_MS: u32 = 1;
 const FIRST_RETRY_MS: u32 = 100;
 const LAST_RETRY_MS: u32 = 6400;
 
@@ -41,6 +43,7 @@ struct Leftover {
     /// Another thread wants the lock.
     cut_short: bool,
     unfinished: bool,
+    locked_out: bool,
     changed: bool,
     stalled: bool,
 }
@@ -72,9 +75,12 @@ impl<K: Kernel> Module<K> {
         if !left.cut_short {
             rounds.number.fetch_add(1, Ordering::Relaxed);
         }
-        if left.unfinished || left.cut_short {
-            // The lock is not fair: the other thread needs a moment to take it.
-            self.kernel().schedule(Job::Rebuild, left.cut_short.into());
+        self.collect(lock);
+        if left.unfinished || left.cut_short || left.locked_out {
+            // The module's lock is not fair: another thread needs a moment to take it.
+            let pauses = left.cut_short || !left.unfinished;
+            rounds.timer_armed.store(true, Ordering::Release);
+            (self.kernel()).schedule(Job::Rebuild, if pauses { PAUSE_MS } else { 0 });
         } else if left.changed {
             self.arm_timer();
         }
@@ -101,10 +107,14 @@ impl<K: Kernel> Module<K> {
                 worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
                 worker.set_growth_limit(instance.growth_limit());
                 let progress = worker.rebuild(TURN);
-                left.unfinished |= progress == Progress::Unfinished;
+                left.locked_out |= worker.was_locked_out();
+                left.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
                 left.stalled |= progress == Progress::Stalled;
                 left.changed |= progress == Progress::Done && worker.has_work();
                 left.cut_short = self.lock_is_wanted();
+                if worker.has_built(0) {
+                    instance.note_built();
+                }
             }
             instance.charge(worker.stats().bytes as usize);
         }

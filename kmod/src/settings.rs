@@ -16,6 +16,7 @@ pub struct OutOfRange;
 pub struct Settings {
     delay_ms: AtomicU32,
     auto_select: AtomicBool,
+    wait_for_lock: AtomicBool,
     vectors: AtomicI32,
     max_bytes: AtomicUsize,
     max_total_bytes: AtomicUsize,
@@ -26,6 +27,7 @@ impl Settings {
         Self {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             auto_select: AtomicBool::new(false),
+            wait_for_lock: AtomicBool::new(false),
             vectors: AtomicI32::new(-1),
             max_bytes: AtomicUsize::new(0),
             max_total_bytes: AtomicUsize::new(0),
@@ -73,6 +75,16 @@ impl Settings {
             switch(value)?;
         }
         self.vectors.store(value, Relaxed);
+        Ok(())
+    }
+
+    /// Whether a lookup waits for the RIB lock sooner than give a stale answer.
+    pub fn wait_for_lock(&self) -> bool {
+        self.wait_for_lock.load(Relaxed)
+    }
+
+    pub fn set_wait_for_lock(&self, value: i32) -> Result<(), OutOfRange> {
+        self.wait_for_lock.store(switch(value)?, Relaxed);
         Ok(())
     }
 

@@ -1,9 +1,9 @@
-//! Compact longest-prefix-match structures, rebuilt lazily and never stale.
+//! Compact longest-prefix-match structures, rebuilt lazily while changes count at once.
 //!
 //! A [`Table`] answers lookups on behalf of a routing tree that its [`Host`]
 //! owns. The host reports each route change, which marks a few chunks of the
-//! address space dirty. The tree answers for those until a [`Worker`] has
-//! rebuilt them.
+//! address space dirty. Until a [`Worker`] has rebuilt them, those answer by their
+//! last build and by notes of the changes, or else by the tree.
 //!
 //! Every allocation may fail, and no route or key can cause a panic.
 //!

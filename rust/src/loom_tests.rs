@@ -13,7 +13,8 @@ use crate::*;
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
 use core::alloc::{GlobalAlloc, Layout};
 use core::ops::ControlFlow;
-use loom::sync::RwLock;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use loom::sync::{Mutex, RwLock};
 use std::alloc::System;
 
 /// Spoils freed memory, so that a reader of a freed block goes wrong.
@@ -83,6 +84,9 @@ const KEY: u32 = 0x0a00_0001;
 /// A prefix around an address, and its next hop's index and target; index 0 withdraws.
 type Change = (u32, u8, u32, usize);
 
+/// With this index, the table is told of a change without being shown the tree.
+const UNSEEN: u32 = 9;
+
 #[derive(Default)]
 struct Routes {
     routes: Vec<Route<u32>>,
@@ -118,13 +122,25 @@ impl Routes {
 #[derive(Clone, Default)]
 struct LoomHost {
     routes: Arc<RwLock<Routes>>,
+    marks: Arc<Mutex<()>>,
     epoch: Arc<RwLock<()>>,
+    is_built: Arc<AtomicBool>,
 }
 
-// SAFETY: changes take the write side of `routes`, and readers the read side of `epoch`.
+// SAFETY: changes take the write side of `routes` and `marks`, and readers the read side of `epoch`.
 unsafe impl Host<u32> for LoomHost {
     fn lookup(&self, address: u32) -> Target {
+        assert!(!self.is_built.load(Relaxed), "a lookup would wait");
         self.routes.read().unwrap().answer(address)
+    }
+
+    fn try_lookup(&self, address: u32) -> Option<Target> {
+        Some(self.routes.try_read().ok()?.answer(address))
+    }
+
+    fn exclude_changes(&self, work: &mut dyn FnMut()) {
+        let _held = self.marks.lock().unwrap();
+        work();
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) {
@@ -159,9 +175,13 @@ impl World {
         tree.routes.sort_by_key(|route| route.prefix);
         let answer = tree.answer(KEY);
         tree.history.push(answer);
-        // SAFETY: the write lock is held.
-        self.1
-            .route_changed(prefix, target, &unsafe { WriteLocked::assume() });
+        let _marking = self.0.marks.lock().unwrap();
+        // SAFETY: both locks are held.
+        let lock = unsafe { WriteLocked::assume() };
+        match index {
+            UNSEEN => _ = self.1.route_changed(prefix, target, &lock),
+            _ => self.1.tree_changed(&*tree, prefix, target, &lock),
+        }
     }
 
     fn rebuild(&self) {
@@ -169,17 +189,34 @@ impl World {
     }
 
     fn check_lookup(&self) {
+        self.check_lookup_in(&self.1);
+    }
+
+    fn check_lookup_in(&self, table: &Table<u32>) {
         let first = self.0.routes.read().unwrap().history.len() - 1;
         let section = self.0.epoch.read().unwrap();
         // SAFETY: the epoch's read side is held.
-        let answer = self.1.lookup(KEY, &unsafe { InEpoch::assume() });
+        let epoch = unsafe { InEpoch::assume() };
+        let before = table.stats(&epoch).stale_answers;
+        let answer = table.lookup(KEY, &epoch);
+        let is_stale = table.stats(&epoch).stale_answers > before;
         drop(section);
-        let right = &self.0.routes.read().unwrap().history[first..];
+        let right = &self.0.routes.read().unwrap().history[if is_stale { 0 } else { first }..];
         assert!(
             right.contains(&answer),
             "{answer:?} was never right: {right:?}"
         );
     }
+}
+
+fn new_table(host: &LoomHost) -> Box<Table<u32>> {
+    let config = Config::new(&SMALL, Isa::PORTABLE, [0, 0]);
+    Table::new(config, Box::new(host.clone())).unwrap()
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> loom::thread::JoinHandle<()> {
+    let builder = loom::thread::Builder::new().stack_size(1 << 16);
+    builder.spawn(work).unwrap()
 }
 
 /// Builds `built`, leaves `pending` dirty, and runs each closure on a thread of its own.
@@ -189,22 +226,16 @@ fn model(built: &'static [Change], pending: &'static [Change], threads: &'static
     checker.preemption_bound.get_or_insert(3);
     checker.check(move || {
         let host = LoomHost::default();
-        let table = Table::new(
-            Config::new(&SMALL, Isa::PORTABLE, [0, 0]),
-            Box::new(host.clone()),
-        );
-        let world = World(host, table.unwrap().into());
+        let world = World(host.clone(), new_table(&host).into());
         built.iter().for_each(|&change| world.change(change));
         world.rebuild();
+        world.0.is_built.store(true, Relaxed);
         pending.iter().for_each(|&change| world.change(change));
-        let spawn = |&work: &fn(&World)| {
+        let start = |&work: &fn(&World)| {
             let world = world.clone();
-            loom::thread::Builder::new()
-                .stack_size(1 << 16)
-                .spawn(move || work(&world))
-                .unwrap()
+            spawn(move || work(&world))
         };
-        let running: Vec<_> = threads.iter().map(spawn).collect();
+        let running: Vec<_> = threads.iter().map(start).collect();
         running
             .into_iter()
             .for_each(|thread| thread.join().unwrap());
@@ -296,4 +327,83 @@ fn a_new_default_never_meets_an_old_node() {
         world.rebuild();
     }
     model(&[(0, 0, 1, 100)], &[], &[cover, World::check_lookup]);
+}
+
+#[test]
+fn a_note_may_be_dropped_and_overwritten_under_a_reader() {
+    fn go_round(world: &World) {
+        world.rebuild();
+        (0..4).for_each(|number| world.change((KEY + 1, 32, 3, 300 + number)));
+    }
+    model(
+        &[(KEY, 24, 1, 100)],
+        &[(KEY, 24, 2, 200)],
+        &[go_round, World::check_lookup],
+    );
+}
+
+#[test]
+fn a_journal_may_overflow_and_grow_under_a_reader() {
+    const FLAPS: [Change; 5] = [
+        (KEY, 24, 2, 200),
+        (KEY, 24, 3, 300),
+        (KEY, 24, 2, 200),
+        (KEY, 24, 3, 300),
+        (KEY, 24, 4, 400),
+    ];
+    fn grow(world: &World) {
+        let mut worker = world.1.worker().unwrap();
+        let before = worker.stats().bytes;
+        assert_eq!(worker.rebuild(1), Progress::Unfinished);
+        assert!(worker.stats().bytes > before);
+        assert_eq!(worker.rebuild(usize::MAX), Progress::Done);
+    }
+    model(&[(KEY, 24, 1, 100)], &FLAPS, &[grow, World::check_lookup]);
+    model(
+        &[(KEY, 24, 1, 100)],
+        &FLAPS,
+        &[grow, |world| world.change((KEY, 25, 5, 500))],
+    );
+}
+
+#[test]
+fn a_key_in_doubt_asks_the_tree_or_is_counted() {
+    model(
+        &[(KEY, 24, 1, 100)],
+        &[(KEY, 24, UNSEEN, 200)],
+        &[
+            |world| world.change((!KEY, 24, 3, 300)),
+            World::check_lookup,
+        ],
+    );
+}
+
+#[test]
+fn the_old_node_answers_while_its_chunk_is_split() {
+    model(
+        &[
+            (KEY, 24, 1, 100),
+            (KEY + (1 << 18), 24, 2, 200),
+            (KEY + (2 << 18), 24, 2, 200),
+            (KEY + (3 << 18), 24, 2, 200),
+        ],
+        &[(KEY + (4 << 18), 24, 2, 200)],
+        &[World::rebuild, World::check_lookup],
+    );
+}
+
+#[test]
+fn a_stand_in_answers_until_it_is_let_go_of() {
+    fn switch(world: &World) {
+        let new: Arc<Table<u32>> = new_table(&world.0).into();
+        // SAFETY: the old table outlives this function.
+        unsafe { new.set_stand_in(Some(&world.1)) };
+        let reader = (world.clone(), new.clone());
+        let reader = spawn(move || reader.0.check_lookup_in(&reader.1));
+        assert_eq!(new.worker().unwrap().rebuild(usize::MAX), Progress::Done);
+        // SAFETY: this takes nothing.
+        unsafe { new.set_stand_in(None) };
+        reader.join().unwrap();
+    }
+    model(&[(KEY, 24, 1, 100)], &[], &[switch]);
 }

@@ -54,10 +54,17 @@ pub(super) fn wait_for_readers() {
     let over = unsafe { &(*period).over };
     let mut pause_us = FIRST_PAUSE_US;
     while !over.load(Ordering::Acquire) {
+        run_callbacks();
         // SAFETY: callers are outside the epoch and may sleep.
-        unsafe { sys::rfib_epoch_poll(pause_us) };
+        unsafe { sys::rfib_pause(pause_us) };
         pause_us = (pause_us * 2).min(LONGEST_PAUSE_US);
     }
+}
+
+/// Has those callbacks run soon whose readers have left.
+pub(super) fn run_callbacks() {
+    // SAFETY: it only wakes threads.
+    unsafe { sys::rfib_epoch_poll() };
 }
 
 /// Sleeps until the callbacks that are posted now have run.

@@ -6,8 +6,10 @@ mod caller;
 mod datapath;
 mod epoch;
 mod family;
+mod grace;
 mod next_hop;
 mod pace;
+mod patience;
 mod probe;
 mod request;
 mod rib;
@@ -16,7 +18,6 @@ mod sysctl;
 mod tree;
 
 use crate::{HoldRecord, Job, Kernel, Lock, Module, Served};
-use core::ptr;
 use next_hop::pointer;
 use rfib::Target;
 use rfib_sys as sys;
@@ -37,9 +38,11 @@ unsafe impl Kernel for FreeBsd {
         let job = match job {
             Job::Rebuild => sys::RFIB_JOB_REBUILD,
             Job::Retry => sys::RFIB_JOB_RETRY,
+            Job::Collect => sys::RFIB_JOB_COLLECT,
             Job::Reap => sys::RFIB_JOB_REAP,
+            Job::Bury => sys::RFIB_JOB_BURY,
         };
-        // SAFETY: jobs come from instances, which the task queue outlives.
+        // SAFETY: jobs come from instances, which the task queues outlive.
         unsafe { sys::rfib_schedule(job, delay_ms) }
     }
 
@@ -47,6 +50,7 @@ unsafe impl Kernel for FreeBsd {
         let lock = match lock {
             Lock::Choices => sys::RFIB_LOCK_CHOICES,
             Lock::Instances => sys::RFIB_LOCK_INSTANCES,
+            Lock::Graveyard => sys::RFIB_LOCK_GRAVEYARD,
         };
         // SAFETY: a lock is only taken where sleeping is allowed, and never twice.
         unsafe { sys::rfib_lock(lock) };
@@ -60,18 +64,21 @@ unsafe impl Kernel for FreeBsd {
         epoch::wait_for_readers();
     }
 
-    fn call_after_epoch(&self) {
-        static mut CONTEXT: sys::epoch_context = sys::epoch_context {
-            data: [ptr::null_mut(); 2],
-        };
+    fn start_grace(&self) -> u64 {
+        grace::start()
+    }
 
-        extern "C" fn ended(_: *mut sys::epoch_context) {
-            MODULE.epoch_ended();
-        }
+    fn grace_is_over(&self, number: u64) -> bool {
+        grace::is_over(number)
+    }
 
-        let context = &raw mut CONTEXT;
-        // SAFETY: only one call is outstanding, and unloading drains it.
-        unsafe { sys::epoch_call(epoch::network(), Some(ended), context) }
+    fn drive_grace(&self) {
+        grace::drive();
+    }
+
+    unsafe fn vnet_of(&self, hop: Target) -> usize {
+        // SAFETY: as the caller promised.
+        unsafe { sys::rfib_nhop_vnet(pointer(hop)) }.addr()
     }
 
     unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
@@ -95,12 +102,15 @@ unsafe impl Kernel for FreeBsd {
 
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_run(job: sys::rfib_job) {
-    pace::wake();
-    MODULE.run(match job {
+    let job = match job {
         sys::RFIB_JOB_REBUILD => Job::Rebuild,
         sys::RFIB_JOB_RETRY => Job::Retry,
-        _ => Job::Reap,
-    });
+        sys::RFIB_JOB_COLLECT => Job::Collect,
+        sys::RFIB_JOB_REAP => Job::Reap,
+        _ => return MODULE.run(Job::Bury),
+    };
+    pace::wake();
+    MODULE.run(job);
     pace::rest();
 }
 
@@ -118,18 +128,6 @@ extern "C" fn rfib_rs_set_default_cap(bytes: i64) {
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
     MODULE.shut_down();
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn rfib_rs_drain() {
-    // A callback that ended a wait may still be returning, so the last drain follows the last hold.
-    loop {
-        let last = !MODULE.holds_next_hops();
-        epoch::drain_callbacks();
-        if last {
-            return;
-        }
-    }
 }
 
 /// # Safety

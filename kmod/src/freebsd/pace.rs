@@ -1,7 +1,7 @@
 //! Sharing a processor between the worker and forwarding.
 //!
 //! The worker outranks the threads that forward packets, or a flood would keep
-//! the chunks dirty that make it a flood. In return it sleeps as long as it works.
+//! chunks dirty, and so slow. In return it sleeps as long as it works.
 
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rfib_sys as sys;

@@ -1,8 +1,9 @@
 //! The kernel's routing table as a table's host.
 
 use super::epoch::{self, in_epoch};
+use super::next_hop::pointer;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, family, pace};
+use super::{FreeBsd, MODULE, family, grace, pace, patience};
 use crate::{Census, Instance, Rib, RibId, RouteChange, Served, Tenant};
 use core::ffi::{CStr, c_int, c_void};
 use core::marker::PhantomData;
@@ -10,6 +11,9 @@ use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 use rfib::{Address, Host, Setback, Target, Tree, WriteLocked};
 use rfib_sys as sys;
+
+/// The worker's sleeps between tries of the lock, which outlast a change or two.
+const PAUSES_US: [u32; 3] = [20, 50, 150];
 
 /// Whose network stack the thread is in.
 pub(super) fn current_tenant() -> Tenant {
@@ -71,26 +75,94 @@ impl<A: Address> RibHead<A> {
         let mut tracker = MaybeUninit::uninit();
         // SAFETY: the table lives, and the tracker stays in place until the unlock.
         unsafe { sys::rfib_rib_rlock(self.0, tracker.as_mut_ptr()) };
+        // SAFETY: it is locked now.
+        unsafe { self.read_and_unlock(tracker.as_mut_ptr(), reader) }
+    }
+
+    /// [`RibHead::locked`], unless a writer holds or awaits the lock.
+    fn try_locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> Option<T> {
+        let mut tracker = MaybeUninit::uninit();
+        // SAFETY: the table lives, and the tracker stays in place until the unlock.
+        let is_locked = unsafe { sys::rfib_rib_try_rlock(self.0, tracker.as_mut_ptr()) };
+        // SAFETY: it is locked then.
+        is_locked.then(|| unsafe { self.read_and_unlock(tracker.as_mut_ptr(), reader) })
+    }
+
+    /// # Safety
+    ///
+    /// This thread has taken the read lock with this tracker.
+    unsafe fn read_and_unlock<T>(
+        &self,
+        tracker: *mut sys::rm_priotracker,
+        reader: impl FnOnce(&Locked<A>) -> T,
+    ) -> T {
         // SAFETY: the lock is held, and nothing that borrows the tree can be returned.
         let result = reader(&unsafe { Locked::new(self.0) });
-        // SAFETY: this thread locked it with this tracker.
-        unsafe { sys::rfib_rib_runlock(self.0, tracker.as_mut_ptr()) };
+        // SAFETY: as the caller promised.
+        unsafe { sys::rfib_rib_runlock(self.0, tracker) };
         result
+    }
+
+    /// Runs `work`, which must take no lock, under the mutex of this table's marks.
+    fn with_marks(&self, work: impl FnOnce()) {
+        // SAFETY: the mutexes last as long as the module has instances.
+        unsafe { sys::rfib_marks_lock(self.0) };
+        work();
+        // SAFETY: this thread locked it above.
+        unsafe { sys::rfib_marks_unlock(self.0) };
     }
 }
 
-// SAFETY: changes take the write side of the lock, and lookups run in the network epoch.
+// SAFETY: changes take the write side of the lock, tables are told of them under the
+// mutex of the marks, and lookups run in the network epoch.
 unsafe impl<A: Address> Host<A> for RibHead<A> {
     fn lookup(&self, address: A) -> Target {
         self.locked(|tree| tree.target(address))
+    }
+
+    fn try_lookup(&self, address: A) -> Option<Target> {
+        self.try_locked(|tree| tree.target(address)).or_else(|| {
+            let waits = MODULE.settings().wait_for_lock() || patience::is_patient();
+            waits.then(|| self.lookup(address))
+        })
+    }
+
+    fn stale_answer(&self, target: Target) -> Target {
+        // SAFETY: the table lives, and the module holds the next hop if no route does.
+        Target(unsafe { sys::rfib_stale_answer(self.0, pointer(target)) }.expose_provenance())
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
         self.locked(|tree| reader(tree));
     }
 
+    /// A wait would spin while a writer runs, and lend the worker's priority to a dump.
+    fn try_read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) -> bool {
+        let mut pauses = PAUSES_US.into_iter();
+        while self.try_locked(|tree| reader(tree)).is_none() {
+            let Some(pause_us) = pauses.next() else {
+                return false;
+            };
+            // SAFETY: the worker reads outside the epoch, and may sleep.
+            unsafe { sys::rfib_pause(pause_us) };
+        }
+        true
+    }
+
+    fn exclude_changes(&self, work: &mut dyn FnMut()) {
+        self.with_marks(work);
+    }
+
     fn wait_for_readers(&self) {
         epoch::wait_for_readers();
+    }
+
+    fn start_grace(&self) -> u64 {
+        grace::start()
+    }
+
+    fn grace_is_over(&self, number: u64) -> bool {
+        grace::is_over(number)
     }
 
     fn with_vectors(&self, work: &mut dyn FnMut()) {
@@ -154,6 +226,10 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         unsafe { Locked::<A>::new(self.0) }.census()
     }
 
+    fn marking(&self, _: &WriteLocked, work: impl FnOnce()) {
+        self.with_marks(work);
+    }
+
     fn invalidate_cached_routes(&self, _: &WriteLocked) {
         // SAFETY: the table lives, and its write lock is held.
         unsafe { sys::rfib_invalidate_cached_routes(self.0) }
@@ -170,7 +246,7 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         _: &WriteLocked,
     ) -> Option<NonNull<c_void>> {
         unsafe extern "C" fn changed<A: Served>(
-            _: *mut sys::rib_head,
+            head: *mut sys::rib_head,
             change: *mut sys::rib_cmd_info,
             instance: *mut c_void,
         ) {
@@ -180,8 +256,10 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
             let instance = unsafe { &*instance.cast::<Instance<FreeBsd, A>>() };
             // SAFETY: this is a notification.
             if let Some(change) = unsafe { read_change(change) } {
+                // SAFETY: the table is the instance's, and its lock is held.
+                let tree = unsafe { Locked::new(head) };
                 // SAFETY: the kernel lets go of the old next hop only after notifying.
-                unsafe { instance.route_changed(change, &lock) };
+                unsafe { instance.route_changed(change, &tree, &lock) };
             }
         }
 

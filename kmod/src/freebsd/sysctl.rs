@@ -1,6 +1,7 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
 use super::epoch::in_epoch;
+use super::patience::patiently;
 use super::probe::{ROUND, Round};
 use super::request::{EINVAL, ENOMEM, Errno, Request};
 use super::{MODULE, algo};
@@ -41,6 +42,7 @@ macro_rules! export {
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_vectors, vectors);
+export!(rfib_rs_sysctl_wait, wait_for_lock);
 export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
@@ -59,6 +61,11 @@ fn delay(request: &Request) -> Result<(), Errno> {
 fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
+}
+
+fn wait_for_lock(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_int(MODULE.settings().wait_for_lock().into())?;
+    Ok(new.map_or(Ok(()), |value| MODULE.settings().set_wait_for_lock(value))?)
 }
 
 fn vectors(request: &Request) -> Result<(), Errno> {
@@ -124,6 +131,8 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
         sys::RFIB_STAT_REBUILDS => stats.rebuilds,
         sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
         sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
+        sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
+        sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
         _ => return Err(EINVAL),
     }])
 }
@@ -140,7 +149,7 @@ fn query<A: Served>(request: &Request) -> Result<(), Errno> {
         let count = left.min(ROUND);
         left -= count;
         request.copy_in(round.keys.get_mut(..count).ok_or(EINVAL)?)?;
-        in_epoch(|epoch| round.answer(fib, count, naming, epoch));
+        patiently(|| in_epoch(|epoch| round.answer(fib, count, naming, epoch)));
         request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())

@@ -47,18 +47,56 @@ pub trait Tree<A> {
 ///
 /// # Safety
 ///
-/// The table frees memory on the strength of two promises: no [`WriteLocked`]
-/// for it exists during [`Host::read`], and [`Host::wait_for_readers`] outlasts
-/// every [`InEpoch`] for it that existed when it was called.
+/// The table frees memory on the strength of two promises. No [`WriteLocked`] for it
+/// is used while [`Host::read`], [`Host::try_read`] or [`Host::exclude_changes`] calls
+/// back. And [`Host::wait_for_readers`], or a grace period, outlasts every [`InEpoch`]
+/// for it that existed when it began.
 pub unsafe trait Host<A>: Send + Sync {
     /// The tree's own answer, default route included.
     fn lookup(&self, address: A) -> Target;
 
+    /// [`Host::lookup`] for a key that has a stale answer too; none in place of a wait.
+    ///
+    /// A host that may give none keeps each replaced target alive until
+    /// [`crate::Worker::has_built`] says so, and a grace period longer.
+    fn try_lookup(&self, address: A) -> Option<Target> {
+        Some(self.lookup(address))
+    }
+
+    /// What to answer when [`Host::try_lookup`] gave none. The target was right
+    /// until a change that has not been built yet.
+    fn stale_answer(&self, target: Target) -> Target {
+        target
+    }
+
     /// Calls `reader` once, with changes locked out.
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>));
 
+    /// [`Host::read`], or false if that would mean a long wait.
+    fn try_read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) -> bool {
+        self.read(reader);
+        true
+    }
+
+    /// Calls `work` once, while the table is told of no change. The tree itself may change.
+    fn exclude_changes(&self, work: &mut dyn FnMut()) {
+        self.read(&mut |_| work());
+    }
+
     /// Returns once all lookups now under way have ended. It may sleep.
     fn wait_for_readers(&self);
+
+    /// Begins such a wait without sleeping, if the host can, and returns its number.
+    /// The host then calls [`crate::Worker::collect`] until that is done.
+    fn start_grace(&self) -> u64 {
+        self.wait_for_readers();
+        0
+    }
+
+    /// Whether the lookups have ended that were under way at that [`Host::start_grace`].
+    fn grace_is_over(&self, _number: u64) -> bool {
+        true
+    }
 
     /// Calls `work` once, with vector registers usable. It does not block.
     fn with_vectors(&self, work: &mut dyn FnMut()) {
@@ -138,7 +176,8 @@ impl WriteLocked {
     /// # Safety
     ///
     /// While this lives, no other thread is in [`Host::read`] of, or holds a
-    /// `WriteLocked` for, a table that it is used with.
+    /// `WriteLocked` for, a table that it is used with. While it is used, none
+    /// is in [`Host::exclude_changes`].
     pub unsafe fn assume() -> Self {
         Self(PhantomData)
     }

@@ -124,6 +124,23 @@ impl<T> Buffer<T> {
         self.append(1, || item).map(drop)
     }
 
+    /// [`Buffer::push`] for any item; it comes back if there is no room.
+    pub fn try_push(&mut self, item: T) -> Result<(), T> {
+        let len = self.0.len();
+        let reserved = self.0.try_reserve(1).ok();
+        let Some(place) = reserved.and_then(|()| self.0.spare_capacity_mut().first_mut()) else {
+            return Err(item);
+        };
+        place.write(item);
+        // SAFETY: that item is now set.
+        unsafe { self.0.set_len(len + 1) };
+        Ok(())
+    }
+
+    pub fn retain(&mut self, keep: impl FnMut(&T) -> bool) {
+        self.0.retain(keep);
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         self.0.pop()

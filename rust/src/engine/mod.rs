@@ -1,12 +1,13 @@
 //! The second layer: the lazy update engine that every structure sits behind.
 //!
 //! A block cuts the address space into chunks, one [`Slot`] each. Three parties
-//! share it:
+//! share the `layout`, and each has a room:
 //!
-//! - Readers follow a slot to an immutable node, or ask the tree.
-//! - The marker, under the host's write lock, turns slots dirty.
-//! - The one [`Worker`] claims a dirty slot, copies its routes, builds a node
-//!   and publishes it under the read lock. A mark in between spoils the claim.
+//! - A `packet` follows a slot to an immutable node. For a dirty slot it takes the
+//!   node that was last built, and the journal's notes on what has changed since.
+//! - A `change`, under the host's write lock, writes those notes and turns slots dirty.
+//! - The one `worker` claims a dirty slot, copies its routes, builds a node and
+//!   publishes it. A mark in between spoils the claim.
 //!
 //! Nodes are only ever appended. Their memory comes back when the worker moves
 //! the live ones to a new block, and frees the old block after the epoch.

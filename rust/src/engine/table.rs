@@ -3,12 +3,12 @@
 use super::algorithm::Algorithm;
 use super::change::{Marker, Stats};
 use super::config::Config;
-use super::layout::{Probes, Width};
+use super::layout::Probes;
 use super::packet::LookupFn;
-use super::worker::{State, Worker, empty_block};
+use super::worker::{State, Worker, first_journal};
 use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{
-    Address, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, WriteLocked, try_box,
+    Address, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, Tree, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
 
@@ -17,7 +17,7 @@ use alloc::boxed::Box;
 pub struct Table<A: 'static> {
     marker: Marker<A>,
     /// Whoever claims it is the worker.
-    state: TryLock<State<A>>,
+    state: Box<TryLock<State<A>>>,
 }
 
 // A `LookupFn` takes a table's address for its front's.
@@ -29,17 +29,9 @@ impl<A: Address> Table<A> {
     /// it with [`Table::route_changed`].
     #[inline(never)] // Its frame is large, and so is its caller's.
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
-        let geometry = &config.algorithm.geometry;
-        let shared = (config.algorithm.new_shared)(&config.options(), 0)?;
-        let width = match geometry.has_width {
-            true => Width::Narrow,
-            false => Width::Wide,
-        };
-        let (block, inventory) = empty_block(geometry, width, &*shared)?;
-        let table = try_box(Self {
-            marker: Marker::new(config, block, host),
-            state: TryLock::new(State::new(inventory, shared)),
-        })?;
+        let (block, state) = State::new(&config)?;
+        let marker = Marker::new(config, block, first_journal()?, host);
+        let table = try_box(Self { marker, state })?;
         table.worker().inspect(|worker| worker.post_sizes());
         Ok(table)
     }
@@ -69,14 +61,29 @@ impl<A: Address> Table<A> {
 
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
+    ///
+    /// Until the rebuild, the keys in `prefix` ask the tree; see [`Table::tree_changed`].
     pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
         self.marker.writers.counters.changes.add(1);
         self.route_touched(prefix, target, lock)
     }
 
+    /// [`Table::route_changed`] with the changed tree at hand. A look at a few of
+    /// its routes nearly always spares lookups from asking it.
+    pub fn tree_changed(
+        &self,
+        tree: &dyn Tree<A>,
+        prefix: Prefix<A>,
+        target: Target,
+        lock: &WriteLocked,
+    ) {
+        self.marker.writers.counters.changes.add(1);
+        self.marker.route_touched(prefix, target, Some(tree), lock);
+    }
+
     /// [`Table::route_changed`] for a change that is not to be counted.
     pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        self.marker.route_touched(prefix, target, lock);
+        self.marker.route_touched(prefix, target, None, lock);
         true
     }
 
@@ -85,6 +92,18 @@ impl<A: Address> Table<A> {
     /// it answers for every address. There is work for the worker after this.
     pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
         self.marker.set_irregular(irregular, lock);
+    }
+
+    /// Has another table of the same routes answer, in place of the tree, for the
+    /// chunks that this one has not built.
+    ///
+    /// # Safety
+    ///
+    /// Both have one epoch. `other` lives until an epoch after it is replaced here,
+    /// or until this table has no more lookups, and it does not lead back here.
+    pub unsafe fn set_stand_in(&self, other: Option<&Self>) {
+        // SAFETY: as the caller promised.
+        unsafe { (self.marker.front).set_stand_in(other.map(|it| &it.marker.front)) };
     }
 
     /// The target of the longest route that matches.
@@ -110,7 +129,7 @@ impl<A: Address> Table<A> {
             .lookup_fn(self.marker.config.isa)
     }
 
-    /// The work that a lookup takes; none if the tree would answer it.
+    /// The work that a lookup takes; none in a dirty chunk.
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
         unsafe {
@@ -121,6 +140,6 @@ impl<A: Address> Table<A> {
     /// The table's figures, in a few loads. The sizes are those at the end of
     /// the worker's last call.
     pub fn stats(&self, epoch: &InEpoch) -> Stats {
-        (self.marker.writers.counters).read(self.marker.serving(epoch).marks.pending_count())
+        self.marker.stats(self.marker.serving(epoch))
     }
 }

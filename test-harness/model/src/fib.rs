@@ -30,7 +30,7 @@ impl<A: Served> ModelFib<A> {
     pub fn new(module: &'static Module<ModelKernel>, vnet: usize) -> Self {
         Self {
             module,
-            rib: ModelRib::new(module.kernel(), vnet),
+            rib: ModelRib::new(module, vnet),
             active: None,
             counts: None,
             walks: 0,
@@ -108,8 +108,11 @@ impl<A: Served> ModelFib<A> {
         lock: &WriteLocked,
     ) {
         let kernel = self.module.kernel();
-        let new =
-            (number != NO_ROUTE).then(|| kernel.next_hops().for_route(target(number), numberer));
+        let new = (number != NO_ROUTE).then(|| {
+            kernel
+                .next_hops()
+                .for_route(target(number), self.rib.id().vnet, numberer)
+        });
         let old = tree.set(prefix, new);
         let target_of = |hop: Option<Hop>| hop.map_or(Target::NONE, |it| it.target);
         let change = RouteChange {
@@ -118,7 +121,7 @@ impl<A: Served> ModelFib<A> {
             new: target_of(new),
         };
         // SAFETY: the old next hop is released below.
-        (self.rib).notify(lock, |it| unsafe { it.route_changed(change, lock) });
+        (self.rib).notify(lock, |it| unsafe { it.route_changed(change, tree, lock) });
         if let Some(counts) = &mut self.counts {
             counts.route_changed(old, new);
         }

@@ -5,10 +5,10 @@ use crate::next_hops::NextHops;
 use rfib::Target;
 use rfib_kmod::{HoldRecord, Job, Kernel, Lock, Module, Served};
 use rfibctl::userspace::Epoch;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const JOBS: [Job; 3] = [Job::Reap, Job::Rebuild, Job::Retry];
+const JOBS: [Job; 5] = [Job::Reap, Job::Bury, Job::Rebuild, Job::Retry, Job::Collect];
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -28,12 +28,11 @@ impl Default for Due {
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
-    locks: [Mutex<()>; 2],
+    locks: [Mutex<()>; 3],
     next_hops: Mutex<NextHops>,
-    epoch_call_posted: AtomicBool,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
-    timers: Mutex<[Due; 3]>,
+    timers: Mutex<[Due; 5]>,
 }
 
 impl ModelKernel {
@@ -78,9 +77,18 @@ unsafe impl Kernel for ModelKernel {
         self.epoch.wait();
     }
 
-    fn call_after_epoch(&self) {
-        let again = self.epoch_call_posted.swap(true, SeqCst);
-        assert!(!again, "an epoch context was posted twice");
+    fn start_grace(&self) -> u64 {
+        self.epoch.start_grace()
+    }
+
+    fn grace_is_over(&self, number: u64) -> bool {
+        self.epoch.grace_is_over(number)
+    }
+
+    fn drive_grace(&self) {}
+
+    unsafe fn vnet_of(&self, hop: Target) -> usize {
+        self.next_hops().vnet(hop)
     }
 
     unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
@@ -101,28 +109,17 @@ pub fn load_module() -> &'static Module<ModelKernel> {
     Box::leak(Box::new(Module::new(ModelKernel::default())))
 }
 
-/// Runs the module's epoch callback, if it has posted one.
-pub fn end_one_wait(module: &Module<ModelKernel>) -> bool {
-    let posted = module.kernel().epoch_call_posted.swap(false, SeqCst);
-    if posted {
-        module.kernel().epoch.wait();
-        module.epoch_ended();
+fn run_epoch_callbacks(kernel: &ModelKernel) {
+    if kernel.grace_is_over(kernel.start_grace()) {
+        let deferred = kernel.next_hops().take_deferred();
+        (deferred.into_iter()).for_each(|hop| kernel.next_hops().release(hop));
     }
-    posted
 }
 
-fn run_epoch_callbacks(module: &Module<ModelKernel>) {
-    let kernel = module.kernel();
-    let deferred = kernel.next_hops().take_deferred();
-    kernel.epoch.wait();
-    (deferred.into_iter()).for_each(|hop| kernel.next_hops().release(hop));
-    while end_one_wait(module) {}
-}
-
-/// Lets time pass: the epoch ends, and the jobs run that fall due.
+/// Lets time pass: the epoch ends unless a reader is in it, and the jobs run that fall due.
 pub fn advance(module: &Module<ModelKernel>, ms: u64) {
-    run_epoch_callbacks(module);
     let kernel = module.kernel();
+    run_epoch_callbacks(kernel);
     let end = kernel.now_ms.load(SeqCst) + ms;
     loop {
         let mut timers = lock(&kernel.timers);

@@ -12,7 +12,7 @@ mod rest;
 mod rib;
 
 pub use fib::{CachedRoute, ModelFib};
-pub use kernel::{ModelKernel, advance, end_one_wait, load_module};
+pub use kernel::{ModelKernel, advance, load_module};
 pub use next_hops::Numberer;
 pub use rest::assert_comes_to_rest;
 pub use rib::ModelRib;

@@ -20,6 +20,7 @@ pub enum Numberer {
 }
 
 struct NextHop {
+    vnet: usize,
     numberer: Numberer,
     index: u32,
     references: usize,
@@ -38,13 +39,14 @@ pub struct NextHops {
 
 impl NextHops {
     /// A reference for a route. A new next hop gets its numberer's lowest free index.
-    pub fn for_route(&mut self, target: Target, numberer: Numberer) -> Hop {
+    pub fn for_route(&mut self, target: Target, vnet: usize, numberer: Numberer) -> Hop {
         let hop = self.live.entry(target.0).or_insert_with(|| {
             let taken = &mut self.taken[numberer as usize];
             let free = taken.iter().position(|taken| !taken).unwrap_or(taken.len());
             taken.resize(taken.len().max(free + 1), false);
             taken[free] = true;
             NextHop {
+                vnet,
                 numberer,
                 index: free as u32 + 1,
                 references: 0,
@@ -59,6 +61,10 @@ impl NextHops {
     fn get(&mut self, target: Target) -> &mut NextHop {
         let hop = self.live.get_mut(&target.0);
         hop.unwrap_or_else(|| panic!("next hop {} has 0 refs", target.0))
+    }
+
+    pub fn vnet(&mut self, target: Target) -> usize {
+        self.get(target).vnet
     }
 
     pub fn record(&mut self, target: Target) -> *const HoldRecord {

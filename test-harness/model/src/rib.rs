@@ -3,7 +3,7 @@
 use crate::ModelKernel;
 use crate::kernel::lock;
 use rfib::{Host, Prefix, Setback, Target, Tree, WriteLocked};
-use rfib_kmod::{Census, Instance, Rib, RibId, Served, Tenant};
+use rfib_kmod::{Census, Instance, Kernel, Module, Rib, RibId, Served, Tenant};
 use rfibctl::userspace::{self, Radix};
 use std::ffi::c_void;
 use std::ptr::NonNull;
@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 
 pub(super) struct State<A: Served> {
     rib: userspace::Rib<A>,
-    kernel: &'static ModelKernel,
+    module: &'static Module<ModelKernel>,
     vnet: usize,
     /// The addresses of subscribed instances.
     subscribers: Mutex<Vec<usize>>,
@@ -20,7 +20,9 @@ pub(super) struct State<A: Served> {
     default: AtomicUsize,
     /// What sockets compare their cached routes with.
     pub generation: AtomicU32,
+    marks: Mutex<()>,
     rests: AtomicUsize,
+    tree_lookups: AtomicUsize,
     pub dying: AtomicBool,
     pub freed: AtomicBool,
 }
@@ -29,15 +31,17 @@ pub(super) struct State<A: Served> {
 pub struct ModelRib<A: Served>(pub(super) Arc<State<A>>);
 
 impl<A: Served> ModelRib<A> {
-    pub(super) fn new(kernel: &'static ModelKernel, vnet: usize) -> Self {
+    pub(super) fn new(module: &'static Module<ModelKernel>, vnet: usize) -> Self {
         Self(Arc::new(State {
-            rib: userspace::Rib::new(kernel.epoch.clone()),
-            kernel,
+            rib: userspace::Rib::new(module.kernel().epoch.clone()),
+            module,
             vnet,
             subscribers: Mutex::new(Vec::with_capacity(8)),
             default: AtomicUsize::new(0),
             generation: AtomicU32::new(0),
+            marks: Mutex::new(()),
             rests: AtomicUsize::new(0),
+            tree_lookups: AtomicUsize::new(0),
             dying: AtomicBool::new(false),
             freed: AtomicBool::new(false),
         }))
@@ -58,6 +62,11 @@ impl<A: Served> ModelRib<A> {
         self.0.rests.load(SeqCst)
     }
 
+    /// How often a lookup has asked the tree, or tried to.
+    pub fn tree_lookups(&self) -> usize {
+        self.0.tree_lookups.load(SeqCst)
+    }
+
     pub(super) fn note_default(&self, tree: &Radix<A>) {
         let default = tree.covering(Prefix::ALL).map_or(0, |it| it.hop.target.0);
         self.0.default.store(default, SeqCst);
@@ -71,18 +80,50 @@ impl<A: Served> ModelRib<A> {
     }
 }
 
-// SAFETY: all is passed on to a host that keeps the promises.
+// SAFETY: `marking` and `exclude_changes` share a mutex. The rest is passed on to a host
+// that keeps the promises.
 unsafe impl<A: Served> Host<A> for ModelRib<A> {
     fn lookup(&self, address: A) -> Target {
+        self.0.tree_lookups.fetch_add(1, SeqCst);
         self.head().lookup(address)
+    }
+
+    fn try_lookup(&self, address: A) -> Option<Target> {
+        if self.0.module.settings().wait_for_lock() {
+            return Some(self.lookup(address));
+        }
+        self.0.tree_lookups.fetch_add(1, SeqCst);
+        Some(self.head().try_tree()?.lookup(address))
+    }
+
+    fn stale_answer(&self, target: Target) -> Target {
+        self.0.generation.fetch_add(1, SeqCst);
+        target
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
         self.head().read(reader);
     }
 
+    fn try_read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) -> bool {
+        self.head().try_tree().map(|tree| reader(&*tree)).is_some()
+    }
+
+    fn exclude_changes(&self, work: &mut dyn FnMut()) {
+        let _held = lock(&self.0.marks);
+        work();
+    }
+
     fn wait_for_readers(&self) {
         self.0.rib.wait_for_readers();
+    }
+
+    fn start_grace(&self) -> u64 {
+        self.0.module.kernel().start_grace()
+    }
+
+    fn grace_is_over(&self, number: u64) -> bool {
+        self.0.module.kernel().grace_is_over(number)
     }
 
     fn rest(&self) {
@@ -90,7 +131,7 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
     }
 
     fn most_next_hops(&self) -> Option<usize> {
-        Some(self.0.kernel.next_hops().own_count())
+        Some(self.0.module.kernel().next_hops().own_count())
     }
 
     fn nanos(&self) -> u64 {
@@ -122,6 +163,11 @@ impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
             default: Target(self.0.default.load(SeqCst)),
             irregular_routes: 0,
         }
+    }
+
+    fn marking(&self, _: &WriteLocked, work: impl FnOnce()) {
+        let _held = lock(&self.0.marks);
+        work();
     }
 
     fn invalidate_cached_routes(&self, _: &WriteLocked) {

@@ -161,6 +161,10 @@ impl Stats {
                 "uniform_keys": effort(&uniform),
                 "per_prefix_keys": effort(&per_prefix),
             });
+            if stats.changes > 0 {
+                row["changes"] = stats.changes.into();
+                row["unnoted_changes"] = stats.unnoted_changes.into();
+            }
             if table.algorithm().aggregates().is_some() {
                 row["aggregating"] = stats.aggregating.into();
                 row["ortc"] = self.with_and_without_ortc(table.algorithm(), routes)?;

@@ -21,7 +21,7 @@ use std::io::{self, ErrorKind};
 pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
 
 /// The per-FIB counters, by their sysctl names.
-pub const COUNTERS: [&str; 8] = [
+pub const COUNTERS: [&str; 10] = [
     "bytes",
     "lookup_bytes",
     "dirty_chunks",
@@ -30,6 +30,8 @@ pub const COUNTERS: [&str; 8] = [
     "rebuilds",
     "failed_allocations",
     "longest_lock_ns",
+    "unnoted_changes",
+    "stale_answers",
 ];
 
 /// One FIB. Using it moves the whole process into it, as setfib(1) does.

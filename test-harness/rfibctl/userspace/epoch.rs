@@ -43,6 +43,15 @@ impl Epoch {
         reader()
     }
 
+    /// Begins a wait for the sections that are open now, and returns its number.
+    pub fn start_grace(&self) -> u64 {
+        self.tickets().next
+    }
+
+    pub fn grace_is_over(&self, number: u64) -> bool {
+        (self.tickets().inside.first()).is_none_or(|&it| it >= number)
+    }
+
     /// Returns once the sections that are open now have ended.
     pub fn wait(&self) {
         let tickets = self.tickets();

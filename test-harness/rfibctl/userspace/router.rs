@@ -64,7 +64,12 @@ impl<A: Address> Router<A> {
             let changed = tree.set(prefix, hop) != hop;
             if changed {
                 for table in &self.tables {
-                    table.route_changed(prefix, hop.map_or(Target::NONE, |it| it.target), lock);
+                    table.tree_changed(
+                        tree,
+                        prefix,
+                        hop.map_or(Target::NONE, |it| it.target),
+                        lock,
+                    );
                 }
             }
             changed

@@ -18,4 +18,5 @@ mod readers;
 mod route_kinds;
 mod route_script;
 mod verifier;
+mod waiting;
 mod widths;

@@ -4,12 +4,12 @@ use crate::common::allocator::failing;
 use crate::common::{address, configs, prefix};
 use rfib::Prefix;
 use rfib_kmod::{Job, Module};
-use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, end_one_wait, load_module};
+use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, target};
 
 both_families!(
     next_hops_may_multiply_while_nothing_can_be_allocated,
-    a_replaced_next_hop_outlives_the_epoch_and_no_more,
+    a_replaced_next_hop_outlives_the_rebuild_and_no_more,
     every_change_reaches_a_socket,
     memory_returns_when_next_hops_go_after_their_routes,
 );
@@ -65,7 +65,7 @@ fn next_hops_may_multiply_while_nothing_can_be_allocated<A: Ip>() {
     assert_eq!(fib.walks(), 1);
 }
 
-fn a_replaced_next_hop_outlives_the_epoch_and_no_more<A: Ip>() {
+fn a_replaced_next_hop_outlives_the_rebuild_and_no_more<A: Ip>() {
     for network in [Prefix::ALL, prefix("10.0.0.0/8")] {
         let (module, mut fib) = attached::<A>();
         module.set_delay_ms(60_000).unwrap();
@@ -78,7 +78,13 @@ fn a_replaced_next_hop_outlives_the_epoch_and_no_more<A: Ip>() {
         found
             .iter()
             .for_each(|&hop| module.kernel().use_next_hop(hop));
-        assert_eq!(failing(ALL, || advance(module, 0)).1, 0);
+        assert_eq!(failing(ALL, || advance(module, 2)).1, 0);
+        // No chunk has the default route's, so those need not wait.
+        if network != Prefix::ALL {
+            assert_eq!(module.kernel().next_hop_count(), 998);
+            module.set_delay_ms(0).unwrap();
+            advance(module, 0);
+        }
         assert_eq!(module.kernel().next_hop_count(), 1);
         assert!(!module.holds_next_hops());
     }
@@ -88,15 +94,22 @@ fn a_replaced_next_hop_outlives_the_epoch_and_no_more<A: Ip>() {
 fn a_next_hop_that_is_let_go_of_during_a_wait_gets_another() {
     let (module, mut fib) = attached::<u32>();
     let network = prefix("10.0.0.0/8");
-    for number in [2, 3, 2] {
-        fib.change((network, number));
-    }
-    // This lookup may have entered the epoch after the wait for next hop 2 began.
-    let found = fib.lookup(network.first());
+    fib.change((network, 2));
     fib.change((network, 4));
-    assert!(end_one_wait(module));
-    module.kernel().use_next_hop(found);
-    advance(module, 0);
+    let head = fib.rib().head().clone();
+    // This reader keeps the grace period for next hop 2 going.
+    head.in_epoch(|_| {
+        advance(module, 10);
+        fib.change((network, 2));
+    });
+    head.in_epoch(|_| {
+        let found = fib.lookup(network.first());
+        fib.change((network, 4));
+        advance(module, 100);
+        module.kernel().use_next_hop(found);
+        assert_eq!(found, target(2));
+    });
+    advance(module, 10);
     assert_eq!(module.kernel().next_hop_count(), 1);
 }
 

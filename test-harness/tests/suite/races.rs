@@ -10,7 +10,10 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
-both_families!(readers_race_a_table_that_is_being_replaced);
+both_families!(
+    readers_race_a_table_that_is_being_replaced,
+    readers_that_never_wait_race_it_too,
+);
 
 const KEYS: usize = 100;
 
@@ -97,6 +100,14 @@ fn write<A: Ip>(router: &Router<A>, script: &[Change<A>], done: &AtomicUsize) {
 }
 
 fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
+    race::<A>(false);
+}
+
+fn readers_that_never_wait_race_it_too<A: Ip>() {
+    race::<A>(true);
+}
+
+fn race<A: Ip>(never_wait: bool) {
     let script = script::<A>();
     let keys = rfibctl::keys::per_prefix(&script, KEYS, &mut Rng::with_seed(1));
     let histories = histories(&script, &keys);
@@ -104,6 +115,12 @@ fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
         let mut router = Router::new(&[]);
         router.attach(config).unwrap();
         router.rebuild();
+        if never_wait {
+            router.rib().give_stale_answers();
+        }
+        let (wrong, stale_answers) = (AtomicUsize::new(0), |epoch: &_| {
+            router.tables()[0].stats(epoch).stale_answers
+        });
         let (table, done, stop) = (
             &router.tables()[0],
             AtomicUsize::new(0),
@@ -122,13 +139,11 @@ fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
                 });
                 // The change that is under way may show already.
                 let last = (done.load(SeqCst) + 1).min(script.len());
-                for (answer, history) in answers.iter().zip(&histories) {
-                    assert!(
-                        history[first..=last].contains(answer),
-                        "{}: {answer:?} was never right",
-                        config.algorithm.name()
-                    );
-                }
+                let right = |it: &(&Target, &Vec<Target>)| it.1[first..=last].contains(it.0);
+                wrong.fetch_add(
+                    KEYS - answers.iter().zip(&histories).filter(right).count(),
+                    SeqCst,
+                );
                 thread::yield_now();
             }
         };
@@ -144,5 +159,15 @@ fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
             write(&router, &script, &done);
             stop.store(true, SeqCst);
         });
+        // Only an answer that was counted as stale may be one that was not right meanwhile.
+        let (wrong, stale) = (
+            wrong.into_inner() as u64,
+            router.rib().in_epoch(stale_answers),
+        );
+        assert!(
+            wrong <= stale && (never_wait || stale == 0),
+            "{}: {wrong} wrong, {stale} stale",
+            config.algorithm.name()
+        );
     }
 }

@@ -8,14 +8,18 @@ use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// The memory that lookups can touch.
+    /// The memory that lookups in built chunks can touch.
     pub lookup_bytes: u64,
     /// All memory held, with room to grow and the worker's records.
     pub bytes: u64,
-    /// The chunks that the tree answers for.
+    /// The chunks that await a rebuild, or their first.
     pub dirty_chunks: u64,
     /// Route changes reported.
     pub changes: u64,
+    /// Those after which some keys had to ask the tree.
+    pub unnoted_changes: u64,
+    /// Lookups that gave the last built answer, because the tree's meant a wait.
+    pub stale_answers: u64,
     /// Chunks built and published.
     pub rebuilds: u64,
     /// Routes copied out of the tree, over all rebuilds.
@@ -57,6 +61,7 @@ pub(crate) struct Counters {
     pub changes: Counter,
     /// Markings of chunks, for any cause.
     pub touches: Counter,
+    pub unnoted_changes: Counter,
     pub rebuilds: Counter,
     pub routes_read: Counter,
     pub routes_stored: Counter,
@@ -65,12 +70,14 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
-    pub fn read(&self, dirty_chunks: usize) -> Stats {
+    pub fn read(&self, dirty_chunks: usize, stale_answers: u64) -> Stats {
         Stats {
             lookup_bytes: self.lookup_bytes.get(),
             bytes: self.bytes.get(),
             dirty_chunks: dirty_chunks as u64,
             changes: self.changes.get(),
+            unnoted_changes: self.unnoted_changes.get(),
+            stale_answers,
             rebuilds: self.rebuilds.get(),
             routes_read: self.routes_read.get(),
             routes_stored: self.routes_stored.get(),

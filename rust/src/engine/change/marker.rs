@@ -1,10 +1,11 @@
 //! A table's blocks, and what a route change does to them.
 
-use super::counters::Counters;
+use super::counters::{Counters, Stats};
+use super::notes;
 use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{Address, DEFAULT_HOP, Host, InEpoch, Isa, Prefix, Target, WriteLocked};
+use crate::basics::{Address, DEFAULT_HOP, Host, InEpoch, Isa, Prefix, Target, Tree, WriteLocked};
 use crate::engine::config::Config;
-use crate::engine::layout::{Block, ESCAPED, SoleWriter};
+use crate::engine::layout::{Block, ESCAPED, Journal, SoleWriter};
 use crate::engine::packet::Front;
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
@@ -36,10 +37,17 @@ pub(crate) struct Marker<A: 'static> {
 }
 
 impl<A: Address> Marker<A> {
-    pub fn new(config: Config<A>, block: Box<Block>, host: Box<dyn Host<A>>) -> Self {
+    pub fn new(
+        config: Config<A>,
+        block: Box<Block>,
+        journal: Box<Journal<A>>,
+        host: Box<dyn Host<A>>,
+    ) -> Self {
         Self {
-            // SAFETY: the table keeps the block, as the invariants say.
-            front: unsafe { Front::new(block.header(), host) },
+            // SAFETY: the block is of that structure, and is kept as the invariants say.
+            front: unsafe {
+                Front::new(block.header(), config.algorithm.lookups.slow, journal, host)
+            },
             serving: AtomicPtr::new(Box::into_raw(block)),
             draft: AtomicPtr::new(ptr::null_mut()),
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
@@ -62,26 +70,49 @@ impl<A: Address> Marker<A> {
         unsafe { batch(&self.front, addresses, targets, epoch) }
     }
 
-    pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) {
+    /// Without the tree, the keys in `prefix` have to ask it until they are rebuilt.
+    pub fn route_touched(
+        &self,
+        prefix: Prefix<A>,
+        target: Target,
+        tree: Option<&dyn Tree<A>>,
+        lock: &WriteLocked,
+    ) {
         let sole = SoleWriter::marker(lock);
         if prefix.length() == 0 {
             // No chunk is dirty for it; see `Worker::settle_default`.
             (self.blocks(&sole)).for_each(|block| block.set_target(DEFAULT_HOP, ESCAPED));
             self.front.default.store(target.0, Ordering::Release);
             self.front.default_changes.fetch_add(1, Ordering::Release);
-        } else {
-            self.mark(prefix, &sole);
+            return;
         }
+        // An irregular route may take any of the prefix's addresses.
+        let tree = tree.filter(|_| !self.writers.irregular.load(Ordering::Relaxed));
+        if !notes::write(self.journal(&sole), prefix, target, tree, &sole) {
+            self.writers.counters.unnoted_changes.add(1);
+        }
+        self.mark(prefix, &sole);
     }
 
     pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
+        let sole = SoleWriter::marker(lock);
+        self.journal(&sole).add_gap(&sole);
         let before = self.writers.irregular.swap(irregular, Ordering::Relaxed);
         if !(before && irregular) {
-            self.mark(Prefix::ALL, &SoleWriter::marker(lock));
+            self.mark(Prefix::ALL, &sole);
         }
     }
 
-    fn blocks<'a>(&'a self, _: &'a SoleWriter) -> impl Iterator<Item = &'a Block> {
+    pub fn journal<'a>(&'a self, _: &'a SoleWriter) -> &'a Journal<A> {
+        // SAFETY: the journal is only replaced with the marker locked out.
+        unsafe { self.front.journal() }
+    }
+
+    pub fn stats(&self, serving: &Block) -> Stats {
+        (self.writers.counters).read(serving.marks.pending_count(), self.front.stale_answers())
+    }
+
+    pub fn blocks<'a>(&'a self, _: &'a SoleWriter) -> impl Iterator<Item = &'a Block> {
         // SAFETY: a block is only replaced with the marker locked out.
         let block = |it: &AtomicPtr<Block>| unsafe { it.load(Ordering::Acquire).as_ref() };
         [&self.serving, &self.draft].into_iter().filter_map(block)

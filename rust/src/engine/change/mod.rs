@@ -2,6 +2,7 @@
 
 mod counters;
 mod marker;
+mod notes;
 
 pub(crate) use counters::Counters;
 pub use counters::Stats;

@@ -1,5 +1,6 @@
 //! The memory that readers see, as the marker and the worker change it.
 
+use super::built::Built;
 use super::geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, Line, ROOT_OFFSET, Width,
 };
@@ -8,8 +9,9 @@ use super::slot::{LINE_BYTES, Slot};
 use super::view::{ESCAPED, Header, View};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::basics::{
-    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target,
+    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target, try_box,
 };
+use alloc::boxed::Box;
 use core::ptr::NonNull;
 
 /// # Invariants
@@ -21,6 +23,7 @@ pub(crate) struct Block {
     geometry: &'static Geometry,
     pub capacity: Capacity,
     pub marks: Marks,
+    pub built: Box<Built>,
 }
 
 impl Block {
@@ -34,6 +37,7 @@ impl Block {
         let bytes = capacity.leaf_bytes(geometry) + capacity.end(geometry);
         let block = Self {
             marks: Marks::new(capacity.groups(geometry))?,
+            built: try_box(Built::new(capacity.groups(geometry), capacity.pages)?)?,
             memory: RawMemory::new(bytes, LINE_BYTES)?,
             geometry,
             capacity,
@@ -41,6 +45,8 @@ impl Block {
         let header = Header {
             width,
             directories_end: capacity.directories_end(geometry),
+            directories_start: capacity.directories_offset(geometry),
+            built: &raw const *block.built,
             shared,
             #[cfg(all(test, loom))]
             cells: (0..capacity.directories_end(geometry) / 4)
@@ -175,8 +181,8 @@ impl Block {
         unsafe { self.fill(offset + LINE_BYTES, DIRECTORY_SLOTS, Slot::DIRTY) };
     }
 
-    /// Marks the chunks that `prefix` touches. A directory that it covers is
-    /// dropped whole.
+    /// Marks the chunks that `prefix` touches. Of a directory that it covers, only
+    /// the slot that leads there is marked; the worker passes that on.
     pub fn mark<A: Address>(&self, prefix: Prefix<A>, sole: &SoleWriter) {
         let mut depth = self.geometry.root_bits;
         let mut index = prefix.first().field(0, depth) as usize;
@@ -185,8 +191,7 @@ impl Block {
             if !self.view().is_directory(slot) {
                 break;
             }
-            let number = (slot.offset() as usize - self.directory_offset(0)) / DIRECTORY_BYTES;
-            index = self.geometry.root_slots() + number * DIRECTORY_SLOTS;
+            index = self.view().first_index(self.geometry, slot);
             index += prefix.first().field(depth, DIRECTORY_BITS) as usize;
             depth += DIRECTORY_BITS;
         }
@@ -198,7 +203,7 @@ impl Block {
         }
     }
 
-    /// Hands slots to the tree, and queues them for the worker.
+    /// Makes slots dirty, and queues them for the worker.
     pub fn mark_slots(&self, slots: Slots, sole: &SoleWriter) {
         let mut pending = self.marks.pending(slots.group);
         if slots.bits & !pending.bits != 0 {

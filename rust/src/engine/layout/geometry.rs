@@ -120,7 +120,7 @@ pub(crate) struct Capacity {
     pub hops: usize,
     pub directories: usize,
     pub units: usize,
-    /// The inventory's pages.
+    /// The groups of slots that can differ among themselves.
     pub pages: usize,
     /// The bytes of the structure's shared state.
     pub shared: usize,

@@ -1,4 +1,4 @@
-//! Which slots the tree answers for, and which of those await the worker.
+//! Which slots are dirty, and which of those await the worker.
 //!
 //! A slot is *pending* from a change until its chunk is published again. It is
 //! *queued* from a change until the worker claims it. So a claim that finds its
@@ -50,7 +50,7 @@ impl Slots {
 }
 
 /// Proof that no other thread changes slots: this one has the host's write
-/// lock, or is the worker and has the read lock or a block of its own.
+/// lock, or is the worker and has excluded changes or has a block of its own.
 pub(crate) struct SoleWriter(());
 
 impl SoleWriter {

@@ -1,7 +1,9 @@
 //! The memory that all three parties share, and what a structure must know of it.
 
 mod block;
+mod built;
 mod geometry;
+mod journal;
 mod marks;
 mod slot;
 #[allow(
@@ -12,11 +14,13 @@ mod structure;
 mod view;
 
 pub(crate) use block::Block;
+pub(crate) use built::Built;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Disguises, Geometry, Line, Width,
 };
+pub(crate) use journal::{Journal, Note};
 pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Marks, Slots, SoleWriter};
 pub(crate) use slot::{LINE_WORDS, Slot};
 pub use structure::Probes;

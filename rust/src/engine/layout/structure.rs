@@ -66,7 +66,8 @@ pub(crate) trait Shared: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Lets go of a node that no slot leads to any more.
+    /// Lets go of a node that no slot leads to any more. [`Structure::search`] must
+    /// still work on it.
     fn withdraw(&self, _node: &[u32]) {}
 
     fn bytes(&self) -> usize {

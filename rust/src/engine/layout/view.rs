@@ -1,6 +1,9 @@
 //! A block as readers see it.
 
-use super::geometry::{DIRECTORY_BITS, Geometry, ROOT_OFFSET, Width};
+use super::built::Built;
+use super::geometry::{
+    DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, ROOT_OFFSET, Width,
+};
 use super::slot::{LINE_BYTES, Slot};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::basics::{Address, Bytes, HopId, Target};
@@ -15,6 +18,8 @@ pub(crate) const ESCAPED: Target = Target(usize::MAX);
 pub(crate) struct Header {
     pub width: Width,
     pub directories_end: usize,
+    pub directories_start: usize,
+    pub built: *const Built,
     /// The structure's shared state.
     pub shared: *const (),
     /// loom's atomics are no plain memory, so they lie apart, one for each word.
@@ -145,6 +150,23 @@ impl<'a> View<'a> {
         (slot.offset() as usize) < self.header().directories_end
     }
 
+    /// The index of the first slot of the directory that `slot` leads to.
+    #[inline(always)]
+    pub(crate) fn first_index(self, geometry: &Geometry, slot: Slot) -> usize {
+        let offset = (slot.offset() as usize).wrapping_sub(self.header().directories_start);
+        geometry.root_slots() + offset / DIRECTORY_BYTES * DIRECTORY_SLOTS
+    }
+
+    /// # Safety
+    ///
+    /// `directory` leads to one.
+    #[inline(always)]
+    unsafe fn slot_below(self, directory: Slot, part: u8) -> Slot {
+        let first = (directory.offset() | (LINE_BYTES as isize - 1)) + 1;
+        // SAFETY: a directory has a slot for each value of a byte, after its head line.
+        unsafe { self.slot_in(first, part.into()) }
+    }
+
     /// The slot of the chunk around `key`, and that chunk's prefix length.
     ///
     /// # Safety
@@ -157,12 +179,43 @@ impl<'a> View<'a> {
         let mut slot = unsafe { self.root(key.field(0, depth) as usize) };
         let mut bytes = Bytes::from(key, depth);
         while self.is_directory(slot) {
-            let first = (slot.offset() | (LINE_BYTES as isize - 1)) + 1;
-            let part = bytes.take().into();
-            // SAFETY: so has a directory, after its head line.
-            slot = unsafe { self.slot_in(first, part) };
+            // SAFETY: it is a directory.
+            slot = unsafe { self.slot_below(slot, bytes.take()) };
             depth += DIRECTORY_BITS;
         }
         (slot, depth)
+    }
+
+    /// [`View::descend`], but where a slot is dirty it takes what that was when last built.
+    /// A chunk of a new directory falls back on the node that the directory replaces.
+    ///
+    /// # Safety
+    ///
+    /// The block has this geometry.
+    #[inline(always)]
+    pub unsafe fn last_built<A: Address>(self, geometry: &Geometry, key: A) -> Option<(Slot, u8)> {
+        // SAFETY: it lives as long as its block.
+        let built = unsafe { &*self.header().built };
+        let (mut depth, mut found) = (geometry.root_bits, None);
+        let mut index = key.field(0, depth) as usize;
+        // SAFETY: the root has a slot for each value of these bits.
+        let mut slot = unsafe { self.root(index) };
+        let mut bytes = Bytes::from(key, depth);
+        while slot == Slot::DIRTY || self.is_directory(slot) {
+            match built.get(index) {
+                Some(last) if !self.is_directory(last) => found = Some((last, depth)),
+                Some(directory) if slot == Slot::DIRTY => slot = directory,
+                _ => {}
+            }
+            if slot == Slot::DIRTY {
+                return found;
+            }
+            let part = bytes.take();
+            index = self.first_index(geometry, slot) + usize::from(part);
+            // SAFETY: it is a directory.
+            slot = unsafe { self.slot_below(slot, part) };
+            depth += DIRECTORY_BITS;
+        }
+        Some((slot, depth))
     }
 }

@@ -1,9 +1,9 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
-use super::front::Front;
+use super::front::{Front, SlowFn};
+use super::slow;
 use crate::basics::cpu::{self, Cpu, Level, Portable};
-use crate::basics::sync::Ordering;
-use crate::basics::{Address, DEFAULT_HOP, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone};
+use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone};
 use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width};
 use core::ffi::c_void;
 
@@ -17,30 +17,6 @@ type BatchFn<A> = unsafe fn(&Front<A>, &[A], &mut [Target], &InEpoch);
 const LANES: usize = 16;
 /// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
 const MOST_VECTOR_KEYS: usize = 256;
-
-/// The slow way, which answers for every key.
-///
-/// # Safety
-///
-/// `table` uses `S`.
-#[inline(always)]
-unsafe fn thorough<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
-    key: A,
-    epoch: &InEpoch,
-) -> Target {
-    let default_changes = || table.default_changes.load(Ordering::Acquire);
-    let (before, default) = (default_changes(), table.default.load(Ordering::Acquire));
-    let view = table.view(epoch);
-    // SAFETY: as the caller promised.
-    match unsafe { S::find::<C>(view, key, &mut ()) } {
-        // A default and a node of different times may give an answer that was never right.
-        DEFAULT_HOP if default_changes() == before => Target(default),
-        DEFAULT_HOP | ESCAPE_HOP => table.ask_tree(key),
-        // SAFETY: the hop is this block's.
-        hop => unsafe { view.target(&S::GEOMETRY, hop) },
-    }
-}
 
 /// # Safety
 ///
@@ -159,7 +135,7 @@ macro_rules! entry_points {
                 // SAFETY: as above.
                 let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: as the caller promised.
-                unsafe { thorough::<A, S, $cpu>(table, key, &epoch) }
+                unsafe { slow::lookup::<A, S, $cpu>(table, key, &epoch) }
             }
 
             $(#[target_feature(enable = $features)])?
@@ -192,13 +168,13 @@ macro_rules! entry_points {
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
-            unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
+            pub unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
                 table: &Front<A>,
                 key: &A,
                 epoch: &InEpoch,
             ) -> Target {
                 // SAFETY: as the caller promised.
-                unsafe { thorough::<A, S, $cpu>(table, *key, epoch) }
+                unsafe { slow::lookup::<A, S, $cpu>(table, *key, epoch) }
             }
 
             $(#[target_feature(enable = $features)])?
@@ -231,6 +207,7 @@ entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 /// One structure's functions.
 pub(crate) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
+    pub slow: SlowFn<A>,
     pub probes: unsafe fn(View<'_>, A) -> Option<Probes>,
 }
 
@@ -250,6 +227,7 @@ impl<A: Address> Lookups<A> {
                 Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
                 _ => (portable::single::<A, S>, portable::batch::<A, S>),
             },
+            slow: portable::slow_in_batch::<A, S>,
             probes: probes::<A, S>,
         }
     }

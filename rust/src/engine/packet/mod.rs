@@ -2,6 +2,7 @@
 
 mod front;
 mod lookup;
+mod slow;
 
 pub(crate) use front::Front;
 pub use lookup::LookupFn;

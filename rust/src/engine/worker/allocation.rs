@@ -14,7 +14,7 @@ const SPARE_PAGES: usize = 4;
 const MIN_HOPS: usize = 16;
 
 /// The capacity for a need plus slack; none if slots cannot address that.
-pub(crate) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
+pub(super) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
     let capacity = Capacity {
         hops: need.hops.max(MIN_HOPS).checked_next_power_of_two()?,
         directories: need.directories + (need.directories * slack).div_ceil(16),
@@ -27,7 +27,7 @@ pub(crate) fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<
 
 type Allocated<A> = Result<(Box<Block>, Inventory<A>), OutOfMemory>;
 
-pub(crate) fn allocate<A: Address>(
+pub(super) fn allocate<A: Address>(
     geometry: &'static Geometry,
     capacity: Capacity,
     width: Width,
@@ -38,7 +38,7 @@ pub(crate) fn allocate<A: Address>(
 }
 
 /// A block with every chunk queued.
-pub(crate) fn empty_block<A: Address>(
+pub(super) fn empty_block<A: Address>(
     geometry: &'static Geometry,
     width: Width,
     shared: &dyn Shared,

@@ -5,7 +5,7 @@ use super::snapshot::{Copied, Snapshot};
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Aggregator, Buffer, OutOfMemory, Prefix, Setback};
 use crate::engine::algorithm::{Algorithm, Encoder};
-use crate::engine::layout::{Capacity, Encoded, Full, Slot, Slots};
+use crate::engine::layout::{Capacity, Encoded, Full, GROUP_SLOTS, Slot, Slots};
 use alloc::boxed::Box;
 
 /// A group with more routes has too few gaps to be worth a look.
@@ -36,6 +36,8 @@ impl<A: Address> Scratch<A> {
 pub(super) enum Obstacle {
     /// The block lacks this much.
     NoRoom(Capacity),
+    /// The host's lock would have meant a wait.
+    LockedOut,
     Setback(Setback),
 }
 
@@ -72,7 +74,15 @@ impl<A: Address> Worker<'_, A> {
             _ => unsafe { scratch.encoder.encode_for(view, &chunk, node) }?,
         };
         match encoded {
-            Encoded::Uniform(hop) => _ = self.publish(Slots::one(index), Slot::leaf(hop)),
+            Encoded::Uniform(hop) if self.can_store(Slots::one(index), Slot::leaf(hop)) => {
+                self.store(Slots::one(index), Slot::leaf(hop));
+            }
+            Encoded::Uniform(_) => {
+                return Err(Obstacle::NoRoom(Capacity {
+                    pages: 1,
+                    ..Capacity::default()
+                }));
+            }
             Encoded::Node(tag) => self.place(index, tag, node)?,
         }
         self.counters().routes_read.add(routes as u64);
@@ -87,15 +97,16 @@ impl<A: Address> Worker<'_, A> {
         prefix: Prefix<A>,
         limit: usize,
         snapshot: &mut Snapshot<A>,
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, Obstacle> {
         snapshot.start(limit)?;
         let mut from = prefix.first();
         loop {
-            let mut copied = Err(Setback::IrregularRoute);
-            self.read_tree(|tree| {
-                if !self.table.writers.irregular.load(Ordering::Relaxed) {
-                    copied = Ok(snapshot.take(tree, prefix, from, limit));
-                }
+            let mut copied = Err(Obstacle::LockedOut);
+            self.try_read_tree(|tree| {
+                copied = match self.table.writers.irregular.load(Ordering::Relaxed) {
+                    true => Err(Setback::IrregularRoute.into()),
+                    false => Ok(snapshot.take(tree, prefix, from, limit)),
+                };
             });
             match copied? {
                 Copied::UpTo(address) => from = address,
@@ -126,19 +137,12 @@ impl<A: Address> Worker<'_, A> {
         Ok(())
     }
 
-    pub(super) fn publish(&self, slots: Slots, slot: Slot) -> bool {
-        let mut published = 0;
-        self.write_slots(|block, sole| published = block.publish(slots, slot, sole));
-        self.counters().rebuilds.add(published.into());
-        published > 0
-    }
-
     fn place(&mut self, index: usize, tag: i32, node: &mut Buffer<u32>) -> Result<(), Obstacle> {
         let (geometry, inventory) = (self.geometry(), &self.state.inventory);
         let (unit, units) = (inventory.used_units, geometry.units(node.len()));
         let size = u16::try_from(units).map_err(|_| Setback::FormatLimit)?;
         node.append((units << geometry.unit_shift) - node.len(), || 0)?;
-        if unit + units > inventory.capacity.units || !inventory.has_page_for(index) {
+        if unit + units > inventory.capacity.units || !inventory.has_page_for(index / GROUP_SLOTS) {
             return Err(Obstacle::NoRoom(Capacity {
                 units,
                 pages: 1,
@@ -155,22 +159,36 @@ impl<A: Address> Worker<'_, A> {
         // SAFETY: this is the worker, the node fits, and units are handed out only once.
         unsafe { self.block().write_node(unit, node, 0) };
         let slot = Slot::at((self.block().node_offset(unit) << geometry.tag_shift) + tag);
-        if self.publish(Slots::one(index), slot) {
-            self.state.inventory.add_node(index, size);
-        } else {
-            self.state.shared.withdraw(node);
-        }
+        self.store(Slots::one(index), slot);
+        self.state.inventory.add_node(index, size);
         Ok(())
     }
 
-    /// Turns a crowded chunk into a directory of dirty ones, which the pass
-    /// reaches later.
+    /// Makes a crowded chunk a directory of dirty ones, which the pass reaches later.
+    /// No change can spoil that.
     fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<(), Obstacle> {
+        let number = match self.state.inventory.directory_below(index) {
+            Some((number, _)) => number,
+            None => self.add_directory(index, prefix)?,
+        };
+        let slot = self.block().directory_slot(number, prefix.length());
+        self.write_slots(|block, sole| {
+            for group in self.state.inventory.groups_of(number) {
+                block.mark_slots(Slots::all(group), sole);
+            }
+            block.marks.claim(Slots::one(index));
+            block.publish(Slots::one(index), slot, sole);
+        });
+        Ok(())
+    }
+
+    fn add_directory(&mut self, index: usize, prefix: Prefix<A>) -> Result<usize, Obstacle> {
         let (inventory, number) = (
             &self.state.inventory,
             self.state.inventory.directories.len(),
         );
-        if number >= inventory.capacity.directories || !inventory.has_page_for(index) {
+        if number >= inventory.capacity.directories || !inventory.has_page_for(index / GROUP_SLOTS)
+        {
             return Err(Obstacle::NoRoom(Capacity {
                 directories: 1,
                 pages: 1,
@@ -179,17 +197,10 @@ impl<A: Address> Worker<'_, A> {
         }
         // SAFETY: this is the worker, there is room, and numbers are handed out only once.
         unsafe { self.block().open_directory(number, prefix.length()) };
-        let slot = self.block().directory_slot(number, prefix.length());
-        let mut published = false;
-        self.write_slots(|block, sole| {
-            published = block.publish(Slots::one(index), slot, sole) > 0;
-            for group in inventory.groups_of(number).filter(|_| published) {
-                block.mark_slots(Slots::all(group), sole);
-            }
-        });
-        if published {
-            self.state.inventory.add_directory(index, prefix);
-        }
-        Ok(())
+        let before = self.state.inventory.holding(index);
+        self.state
+            .inventory
+            .add_directory(index, prefix, Some(before));
+        Ok(number)
     }
 }

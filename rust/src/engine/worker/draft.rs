@@ -4,9 +4,10 @@
 use super::allocation::empty_block;
 use super::handle::Worker;
 use super::numbering::Numbering;
+use super::retired::Unlinked;
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Setback};
-use crate::engine::layout::{Block, Width};
+use crate::engine::layout::Width;
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
@@ -36,19 +37,25 @@ impl<A: Address> Worker<'_, A> {
     /// Starts the pass again, on an empty block.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub(super) fn start_draft(&mut self, width: Width) -> Result<(), Setback> {
-        let (draft, inventory) = empty_block(self.geometry(), width, &*self.state.shared)?;
+        let config = &self.table.config;
+        let shared = (config.algorithm.new_shared)(&config.options(), 0)?;
+        let (draft, inventory) = empty_block(self.geometry(), width, &*shared)?;
         let mut other = Box::into_raw(draft);
         self.write_slots(|_, _| other = self.table.draft.swap(other, Ordering::AcqRel));
-        if !other.is_null() {
-            // SAFETY: an earlier draft came from a box, and neither the marker nor a reader has it.
-            drop(unsafe { Box::from_raw(other) });
-        }
+        // SAFETY: an earlier draft came from a box, and neither the marker nor a reader has it.
+        drop(unsafe { Unlinked::new(other) });
+        let before = core::mem::replace(&mut self.state.shared, shared);
+        self.state.serving_shared.get_or_insert(before);
         (self.state.inventory, self.state.numbering) = (inventory, Numbering::default());
+        // The draft has every chunk queued, those that had stalled too.
+        self.state.stall.keeps_notes = false;
         self.state.cursor = 0;
         let (estimate, stats) = (self.table.front.host.most_next_hops(), self.stats());
         self.state.thrift.begin_build(width, estimate, &stats);
-        // A block that leaves most to the tree is not worth keeping that way.
-        if stats.dirty_chunks as usize > self.geometry().root_slots() / 2 {
+        // A first build that has hardly begun is not worth keeping.
+        if self.state.built_to.is_none()
+            && stats.dirty_chunks as usize > self.geometry().root_slots() / 2
+        {
             self.adopt_draft();
         }
         Ok(())
@@ -59,25 +66,18 @@ impl<A: Address> Worker<'_, A> {
         let Some(draft) = NonNull::new(self.table.draft.load(Ordering::Relaxed)) else {
             return;
         };
-        self.settle_default();
-        let mut old = ptr::null_mut();
+        self.collect();
+        let (mut old, capacity) = (ptr::null_mut(), self.serving().capacity);
         self.write_slots(|_, _| {
             self.table.draft.store(ptr::null_mut(), Ordering::Release);
             // SAFETY: the draft came from a box, and the marker is locked out.
             old = unsafe { self.table.serve(draft) };
         });
-        // SAFETY: the table has let go of it.
-        unsafe { self.retire(old) };
-    }
-
-    /// Frees a block once its readers have left.
-    ///
-    /// # Safety
-    ///
-    /// `block` came from a box, and the table no longer leads to it.
-    pub(super) unsafe fn retire(&mut self, block: *mut Block) {
-        self.table.front.host.wait_for_readers();
-        // SAFETY: no reader or marker has it now.
-        drop(unsafe { Box::from_raw(block) });
+        let (shared, bytes) = (
+            self.state.serving_shared.take(),
+            self.block_bytes(&capacity),
+        );
+        // SAFETY: it came from a box, and `retire` waits for its readers.
+        self.retire(unsafe { Unlinked::new(old) }, shared, bytes);
     }
 }

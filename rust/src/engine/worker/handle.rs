@@ -3,9 +3,9 @@
 use super::inventory::Holding;
 use super::state::State;
 use crate::basics::sync::{Claim, Ordering};
-use crate::basics::{Address, DEFAULT_HOP, Prefix, Setback, Target, Tree};
+use crate::basics::{Address, Prefix, Tree};
 use crate::engine::change::Marker;
-use crate::engine::layout::{Block, ESCAPED, Geometry, SoleWriter};
+use crate::engine::layout::{Block, Geometry, Slots, SoleWriter};
 
 /// Where [`Worker::rebuild`] stopped.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -35,6 +35,7 @@ impl<'a, A> Worker<'a, A> {
 impl<A: Address> Worker<'_, A> {
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
+        self.collect();
         let progress = self.carry_on(budget);
         self.post_sizes();
         if progress == Progress::Done {
@@ -43,64 +44,30 @@ impl<A: Address> Worker<'_, A> {
         progress
     }
 
-    /// Lets the quick way find the default route again after a change.
-    ///
-    /// That way reads a node first and the default last. A reader that has a node
-    /// from before the change must not meet the new default: the pair may give an
-    /// answer that was never right. So the default escapes until those have left.
-    pub(super) fn settle_default(&self) {
-        if !self.default_escapes() {
-            return;
-        }
-        let changes = || self.table.front.default_changes.load(Ordering::Acquire);
-        let before = changes();
-        self.table.front.host.wait_for_readers();
-        self.write_slots(|block, _| {
-            if changes() == before {
-                block.set_target(DEFAULT_HOP, self.default());
-            }
-        });
-    }
-
-    fn default(&self) -> Target {
-        Target(self.table.front.default.load(Ordering::Acquire))
-    }
-
-    fn default_escapes(&self) -> bool {
-        self.block().target(DEFAULT_HOP) == Some(ESCAPED) && self.default() != ESCAPED
-    }
-
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
         self.state.cursor != 0
             || self.block().marks.has_hints()
-            || self.default_escapes()
-            || self.state.stalled.is_none()
+            || self.default_escapes() && self.state.default_wait.is_none()
+            || self.state.stall.setback.is_none()
                 && (self.has_outgrown_width() || self.smaller_draft().is_some() || self.has_draft())
     }
 
-    /// Lets the next pass try the chunks that could not be built. Unless memory was
-    /// short, that pass waits for a change, without which it would end the same.
-    pub fn retry(&mut self) {
-        self.state.retry_is_due = self.state.stalled.is_some();
-        let transient = matches!(
-            self.state.stalled,
-            Some(Setback::OutOfMemory | Setback::GrowthLimit)
-        );
-        if transient || self.counters().touches.get() != self.state.retried_at {
-            self.requeue_stalled();
-        }
+    /// Whether the last call was [`Progress::Unfinished`] because [`crate::Host::try_read`]
+    /// failed. The next should then come after a pause.
+    pub fn was_locked_out(&self) -> bool {
+        self.state.locked_out
     }
 
-    pub(super) fn requeue_stalled(&mut self) {
-        (self.state.retry_is_due, self.state.retried_at) = (false, self.counters().touches.get());
-        if self.state.stalled.take().is_some() {
-            self.state.cursor = 0;
-            let marks = &self.block().marks;
-            for group in self.state.inventory.live_groups() {
-                marks.queue(marks.pending(group));
-            }
-        }
+    /// A number for [`Worker::has_built`].
+    pub fn changes_so_far(&self) -> u64 {
+        self.counters().touches.get()
+    }
+
+    /// Whether each chunk has been built, or left to the tree, since [`Worker::changes_so_far`]
+    /// gave that number. No new lookup then gives an answer from before. 0 is the table's making.
+    pub fn has_built(&self, changes: u64) -> bool {
+        self.state.built_to.is_some_and(|built| built >= changes)
     }
 
     /// Puts ORTC in front of the structure, or takes it away; `None` is the
@@ -109,7 +76,7 @@ impl<A: Address> Worker<'_, A> {
         let before = self.aggregating();
         self.state.aggregation = on;
         if self.aggregating() != before {
-            self.invalidate();
+            self.mark_all();
             self.post_sizes();
         }
     }
@@ -124,9 +91,7 @@ impl<A: Address> Worker<'_, A> {
         }
         self.requeue_stalled();
         if self.bytes() > cap {
-            self.adopt_draft();
             self.invalidate();
-            (0..self.geometry().root_slots()).for_each(|index| self.release(index));
             self.trim();
             self.post_sizes();
         }
@@ -144,6 +109,14 @@ impl<A: Address> Worker<'_, A> {
 
     /// Hands every chunk back to the tree.
     pub fn invalidate(&mut self) {
+        self.write_slots(|_, sole| self.journal().add_gap(sole));
+        self.mark_all();
+        self.adopt_draft();
+        (0..self.geometry().root_groups()).for_each(|group| self.give_up(Slots::all(group)));
+    }
+
+    /// Has every chunk rebuilt. Each answers by its last build meanwhile.
+    fn mark_all(&mut self) {
         self.state.cursor = 0;
         // In parts, to keep each hold of the lock short.
         for part in (0..16).map(|number| Prefix::<A>::ALL.part(4, number)) {
@@ -168,10 +141,10 @@ impl<A: Address> Worker<'_, A> {
         draft.unwrap_or_else(|| self.serving())
     }
 
-    /// Runs `reader` under the host's lock, and times the hold.
-    pub(super) fn read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
+    /// Runs `reader` under the host's lock if that is to be had, and times the hold.
+    pub(super) fn try_read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
         let (host, longest) = (&self.table.front.host, &self.counters().longest_lock_ns);
-        host.read(&mut |tree| {
+        host.try_read(&mut |tree| {
             let start = host.nanos();
             reader(tree);
             longest.set(longest.get().max(host.nanos().saturating_sub(start)));
@@ -180,7 +153,8 @@ impl<A: Address> Worker<'_, A> {
 
     /// Runs `writer` with the marker locked out.
     pub(super) fn write_slots(&self, mut writer: impl FnMut(&Block, &SoleWriter)) {
-        (self.table.front.host).read(&mut |_| writer(self.block(), &SoleWriter::worker()));
+        (self.table.front.host)
+            .exclude_changes(&mut || writer(self.block(), &SoleWriter::worker()));
     }
 
     /// The words of a node of the present block; none for another holding.

@@ -8,37 +8,49 @@ use crate::engine::layout::{
 };
 use core::ops::Range;
 
-/// What a slot led to when it was last published.
+/// What a slot led to when it was last built.
 #[derive(Clone, Copy, Eq, PartialEq)]
-pub(crate) enum Holding {
+pub(super) enum Holding {
     Nothing,
     Node { offset: u32, units: u16 },
     Directory { number: u32 },
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Directory<A> {
+pub(super) struct Directory<A> {
     pub prefix: Prefix<A>,
     /// The slot that leads here, which always lies before this directory's own.
     pub parent: usize,
     pub live: bool,
+    /// Until all its chunks are built, the parent's holding from before answers for the others.
+    pub before: Option<Holding>,
 }
 
-/// Most groups of most tables own nothing, so only the others get a page of holdings.
+/// Most groups of most tables have one leaf in all slots. Only the others get a page of
+/// holdings, and the page of the same number among the block's last builds.
 #[derive(Clone, Copy, Default)]
 struct Group {
     /// Where its page ends; 0 if it has none.
     page_end: u32,
-    owners: u32,
+    owners: u16,
+    is_mixed: bool,
 }
 
-pub(crate) struct Inventory<A> {
+impl Group {
+    fn needs_page(self) -> bool {
+        self.owners > 0 || self.is_mixed
+    }
+}
+
+pub(super) struct Inventory<A> {
     geometry: &'static Geometry,
     pub capacity: Capacity,
     groups: Buffer<Group>,
     holdings: Buffer<Holding>,
     pub directories: Buffer<Directory<A>>,
     pub live_directories: usize,
+    /// Whether a directory may have a holding from before.
+    pub has_young: bool,
     pub live_pages: usize,
     /// The units handed out.
     pub used_units: usize,
@@ -55,6 +67,7 @@ impl<A: Address> Inventory<A> {
             holdings: Buffer::with_capacity(capacity.pages * GROUP_SLOTS)?,
             directories: Buffer::with_capacity(capacity.directories)?,
             live_directories: 0,
+            has_young: false,
             live_pages: 0,
             used_units: 0,
             live_units: 0,
@@ -80,6 +93,14 @@ impl<A: Address> Inventory<A> {
 
     pub fn directory_of(&self, group: usize) -> Option<Directory<A>> {
         self.directories.get(self.directory_number(group)?).copied()
+    }
+
+    /// The directory that a slot owns, and its number.
+    pub fn directory_below(&self, index: usize) -> Option<(usize, Directory<A>)> {
+        let Holding::Directory { number } = self.holding(index) else {
+            return None;
+        };
+        Some((number as usize, *self.directories.get(number as usize)?))
     }
 
     /// The addresses of a group; none if its directory is gone or not made yet.
@@ -115,58 +136,122 @@ impl<A: Address> Inventory<A> {
         (place.and_then(|place| self.holdings.get(place).copied())).unwrap_or(Holding::Nothing)
     }
 
-    /// Whether there is room to record a holding for a slot.
-    pub fn has_page_for(&self, index: usize) -> bool {
-        !self.page(index / GROUP_SLOTS).is_empty()
-            || self.holdings.len() < self.capacity.pages * GROUP_SLOTS
+    /// The groups of the root and of all directories, dead or alive.
+    pub fn group_count(&self) -> usize {
+        self.groups_of(self.directories.len()).start
     }
 
-    /// Records what a slot owns, and returns what it owned.
-    fn replace(&mut self, index: usize, new: Holding) -> Holding {
-        let old = self.holding(index);
-        let Some(group) = (self.groups.get_mut(index / GROUP_SLOTS)).filter(|_| old != new) else {
-            return old;
+    pub fn has_page_for(&self, group: usize) -> bool {
+        !self.page(group).is_empty() || self.holdings.len() < self.capacity.pages * GROUP_SLOTS
+    }
+
+    /// Gives a group a page if it has none, and returns where that ends; 0 if none is left.
+    pub fn take_page(&mut self, group: usize) -> u32 {
+        let has_room = self.has_page_for(group);
+        let Some(group) = self.groups.get_mut(group).filter(|_| has_room) else {
+            return 0;
         };
         if group.page_end == 0 && (self.holdings.append(GROUP_SLOTS, || Holding::Nothing)).is_ok() {
             group.page_end = self.holdings.len() as u32;
         }
-        let place = (group.page_end as usize + index % GROUP_SLOTS).wrapping_sub(GROUP_SLOTS);
+        group.page_end
+    }
+
+    fn update(&mut self, group: usize, change: impl FnOnce(&mut Group)) {
+        if let Some(group) = self.groups.get_mut(group) {
+            self.live_pages -= usize::from(group.needs_page());
+            change(group);
+            self.live_pages += usize::from(group.needs_page());
+        }
+    }
+
+    /// Records whether the last builds of a group's slots differ.
+    pub fn set_mixed(&mut self, group: usize, is_mixed: bool) {
+        self.update(group, |it| it.is_mixed = is_mixed);
+    }
+
+    /// Records what a slot owns, and returns what it owned.
+    pub fn set_holding(&mut self, index: usize, new: Holding) -> Holding {
+        let old = self.holding(index);
+        if old == new {
+            return old;
+        }
+        let page_end = self.take_page(index / GROUP_SLOTS) as usize;
+        let place = (page_end + index % GROUP_SLOTS).wrapping_sub(GROUP_SLOTS);
         if let Some(place) = self.holdings.get_mut(place) {
             *place = new;
-            self.live_pages -= usize::from(group.owners > 0);
-            group.owners += u32::from(new != Holding::Nothing);
-            group.owners -= u32::from(old != Holding::Nothing);
-            self.live_pages += usize::from(group.owners > 0);
+            self.update(index / GROUP_SLOTS, |group| {
+                group.owners += u16::from(new != Holding::Nothing);
+                group.owners -= u16::from(old != Holding::Nothing);
+            });
         }
         old
     }
 
-    /// Gives a slot the next free units.
-    pub fn add_node(&mut self, index: usize, units: u16) {
+    /// The next free units, as a holding.
+    pub fn take_units(&mut self, units: u16) -> Holding {
         let offset = self.used_units as u32;
-        self.replace(index, Holding::Node { offset, units });
         self.used_units += usize::from(units);
         self.live_units += usize::from(units);
+        Holding::Node { offset, units }
+    }
+
+    /// Gives a slot the next free units.
+    pub fn add_node(&mut self, index: usize, units: u16) {
+        let node = self.take_units(units);
+        self.set_holding(index, node);
     }
 
     /// Gives a slot the next free directory, for which there must be capacity.
-    pub fn add_directory(&mut self, parent: usize, prefix: Prefix<A>) {
+    pub fn add_directory(&mut self, parent: usize, prefix: Prefix<A>, before: Option<Holding>) {
         let number = self.directories.len() as u32;
         let directory = Directory {
             prefix,
             parent,
             live: true,
+            before,
         };
         if self.directories.push(directory).is_ok() {
-            self.replace(parent, Holding::Directory { number });
+            self.set_holding(parent, Holding::Directory { number });
             self.live_directories += 1;
+            self.has_young |= before.is_some();
         }
+    }
+
+    /// Writes off a directory's holding from before, and returns it.
+    pub fn write_off_before(&mut self, number: usize) -> Holding {
+        let before = self
+            .directories
+            .get_mut(number)
+            .and_then(|it| it.before.take());
+        if let Some(Holding::Node { units, .. }) = before {
+            self.live_units -= usize::from(units);
+        }
+        before.unwrap_or(Holding::Nothing)
+    }
+
+    /// [`Inventory::write_off_before`] for a directory that has such a holding.
+    pub fn mature(&mut self, number: usize) -> Option<(Directory<A>, Holding)> {
+        let directory = *self
+            .directories
+            .get(number)
+            .filter(|it| it.before.is_some())?;
+        Some((directory, self.write_off_before(number)))
+    }
+
+    /// Every holding that is still needed.
+    pub fn all_holdings(&self) -> impl Iterator<Item = Holding> {
+        let of_slots = self
+            .live_groups()
+            .flat_map(|it| self.holdings(it))
+            .map(|it| it.1);
+        of_slots.chain(self.directories.iter().filter_map(|it| it.before))
     }
 
     /// Leaves a slot owning nothing, and returns what it owned. What the slots
     /// of a directory own is the caller's to write off.
     pub fn write_off(&mut self, index: usize) -> Holding {
-        let old = self.replace(index, Holding::Nothing);
+        let old = self.set_holding(index, Holding::Nothing);
         match old {
             Holding::Nothing => {}
             Holding::Node { units, .. } => self.live_units -= usize::from(units),

@@ -3,17 +3,22 @@
 mod allocation;
 mod build;
 mod draft;
+mod grace;
 mod handle;
 mod inventory;
+mod journaling;
 mod numbering;
 mod pass;
 mod relocation;
+mod retired;
 mod sizes;
 mod snapshot;
+mod stall;
 mod state;
+mod store;
 mod thrift;
 mod trial;
 
-pub(crate) use allocation::empty_block;
 pub use handle::{Progress, Worker};
+pub(crate) use journaling::first_journal;
 pub(crate) use state::State;

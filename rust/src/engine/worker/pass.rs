@@ -4,42 +4,42 @@
 
 use super::build::{Obstacle, SPARSE_ROUTES, Scratch};
 use super::handle::{Progress, Worker};
-use super::inventory::Holding;
 use super::snapshot::Snapshot;
 use crate::basics::{Address, Prefix, Setback};
 use crate::engine::layout::{Capacity, GROUP_BITS, GROUP_SLOTS, Slot, Slots, Width};
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn carry_on(&mut self, budget: usize) -> Progress {
+        self.state.locked_out = false;
         if self.state.cursor == 0 {
-            if self.state.retry_is_due {
-                self.retry();
-            }
-            self.settle_default();
-            if let Some(width) = self.smaller_draft()
-                && let Err(setback) = self.start_draft(width)
-            {
-                self.stall(setback);
-            }
+            self.begin_pass();
         }
         let Ok(mut scratch) = Scratch::new(self.table.config.algorithm) else {
-            self.counters().failed_allocations.add(1);
-            self.state.stalled = Some(Setback::OutOfMemory);
+            self.leave_all_unbuilt();
             return self.end_pass();
         };
         let mut spent = 0;
         while let Some(group) = self.next_group() {
             self.state.cursor = group + 1;
             spent += self.rebuild_group(group, &mut scratch);
-            if spent >= budget {
+            if spent >= budget || self.state.locked_out {
+                self.grow_journal_if_tight();
                 return Progress::Unfinished;
             }
         }
-        self.trim();
-        self.adopt_draft();
-        let (ids, stats) = (self.state.numbering.count(), self.stats());
-        self.state.thrift.end_pass(ids, &stats);
         self.end_pass()
+    }
+
+    fn begin_pass(&mut self) {
+        if self.state.stall.retry_is_due {
+            self.retry();
+        }
+        self.cut_journal();
+        if let Some(width) = self.smaller_draft()
+            && let Err(setback) = self.start_draft(width)
+        {
+            self.stall(setback);
+        }
     }
 
     fn next_group(&mut self) -> Option<usize> {
@@ -54,16 +54,16 @@ impl<A: Address> Worker<'_, A> {
     }
 
     fn end_pass(&mut self) -> Progress {
-        self.state.cursor = 0;
-        self.state.no_room = None;
-        let stalled = self.state.stalled;
-        let reported = core::mem::replace(&mut self.state.reported, stalled.is_some());
-        match stalled {
-            Some(setback) if !reported => self.table.front.host.report(setback),
-            Some(_) => {}
-            None => return Progress::Done,
+        if !self.state.stall.keeps_notes {
+            self.mature_directories();
+            self.trim();
+            self.adopt_draft();
+            self.drop_built_notes();
+            let (ids, stats) = (self.state.numbering.count(), self.stats());
+            self.state.thrift.end_pass(ids, &stats);
         }
-        Progress::Stalled
+        (self.state.cursor, self.state.no_room) = (0, None);
+        self.outcome()
     }
 
     /// Rebuilds the queued slots of a group, and returns the work that it took.
@@ -75,19 +75,32 @@ impl<A: Address> Worker<'_, A> {
         let mut queued = self.block().marks.queued(group);
         let (mut spent, mut emptied) = (1, false);
         if queued.bits == !0 {
-            queued.bits = self.fill_gaps(group, addresses, &mut scratch.snapshot);
-            emptied = queued.bits != !0;
+            let Some(others) = self.fill_gaps(group, addresses, &mut scratch.snapshot) else {
+                self.come_back_to(queued);
+                return spent;
+            };
+            (queued.bits, emptied) = (others, others != !0);
         }
         for index in queued.indices() {
             self.table.front.host.rest();
-            self.claim(Slots::one(index));
+            let (slot, chunk) = (
+                Slots::one(index),
+                addresses.part(GROUP_BITS, index % GROUP_SLOTS),
+            );
+            self.block().marks.claim(slot);
             spent += 1;
-            let chunk = addresses.part(GROUP_BITS, index % GROUP_SLOTS);
             match self.build(index, chunk, scratch) {
                 Ok(empty) => emptied |= empty,
-                Err(Obstacle::Setback(setback)) => self.stall(setback),
+                Err(Obstacle::LockedOut) => {
+                    self.come_back_to(slot);
+                    return spent;
+                }
+                Err(Obstacle::Setback(setback)) => {
+                    self.stall(setback);
+                    self.leave_unbuilt(slot, setback);
+                }
                 Err(Obstacle::NoRoom(need)) => {
-                    if self.grow_for(index, need) {
+                    if self.grow_for(slot, need) {
                         // The move may have renumbered this group.
                         self.state.cursor = self.state.cursor.min(group);
                         return spent;
@@ -102,99 +115,68 @@ impl<A: Address> Worker<'_, A> {
         spent
     }
 
-    fn claim(&mut self, slots: Slots) {
-        self.block().marks.claim(slots);
-        slots.indices().for_each(|index| self.release(index));
-    }
-
-    /// Writes off all that a slot owns, which readers must no longer be led to.
-    pub(super) fn release(&mut self, index: usize) {
-        let Holding::Directory { number } = self.write_off(index) else {
-            return;
-        };
-        // A directory comes after its parent, so one sweep finds all that hang from this one.
-        let (mut number, mut last) = (number as usize, number as usize);
-        while number <= last {
-            let directory = self.state.inventory.directories.get(number);
-            if directory.is_some_and(|it| !it.live) {
-                last = last.max(self.empty_directory(number));
-            }
-            number += 1;
-        }
-    }
-
-    /// Writes off the slots of a dead directory, and returns the highest directory among them.
-    fn empty_directory(&mut self, number: usize) -> usize {
-        let mut highest = 0;
-        for group in self.state.inventory.groups_of(number) {
-            for index in Slots::all(group).indices() {
-                if let Holding::Directory { number } = self.write_off(index) {
-                    highest = highest.max(number as usize);
-                }
-            }
-            let none = Slots { group, bits: 0 };
-            self.write_slots(|block, sole| block.marks.set_pending(none, sole));
-        }
-        self.table.front.host.rest();
-        highest
-    }
-
-    fn write_off(&mut self, index: usize) -> Holding {
-        let holding = self.state.inventory.write_off(index);
-        if let Holding::Node { .. } = holding {
-            self.state.shared.withdraw(self.node(holding));
-        }
-        holding
-    }
-
-    /// Leaves a chunk claimed, which keeps it out of every pass until a retry.
-    fn stall(&mut self, setback: Setback) {
-        self.state.stalled = Some(setback);
-        if setback == Setback::OutOfMemory && self.state.no_room.is_none() {
-            self.counters().failed_allocations.add(1);
-        }
+    /// Ends the turn, since the host's lock is not to be had.
+    fn come_back_to(&mut self, slots: Slots) {
+        self.block().marks.queue(slots);
+        (self.state.cursor, self.state.locked_out) = (slots.group, true);
     }
 
     /// Makes room for a claimed chunk and dirties it again; false if it stalls.
-    fn grow_for(&mut self, index: usize, need: Capacity) -> bool {
-        if let Some(setback) = self.state.no_room {
-            self.stall(setback);
-            return false;
-        }
-        self.block().marks.queue(Slots::one(index));
-        let Err(setback) = self.make_room(need) else {
+    fn grow_for(&mut self, slot: Slots, need: Capacity) -> bool {
+        let setback = self.state.no_room.or_else(|| {
+            self.block().marks.queue(slot);
+            self.make_room(need).err()
+        });
+        let Some(setback) = setback else {
             return true;
         };
-        self.claim(Slots::one(index));
+        self.block().marks.claim(slot);
         self.stall(setback);
+        self.leave_unbuilt(slot, setback);
         self.state.no_room = Some(setback);
         false
     }
 
     /// Settles, with one look at the tree, the slots of a sparse group that no
     /// route inside it touches, as most of the address space is. Returns the
-    /// others, which stay queued.
-    fn fill_gaps(&mut self, group: usize, prefix: Prefix<A>, copy: &mut Snapshot<A>) -> u64 {
-        self.claim(Slots::all(group));
+    /// others, which stay queued; none if it was locked out.
+    fn fill_gaps(
+        &mut self,
+        group: usize,
+        prefix: Prefix<A>,
+        copy: &mut Snapshot<A>,
+    ) -> Option<u64> {
+        self.block().marks.claim(Slots::all(group));
         let mut bits = !0;
-        let sparse = self.copy(prefix, SPARSE_ROUTES, copy) == Ok(true);
-        let registered = sparse.then(|| self.register_hops(copy));
-        if let Some(Err(Obstacle::Setback(Setback::OutOfMemory))) = registered {
-            self.counters().failed_allocations.add(1);
-        } else if let Some(Ok(())) = registered {
-            bits = copy.touched_slots(prefix);
-            let gaps = Slots { group, bits: !bits };
-            self.publish(gaps, Slot::leaf(copy.fallback(&self.state.numbering)));
+        let registered = (self.copy(prefix, SPARSE_ROUTES, copy))
+            .and_then(|sparse| sparse.then(|| self.register_hops(copy)).transpose());
+        match registered {
+            Ok(Some(())) => {
+                let leaf = Slot::leaf(copy.fallback(&self.state.numbering));
+                let gaps = Slots {
+                    group,
+                    bits: !copy.touched_slots(prefix),
+                };
+                if self.can_store(gaps, leaf) {
+                    self.store(gaps, leaf);
+                    bits = !gaps.bits;
+                }
+            }
+            Err(Obstacle::LockedOut) => return None,
+            Err(Obstacle::Setback(Setback::OutOfMemory)) => {
+                self.counters().failed_allocations.add(1)
+            }
+            _ => {}
         }
         self.block().marks.requeue(Slots { group, bits });
-        bits
+        Some(bits)
     }
 
     /// Gives up the directory around a group if one node would do by a margin.
     fn merge_if_sparse(&mut self, group: usize, snapshot: &mut Snapshot<A>) {
         if let Some(directory) = self.state.inventory.directory_of(group)
             && let limit = (self.geometry().route_limit)(directory.prefix.length())
-            && self.copy(directory.prefix, limit / 2, snapshot) == Ok(true)
+            && matches!(self.copy(directory.prefix, limit / 2, snapshot), Ok(true))
         {
             let parent = Slots::one(directory.parent);
             self.write_slots(|block, sole| block.mark_slots(parent, sole));

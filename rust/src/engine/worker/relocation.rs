@@ -3,6 +3,7 @@
 use super::allocation::{allocate, plan};
 use super::handle::Worker;
 use super::inventory::{Holding, Inventory};
+use super::retired::Unlinked;
 use crate::basics::sync::Ordering;
 use crate::basics::{Address, Buffer, DEFAULT_HOP, HopId, OutOfMemory, Setback};
 use crate::engine::layout::{Block, Capacity, GROUP_SLOTS, Shared, Slot, Slots, SoleWriter};
@@ -40,7 +41,8 @@ impl<A: Address> Worker<'_, A> {
             true => GROWING_SLACK,
             false => STEADY_SLACK,
         };
-        let limit = self.state.growth_limit.max(self.bytes());
+        let limit =
+            (self.state.growth_limit.saturating_sub(self.retired_bytes())).max(self.bytes());
         let mut setback = Setback::FormatLimit;
         for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
             let Some(capacity) = plan(self.geometry(), self.need(extra), slack) else {
@@ -93,7 +95,7 @@ impl<A: Address> Worker<'_, A> {
         self.carry_marks(&block, &renumbering);
 
         let (new, mut old) = (NonNull::from(Box::leak(block)), ptr::null_mut());
-        self.read_tree(|_| {
+        self.write_slots(|_, _| {
             // SAFETY: the pointer came from a box just above.
             self.carry_marks(unsafe { new.as_ref() }, &renumbering);
             old = match self.has_draft() {
@@ -102,14 +104,13 @@ impl<A: Address> Worker<'_, A> {
                 false => unsafe { self.table.serve(new) },
             };
         });
+        let old_bytes = self.block_bytes(&self.state.inventory.capacity);
         self.state.inventory = inventory;
         // Directories have new numbers, so the pass goes over them again.
         self.state.cursor = self.state.cursor.min(self.geometry().root_groups());
-        // SAFETY: the table has let go of it.
-        unsafe { self.retire(old) };
-        if let Some(shared) = resized {
-            self.state.shared = shared;
-        }
+        let shared = resized.map(|it| core::mem::replace(&mut self.state.shared, it));
+        // SAFETY: it came from a box, and `retire` waits for its readers.
+        self.retire(unsafe { Unlinked::new(old) }, shared, old_bytes);
         Ok(())
     }
 
@@ -130,11 +131,7 @@ impl<A: Address> Worker<'_, A> {
 
     fn resized_shared(&self, bytes: usize) -> Result<Box<dyn Shared>, OutOfMemory> {
         let shared = (self.table.config.algorithm.new_shared)(&self.table.config.options(), bytes)?;
-        let inventory = &self.state.inventory;
-        for (_, holding) in inventory
-            .live_groups()
-            .flat_map(|it| inventory.holdings(it))
-        {
+        for holding in self.state.inventory.all_holdings() {
             // It asked for this size itself, so that takes a freak.
             shared.admit(self.node(holding)).map_err(|_| OutOfMemory)?;
             self.table.front.host.rest();
@@ -150,11 +147,13 @@ impl<A: Address> Worker<'_, A> {
         for directory in old_inventory.directories.iter().filter(|it| it.live) {
             if let Some(group) = renumbering.group(old_inventory, directory.parent / GROUP_SLOTS) {
                 let parent = group * GROUP_SLOTS + directory.parent % GROUP_SLOTS;
+                let (number, length) = (inventory.directories.len(), directory.prefix.length());
                 // SAFETY: the block was planned for the live directories, and has no readers.
-                unsafe {
-                    block.open_directory(inventory.directories.len(), directory.prefix.length())
-                };
-                inventory.add_directory(parent, directory.prefix);
+                unsafe { block.open_directory(number, length) };
+                let before = directory
+                    .before
+                    .map(|it| self.move_node(it, block, inventory));
+                inventory.add_directory(parent, directory.prefix, before);
             }
         }
         for (group, old_group) in old_inventory.live_groups().enumerate() {
@@ -162,49 +161,81 @@ impl<A: Address> Worker<'_, A> {
             let queued = old.marks.queued(old_group).bits;
             let pending = old.marks.pending(old_group).bits;
             block.copy_group(group, old, old_group, &SoleWriter::worker());
-            for (old_index, holding) in old_inventory.holdings(old_group) {
+            let mut plain = old.built.known(old_group).bits;
+            for (old_index, _) in old_inventory.holdings(old_group) {
                 let index = group * GROUP_SLOTS + old_index % GROUP_SLOTS;
-                self.move_holding(holding, index, block, inventory);
+                self.move_holding(old_index, index, block, inventory);
+                plain &= !Slots::one(index).bits;
             }
+            for (bits, leaf) in old.built.runs(Slots {
+                group: old_group,
+                bits: plain,
+            }) {
+                (block.built).set(Slots { group, bits }, leaf, || inventory.take_page(group));
+            }
+            inventory.set_mixed(group, block.built.is_mixed(group));
             let with = |bits| Slots { group, bits };
-            block
-                .marks
-                .set_pending(with(pending), &SoleWriter::worker());
+            (block.marks).set_pending(with(pending), &SoleWriter::worker());
             block.marks.queue(with(queued));
             self.table.front.host.rest();
         }
     }
 
-    /// Copies what a slot owns, and makes the slot lead there unless it is dirty.
+    /// Copies a node, and returns the new one; any other holding stays as it is.
+    fn move_node(&self, holding: Holding, block: &Block, inventory: &mut Inventory<A>) -> Holding {
+        let Holding::Node { offset, units } = holding else {
+            return holding;
+        };
+        let from = self.block().node_offset(offset as usize);
+        // SAFETY: the block was planned for the live nodes, and has no readers.
+        unsafe { block.write_node(inventory.used_units, self.node(holding), from) };
+        inventory.take_units(units)
+    }
+
+    /// Copies what a slot owns. Its last build leads there, and so does the slot unless it is dirty.
     fn move_holding(
         &self,
-        holding: Holding,
+        old_index: usize,
         index: usize,
         block: &Block,
         inventory: &mut Inventory<A>,
     ) {
-        let slot = block.slot(index);
-        let moved = match (holding, inventory.holding(index)) {
-            (Holding::Node { offset, units }, _) => {
-                let from = self.block().node_offset(offset as usize);
-                let distance = block.node_offset(inventory.used_units) - from;
-                // SAFETY: the block was planned for the live nodes, and has no readers.
-                unsafe { block.write_node(inventory.used_units, self.node(holding), from) };
-                inventory.add_node(index, units);
-                Slot(
-                    slot.0
-                        .wrapping_add_signed(distance << self.geometry().tag_shift),
-                )
-            }
-            (_, Holding::Directory { number }) => {
-                let directory = inventory.directories.get(number as usize);
-                let length = directory.map_or(0, |it| it.prefix.length());
-                block.directory_slot(number as usize, length)
+        let (old, old_inventory) = (self.block(), &self.state.inventory);
+        let shift = |slot: Slot, from: Holding, to: Holding| match (from, to) {
+            (Holding::Node { offset: from, .. }, Holding::Node { offset: to, .. }) => {
+                let distance = block.node_offset(to as usize) - old.node_offset(from as usize);
+                Slot((slot.0).wrapping_add_signed(distance << self.geometry().tag_shift))
             }
             _ => slot,
         };
-        if slot != Slot::DIRTY {
-            block.set(Slots::one(index), moved, &SoleWriter::worker());
+        let (holding, last) = (old_inventory.holding(old_index), old.built.get(old_index));
+        let (slot, last) = match (
+            old_inventory.directory_below(old_index),
+            inventory.directory_below(index),
+        ) {
+            (Some((_, from)), Some((number, to))) => {
+                let slot = block.directory_slot(number, to.prefix.length());
+                let young = from.before.zip(to.before);
+                (
+                    Some(slot),
+                    young.map_or(Some(slot), |(from, to)| last.map(|it| shift(it, from, to))),
+                )
+            }
+            _ => {
+                let node = self.move_node(holding, block, inventory);
+                inventory.set_holding(index, node);
+                let slot = last.map(|it| shift(it, holding, node));
+                (slot, slot)
+            }
+        };
+        let slots = Slots::one(index);
+        if let Some(last) = last {
+            block
+                .built
+                .set(slots, last, || inventory.take_page(slots.group));
+        }
+        if let Some(slot) = slot.filter(|_| block.slot(index) != Slot::DIRTY) {
+            block.set(slots, slot, &SoleWriter::worker());
         }
     }
 }

@@ -8,23 +8,43 @@ use super::state::State;
 use crate::basics::Address;
 use crate::basics::sync::TryLock;
 use crate::engine::change::{Counters, Marker, Stats};
-use crate::engine::layout::{Block, Capacity, DIRECTORY_BYTES, Marks, Slot, Slots};
+use crate::engine::layout::{Block, Built, Capacity, DIRECTORY_BYTES, Journal, Marks, Slot, Slots};
 
 impl<A: Address> Worker<'_, A> {
     pub(super) fn bytes(&self) -> usize {
         self.bytes_with(&self.state.inventory.capacity)
     }
 
+    pub(super) fn block_bytes(&self, capacity: &Capacity) -> usize {
+        let (geometry, groups) = (self.geometry(), capacity.groups(self.geometry()));
+        (size_of::<Block>() + capacity.leaf_bytes(geometry) + capacity.end(geometry))
+            + (Marks::bytes(groups) + Built::bytes(groups, capacity.pages))
+    }
+
     /// All that the table would hold with a block of this capacity.
     pub(super) fn bytes_with(&self, capacity: &Capacity) -> usize {
-        let geometry = self.geometry();
-        (size_of::<(Marker<A>, TryLock<State<A>>)>()
-            + size_of::<Block>()
-            + size_of_val(&*self.state.shared))
-            + (capacity.leaf_bytes(geometry) + capacity.end(geometry) + capacity.shared)
-            + Marks::bytes(capacity.groups(geometry))
-            + Inventory::<A>::bytes(geometry, capacity)
+        size_of::<(Marker<A>, usize)>()
+            + size_of::<TryLock<State<A>>>()
+            + (size_of_val(&*self.state.shared) + capacity.shared)
+            + self.block_bytes(capacity)
+            + Inventory::<A>::bytes(self.geometry(), capacity)
+            + Journal::<A>::bytes(self.journal().capacity())
             + self.state.numbering.bytes()
+    }
+
+    /// What it holds besides, until the readers have left.
+    pub(super) fn retired_bytes(&self) -> usize {
+        self.state.retired.iter().map(|it| it.bytes).sum()
+    }
+
+    pub(super) fn lookup_bytes(&self) -> usize {
+        let (inventory, geometry) = (&self.state.inventory, self.geometry());
+        let live = Capacity {
+            directories: inventory.live_directories,
+            units: inventory.live_units,
+            ..inventory.capacity
+        };
+        live.leaf_bytes(geometry) + live.end(geometry) + live.shared
     }
 
     pub(super) fn counters(&self) -> &Counters {
@@ -33,22 +53,17 @@ impl<A: Address> Worker<'_, A> {
 
     /// Brings the figures up to date that follow from the state.
     pub(crate) fn post_sizes(&self) {
-        let (inventory, geometry, counters) =
-            (&self.state.inventory, self.geometry(), self.counters());
-        let live = Capacity {
-            directories: inventory.live_directories,
-            units: inventory.live_units,
-            ..inventory.capacity
-        };
-        let lookup_bytes = live.leaf_bytes(geometry) + live.end(geometry) + live.shared;
-        counters.lookup_bytes.set(lookup_bytes as u64);
-        counters.bytes.set(self.bytes() as u64);
+        let counters = self.counters();
+        counters.lookup_bytes.set(self.lookup_bytes() as u64);
+        counters
+            .bytes
+            .set((self.bytes() + self.retired_bytes()) as u64);
         counters.aggregating.set(self.aggregating().into());
     }
 
     /// The table's figures.
     pub fn stats(&self) -> Stats {
-        self.counters().read(self.serving().marks.pending_count())
+        self.table.stats(self.serving())
     }
 
     /// Visits each chunk with the name of its format and its node's bytes.

@@ -18,7 +18,8 @@ impl<A: Address> Worker<'_, A> {
         let due = stats.lookup_bytes > self.state.tried_at_bytes.saturating_mul(2);
         let has_choice =
             self.table.config.algorithm.has_vectors && self.table.config.isa.0 >= Level::Avx2;
-        if !(due && has_choice) {
+        // A key in a dirty chunk would time the journal, or even the tree.
+        if !(due && has_choice) || stats.dirty_chunks > 0 {
             return;
         }
         match self.fastest_batch() {

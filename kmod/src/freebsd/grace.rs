@@ -1,0 +1,76 @@
+//! Grace periods that nobody sleeps for.
+//!
+//! An epoch callback runs on the processor that posted it, and a flood there may
+//! starve it. So each processor has a post of its own, and when one is overdue the
+//! next is used. All but the callback is called under the instances' lock.
+
+use super::epoch;
+use core::cell::UnsafeCell;
+use core::mem::MaybeUninit;
+use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
+use rfib_sys as sys;
+
+const MOST_POSTS: usize = 64;
+/// A callback takes two or three.
+const OVERDUE_DRIVES: u32 = 5;
+
+/// # Invariants
+///
+/// The context is the kernel's while `ends` is not 0.
+#[repr(C)]
+struct Post {
+    context: UnsafeCell<MaybeUninit<sys::epoch_context>>,
+    /// The last grace period that had started when it was posted.
+    ends: AtomicU64,
+}
+
+// SAFETY: only the kernel touches the context.
+unsafe impl Sync for Post {}
+
+static POSTS: [Post; MOST_POSTS] = [const {
+    Post {
+        context: UnsafeCell::new(MaybeUninit::zeroed()),
+        ends: AtomicU64::new(0),
+    }
+}; MOST_POSTS];
+static STARTED: AtomicU64 = AtomicU64::new(0);
+static ENDED: AtomicU64 = AtomicU64::new(0);
+static PROCESSOR: AtomicU32 = AtomicU32::new(0);
+static DRIVES: AtomicU32 = AtomicU32::new(0);
+
+pub(super) fn start() -> u64 {
+    STARTED.fetch_add(1, SeqCst) + 1
+}
+
+pub(super) fn is_over(number: u64) -> bool {
+    ENDED.load(SeqCst) >= number
+}
+
+unsafe extern "C" fn end(context: *mut sys::epoch_context) {
+    // SAFETY: the context begins a post, and those are static.
+    let post = unsafe { &*context.cast::<Post>() };
+    ENDED.fetch_max(post.ends.swap(0, SeqCst), SeqCst);
+}
+
+pub(super) fn drive() {
+    if is_over(STARTED.load(SeqCst)) {
+        return;
+    }
+    // SAFETY: it only reads a constant.
+    let processors = unsafe { sys::rfib_cpu_limit() }.clamp(1, MOST_POSTS as u32);
+    let processor = PROCESSOR.load(SeqCst);
+    let Some(post) = POSTS.get(processor as usize) else {
+        return;
+    };
+    if post.ends.load(SeqCst) == 0 {
+        post.ends.store(STARTED.load(SeqCst), SeqCst);
+        DRIVES.store(0, SeqCst);
+        let context = core::ptr::from_ref(post).cast_mut().cast();
+        // SAFETY: the context was free, the thread may migrate, and unloading drains the callback.
+        unsafe { sys::rfib_epoch_call_on(processor, Some(end), context) };
+    } else if DRIVES.fetch_add(1, SeqCst) >= OVERDUE_DRIVES {
+        DRIVES.store(0, SeqCst);
+        PROCESSOR.store((processor + 1) % processors, SeqCst);
+    }
+    epoch::run_callbacks();
+}

@@ -1,0 +1,350 @@
+//! No lookup waits for the RIB lock once its FIB is built, and nor does the worker.
+
+use crate::common::allocator::failing;
+use crate::common::{Changes, address, config, configs, prefix};
+use fastrand::Rng;
+use rfib::{Config, Prefix, Target};
+use rfib_kmod::{Job, Module, Rib};
+use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, load_module};
+use rfibctl::reference::Reference;
+use rfibctl::routes::{Change, Ip, NO_ROUTE, Route, target};
+use rfibctl::{generate, keys};
+use std::sync::mpsc::channel;
+use std::thread;
+use std::time::Duration;
+
+both_families!(
+    changed_chunks_answer_without_the_tree,
+    only_keys_inside_a_crowded_prefix_ask_the_tree,
+    a_stale_answer_is_counted_referenced_and_not_cached,
+    the_operator_can_choose_to_wait,
+    the_old_structure_answers_until_the_new_one_is_built,
+    aggregation_and_width_change_without_the_tree,
+    a_flood_of_changes_outruns_the_journal_only_until_it_grows,
+    a_brief_shortage_of_memory_makes_no_lookup_wait,
+    a_locked_fib_and_a_long_reader_hold_up_no_other,
+    a_dying_jail_gets_its_next_hops_back_at_once,
+);
+
+struct World<A: Ip> {
+    module: &'static Module<ModelKernel>,
+    fib: ModelFib<A>,
+    reference: Reference<A>,
+    history: Vec<Change<A>>,
+}
+
+impl<A: Ip> World<A> {
+    fn built(config: Config<A>, routes: &[Route<A>]) -> Self {
+        let module = load_module();
+        let mut world = Self {
+            module,
+            fib: ModelFib::new(module, 0),
+            reference: Reference::new(&[]),
+            history: Vec::new(),
+        };
+        routes.iter().for_each(|&route| world.change(route));
+        world.fib.select(config).unwrap();
+        advance(module, 20);
+        world
+    }
+
+    fn change(&mut self, change: Change<A>) {
+        self.fib.change(change);
+        self.reference.set(change);
+        self.history.push(change);
+    }
+
+    /// Checks every boundary, and returns the keys that asked the tree.
+    #[track_caller]
+    fn check(&self) -> Vec<A> {
+        let mut asked = keys::boundaries(self.history.iter().copied());
+        asked.retain(|&key| {
+            let before = self.fib.rib().tree_lookups();
+            assert_eq!(self.fib.lookup(key), target(self.reference.lookup(key)));
+            self.fib.rib().tree_lookups() > before
+        });
+        asked
+    }
+
+    /// One turn of the worker for each instance.
+    fn turn(&self) -> bool {
+        self.module.run(Job::Rebuild);
+        self.fib.stats().unwrap().dirty_chunks > 0
+            || self.fib.table().unwrap().worker().unwrap().has_work()
+    }
+}
+
+/// Runs `work` while another thread holds the write lock, and fails if it waits for that.
+#[track_caller]
+fn behind_a_writer<A: Ip, T>(fib: &ModelFib<A>, work: impl FnOnce() -> T) -> T {
+    let ((locked, is_locked), (done, is_done)) = (channel(), channel::<()>());
+    let head = fib.rib().head();
+    thread::scope(|scope| {
+        let writer = scope.spawn(move || {
+            head.write(|_, _| {
+                locked.send(()).unwrap();
+                is_done.recv_timeout(Duration::from_secs(60))
+            })
+        });
+        is_locked.recv().unwrap();
+        let result = work();
+        let _ = done.send(());
+        assert!(writer.join().unwrap().is_ok(), "it waited for the lock");
+        result
+    })
+}
+
+/// 10.0.0.0/8, with more routes inside than a change looks at.
+fn crowded<A: Ip>() -> Vec<Route<A>> {
+    let inner = (0..200).map(|n| (prefix(&format!("10.{n}.1.0/24")), 3));
+    let outer = [("10.0.0.0/8", 2), ("11.0.0.0/8", 4)].map(|it| (prefix(it.0), it.1));
+    inner.chain(outer).collect()
+}
+
+/// Directories split and merge on the way, and passes are cut short.
+fn changed_chunks_answer_without_the_tree<A: Ip>() {
+    for (config, seed) in configs::<A>().into_iter().zip(0..) {
+        let (mut world, mut wide) = (World::built(config, &[]), Vec::new());
+        let mut changes: Vec<_> = Changes::<A>::new(seed, 40).take(9000).collect();
+        changes.extend(changes.clone().iter().map(|it| (it.0, NO_ROUTE)));
+        for (round, burst) in changes.chunks(60).enumerate() {
+            for &change in burst {
+                let before = world.fib.stats().unwrap().unnoted_changes;
+                world.change(change);
+                if world.fib.stats().unwrap().unnoted_changes > before {
+                    wide.push(change.0);
+                }
+            }
+            for _ in 0..1000 {
+                if round % 20 == 0 {
+                    let asked = world.check();
+                    assert!(
+                        asked
+                            .iter()
+                            .all(|&key| wide.iter().any(|it| it.contains(key)))
+                    );
+                }
+                if !world.turn() {
+                    break;
+                }
+            }
+            wide.clear();
+        }
+    }
+}
+
+fn only_keys_inside_a_crowded_prefix_ask_the_tree<A: Ip>() {
+    for config in configs::<A>() {
+        let mut world = World::built(config, &crowded());
+        for change in [
+            ("10.7.2.0/24", 5),
+            ("10.7.0.0/16", 6),
+            ("10.7.1.0/24", NO_ROUTE),
+            ("11.0.0.0/8", NO_ROUTE),
+        ] {
+            world.change((prefix(change.0), change.1));
+            assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
+        }
+        world.change((prefix("10.0.0.0/8"), 7));
+        let asked = world.check();
+        assert!(!asked.is_empty() && asked.iter().all(|&key| prefix("10.0.0.0/8").contains(key)));
+        let stats = world.fib.stats().unwrap();
+        assert_eq!((stats.unnoted_changes, stats.stale_answers), (1, 0));
+    }
+}
+
+fn a_stale_answer_is_counted_referenced_and_not_cached<A: Ip>() {
+    for config in configs::<A>() {
+        let (mut world, mut socket) = (World::built(config, &crowded()), CachedRoute::default());
+        let key = address("10.250.0.1");
+        world.change((prefix("10.0.0.0/8"), 7));
+        behind_a_writer(&world.fib, || {
+            // The worker is locked out too, however long this lasts.
+            advance(world.module, 1000);
+            assert_eq!(world.fib.send(&mut socket, key), target(2));
+            world.module.kernel().use_next_hop(target(2));
+        });
+        assert_eq!(world.fib.send(&mut socket, key), target(7));
+        assert_eq!(world.fib.stats().unwrap().stale_answers, 1);
+
+        advance(world.module, 10);
+        assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
+        assert_eq!(world.module.kernel().next_hop_count(), 3);
+    }
+}
+
+fn the_operator_can_choose_to_wait<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &crowded());
+    world.module.settings().set_wait_for_lock(1).unwrap();
+    world.change((prefix("10.0.0.0/8"), 7));
+    let (rib, (locked, is_locked)) = (world.fib.rib(), channel());
+    thread::scope(|scope| {
+        scope.spawn(move || {
+            rib.head().write(|_, _| {
+                locked.send(()).unwrap();
+                while rib.tree_lookups() == 0 {
+                    thread::yield_now();
+                }
+            });
+        });
+        is_locked.recv().unwrap();
+        assert_eq!(world.fib.lookup(address("10.250.0.1")), target(7));
+    });
+    assert_eq!(world.fib.stats().unwrap().stale_answers, 0);
+}
+
+fn small_table<A: Ip>() -> Vec<Route<A>> {
+    A::of(&generate::table(1500, 1500, 1, &mut Default::default())).to_vec()
+}
+
+/// A change that no note is too small for.
+fn host_route<A: Ip>(number: u32) -> Change<A> {
+    let address = address::<A>("10.0.0.0").widen() | u128::from(number) << (A::BITS - 28);
+    (Prefix::new(A::truncate(address), A::BITS), 2 + number % 5)
+}
+
+fn the_old_structure_answers_until_the_new_one_is_built<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &small_table());
+    let alone = world.module.total_bytes();
+    let mut number = 0;
+    // Every other switch comes before the last has been built.
+    for (config, patient) in configs::<A>()
+        .into_iter()
+        .rev()
+        .flat_map(|it| [(it, false), (it, true)])
+    {
+        world.fib.select(config).unwrap();
+        loop {
+            number += 1;
+            world.change(host_route(number));
+            assert_eq!(world.check(), []);
+            if !world.turn() || !patient {
+                break;
+            }
+        }
+    }
+    advance(world.module, 20);
+    assert_eq!(world.fib.rib().subscriber_count(), 1);
+    assert!(world.module.total_bytes() < alone * 3 / 2);
+
+    world.fib.select(configs()[1]).unwrap();
+    world.fib.select_stock();
+    assert!(!world.module.is_in_use());
+}
+
+fn aggregation_and_width_change_without_the_tree<A: Ip>() {
+    let few_hops = small_table::<A>()
+        .into_iter()
+        .map(|it| (it.0, 2 + it.1 % 8));
+    let mut world = World::<A>::built(config("rfib_spider"), &few_hops.collect::<Vec<_>>());
+    let narrow = world.fib.stats().unwrap().lookup_bytes;
+    for step in 0..3 {
+        match step {
+            0 => (world
+                .module
+                .set_aggregation::<A>(world.fib.rib().id(), Some(true)))
+            .unwrap(),
+            1 => {
+                (0..300).for_each(|number| world.change((host_route::<A>(number).0, 1000 + number)))
+            }
+            _ => (0..300).for_each(|number| world.change((host_route::<A>(number).0, NO_ROUTE))),
+        }
+        let mut turns = 0;
+        while turns < 2 || world.turn() {
+            turns += 1;
+            world.change(host_route(1000 + turns));
+            assert_eq!(world.check(), []);
+            advance(world.module, 0);
+        }
+        advance(world.module, 20);
+        let is_wide = world.fib.stats().unwrap().lookup_bytes > narrow + narrow / 8;
+        assert_eq!(is_wide, step == 1);
+    }
+}
+
+fn a_flood_of_changes_outruns_the_journal_only_until_it_grows<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &small_table());
+    let at_rest = world.fib.stats().unwrap().bytes;
+    let mut unnoted = Vec::new();
+    // Each turn leaves most of the pass undone, so no note can be dropped.
+    let mut addresses = keys::uniform::<A>(8000, &mut Rng::with_seed(1)).into_iter();
+    for _ in 0..8 {
+        for address in addresses.by_ref().take(1000) {
+            world.change((Prefix::new(address, A::BITS), 2));
+        }
+        behind_a_writer(&world.fib, || {
+            for &(prefix, _) in &world.history {
+                let found = world.fib.lookup(prefix.first());
+                if found != Target::NONE {
+                    world.module.kernel().use_next_hop(found);
+                }
+            }
+        });
+        world.check();
+        unnoted.push(world.fib.stats().unwrap().unnoted_changes);
+        world.turn();
+    }
+    assert!(unnoted[0] > 0 && unnoted[7] == unnoted[0], "{unnoted:?}");
+
+    for (prefix, _) in world.history.split_off(1500) {
+        world.change((prefix, NO_ROUTE));
+    }
+    advance(world.module, 100);
+    assert!(world.fib.stats().unwrap().bytes < at_rest * 3 / 2);
+}
+
+fn a_brief_shortage_of_memory_makes_no_lookup_wait<A: Ip>() {
+    for config in configs::<A>() {
+        let mut world = World::built(config, &crowded());
+        world.change((prefix("11.0.0.0/8"), 5));
+        failing(0..usize::MAX, || advance(world.module, 1000));
+        assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
+
+        // A long one leaves the chunks to the tree, so that their next hop can go.
+        failing(0..usize::MAX, || advance(world.module, 5000));
+        assert_eq!(world.module.kernel().next_hop_count(), 3);
+        assert!(!world.check().is_empty());
+        advance(world.module, 6400);
+        assert_eq!(world.check(), []);
+    }
+}
+
+fn a_locked_fib_and_a_long_reader_hold_up_no_other<A: Ip>() {
+    let mut locked = World::<A>::built(configs()[0], &crowded());
+    let (module, mut other) = (locked.module, ModelFib::<A>::new(locked.module, 1));
+    other.select(configs()[0]).unwrap();
+    locked.change((prefix("10.1.2.0/24"), 5));
+    let head = locked.fib.rib().head();
+    behind_a_writer(&locked.fib, || {
+        head.in_epoch(|_| {
+            // It moves to new blocks, changes its width and gets a default route.
+            let routes = small_table::<A>().into_iter().map(|it| (it.0, 100 + it.1));
+            (routes.chain([(Prefix::ALL, 99)])).for_each(|route| other.change(route));
+            advance(module, 50);
+            assert_eq!(other.stats().unwrap().dirty_chunks, 0);
+        });
+        let while_read = other.stats().unwrap().bytes;
+        advance(module, 10);
+        assert!(other.stats().unwrap().bytes < while_read);
+        assert_eq!(locked.fib.stats().unwrap().dirty_chunks, 1);
+    });
+    advance(module, 1);
+    assert_eq!(locked.fib.stats().unwrap().dirty_chunks, 0);
+}
+
+fn a_dying_jail_gets_its_next_hops_back_at_once<A: Ip>() {
+    let mut host = World::<A>::built(configs()[0], &crowded());
+    let mut jail = ModelFib::<A>::new(host.module, 1);
+    jail.select(configs()[0]).unwrap();
+    advance(host.module, 20);
+    host.module.set_delay_ms(60_000).unwrap();
+    host.change((prefix("11.0.0.0/8"), 5));
+    for number in 100..110 {
+        jail.change((prefix("10.0.0.0/8"), number));
+        advance(host.module, 1);
+    }
+    jail.begin_vnet_teardown();
+    assert_eq!(jail.lookup(address("10.0.0.1")), Target::NONE);
+    assert_eq!(host.module.kernel().next_hop_count(), 4);
+    jail.finish_vnet_teardown();
+}
