@@ -70,9 +70,9 @@ fn round<A: Ip>(
         config.algorithm.name()
     );
     let marking = widest.map(|prefix| {
-        rib.write(|_, lock| {
+        rib.write(|tree, lock| {
             let start = Instant::now();
-            table.route_touched(prefix, Target::NONE, lock);
+            table.tree_changed(tree, prefix, Target::NONE, lock);
             start.elapsed()
         })
     });

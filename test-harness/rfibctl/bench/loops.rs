@@ -74,16 +74,22 @@ fn batched<A: Address>(batch: &Batch<'_, A>, keys: &[A], epoch: &InEpoch) -> usi
     })
 }
 
+pub(super) struct Turn {
+    /// Million lookups a second.
+    pub rate: f64,
+    lookups: usize,
+    sum: usize,
+}
+
 /// Looks up keys from `first_key` on, round and round, for about `duration`.
-/// Checks the sum of the answers, and returns million lookups a second.
-pub(super) fn turn<A: Ip>(
+pub(super) fn unchecked_turn<A: Ip>(
     contender: &Contender<'_, A>,
     mode: Mode,
     work: &Workload<A>,
     first_key: usize,
     duration: Duration,
     rib: &Rib<A>,
-) -> Result<f64> {
+) -> Turn {
     let count = work.wire.len();
     let (mut done, mut sum) = (0, 0);
     let start = Instant::now();
@@ -106,7 +112,31 @@ pub(super) fn turn<A: Ip>(
         });
     }
     let rate = done as f64 / start.elapsed().as_secs_f64() / 1e6;
-    let answers = work.exam.answers.iter().cycle().skip(first_key).take(done);
+    Turn {
+        rate,
+        lookups: done,
+        sum,
+    }
+}
+
+/// The rate of an [`unchecked_turn`] whose answers have the right sum.
+pub(super) fn turn<A: Ip>(
+    contender: &Contender<'_, A>,
+    mode: Mode,
+    work: &Workload<A>,
+    first_key: usize,
+    duration: Duration,
+    rib: &Rib<A>,
+) -> Result<f64> {
+    let Turn { rate, lookups, sum } =
+        unchecked_turn(contender, mode, work, first_key, duration, rib);
+    let answers = work
+        .exam
+        .answers
+        .iter()
+        .cycle()
+        .skip(first_key)
+        .take(lookups);
     // A peer that refused routes is reported for that instead.
     ensure!(
         contender.refused_routes > 0 || sum == answers.map(|target| target.0).sum::<usize>(),

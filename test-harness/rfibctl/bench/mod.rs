@@ -2,6 +2,7 @@
 
 mod advice;
 mod chart;
+mod churn;
 mod contender;
 #[cfg(feature = "dpdk")]
 pub mod dpdk;
@@ -17,11 +18,12 @@ mod workload;
 
 pub use advice::{WITH_ORTC, advice};
 pub use chart::chart;
+pub use churn::time_under_churn;
 pub use contender::Contender;
 pub use locks::time_locks;
 pub use loops::Mode;
 pub use pages::{PagedAllocator, Pages};
 pub use report::{Rates, Report, Timing, word};
-pub use rounds::{Plan, time_lookups, time_under_churn};
+pub use rounds::{Plan, time_lookups};
 pub use updates::time_updates;
 pub use workload::{Pattern, Workload};

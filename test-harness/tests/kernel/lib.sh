@@ -287,6 +287,50 @@ judge() {
 	check_rest
 }
 
+# jam JAIL 4|6: until `unjam`, a dump holds the RIB lock and a change awaits it. The dump
+# is stopped in its tracks by a real-time loop on processor 1, which only a thread that
+# lends it priority can get past.
+jam() {
+	route="223.255.255.0 255.255.255.0 203.0.113.9"
+	[ "$2" = 4 ] || route="3fff:: ffff:: 2001:db8:2::9"
+	cpuset -l 0 -p $$
+	for _ in $(seq 10); do
+		rm -f "$work/unjam" "$work/changed"
+		jexec "rfib_$1" cpuset -l 1 route-dump "$2" &
+		dumper=$!
+		sleep 0.5
+		cpuset -l 1 rtprio 20 sh -c "until [ -f $work/unjam ]; do :; done" &
+		spinner=$!
+		sleep 0.5
+		# shellcheck disable=SC2086 # three words
+		(inside "$1" route-poke add $route && inside "$1" route-poke delete $route
+		    : >"$work/changed") &
+		changer=$!
+		sleep 1
+		is_jammed && return
+		unjam
+	done
+	return 1
+}
+
+is_jammed() {
+	[ ! -f "$work/changed" ]
+}
+
+unjam() {
+	: >"$work/unjam"
+	kill "$dumper"
+	wait "$dumper" "$spinner" "$changer"
+	cpuset -l all -p $$
+}
+
+need_two_processors() {
+	[ "$(sysctl -n hw.ncpu)" -gt 1 ] && return
+	skip "the rest of this script" "there is one processor"
+	finish
+	exit
+}
+
 # generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.
 generate() {
 	separator=:

@@ -47,7 +47,7 @@ if [ -f "${ROOT:-}/boot/loader.efi" ] && [ "$(uname)" != FreeBSD ]; then
 	booted=1 TESTS=${TESTS:+t/00-boot.sh $TESTS}
 fi
 cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
-    "$programs/cached-routes" "$stage/usr/local/sbin"
+    "$programs/route-dump" "$programs/cached-routes" "$stage/usr/local/sbin"
 cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 

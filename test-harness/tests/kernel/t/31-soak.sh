@@ -27,13 +27,9 @@ switch() {
 	done
 }
 
-# traffic 4|6|nud: the last crosses the IPv6 router between neighbours of its own.
 traffic() {
-	case $1 in
-	4) address=203.0.113.2 ;;
-	6) address=2001:db8:2::2 ;;
-	nud) address=2001:db8:12::2 ;;
-	esac
+	address=203.0.113.2
+	[ "$1" = 4 ] || address=2001:db8:2::2
 	inside "left$1" ping -q -c "${2:-$PINGS}" -i 0.05 -W 60000 "$address"
 }
 
@@ -60,29 +56,8 @@ prepare() {
 	check "IPv$1 packets get through" traffic "$1" 1
 }
 
-# An emulator holds the RIB lock for seconds to dump a full table, and neighbour
-# unreachability detection may then drop packets, under any algorithm. So one path
-# does without it and must lose nothing, and another has it and is reported.
-prepare_both_paths() {
-	for side in left6 right6; do
-		inside $side ifconfig $side inet6 -nud
-		inside v6 ifconfig to_$side inet6 -nud
-	done
-	for side in "leftnud 11" "rightnud 12"; do
-		name=${side% *} network=2001:db8:${side#* }:
-		make_jail "$name"
-		connect v6 "to_$name" "$name" "$name"
-		inside v6 ifconfig "to_$name" inet6 "$network:1/64"
-		inside "$name" ifconfig "$name" inet6 "$network:2/64"
-		inside "$name" route -q -6 add default "$network:1"
-	done
-	check "the second IPv6 path works" traffic nud 1
-}
-
-# answered 4|6|nud
 answered() {
-	[ "$1" = 4 ] && family=inet || family=inet6
-	replies "left$1" "$family"
+	replies "left$1" "inet${1#4}"
 }
 
 # soak SECONDS JOB...
@@ -91,11 +66,8 @@ soak() {
 	shift
 	: >"$work/done"
 	: >"$work/trouble"
-	for path in 4 6 nud; do
-		answered $path >"$work/before$path"
-	done
-	keep_doing traffic nud
 	for version in 4 6; do
+		answered $version >"$work/before$version"
 		for job in "$@"; do
 			keep_doing "$job" $version
 		done
@@ -104,7 +76,7 @@ soak() {
 	awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
 }
 
-# sent 4|6|nud and lost 4|6|nud: the pings of the last soak.
+# sent 4|6 and lost 4|6: the pings of the last soak.
 sent() {
 	echo $((PINGS * $(grep -c "traffic $1" "$work/done")))
 }
@@ -115,8 +87,7 @@ lost() {
 
 # report ALGORITHMS
 report() {
-	echo "# $1: lost $(lost 4) of $(sent 4) IPv4 pings, $(lost 6) of $(sent 6) IPv6 ones," \
-	    "and $(lost nud) of $(sent nud) with neighbour unreachability detection"
+	echo "# $1: lost $(lost 4) of $(sent 4) IPv4 pings, and $(lost 6) of $(sent 6) IPv6 ones"
 }
 
 # conclude 4|6
@@ -135,12 +106,14 @@ fi
 
 prepare 4
 prepare 6
-prepare_both_paths
 soak $((RFIB_SOAK * 15)) churn flap verify traffic
 report "radix4 and radix6"
 soak $((RFIB_SOAK * 60)) churn flap verify switch traffic
 report rfib
 check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
+# Each ping is two packets.
+stale=$(sysctl -n $RFIB.total_stale_answers) packets=$((2 * ($(sent 4) + $(sent 6))))
+check "$stale stale answers are under one in 10,000 of $packets packets" test $((stale * 10000)) -lt $packets
 conclude 4
 conclude 6
 

@@ -16,7 +16,7 @@ use other inet rfib_rope >/dev/null
 built r inet
 
 for setting in $RFIB.delay_ms=1 $RFIB.auto_select=1 $RFIB.max_bytes=0 \
-    $RFIB.max_total_bytes=0; do
+    $RFIB.max_total_bytes=0 $RFIB.wait_for_lock=1; do
 	check "a user cannot set ${setting%=*}" fails_with "not permitted" nobody sysctl "$setting"
 	check "nor can root in a jail" fails_with "not permitted" inside r sysctl "$setting"
 done
