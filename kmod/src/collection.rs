@@ -5,15 +5,21 @@
 
 use crate::roster::Exclusive;
 use crate::{Instance, Job, Kernel, Module, Served};
-use core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
 const LOOK_IN_MS: u32 = 2;
+/// Deleted routes drop their next hops in epoch callbacks, which may run well after the
+/// module has let go. So it looks again a few times whether a table could be smaller.
+const FIRST_AFTERTHOUGHT_MS: u32 = 100;
+const LAST_AFTERTHOUGHT_MS: u32 = 6400;
 const NO_GRACE: u64 = u64::MAX;
 
 pub(crate) struct Collection {
     armed: AtomicBool,
     /// What the batch of next hops awaits, once its changes are built.
     grace: AtomicU64,
+    /// The delay of the last afterthought.
+    afterthought_ms: AtomicU32,
 }
 
 impl Collection {
@@ -21,6 +27,7 @@ impl Collection {
         Self {
             armed: AtomicBool::new(false),
             grace: AtomicU64::new(NO_GRACE),
+            afterthought_ms: AtomicU32::new(0),
         }
     }
 }
@@ -36,6 +43,21 @@ impl<K: Kernel> Module<K> {
         self.collection.armed.swap(false, Ordering::AcqRel);
         if self.collect(lock) {
             self.kernel().drive_grace();
+        }
+    }
+
+    fn schedule_afterthought(&self, delay_ms: u32) {
+        (self.collection.afterthought_ms).store(delay_ms, Ordering::Relaxed);
+        self.kernel().schedule(Job::Reconsider, delay_ms);
+    }
+
+    pub(crate) fn reconsider(&self, _: &Exclusive) {
+        let delay_ms = self.collection.afterthought_ms.load(Ordering::Relaxed);
+        if self.has_instances() {
+            self.arm_timer();
+            if delay_ms < LAST_AFTERTHOUGHT_MS {
+                self.schedule_afterthought(delay_ms * 2);
+            }
         }
     }
 
@@ -88,6 +110,7 @@ impl<K: Kernel> Module<K> {
             self.holds.release_batch(kernel, lock);
             // With fewer next hops, a table may fit a smaller format.
             self.arm_timer();
+            self.schedule_afterthought(FIRST_AFTERTHOUGHT_MS);
         }
     }
 }

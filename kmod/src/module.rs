@@ -113,6 +113,7 @@ impl<K: Kernel> Module<K> {
             Job::Rebuild => Exclusive::with(&self.kernel, |lock| self.rebuild(lock)),
             Job::Retry => Exclusive::with(&self.kernel, |lock| self.retry(lock)),
             Job::Collect => Exclusive::with(&self.kernel, |lock| self.collect_on_time(lock)),
+            Job::Reconsider => Exclusive::with(&self.kernel, |lock| self.reconsider(lock)),
             Job::Reap => Exclusive::with(&self.kernel, |lock| {
                 if self.inet.sweep(lock) | self.inet6.sweep(lock) {
                     self.kernel.schedule(Job::Bury, 0);
@@ -216,7 +217,7 @@ impl<K: Kernel> Module<K> {
         in_use
     }
 
-    fn has_instances(&self) -> bool {
+    pub(crate) fn has_instances(&self) -> bool {
         !self.inet.is_empty() || !self.inet6.is_empty()
     }
 }

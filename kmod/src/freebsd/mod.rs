@@ -39,6 +39,7 @@ unsafe impl Kernel for FreeBsd {
             Job::Rebuild => sys::RFIB_JOB_REBUILD,
             Job::Retry => sys::RFIB_JOB_RETRY,
             Job::Collect => sys::RFIB_JOB_COLLECT,
+            Job::Reconsider => sys::RFIB_JOB_RECONSIDER,
             Job::Reap => sys::RFIB_JOB_REAP,
             Job::Bury => sys::RFIB_JOB_BURY,
         };
@@ -106,6 +107,7 @@ extern "C" fn rfib_rs_run(job: sys::rfib_job) {
         sys::RFIB_JOB_REBUILD => Job::Rebuild,
         sys::RFIB_JOB_RETRY => Job::Retry,
         sys::RFIB_JOB_COLLECT => Job::Collect,
+        sys::RFIB_JOB_RECONSIDER => Job::Reconsider,
         sys::RFIB_JOB_REAP => Job::Reap,
         _ => return MODULE.run(Job::Bury),
     };

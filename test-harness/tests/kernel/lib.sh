@@ -108,12 +108,12 @@ finish() {
 # The chunks that have been built for each FIB of the tests' jails.
 all_rebuilds() {
 	for jail in $jails; do
-		inside "$jail" rfibctl stats --json | grep '"rebuilds"'
+		inside "$jail" rfibctl stats --json | grep '"rebuilds"' || return
 	done
 }
 
 is_resting() {
-	rebuilds=$(all_rebuilds)
+	rebuilds=$(all_rebuilds) || return
 	sleep 0.3
 	[ "$(all_rebuilds)" = "$rebuilds" ]
 }

@@ -137,8 +137,12 @@ fn memory_returns_when_next_hops_go_after_their_routes<A: Ip>() {
     (2..600).for_each(|number| fib.change((network(number), number)));
     advance(module, 10);
     (2..600).for_each(|number| fib.change((network(number), NO_ROUTE)));
-    module.run(Job::Rebuild);
+    // The module is done with them before the routes' own callbacks have run.
+    [Job::Rebuild, Job::Rebuild]
+        .into_iter()
+        .for_each(|job| module.run(job));
+    assert!(!module.holds_next_hops());
     assert!(fib.stats().unwrap().lookup_bytes > empty + 16_384);
-    advance(module, 10);
+    advance(module, 110);
     assert_eq!(fib.stats().unwrap().lookup_bytes, empty);
 }
