@@ -299,7 +299,8 @@ jam() {
 		jexec "rfib_$1" cpuset -l 1 route-dump "$2" &
 		dumper=$!
 		sleep 0.5
-		cpuset -l 1 rtprio 20 sh -c "until [ -f $work/unjam ]; do :; done" &
+		# In this order. An ordinary process would let the dump leave the kernel first.
+		rtprio 20 cpuset -l 1 sh -c "until [ -f $work/unjam ]; do :; done" &
 		spinner=$!
 		sleep 0.5
 		# shellcheck disable=SC2086 # three words
@@ -319,7 +320,7 @@ is_jammed() {
 
 unjam() {
 	: >"$work/unjam"
-	kill "$dumper"
+	kill "$dumper" 2>/dev/null
 	wait "$dumper" "$spinner" "$changer"
 	cpuset -l all -p $$
 }

@@ -68,9 +68,9 @@ sysctl $RFIB.delay_ms=60000 >/dev/null
 inside r route -q add 11.0.0.0/8 198.18.0.2
 check "a dump and a change jam one FIB's lock" jam r 4
 sysctl $RFIB.delay_ms=10 >/dev/null
-check "another FIB is rebuilt meanwhile" follows other 1
 sleep 3
 check "the worker has lent the dump no priority" is_jammed
+check "another FIB is rebuilt meanwhile" follows other 1
 unjam
 check "and the first is rebuilt afterwards" is_built_soon r
 
@@ -86,6 +86,7 @@ jexec rfib_left ping -q -m 255 -i 0.001 -l 500 -t 60 9.9.9.9 >/dev/null 2>&1 &
 flood=$!
 sleep 2
 check "a flood on the worker's processor does not stop it" follows other 2
+check "nor does the grace period that it then needs" follows other 3
 kill $flood
 cpuset -l all -t "$worker"
 cpuset -l all -t "$epair"

@@ -60,10 +60,25 @@ settle() {
 	esac
 }
 
+# An IPv6 address leaves its routes behind, so its interface goes after it.
+leave() {
+	inside r ifconfig r_up "$family" "${uplink%/*}" -alias
+	[ "$version" = 4 ] || inside r ifconfig r_up destroy
+}
+
+come_back() {
+	inside r ifconfig r_up >/dev/null 2>&1 || connect r r_up r r_void
+	inside r ifconfig r_up "$family" "$uplink"
+}
+
+has_few_routes() {
+	[ "$(inside r netstat "-rn$version" | wc -l)" -lt 100 ]
+}
+
 # trial ALGORITHM: sets $jammed, $dumping and $leaving.
 trial() {
 	use r "$family" "radix$version" >/dev/null
-	inside r ifconfig r_up "$family" "$uplink"
+	come_back
 	inside r rfibctl load "$work/table" --fib 0 >/dev/null 2>&1
 	use r "$family" "$1" >/dev/null
 	settle
@@ -80,9 +95,10 @@ trial() {
 	case $1 in rfib_*) with_rfib_only ;; esac
 
 	stay_dirty
-	(sleep 1 && inside r ifconfig r_up "$family" "${uplink%/*}" -alias) &
+	(sleep 1 && leave) &
 	leaving=$(slowest_while 8 flap)
 	wait
+	check "the routes went with their address" has_few_routes
 	settle
 }
 
