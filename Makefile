@@ -15,8 +15,8 @@ rfibctl:
 
 demo: rfibctl
 	$(RFIBCTL) verify --generate
-	$(RFIBCTL) bench --generate --keys per-prefix,repeated --mode single --threads 1 \
-	    --churn 0 --timed-changes 0
+	$(RFIBCTL) bench --generate --keys per-prefix,repeated --mode packet --threads 1 \
+	    --count 500000 --churn 0 --timed-changes 0
 
 test:
 	$(CARGO) test --locked

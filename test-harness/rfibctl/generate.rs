@@ -1,9 +1,10 @@
-//! Made-up tables with the size and shape of the internet's.
+//! Made-up tables with the size and shape of the internet's, or of a provider's own routes.
 
 #![forbid(unsafe_code)]
 
 use crate::keys::inside;
 use crate::routes::{Change, HopNumber, NO_ROUTE, Names, Route, Routes, settle};
+use clap::ValueEnum;
 use fastrand::Rng;
 use rfib::{Address, Prefix};
 use std::net::{Ipv4Addr, Ipv6Addr};
@@ -11,7 +12,18 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 pub const FULL_V4: usize = 1_040_000;
 pub const FULL_V6: usize = 246_000;
 
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq, ValueEnum)]
+pub enum Shape {
+    /// A full table: nothing longer than /24 or /48, and 500 next hops
+    #[default]
+    Internet,
+    /// A provider's own routes: 50,000 long prefixes of each family, a default and 16 next hops
+    Long,
+}
+
 const NEXT_HOPS: u32 = 500;
+const LONG_ROUTES: usize = 50_000;
+const LONG_NEXT_HOPS: u32 = 16;
 /// How often a prefix has its neighbour's next hop, as in real tables.
 const STICKINESS: f64 = 0.64;
 
@@ -26,6 +38,10 @@ const V6_LENGTHS: &[(u8, u32)] = &[
     (33, 250), (34, 240), (35, 90), (36, 440), (38, 210), (40, 1090), (42, 280),
     (44, 1170), (45, 210), (46, 270), (47, 420), (48, 5330),
 ];
+/// Blackholes, links and small customers.
+const V4_LONG_LENGTHS: &[(u8, u32)] = &[(27, 1), (28, 1), (29, 1), (30, 1), (31, 1), (32, 3)];
+const V6_LONG_LENGTHS: &[(u8, u32)] = &[(56, 2), (64, 3), (127, 1), (128, 1)];
+const ROUTES_PER_SITE: usize = 250;
 /// Where the registries hand out IPv6 space.
 const V6_REGIONS: [(u128, u8); 6] = [
     (0x2001, 16),
@@ -76,6 +92,20 @@ fn v6_block(rng: &mut Rng, out: &mut Vec<Route<u128>>) {
     }
 }
 
+fn v4_long_block(rng: &mut Rng, out: &mut Vec<Route<u32>>) {
+    let address = rng.u32(1 << 24..224 << 24);
+    out.push((Prefix::new(address, length(V4_LONG_LENGTHS, rng)), 1));
+}
+
+fn v6_long_block(rng: &mut Rng, out: &mut Vec<Route<u128>>) {
+    let site = Prefix::new(inside(Prefix::new(0x3fff << 112, 32), rng), 48);
+    for _ in 0..ROUTES_PER_SITE {
+        // Links and loopbacks are numbered from the start of their /64.
+        let address = inside(site, rng) & u128::mask(64) | u128::from(rng.u8(..));
+        out.push((Prefix::new(address, length(V6_LONG_LENGTHS, rng)), 1));
+    }
+}
+
 fn family<A: Address>(
     count: usize,
     block: fn(&mut Rng, &mut Vec<Route<A>>),
@@ -102,24 +132,60 @@ fn family<A: Address>(
     routes
 }
 
-/// A table of exactly so many routes. Its next hops lie in 198.18.0.0/15 and
+/// The next hops of each family that is used. They lie in 198.18.0.0/15 and
 /// 2001:db8::/64, which are set aside for tests.
-pub fn table(v4: usize, v6: usize, seed: u64, names: &mut Names) -> Routes {
-    let mut rng = Rng::with_seed(seed);
+fn next_hops(count: u32, used: [bool; 2], names: &mut Names) -> [Vec<HopNumber>; 2] {
     let mut hops = |used: bool, name: fn(u32) -> String| -> Vec<HopNumber> {
-        let numbers = (2..NEXT_HOPS + 2).filter(|_| used);
+        let numbers = (2..count + 2).filter(|_| used);
         numbers
             .map(|n| names.number(&name(n)))
             .chain((!used).then_some(NO_ROUTE))
             .collect()
     };
-    let v4_hops = hops(v4 > 0, |n| Ipv4Addr::from(0xc612_0000 + n).to_string());
-    let v6_hops = hops(v6 > 0, |n| {
-        Ipv6Addr::from((0x2001_0db8 << 96) + u128::from(n)).to_string()
-    });
+    [
+        hops(used[0], |n| Ipv4Addr::from(0xc612_0000 + n).to_string()),
+        hops(used[1], |n| {
+            Ipv6Addr::from((0x2001_0db8 << 96) + u128::from(n)).to_string()
+        }),
+    ]
+}
+
+/// A table like the internet's, of exactly so many routes.
+pub fn table(v4: usize, v6: usize, seed: u64, names: &mut Names) -> Routes {
+    let mut rng = Rng::with_seed(seed);
+    let [v4_hops, v6_hops] = next_hops(NEXT_HOPS, [v4 > 0, v6 > 0], names);
     Routes {
         v4: family(v4, v4_block, &v4_hops, &mut rng),
         v6: family(v6, v6_block, &v6_hops, &mut rng),
+    }
+}
+
+fn long_family<A: Address>(
+    count: usize,
+    block: fn(&mut Rng, &mut Vec<Route<A>>),
+    hops: &[HopNumber],
+    rng: &mut Rng,
+) -> Vec<Route<A>> {
+    let mut routes = family(count, block, hops, rng);
+    // Neighbours here are different customers.
+    (routes.iter_mut()).for_each(|route| route.1 = hops[rng.usize(1..hops.len())]);
+    routes.insert(0, (Prefix::ALL, hops[0]));
+    routes
+}
+
+impl Shape {
+    /// A table of so many percent of the shape's usual size.
+    pub fn table(self, percent: usize, seed: u64, names: &mut Names) -> Routes {
+        let share = |full: usize| full * percent / 100;
+        if self == Self::Internet {
+            return table(share(FULL_V4), share(FULL_V6), seed, names);
+        }
+        let mut rng = Rng::with_seed(seed);
+        let [v4_hops, v6_hops] = next_hops(LONG_NEXT_HOPS, [true; 2], names);
+        Routes {
+            v4: long_family(share(LONG_ROUTES), v4_long_block, &v4_hops, &mut rng),
+            v6: long_family(share(LONG_ROUTES), v6_long_block, &v6_hops, &mut rng),
+        }
     }
 }
 

@@ -20,19 +20,25 @@ const TRAFFIC: [(&str, [Pattern; 2]); 2] = [
 struct Candidate<'a> {
     name: &'a str,
     bytes: u64,
-    /// Its rate over the radix tree's, for each kind of traffic that was timed.
-    gains: Vec<(&'static str, f64)>,
+    traffic: Vec<Traffic>,
+}
+
+/// The nanoseconds of a lookup, for one kind of traffic that was timed.
+struct Traffic {
+    name: &'static str,
+    own: f64,
+    radix: f64,
 }
 
 impl Candidate<'_> {
-    /// The geometric mean, so that neither kind of traffic decides alone.
+    /// How many times faster than the radix tree it is over as many packets of each kind.
     fn score(&self) -> f64 {
-        let product: f64 = self.gains.iter().map(|it| it.1).product();
-        product.powf(1.0 / self.gains.len() as f64)
+        let sum = |nanos: fn(&Traffic) -> f64| self.traffic.iter().map(nanos).sum::<f64>();
+        sum(|it| it.radix) / sum(|it| it.own)
     }
 }
 
-/// The radix tree's timings that the others are held against. Forwarding makes single lookups.
+/// The radix tree's timings that the others are held against, in the mode nearest to forwarding.
 fn baselines<'a>(timings: &[&'a Timing]) -> Vec<(&'static str, &'a Timing)> {
     let is_radix = |it: &&Timing| ["radix", "radix4", "radix6"].contains(&&*it.algo);
     let baseline = |&(traffic, patterns): &(&'static str, [Pattern; 2])| {
@@ -42,7 +48,8 @@ fn baselines<'a>(timings: &[&'a Timing]) -> Vec<(&'static str, &'a Timing)> {
             .copied()
             .filter(is_radix)
             .filter(|it| place(it).is_some());
-        let best = usable.min_by_key(|it| (it.mode != Mode::Single, it.threads, place(it)));
+        let remoteness = |mode: Mode| (mode != Mode::Packet, mode != Mode::Single);
+        let best = usable.min_by_key(|it| (remoteness(it.mode), it.threads, place(it)));
         Some((traffic, best.filter(|it| it.rates.median() > 0.0)?))
     };
     TRAFFIC.iter().filter_map(baseline).collect()
@@ -53,15 +60,19 @@ fn choose<'a>(timings: &[&'a Timing]) -> Option<Candidate<'a>> {
     let setting = |it: &Timing| (it.pattern, it.mode, it.threads);
     let first = setting(baselines.first()?.1);
     let candidate = |own: &&'a Timing| {
-        let gain = |&(traffic, radix): &(&'static str, &Timing)| {
+        let traffic = |&(name, radix): &(&'static str, &Timing)| {
             let same =
                 (timings.iter()).find(|it| it.algo == own.algo && setting(it) == setting(radix))?;
-            Some((traffic, same.rates.median() / radix.rates.median()))
+            Some(Traffic {
+                name,
+                own: 1e3 / same.rates.median(),
+                radix: 1e3 / radix.rates.median(),
+            })
         };
         Some(Candidate {
             name: &own.algo,
             bytes: own.bytes,
-            gains: baselines.iter().map(gain).collect::<Option<_>>()?,
+            traffic: baselines.iter().map(traffic).collect::<Option<_>>()?,
         })
     };
     let ours = timings
@@ -103,8 +114,13 @@ pub fn advice(timings: &[Timing], fib: Option<u32>) -> Vec<String> {
                 .filter(|it| it.family == family)
                 .collect::<Vec<_>>(),
         )?;
-        let gain = |(traffic, gain): &(&str, f64)| format!("{gain:.1} times on {traffic} traffic");
-        let gains = chosen.gains.iter().map(gain).collect::<Vec<_>>().join(", ");
+        let gain = |it: &Traffic| format!("{:.1} times on {} traffic", it.radix / it.own, it.name);
+        let gains = chosen
+            .traffic
+            .iter()
+            .map(gain)
+            .collect::<Vec<_>>()
+            .join(", ");
         let (name, size) = (chosen.name, size(chosen.bytes));
         Some(match chosen.score() > 1.0 {
             true => format!(

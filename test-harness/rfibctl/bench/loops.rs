@@ -1,12 +1,15 @@
 //! The timed loops.
 
+#![forbid(unsafe_code)]
+
 use super::Workload;
 use super::contender::{Batch, Contender, Single};
+use super::packets::Packets;
 use crate::routes::Ip;
 use crate::userspace::Rib;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
-use rfib::{Address, InEpoch, Key, Target};
+use rfib::{Address, InEpoch, Target};
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
@@ -22,6 +25,8 @@ pub enum Mode {
     Serial,
     /// One call for 64 keys
     Batch,
+    /// One call for each packet, alone and with packets passing through the cache, as in a router
+    Packet,
 }
 
 impl Mode {
@@ -33,25 +38,10 @@ impl Mode {
     }
 }
 
-/// `delay` is zero, but comes from whatever the key is to wait for.
-#[inline(always)]
-fn call<A: Address>(single: Single, wire: &A, delay: usize) -> usize {
-    let key = match A::BITS {
-        32 => Key {
-            v4: wire.window(0) ^ delay as u32,
-        },
-        _ => Key {
-            v6: std::ptr::from_ref(wire).wrapping_byte_add(delay).cast(),
-        },
-    };
-    // SAFETY: the contender is of this family, and its loops run in the epoch.
-    unsafe { (single.function)(single.argument, key, 0) }.0
-}
-
 #[inline(never)]
 fn independent<A: Address>(single: Single, wire: &[A], _: &InEpoch) -> usize {
     let single = black_box(single);
-    wire.iter().fold(0, |sum, key| sum + call(single, key, 0))
+    wire.iter().fold(0, |sum, key| sum + single.call(key, 0))
 }
 
 #[inline(never)]
@@ -59,7 +49,7 @@ fn serial<A: Address>(single: Single, wire: &[A], _: &InEpoch) -> usize {
     let (single, zero) = black_box((single, 0));
     let mut last = 0;
     wire.iter().fold(0, |sum, key| {
-        last = call(single, key, last & zero);
+        last = single.call(key, last & zero);
         sum + last
     })
 }
@@ -92,6 +82,7 @@ pub(super) fn unchecked_turn<A: Ip>(
 ) -> Turn {
     let count = work.wire.len();
     let (mut done, mut sum) = (0, 0);
+    let mut packets = (mode == Mode::Packet).then(Packets::new);
     let start = Instant::now();
     while done == 0 || start.elapsed() < duration {
         let at = (first_key + done) % count;
@@ -100,6 +91,9 @@ pub(super) fn unchecked_turn<A: Ip>(
         sum += rib.in_epoch(|epoch| match (mode, contender.single, &contender.batch) {
             (Mode::Single, Some(single), _) => independent(single, &work.wire[stretch], epoch),
             (Mode::Serial, Some(single), _) => serial(single, &work.wire[stretch], epoch),
+            (Mode::Packet, Some(single), _) => {
+                (packets.as_mut()).map_or(0, |it| it.forward(single, &work.wire[stretch], epoch))
+            }
             (Mode::Batch, _, Some(batch)) => {
                 let keys = if batch.network_order {
                     &work.wire
@@ -111,7 +105,8 @@ pub(super) fn unchecked_turn<A: Ip>(
             _ => 0,
         });
     }
-    let rate = done as f64 / start.elapsed().as_secs_f64() / 1e6;
+    let nanos = start.elapsed().as_nanos() as f64 / done as f64;
+    let rate = 1e3 / packets.map_or(nanos, Packets::nanos);
     Turn {
         rate,
         lookups: done,

@@ -8,6 +8,7 @@ mod contender;
 pub mod dpdk;
 mod locks;
 mod loops;
+mod packets;
 mod pages;
 #[cfg(feature = "poptrie")]
 pub mod poptrie;

@@ -60,6 +60,16 @@ impl Timing {
             "most": rounded(most), "bytes": self.bytes,
         })
     }
+
+    fn row_in_nanos(&self) -> Value {
+        let (slowest, fastest) = self.rates.spread();
+        let nanos = |rate: f64| rounded(1e3 / rate);
+        json!({
+            "algo": self.algo, "family": self.family, "keys": word(self.pattern), "mode": word(self.mode),
+            "threads": self.threads, "ns": nanos(self.rates.median()), "least": nanos(fastest),
+            "most": nanos(slowest), "bytes": self.bytes,
+        })
+    }
 }
 
 #[derive(Default)]
@@ -90,8 +100,28 @@ impl Report {
         }));
     }
 
+    pub fn json_parts(&self) -> impl Iterator<Item = (&'static str, Vec<Value>)> {
+        self.parts(|_| true).into_iter().map(|it| (it.0, it.2))
+    }
+
+    /// The headings and rows of the tables for people.
+    pub fn tables(&self) -> impl Iterator<Item = (&'static str, Vec<Value>)> {
+        let is_packet = |it: &Timing| it.mode == Mode::Packet;
+        let packets = (
+            "Nanoseconds a packet over an empty lookup: the median round, the least and the most",
+            (self.timings.iter().filter(|it| is_packet(it)))
+                .map(Timing::row_in_nanos)
+                .collect::<Vec<_>>(),
+        );
+        let others = self.parts(|it| !is_packet(it)).map(|it| (it.1, it.2));
+        ([packets].into_iter().chain(others)).filter(|it| !it.1.is_empty())
+    }
+
     /// Each part's JSON key, its heading and its rows.
-    pub fn parts(&self) -> [(&'static str, &'static str, Vec<Value>); 5] {
+    fn parts(
+        &self,
+        keep: impl Fn(&Timing) -> bool,
+    ) -> [(&'static str, &'static str, Vec<Value>); 5] {
         let churn = |[at_rest, churning]: &[Timing; 2]| {
             let mut row = churning.row();
             row["share_kept"] = rounded(churning.rates.median() / at_rest.rates.median()).into();
@@ -110,7 +140,9 @@ impl Report {
             (
                 "results",
                 "Million lookups a second: the median round, the least and the most",
-                self.timings.iter().map(Timing::row).collect(),
+                (self.timings.iter().filter(|it| keep(it)))
+                    .map(Timing::row)
+                    .collect(),
             ),
             (
                 "under_churn",

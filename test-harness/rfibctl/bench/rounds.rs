@@ -72,9 +72,11 @@ pub fn time_lookups<A: Ip>(
         let mut rates = vec![Vec::new(); entrants.len()];
         for _ in 0..plan.rounds {
             for (&(contender, threads), rates) in entrants.iter().zip(&mut rates) {
-                rates.push(on_threads(threads, work, |first| {
+                let sum = on_threads(threads, work, |first| {
                     turn(contender, mode, work, first, plan.turn, rib)
-                })?);
+                })?;
+                // A packet's cost is its own, however many threads there are.
+                rates.push(sum / if mode == Mode::Packet { threads } else { 1 } as f64);
             }
             plan.progress.inc(1);
         }

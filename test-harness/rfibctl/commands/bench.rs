@@ -139,17 +139,14 @@ impl Bench {
         let pages = report.pages.unwrap_or("the kernel's choice");
         if self.json {
             let mut object = json!({"pages": pages, "isa": Isa::detect().name()});
-            report
-                .parts()
-                .into_iter()
-                .for_each(|(key, _, rows)| object[key] = rows.into());
+            (report.json_parts()).for_each(|(key, rows)| object[key] = rows.into());
             return print(format_args!("{object:#}"));
         }
         print(format_args!(
             "Pages: {pages}. Processor: {}.",
             Isa::detect().name()
         ))?;
-        for (_, heading, rows) in report.parts().into_iter().filter(|part| !part.2.is_empty()) {
+        for (heading, rows) in report.tables() {
             print(format_args!("\n{heading}"))?;
             print_columns(&rows)?;
         }

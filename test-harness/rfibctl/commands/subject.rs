@@ -1,10 +1,11 @@
 //! The options that say which routes a command works on.
 
 use crate::bgp::Paths;
+use crate::generate::Shape;
 use crate::input::{Options, Reader, Role};
+use crate::live;
 use crate::output::{counted, remark};
 use crate::routes::{Names, Routes};
-use crate::{generate, live};
 use anyhow::{Result, ensure};
 use clap::Args;
 use std::fs::File;
@@ -132,10 +133,13 @@ pub struct Subject {
     /// The live FIB to use
     #[arg(long, value_name = "N", conflicts_with = "table")]
     pub fib: Option<u32>,
-    /// Use a generated table, of so many percent of the internet's size
+    /// Use a generated table, of so many percent of its usual size
     #[arg(long, value_name = "PERCENT", num_args = 0..=1, default_missing_value = "100",
         conflicts_with_all = ["table", "fib"], value_parser = clap::value_parser!(u16).range(1..=1000))]
     generate: Option<u16>,
+    /// The kind of table to generate [default: internet]
+    #[arg(long, requires = "generate")]
+    shape: Option<Shape>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -164,14 +168,7 @@ impl Subject {
             return self.reading.load(|reader| fib.routes(&mut reader.names));
         }
         remark("Using a generated table.");
-        let share = |full: usize| full * usize::from(self.generate.unwrap_or(100)) / 100;
-        (self.reading).load(|reader| {
-            Ok(generate::table(
-                share(generate::FULL_V4),
-                share(generate::FULL_V6),
-                1,
-                &mut reader.names,
-            ))
-        })
+        let (shape, percent) = (self.shape.unwrap_or_default(), self.generate.unwrap_or(100));
+        (self.reading).load(|reader| Ok(shape.table(percent.into(), 1, &mut reader.names)))
     }
 }

@@ -216,7 +216,7 @@ fn bench_times_threads_churn_and_updates_and_draws_a_chart() {
             .iter()
             .filter(|row| row["threads"] == 3)
             .count(),
-        2
+        3
     );
     assert!(
         rows("under_churn", "rfib_rope")[0]["share_kept"]
@@ -297,6 +297,57 @@ fn the_advice_is_the_smallest_of_the_fastest() {
          On FreeBSD: rfibctl algo small --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1\n\
          IPv6: stay with the radix tree.\n  \
          Against it, the best was rfib_slow, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic."
+    );
+}
+
+#[test]
+fn the_advice_rests_on_packet_mode_where_that_was_timed() {
+    let timings = |algo: &str, single, [scattered, hot]: [f64; 2]| {
+        let timing = |pattern, mode, rate| Timing {
+            algo: algo.into(),
+            family: 6,
+            bytes: 1000,
+            pattern,
+            mode,
+            threads: 1,
+            rates: Rates::new(vec![rate]),
+        };
+        [
+            timing(Pattern::PerPrefix, Mode::Single, single),
+            timing(Pattern::Repeated, Mode::Single, single),
+            timing(Pattern::PerPrefix, Mode::Packet, 1e3 / scattered),
+            timing(Pattern::Repeated, Mode::Packet, 1e3 / hot),
+        ]
+    };
+    // Halving a short time does not make up for adding half to a long one.
+    let all = [
+        timings("radix", 1.0, [1000.0, 400.0]),
+        timings("rfib_hot", 90.0, [150.0, 20.0]),
+        timings("rfib_even", 30.0, [100.0, 40.0]),
+    ];
+    let advice = advice(&all.into_iter().flatten().collect::<Vec<_>>(), None);
+    assert!(
+        advice[0].starts_with("IPv6: choose rfib_even"),
+        "{advice:?}"
+    );
+}
+
+#[test]
+fn packet_mode_shows_nanoseconds_and_gives_their_inverse_in_json() {
+    let command = "bench --generate 1 --shape long --algo dxr --mode packet --keys repeated \
+                   --threads 1 --count 999 --rounds 1 --turn-ms 1 --churn 0 --timed-changes 0";
+    let text = shell().run(command).fine();
+    assert!(
+        text.contains("Nanoseconds a packet") && !text.contains("MLPS"),
+        "{text}"
+    );
+    assert_eq!(text.matches(" packet ").count(), 5, "{text}");
+    let report = json(&shell().run(&format!("{command} --json")).fine());
+    let results = report["results"].as_array().unwrap();
+    let is_rate = |row: &Value| row["mode"] == "packet" && row["mlps"].as_f64() > Some(0.0);
+    assert!(
+        results.len() == 4 && results.iter().all(is_rate),
+        "{report}"
     );
 }
 
