@@ -23,11 +23,13 @@ refuse() {
 	status=1
 }
 
-# count NAME ADDRESS FORM MOST: the instructions of a lookup that finds its answer at once.
+# count NAME ADDRESS FORM MOST: the instructions of a lookup that finds its answer
+# at once. Those are the two shortest ways; any others are for long prefixes.
 count() {
 	trie=rfib::structures::trie
 	lengths=$(echo "$code" | awk -f "$top/kmod/quick-paths.awk" \
-	    -v name="$level::single::<$2, $trie::Trie<$2, $trie::form::$3>>")
+	    -v name="$level::single::<$2, $trie::Trie<$2, $trie::form::$3>>" |
+	    sort -n | head -n 2 | xargs)
 	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
 	refuse "a quick path of $1 that is too long, or not found" "$(echo "$lengths" |
 	    awk -v most="$4" 'NF != 2 || $1 > most || $2 > most { print "[" $0 "]" }')"
@@ -43,13 +45,13 @@ amd64)
 	loadable='X86_64_(64|PC32|PLT32|32S)'
 	vector_register='%[xyz]mm'
 	level=bmi2
-	set -- 22 16 46 30
+	set -- 22 16 15 49 30
 	;;
 aarch64)
 	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
 	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
 	level=portable
-	set -- 44 24 96 45
+	set -- 44 24 20 104 45
 	refuse "writes to x18" "$(echo "$code" |
 	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
 	refuse "a missing note" "$(llvm-readelf --notes "$module" |
@@ -77,7 +79,8 @@ refuse "vector registers outside the batch routines" "$(echo "$code" | awk -v re
 
 count "rfib_dxr for IPv4" u32 Map "$1"
 count "rfib_spider for IPv4" u32 Row "$2"
-count "rfib_dxr for IPv6" u128 Map "$3"
-count "rfib_spider for IPv6" u128 Row "$4"
+count "rfib_direct" u32 'Map, true' "$3"
+count "rfib_dxr for IPv6" u128 Map "$4"
+count "rfib_spider for IPv6" u128 Row "$5"
 
 [ $status -eq 0 ] && echo "$module: relocations, symbols, frames, registers and lengths are fine"

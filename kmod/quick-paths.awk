@@ -1,5 +1,5 @@
-# Reads llvm-objdump's listing, and prints the number of instructions on each way
-# from the start of the function called "name" to a return. Ways that leave the
+# Reads llvm-objdump's listing, and prints, a line each, the number of instructions on
+# the ways from the start of the function called "name" to a return. Ways that leave the
 # function by a jump or a call are the slow ones, and do not count.
 
 function follow(line, steps,    word, count) {
@@ -8,7 +8,7 @@ function follow(line, steps,    word, count) {
 		if (word[1] !~ /^nop/)
 			steps++
 		if (word[1] ~ /^ret/)
-			ways = ways (ways == "" ? "" : " ") steps
+			print steps
 		if (word[1] ~ /^(ret|call|int3|ud2|bl$|blr|br$|brk)/)
 			return
 		if (word[1] !~ /^(j|b$|b\.|[ct]bn?z)/)
@@ -37,5 +37,4 @@ inside && $1 ~ /^[0-9a-f]+:$/ {
 
 END {
 	follow(1, 0)
-	print ways
 }

@@ -39,12 +39,14 @@ unsafe impl GlobalAlloc for Spoiling {
 }
 
 #[derive(Default)]
-struct Small(Projector<u32>);
+struct Small<const DIRECT: bool>(Projector<u32>);
 
-impl Structure<u32> for Small {
+impl<const DIRECT: bool> Structure<u32> for Small<DIRECT> {
     const GEOMETRY: Geometry = Geometry {
         root_bits: 6,
         route_limit: |_| 4,
+        has_width: DIRECT,
+        direct_bits: if DIRECT { Some(6) } else { None },
         ..Geometry::PLAIN
     };
 
@@ -77,7 +79,8 @@ impl Structure<u32> for Small {
     }
 }
 
-static SMALL: Algorithm<u32> = Algorithm::of::<Small>(c"small");
+static SMALL: Algorithm<u32> = Algorithm::of::<Small<false>>(c"small");
+static DIRECT: Algorithm<u32> = Algorithm::of::<Small<true>>(c"direct");
 
 const KEY: u32 = 0x0a00_0001;
 
@@ -209,8 +212,8 @@ impl World {
     }
 }
 
-fn new_table(host: &LoomHost) -> Box<Table<u32>> {
-    let config = Config::new(&SMALL, Isa::PORTABLE, [0, 0]);
+fn new_table(algorithm: &'static Algorithm<u32>, host: &LoomHost) -> Box<Table<u32>> {
+    let config = Config::new(algorithm, Isa::PORTABLE, [0, 0]);
     Table::new(config, Box::new(host.clone())).unwrap()
 }
 
@@ -221,12 +224,21 @@ fn spawn(work: impl FnOnce() + Send + 'static) -> loom::thread::JoinHandle<()> {
 
 /// Builds `built`, leaves `pending` dirty, and runs each closure on a thread of its own.
 fn model(built: &'static [Change], pending: &'static [Change], threads: &'static [fn(&World)]) {
+    model_of(&SMALL, built, pending, threads);
+}
+
+fn model_of(
+    algorithm: &'static Algorithm<u32>,
+    built: &'static [Change],
+    pending: &'static [Change],
+    threads: &'static [fn(&World)],
+) {
     let mut checker = loom::model::Builder::new();
     checker.max_branches = 100_000;
     checker.preemption_bound.get_or_insert(3);
     checker.check(move || {
         let host = LoomHost::default();
-        let world = World(host.clone(), new_table(&host).into());
+        let world = World(host.clone(), new_table(algorithm, &host).into());
         built.iter().for_each(|&change| world.change(change));
         world.rebuild();
         world.0.is_built.store(true, Relaxed);
@@ -395,7 +407,7 @@ fn the_old_node_answers_while_its_chunk_is_split() {
 #[test]
 fn a_stand_in_answers_until_it_is_let_go_of() {
     fn switch(world: &World) {
-        let new: Arc<Table<u32>> = new_table(&world.0).into();
+        let new: Arc<Table<u32>> = new_table(&SMALL, &world.0).into();
         // SAFETY: the old table outlives this function.
         unsafe { new.set_stand_in(Some(&world.1)) };
         let reader = (world.clone(), new.clone());
@@ -406,4 +418,43 @@ fn a_stand_in_answers_until_it_is_let_go_of() {
         reader.join().unwrap();
     }
     model(&[(KEY, 24, 1, 100)], &[], &[switch]);
+}
+
+#[test]
+fn a_change_during_a_copy_to_the_cells_is_not_lost() {
+    model_of(
+        &DIRECT,
+        &[(KEY, 6, 1, 100)],
+        &[(KEY, 6, 2, 200)],
+        &[World::rebuild, |world| world.change((KEY, 6, 3, 300))],
+    );
+}
+
+#[test]
+fn a_reader_never_meets_a_stale_cell_or_one_without_its_target() {
+    fn cover(world: &World) {
+        world.change((KEY, 4, 2, 200));
+        world.rebuild();
+    }
+    model_of(
+        &DIRECT,
+        &[(KEY, 3, 1, 100)],
+        &[],
+        &[cover, World::check_lookup],
+    );
+}
+
+#[test]
+fn a_new_default_never_meets_an_old_cell() {
+    fn cover(world: &World) {
+        world.change((KEY, 6, 2, 200));
+        world.change((0, 0, 3, 300));
+        world.rebuild();
+    }
+    model_of(
+        &DIRECT,
+        &[(0, 0, 1, 100)],
+        &[],
+        &[cover, World::check_lookup],
+    );
 }

@@ -160,8 +160,13 @@ impl<A: Address> Bytes<A> {
     }
 
     #[inline(always)]
+    pub fn first(&self) -> u8 {
+        self.0.field(0, 8) as u8
+    }
+
+    #[inline(always)]
     pub fn take(&mut self) -> u8 {
-        let byte = self.0.field(0, 8) as u8;
+        let byte = self.first();
         *self = Self::from(self.0, 8);
         byte
     }

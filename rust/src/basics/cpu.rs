@@ -222,6 +222,17 @@ pub(crate) fn opaque(mut value: usize) -> usize {
     value
 }
 
+/// [`opaque`] that the compiler takes for something else, and so cannot merge with it.
+#[inline(always)]
+pub(crate) fn opaque_too(mut value: usize) -> usize {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there is no instruction.
+    unsafe {
+        core::arch::asm!("/* {} too */", inout(reg) value, options(pure, nomem, nostack, preserves_flags));
+    }
+    value
+}
+
 /// Starts the function that this is inlined into on a cache line, so that a short
 /// one is fetched in one piece. rustc gives each function a section, which takes
 /// the alignment even where the directive may not pad.

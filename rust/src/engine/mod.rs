@@ -31,8 +31,8 @@ pub use change::Stats;
 pub use config::Config;
 pub use layout::Probes;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use layout::ROOT_OFFSET;
-pub(crate) use layout::{Disguises, Geometry, LINE_WORDS, Line, Slot, View, Width};
+pub(crate) use layout::{Cells, ROOT_OFFSET};
+pub(crate) use layout::{Disguises, Geometry, LINE_WORDS, Line, Slot, View, Width, unless_escaped};
 pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
 pub use packet::LookupFn;
 pub use table::Table;

@@ -132,14 +132,13 @@ impl<A: Address> Table<A> {
     /// The work that a lookup takes; none in a dirty chunk.
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
-        unsafe {
-            (self.marker.config.algorithm.lookups.probes)(self.marker.front.view(epoch), address)
-        }
+        unsafe { (self.marker.config.algorithm.lookups.probes)(&self.marker.front, address, epoch) }
     }
 
     /// The table's figures, in a few loads. The sizes are those at the end of
     /// the worker's last call.
-    pub fn stats(&self, epoch: &InEpoch) -> Stats {
-        self.marker.stats(self.marker.serving(epoch))
+    pub fn stats(&self, _: &InEpoch) -> Stats {
+        // SAFETY: the thread is in the epoch.
+        unsafe { self.marker.stats() }
     }
 }

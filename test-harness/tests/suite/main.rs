@@ -5,9 +5,11 @@ mod common;
 
 mod aggregation;
 mod commands;
+mod direct;
 mod faults;
 mod layers;
 mod life_cycle;
+mod long_prefixes;
 mod manners;
 mod memory;
 mod next_hops;

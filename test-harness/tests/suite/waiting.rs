@@ -348,3 +348,19 @@ fn a_dying_jail_gets_its_next_hops_back_at_once<A: Ip>() {
     assert_eq!(host.module.kernel().next_hop_count(), 4);
     jail.finish_vnet_teardown();
 }
+
+#[test]
+fn the_journal_keeps_room_from_burst_to_burst_and_gives_it_back_at_rest() {
+    let mut bench = crate::common::Bench::<u32>::with(&[], &[config("rfib_dxr")]);
+    let mut burst = |hop| {
+        (0..900).for_each(|n| bench.change((Prefix::new(10 << 24 | n << 8, 24), hop)));
+        bench.router.rebuild();
+        bench.stats()[0]
+    };
+    let (first, second) = (burst(2), burst(3));
+    assert!(first.unnoted_changes > 0);
+    assert_eq!(second.unnoted_changes, first.unnoted_changes);
+    assert!(bench.router.tables()[0].worker().unwrap().has_work());
+    bench.settle();
+    assert!(bench.stats()[0].bytes < second.bytes);
+}

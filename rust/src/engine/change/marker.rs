@@ -3,13 +3,18 @@
 use super::counters::{Counters, Stats};
 use super::notes;
 use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{Address, DEFAULT_HOP, Host, InEpoch, Isa, Prefix, Target, Tree, WriteLocked};
+use crate::basics::{
+    Address, DEFAULT_HOP, ESCAPE_HOP, Host, InEpoch, Isa, Prefix, Target, Tree, WriteLocked,
+};
 use crate::engine::config::Config;
-use crate::engine::layout::{Block, ESCAPED, Journal, SoleWriter};
+use crate::engine::layout::{Block, Direct, ESCAPED, Journal, SoleWriter};
 use crate::engine::packet::Front;
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, AtomicU8};
+
+/// The most cells of a direct table that one change writes: those of a /10.
+const MOST_CELLS: usize = if cfg!(all(test, loom)) { 2 } else { 16 << 10 };
 
 /// Keeps what changes often off the cache lines that readers need.
 #[repr(align(64))]
@@ -23,14 +28,15 @@ pub(crate) struct Bookkeeping {
 ///
 /// # Invariants
 ///
-/// The serving block, and the draft if there is one, came from boxes, and the front
-/// shows the first. Only the worker replaces them, with the marker locked out, and
-/// it frees a block that has served only after the epoch.
+/// The serving block, and the draft and the direct table if there are any, came from
+/// boxes, and the front shows the first. Only the worker replaces them, with the marker
+/// locked out, and it frees what has served only after the epoch.
 #[repr(C)]
 pub(crate) struct Marker<A: 'static> {
     pub front: Front<A>,
     pub serving: AtomicPtr<Block>,
     pub draft: AtomicPtr<Block>,
+    pub direct: AtomicPtr<Direct>,
     pub batch_level: AtomicU8,
     pub config: Config<A>,
     pub writers: Bookkeeping,
@@ -50,6 +56,7 @@ impl<A: Address> Marker<A> {
             },
             serving: AtomicPtr::new(Box::into_raw(block)),
             draft: AtomicPtr::new(ptr::null_mut()),
+            direct: AtomicPtr::new(ptr::null_mut()),
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
             config,
             writers: Bookkeeping {
@@ -81,7 +88,7 @@ impl<A: Address> Marker<A> {
         let sole = SoleWriter::marker(lock);
         if prefix.length() == 0 {
             // No chunk is dirty for it; see `Worker::settle_default`.
-            (self.blocks(&sole)).for_each(|block| block.set_target(DEFAULT_HOP, ESCAPED));
+            self.show_default(ESCAPED, &sole);
             self.front.default.store(target.0, Ordering::Release);
             self.front.default_changes.fetch_add(1, Ordering::Release);
             return;
@@ -108,8 +115,19 @@ impl<A: Address> Marker<A> {
         unsafe { self.front.journal() }
     }
 
-    pub fn stats(&self, serving: &Block) -> Stats {
-        (self.writers.counters).read(serving.marks.pending_count(), self.front.stale_answers())
+    /// # Safety
+    ///
+    /// The thread is in the epoch, or is the worker.
+    pub unsafe fn stats(&self) -> Stats {
+        // SAFETY: as the caller promised, neither is freed meanwhile.
+        let serving = unsafe { &*self.serving.load(Ordering::Acquire) };
+        // SAFETY: as above.
+        let direct = unsafe { self.direct.load(Ordering::Acquire).as_ref() };
+        let stale = direct.map_or(0, |it| {
+            it.stale_chunks(self.config.algorithm.geometry.root_bits)
+        });
+        let dirty = serving.marks.pending_count().max(stale);
+        (self.writers.counters).read(dirty, self.front.stale_answers())
     }
 
     pub fn blocks<'a>(&'a self, _: &'a SoleWriter) -> impl Iterator<Item = &'a Block> {
@@ -118,15 +136,37 @@ impl<A: Address> Marker<A> {
         [&self.serving, &self.draft].into_iter().filter_map(block)
     }
 
-    pub(crate) fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
-        self.writers.counters.touches.add(1);
-        self.blocks(sole).for_each(|block| block.mark(prefix, sole));
+    pub fn direct<'a>(&'a self, _: &'a SoleWriter) -> Option<&'a Direct> {
+        // SAFETY: it is only replaced with the marker locked out.
+        unsafe { self.direct.load(Ordering::Acquire).as_ref() }
     }
 
-    /// The block that answers, for as long as the thread stays in the epoch.
-    pub fn serving<'a>(&'a self, _: &'a InEpoch) -> &'a Block {
-        // SAFETY: by the invariants, the block outlives the epoch.
-        unsafe { &*self.serving.load(Ordering::Acquire) }
+    /// Sets what the quick ways find for the default route.
+    pub fn show_default(&self, target: Target, sole: &SoleWriter) {
+        (self.blocks(sole)).for_each(|block| block.set_target(DEFAULT_HOP, target));
+        if let Some(direct) = self.direct(sole) {
+            direct.set_target(DEFAULT_HOP, target, sole);
+        }
+    }
+
+    /// Sends the keys in `prefix` past the direct table; all keys, if they are too many.
+    fn escape(&self, direct: &Direct, prefix: Prefix<A>, sole: &SoleWriter) {
+        let cells = direct.range(prefix);
+        if cells.len() <= MOST_CELLS {
+            return direct.fill(cells, ESCAPE_HOP, sole);
+        }
+        self.front.hide_cells();
+        let stale = Some(direct.stale()).filter(|it| !it.is_empty());
+        let stale = stale.unwrap_or(cells.clone());
+        direct.set_stale(stale.start.min(cells.start)..stale.end.max(cells.end), sole);
+    }
+
+    pub(crate) fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        self.writers.counters.touches.add(1);
+        if let Some(direct) = self.direct(sole) {
+            self.escape(direct, prefix, sole);
+        }
+        self.blocks(sole).for_each(|block| block.mark(prefix, sole));
     }
 
     /// Lets a block answer, and returns the one that did.
@@ -149,6 +189,10 @@ impl<A> Drop for Marker<A> {
         for block in blocks.into_iter().filter(|block| !block.is_null()) {
             // SAFETY: the pointer came from a box, and nobody borrows the table.
             drop(unsafe { Box::from_raw(block) });
+        }
+        if let Some(direct) = NonNull::new(self.direct.load(Ordering::Acquire)) {
+            // SAFETY: as above.
+            drop(unsafe { Box::from_raw(direct.as_ptr()) });
         }
     }
 }

@@ -65,6 +65,8 @@ pub(crate) struct Geometry {
     /// Whether nodes have a [`Width`], which the engine then chooses.
     pub has_width: bool,
     pub disguises: Option<Disguises>,
+    /// The address bits that index a direct table in front of the block, if there is one.
+    pub direct_bits: Option<u8>,
 }
 
 impl Geometry {
@@ -76,6 +78,7 @@ impl Geometry {
         has_links: false,
         has_width: false,
         disguises: None,
+        direct_bits: None,
     };
 
     /// IPv6 has no natural chunk size, so its limit sets what a change costs.

@@ -2,6 +2,7 @@
 
 mod block;
 mod built;
+mod direct;
 mod geometry;
 mod journal;
 mod marks;
@@ -15,6 +16,7 @@ mod view;
 
 pub(crate) use block::Block;
 pub(crate) use built::Built;
+pub(crate) use direct::{Cells, Direct};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{
@@ -25,4 +27,4 @@ pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Marks, Slots, SoleWriter};
 pub(crate) use slot::{LINE_WORDS, Slot};
 pub use structure::Probes;
 pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};
-pub(crate) use view::{ESCAPED, Header, View};
+pub(crate) use view::{ESCAPED, Header, View, unless_escaped};

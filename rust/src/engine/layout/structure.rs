@@ -1,11 +1,13 @@
 //! What a lookup structure supplies to the engine.
 
+use super::direct::Cells;
 use super::geometry::{Geometry, Width};
 use super::slot::Slot;
 use super::view::{ESCAPED, View};
 use crate::basics::cpu::{Cpu, prefetch};
 use crate::basics::{
-    Address, Buffer, Chunk, HopId, Key, Options, OutOfMemory, Setback, Target, without_zone,
+    Address, Buffer, Chunk, ESCAPE_HOP, HopId, Key, Options, OutOfMemory, Setback, Target,
+    without_zone,
 };
 
 /// The outcome of encoding a chunk.
@@ -147,17 +149,34 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         unsafe { Self::find::<C>(view, key, meter) }
     }
 
-    /// [`Structure::quick`] for a key as the packet has it, and without a zone.
+    /// The target by [`Structure::quick`] for a key as the packet has it, and without a zone,
+    /// or else by `slow`.
     ///
     /// # Safety
     ///
     /// This structure filled `view` at that width, and the key is valid for the family.
     #[inline(always)]
-    unsafe fn quick_from_packet<C: Cpu>(view: View<'_>, key: Key, _: Width) -> HopId {
+    unsafe fn quick_from_packet<C: Cpu>(
+        view: View<'_>,
+        key: Key,
+        _: Width,
+        slow: impl FnOnce() -> Target,
+    ) -> Target {
         // SAFETY: as the caller promised.
         let address = unsafe { without_zone(key) };
         // SAFETY: as the caller promised.
-        unsafe { Self::quick::<C>(view, address, &mut ()) }
+        let hop = unsafe { Self::quick::<C>(view, address, &mut ()) };
+        // SAFETY: the hop is this block's.
+        unsafe { view.resolve(&Self::GEOMETRY, hop, slow) }
+    }
+
+    /// For a direct table: the one hop of the cell around `key`, or else the escape hop.
+    ///
+    /// # Safety
+    ///
+    /// `slot` is one of the root's in `view`, which this structure filled, and leads to a node.
+    unsafe fn hop_of_cell(_view: View<'_>, _slot: Slot, _key: A) -> HopId {
+        ESCAPE_HOP
     }
 
     /// Looks up as many keys as there are targets, giving to `slow` those that escape.
@@ -197,6 +216,16 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     /// This structure filled `view`. `C` has AVX2, and its registers may be used.
     /// Both slices have the same number of items: a multiple of 16, and not none.
     unsafe fn vector_batch<C: Cpu>(_view: View<'_>, _keys: &[A], targets: &mut [Target]) -> bool {
+        targets.fill(ESCAPED);
+        true
+    }
+
+    /// [`Structure::vector_batch`] in a direct table.
+    ///
+    /// # Safety
+    ///
+    /// As there, and the table is this structure's and has been whole.
+    unsafe fn vector_batch_in<C: Cpu>(_: Cells<'_>, _: &[A], targets: &mut [Target]) -> bool {
         targets.fill(ESCAPED);
         true
     }

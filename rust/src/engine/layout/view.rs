@@ -5,6 +5,7 @@ use super::geometry::{
     DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, ROOT_OFFSET, Width,
 };
 use super::slot::{LINE_BYTES, Slot};
+use crate::basics::cpu::{opaque, opaque_too};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::basics::{Address, Bytes, HopId, Target};
 use core::marker::PhantomData;
@@ -12,6 +13,21 @@ use core::ptr::NonNull;
 
 /// The target of the escape hop, and of the default route just after it changed.
 pub(crate) const ESCAPED: Target = Target(usize::MAX);
+
+/// Ends a single lookup at a width.
+#[inline(always)]
+pub(crate) fn unless_escaped(
+    target: Target,
+    width: Width,
+    slow: impl FnOnce() -> Target,
+) -> Target {
+    match target {
+        ESCAPED => slow(),
+        // Or the widths would share their end, and one of them jump to it.
+        target if width == Width::Narrow => Target(opaque(target.0)),
+        target => Target(opaque_too(target.0)),
+    }
+}
 
 /// The line at offset 0, which never changes.
 #[repr(C)]

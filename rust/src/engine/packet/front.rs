@@ -2,7 +2,7 @@
 
 use crate::basics::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use crate::basics::{Host, InEpoch, Target};
-use crate::engine::layout::{Header, Journal, View};
+use crate::engine::layout::{Cells, Header, Journal, View, Width};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 
@@ -15,11 +15,13 @@ struct Count(core::sync::atomic::AtomicU64);
 
 /// # Invariants
 ///
-/// What `header`, `journal` and `stand_in` point at lives until an epoch after it is
-/// replaced. The journal came from a box, and `slow` is of the block's structure.
+/// What `header`, `cells`, `journal` and `stand_in` point at lives until an epoch after it
+/// is replaced. The journal came from a box, and `slow` is of the block's structure.
 #[repr(C)]
 pub(crate) struct Front<A> {
     header: AtomicPtr<Header>,
+    /// The direct table while it is whole, in the place of its width. The other is null.
+    cells: [AtomicPtr<u8>; 2],
     pub default: AtomicUsize,
     pub default_changes: AtomicU64,
     journal: AtomicPtr<Journal<A>>,
@@ -42,6 +44,7 @@ impl<A> Front<A> {
     ) -> Self {
         Self {
             header: AtomicPtr::new(header.as_ptr()),
+            cells: [(); 2].map(|()| AtomicPtr::new(ptr::null_mut())),
             default: AtomicUsize::new(0),
             default_changes: AtomicU64::new(0),
             journal: AtomicPtr::new(Box::into_raw(journal)),
@@ -57,6 +60,31 @@ impl<A> Front<A> {
     /// `header` is as the invariants say.
     pub unsafe fn show(&self, header: NonNull<Header>) {
         self.header.store(header.as_ptr(), Ordering::Release);
+    }
+
+    #[inline(always)]
+    fn cells_of(&self, width: Width) -> &AtomicPtr<u8> {
+        let [narrow, wide] = &self.cells;
+        if width == Width::Narrow { narrow } else { wide }
+    }
+
+    /// # Safety
+    ///
+    /// The table is whole and of the block's structure, and is kept as the invariants say.
+    pub unsafe fn show_cells(&self, cells: Cells<'_>) {
+        (self.cells_of(cells.width())).store(cells.start().as_ptr(), Ordering::Release);
+    }
+
+    pub fn hide_cells(&self) {
+        (self.cells.iter()).for_each(|it| it.store(ptr::null_mut(), Ordering::Release));
+    }
+
+    /// The direct table, if it is whole and of that width.
+    #[inline(always)]
+    pub fn cells<'a>(&'a self, width: Width, _: &'a InEpoch) -> Option<Cells<'a>> {
+        let start = NonNull::new(self.cells_of(width).load(Ordering::Acquire))?;
+        // SAFETY: by the invariants, it outlives the epoch.
+        Some(unsafe { Cells::new(start, width) })
     }
 
     /// # Safety

@@ -1,10 +1,11 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
+use super::batch;
 use super::front::{Front, SlowFn};
 use super::slow;
 use crate::basics::cpu::{self, Cpu, Level, Portable};
-use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone};
-use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width};
+use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone, without_zone};
+use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width, unless_escaped};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
@@ -13,29 +14,46 @@ pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> Target;
 
 type BatchFn<A> = unsafe fn(&Front<A>, &[A], &mut [Target], &InEpoch);
 
-/// Keys for one pass of a vector routine's loop.
-const LANES: usize = 16;
-/// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
-const MOST_VECTOR_KEYS: usize = 256;
-
 /// # Safety
 ///
-/// `S` filled `view` at that width, and the key is of the family.
+/// `S` filled `view`, and the key is of the family and has no zone.
 #[inline(always)]
 unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
     view: View<'_>,
     key: Key,
-    width: Width,
+    slow: impl FnOnce() -> Target,
+) -> Target {
+    if S::GEOMETRY.has_width && view.width() != Width::Wide {
+        out_of_line();
+        // SAFETY: as the caller promised.
+        return unsafe { S::quick_from_packet::<C>(view, key, Width::Narrow, slow) };
+    }
+    // SAFETY: as the caller promised.
+    unsafe { S::quick_from_packet::<C>(view, key, Width::Wide, slow) }
+}
+
+/// # Safety
+///
+/// `table` has a direct table that `bits` index, whenever it has one. The key is of the family.
+#[inline(always)]
+unsafe fn direct<A: Address>(
+    table: &Front<A>,
+    bits: u8,
+    key: Key,
+    epoch: &InEpoch,
     slow: impl FnOnce() -> Target,
 ) -> Target {
     // SAFETY: as the caller promised.
-    let hop = unsafe { S::quick_from_packet::<C>(view, key, width) };
-    // SAFETY: the hop is this block's.
-    match unsafe { view.target(&S::GEOMETRY, hop) } {
-        ESCAPED => slow(),
-        // Or the widths would share their end, and one of them jump to it.
-        target if width == Width::Narrow => Target(cpu::opaque(target.0)),
-        target => target,
+    let index = unsafe { without_zone::<A>(key) }.field(0, bits) as usize;
+    if let Some(cells) = table.cells(Width::Wide, epoch) {
+        // SAFETY: there is a cell for each value of these bits.
+        return unless_escaped(unsafe { cells.target(index) }, Width::Wide, slow);
+    }
+    out_of_line();
+    match table.cells(Width::Narrow, epoch) {
+        // SAFETY: as above.
+        Some(cells) => unless_escaped(unsafe { cells.target(index) }, Width::Narrow, slow),
+        None => slow(),
     }
 }
 
@@ -47,59 +65,24 @@ fn out_of_line() {
     core::hint::black_box(());
 }
 
-/// Vector code cannot ask the tree, which may block: the keys that escape are
-/// looked up again after it.
-///
-/// # Safety
-///
-/// `S` filled `view`, and `C` has AVX2.
-#[inline(always)]
-unsafe fn in_vectors<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
-    view: View<'_>,
-    keys: &[A],
-    targets: &mut [Target],
-    slow: impl Fn(&A) -> Target,
-) {
-    let mut escaped = false;
-    table.with_vectors(&mut || {
-        // SAFETY: as the caller promised; it passes whole lanes.
-        escaped = unsafe { S::vector_batch::<C>(view, keys, targets) };
-    });
-    for (target, key) in targets.iter_mut().zip(keys).take_while(|_| escaped) {
-        if *target == ESCAPED {
-            *target = slow(key);
-        }
-    }
-}
-
 /// # Safety
 ///
 /// `table` uses `S`.
-#[inline(always)]
-unsafe fn in_parts<A: Address, S: Structure<A>, C: Cpu>(
+unsafe fn probes<A: Address, S: Structure<A>>(
     table: &Front<A>,
-    view: View<'_>,
-    (mut keys, mut targets): (&[A], &mut [Target]),
-    slow: impl Fn(&A) -> Target,
-) {
-    while S::HAS_VECTORS && C::has(Level::Avx2) {
-        let count = keys.len().min(targets.len()).min(MOST_VECTOR_KEYS) / LANES * LANES;
-        let parts = (keys.split_off(..count), targets.split_off_mut(..count));
-        let (Some(keys @ [_, ..]), Some(targets)) = parts else {
-            break;
-        };
-        // SAFETY: as the caller promised.
-        unsafe { in_vectors::<A, S, C>(table, view, keys, targets, &slow) };
+    key: A,
+    epoch: &InEpoch,
+) -> Option<Probes> {
+    let cells = table
+        .cells(Width::Wide, epoch)
+        .or(table.cells(Width::Narrow, epoch));
+    if let Some((cells, bits)) = cells.zip(S::GEOMETRY.direct_bits)
+        // SAFETY: there is a cell for each value of these bits.
+        && unsafe { cells.target(key.field(0, bits) as usize) } != ESCAPED
+    {
+        return Some(Probes::default());
     }
-    // SAFETY: as the caller promised.
-    unsafe { S::batch::<C>(view, keys, targets, slow) }
-}
-
-/// # Safety
-///
-/// `table` uses `S`.
-unsafe fn probes<A: Address, S: Structure<A>>(view: View<'_>, key: A) -> Option<Probes> {
+    let view = table.view(epoch);
     let (mut quick, mut thorough) = (Probes::default(), Probes::default());
     // SAFETY: as the caller promised.
     let hop = unsafe { S::quick::<Portable>(view, key, &mut quick) };
@@ -138,6 +121,28 @@ macro_rules! entry_points {
                 unsafe { slow::lookup::<A, S, $cpu>(table, key, &epoch) }
             }
 
+            /// For long prefixes, which a trie's quick way leaves out.
+            #[cold]
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe extern "C" fn thorough<A: Address, S: Structure<A>>(
+                table: &Front<A>,
+                key: Key,
+                zone: u32,
+            ) -> Target {
+                // SAFETY: this is what `LookupFn` asks of its caller.
+                let address = unsafe { without_zone(key) };
+                // SAFETY: as above.
+                let epoch = unsafe { InEpoch::assume() };
+                let view = table.view(&epoch);
+                // SAFETY: as the caller promised.
+                let hop = unsafe { S::find::<$cpu>(view, address, &mut ()) };
+                // SAFETY: the arguments are the caller's.
+                let slow = || unsafe { slow::<A, S>(table, key, zone) };
+                // SAFETY: the hop is this block's.
+                unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
+            }
+
             $(#[target_feature(enable = $features)])?
             pub unsafe extern "C" fn single<A: Address, S: Structure<A>>(
                 table: *const c_void,
@@ -148,21 +153,26 @@ macro_rules! entry_points {
                 let table = unsafe { &*table.cast::<Front<A>>() };
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let epoch = unsafe { InEpoch::assume() };
+                // IPv4 has no zones, and can use the register.
+                let zone = if A::BITS == 32 { 0 } else { zone };
                 // SAFETY: the arguments are the caller's.
                 let slow = || unsafe { slow::<A, S>(table, key, zone) };
                 // SAFETY: the key is of the table's family.
                 if unsafe { may_have_zone::<A>(key) } {
                     return slow();
                 }
-                let view = table.view(&epoch);
+                let slow = || match S::GEOMETRY.disguises {
+                    // SAFETY: the arguments are the caller's, and the key has no zone.
+                    Some(_) => unsafe { thorough::<A, S>(table, key, zone) },
+                    None => slow(),
+                };
                 cpu::align_function();
-                if S::GEOMETRY.has_width && view.width() != Width::Wide {
-                    out_of_line();
+                if let Some(bits) = S::GEOMETRY.direct_bits {
                     // SAFETY: as the caller promised.
-                    return unsafe { quick::<A, S, $cpu>(view, key, Width::Narrow, slow) };
+                    return unsafe { direct(table, bits, key, &epoch, slow) };
                 }
                 // SAFETY: as the caller promised.
-                unsafe { quick::<A, S, $cpu>(view, key, Width::Wide, slow) }
+                unsafe { quick::<A, S, $cpu>(table.view(&epoch), key, slow) }
             }
 
             #[cold]
@@ -187,7 +197,7 @@ macro_rules! entry_points {
                 // SAFETY: as the caller promised.
                 let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
                 // SAFETY: as the caller promised.
-                unsafe { in_parts::<A, S, $cpu>(table, table.view(epoch), (keys, targets), slow) }
+                unsafe { batch::run::<A, S, $cpu>(table, (keys, targets), epoch, slow) }
             }
         }
     };
@@ -208,7 +218,7 @@ entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 pub(crate) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
     pub slow: SlowFn<A>,
-    pub probes: unsafe fn(View<'_>, A) -> Option<Probes>,
+    pub probes: unsafe fn(&Front<A>, A, &InEpoch) -> Option<Probes>,
 }
 
 impl<A: Address> Lookups<A> {

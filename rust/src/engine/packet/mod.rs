@@ -1,5 +1,6 @@
 //! What a packet runs.
 
+mod batch;
 mod front;
 mod lookup;
 mod slow;

@@ -67,6 +67,8 @@ impl<A: Address> Worker<'_, A> {
             return;
         };
         self.collect();
+        // Its cells have the old numbers.
+        self.drop_direct();
         let (mut old, capacity) = (ptr::null_mut(), self.serving().capacity);
         self.write_slots(|_, _| {
             self.table.draft.store(ptr::null_mut(), Ordering::Release);

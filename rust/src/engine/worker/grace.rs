@@ -67,8 +67,8 @@ impl<A: Address> Worker<'_, A> {
         let is_over = |wait: &mut (u64, u64)| front.host.grace_is_over(wait.0);
         if let Some((_, before)) = self.state.default_wait.take_if(is_over) {
             self.write_slots(|_, sole| {
-                for block in self.table.blocks(sole).filter(|_| changes() == before) {
-                    block.set_target(DEFAULT_HOP, self.default());
+                if changes() == before {
+                    self.table.show_default(self.default(), sole);
                 }
             });
         }

@@ -4,7 +4,7 @@ use super::inventory::Holding;
 use super::state::State;
 use crate::basics::sync::{Claim, Ordering};
 use crate::basics::{Address, Prefix, Tree};
-use crate::engine::change::Marker;
+use crate::engine::change::{Marker, Stats};
 use crate::engine::layout::{Block, Geometry, Slots, SoleWriter};
 
 /// Where [`Worker::rebuild`] stopped.
@@ -36,7 +36,11 @@ impl<A: Address> Worker<'_, A> {
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
         self.collect();
-        let progress = self.carry_on(budget);
+        let mut progress = self.carry_on(budget);
+        // Between passes, so that changes are built first.
+        if progress != Progress::Unfinished && !self.sweep_cells(budget) {
+            progress = Progress::Unfinished;
+        }
         self.post_sizes();
         if progress == Progress::Done {
             self.try_batches();
@@ -48,9 +52,20 @@ impl<A: Address> Worker<'_, A> {
     pub fn has_work(&self) -> bool {
         self.state.cursor != 0
             || self.block().marks.has_hints()
+            || self.has_stale_cells()
             || self.default_escapes() && self.state.default_wait.is_none()
             || self.state.stall.setback.is_none()
-                && (self.has_outgrown_width() || self.smaller_draft().is_some() || self.has_draft())
+                && (self.state.journal_awaits_rest
+                    || self.has_outgrown_width()
+                    || self.smaller_draft().is_some()
+                    || self.has_draft()
+                    || self.lacks_direct())
+    }
+
+    /// The table's figures.
+    pub fn stats(&self) -> Stats {
+        // SAFETY: this is the worker.
+        unsafe { self.table.stats() }
     }
 
     /// Whether the last call was [`Progress::Unfinished`] because [`crate::Host::try_read`]
@@ -91,10 +106,13 @@ impl<A: Address> Worker<'_, A> {
         }
         self.requeue_stalled();
         if self.bytes() > cap {
+            self.drop_direct();
+        }
+        if self.bytes() > cap {
             self.invalidate();
             self.trim();
-            self.post_sizes();
         }
+        self.post_sizes();
     }
 
     /// Keeps the table from growing beyond `bytes`, without taking anything from it.

@@ -47,13 +47,15 @@ impl<A: Address> Worker<'_, A> {
         self.state.built_to = Some(built_to);
 
         let (now, for_peak) = (self.journal().capacity(), (peak * 4).next_power_of_two());
-        let by_size = (self.lookup_bytes() / TABLE_BYTES_PER_NOTE).next_power_of_two();
+        let by_size = ((self.lookup_bytes() - self.direct_bytes()) / TABLE_BYTES_PER_NOTE)
+            .next_power_of_two();
         let at_rest = by_size.clamp(FEWEST_NOTES, MOST_NOTES_AT_REST);
-        if built_to == self.changes_so_far() {
-            self.resize_journal(at_rest);
-        } else if peak > now / 2 || for_peak < now / 8 || now < at_rest {
-            self.resize_journal(for_peak.max(at_rest));
+        let wanted = for_peak.max(at_rest);
+        if peak > now / 2 || wanted == at_rest || wanted < now / 8 || now < at_rest {
+            self.resize_journal(wanted);
         }
+        // One burst is often followed by the next, so it takes a quiet pass to shrink.
+        self.state.journal_awaits_rest = wanted > at_rest && self.journal().capacity() > at_rest;
     }
 
     /// For a pass that is taking long.

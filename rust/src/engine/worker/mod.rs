@@ -2,6 +2,7 @@
 
 mod allocation;
 mod build;
+mod direct;
 mod draft;
 mod grace;
 mod handle;

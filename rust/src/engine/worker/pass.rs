@@ -62,6 +62,10 @@ impl<A: Address> Worker<'_, A> {
             let (ids, stats) = (self.state.numbering.count(), self.stats());
             self.state.thrift.end_pass(ids, &stats);
         }
+        if self.state.stall.setback.is_none() {
+            self.state.stall.retries = 0;
+            self.add_direct().unwrap_or_else(|it| self.stall(it));
+        }
         (self.state.cursor, self.state.no_room) = (0, None);
         self.outcome()
     }

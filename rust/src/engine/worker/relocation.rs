@@ -31,8 +31,17 @@ impl<A: Address> Worker<'_, A> {
         }
     }
 
-    /// Moves to a block with room for `extra`.
+    /// Moves to a block with room for `extra`, if need be at the direct table's cost.
     pub(super) fn make_room(&mut self, extra: Capacity) -> Result<(), Setback> {
+        match self.move_for(extra) {
+            Err(Setback::MemoryCap | Setback::GrowthLimit) if self.drop_direct() => {
+                self.move_for(extra)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn move_for(&mut self, extra: Capacity) -> Result<(), Setback> {
         let inventory = &self.state.inventory;
         let little_garbage = inventory.live_units >= inventory.used_units / 8 * 7;
         let much_to_build = self.block().marks.pending_count() > self.geometry().root_slots() / 4;

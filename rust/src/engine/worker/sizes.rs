@@ -7,7 +7,7 @@ use super::inventory::{Holding, Inventory};
 use super::state::State;
 use crate::basics::Address;
 use crate::basics::sync::TryLock;
-use crate::engine::change::{Counters, Marker, Stats};
+use crate::engine::change::{Counters, Marker};
 use crate::engine::layout::{Block, Built, Capacity, DIRECTORY_BYTES, Journal, Marks, Slot, Slots};
 
 impl<A: Address> Worker<'_, A> {
@@ -30,6 +30,7 @@ impl<A: Address> Worker<'_, A> {
             + Inventory::<A>::bytes(self.geometry(), capacity)
             + Journal::<A>::bytes(self.journal().capacity())
             + self.state.numbering.bytes()
+            + self.direct_bytes()
     }
 
     /// What it holds besides, until the readers have left.
@@ -44,7 +45,7 @@ impl<A: Address> Worker<'_, A> {
             units: inventory.live_units,
             ..inventory.capacity
         };
-        live.leaf_bytes(geometry) + live.end(geometry) + live.shared
+        live.leaf_bytes(geometry) + live.end(geometry) + live.shared + self.direct_bytes()
     }
 
     pub(super) fn counters(&self) -> &Counters {
@@ -59,11 +60,6 @@ impl<A: Address> Worker<'_, A> {
             .bytes
             .set((self.bytes() + self.retired_bytes()) as u64);
         counters.aggregating.set(self.aggregating().into());
-    }
-
-    /// The table's figures.
-    pub fn stats(&self) -> Stats {
-        self.table.stats(self.serving())
     }
 
     /// Visits each chunk with the name of its format and its node's bytes.

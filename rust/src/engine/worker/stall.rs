@@ -82,10 +82,7 @@ impl<A: Address> Worker<'_, A> {
         match stall.setback {
             Some(setback) if !reported => self.table.front.host.report(setback),
             Some(_) => {}
-            None => {
-                stall.retries = 0;
-                return Progress::Done;
-            }
+            None => return Progress::Done,
         }
         Progress::Stalled
     }

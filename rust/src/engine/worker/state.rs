@@ -21,7 +21,7 @@ pub(super) struct Stall {
     /// Set while some still answer by their last build, and so need their notes.
     pub keeps_notes: bool,
     pub reported: bool,
-    /// The retries since the last pass without a setback.
+    /// The retries since the last pass that built every chunk.
     pub retries: u8,
     pub retry_is_due: bool,
     /// The count of markings at the last retry.
@@ -42,6 +42,8 @@ pub(crate) struct State<A> {
     pub(super) cut_at: u64,
     /// The count up to which all is built; none until a pass has ended so.
     pub(super) built_to: Option<u64>,
+    /// Set while the journal is larger than a table at rest needs.
+    pub(super) journal_awaits_rest: bool,
     /// Set if the last turn ended because the host's lock was not to be had.
     pub(super) locked_out: bool,
     pub(super) stall: Stall,
@@ -80,6 +82,7 @@ impl<A: Address> State<A> {
             cursor: 0,
             cut_at: 0,
             built_to: None,
+            journal_awaits_rest: false,
             locked_out: false,
             stall: Stall::default(),
             no_room: None,

@@ -20,6 +20,7 @@ impl<A: Address> Worker<'_, A> {
         self.remember(slots, slot);
         let mut published = 0;
         self.write_slots(|block, sole| published = block.publish(slots, slot, sole));
+        self.copy_slots_to_cells(slots);
         self.counters().rebuilds.add(published.into());
         slots.indices().for_each(|index| self.release(index));
     }

@@ -1,10 +1,16 @@
 //! A plain sorted list of ranges, for what the compact formats cannot hold.
 //!
-//! A count, then for each range its whole start address and its hop.
+//! A count, then for each range its whole start address, lowest word first, and its hop.
 
 use crate::basics::{Address, Buffer, HopId, OutOfMemory, Range};
 use crate::engine::Meter;
 use core::hint::select_unpredictable;
+
+/// The steps of a search that are taken whether needed or not, which spares a branch.
+const SURE_STEPS: usize = 3;
+
+// An address is read in one piece.
+static_assertions::const_assert!(cfg!(target_endian = "little"));
 
 const fn entry_words<A>() -> usize {
     size_of::<A>() / size_of::<u32>() + 1
@@ -17,7 +23,7 @@ pub(crate) fn append<A: Address>(
     node.push(ranges.clone().count() as u32)?;
     for range in ranges {
         for word in 0..A::BITS / 32 {
-            node.push(range.start.window(word * 32))?;
+            node.push(range.start.window(A::BITS - 32 - word * 32))?;
         }
         node.push(range.hop)?;
     }
@@ -31,22 +37,22 @@ pub(crate) fn append<A: Address>(
 /// `list` is where [`append`] wrote at least one range.
 #[inline]
 pub(crate) unsafe fn search<A: Address>(list: *const u32, key: A, meter: &mut impl Meter) -> HopId {
-    // SAFETY: every read is of the count, or of an entry below the count.
-    let word = |entry: usize, at: usize| unsafe {
-        *list.wrapping_add(1 + entry * entry_words::<A>() + at)
-    };
-    let start = |entry| {
-        let words = 0..entry_words::<A>() - 1;
-        A::truncate(words.fold(0, |high, at| high << 32 | u128::from(word(entry, at))))
-    };
+    let entry = |number: usize| list.wrapping_add(1 + number * entry_words::<A>());
     // SAFETY: the list begins with its count.
-    let mut count = unsafe { *list } as usize;
-    let mut low = 0;
+    let (mut low, mut count) = (entry(0), unsafe { *list } as usize);
+    let mut halve = |count: &mut usize| {
+        let half = *count / 2;
+        (0..half.min(1)).for_each(|_| meter.step());
+        let middle = low.wrapping_add(half * entry_words::<A>());
+        // SAFETY: it is one of the entries, and those begin with an address.
+        let start = unsafe { middle.cast::<A>().read_unaligned() };
+        low = select_unpredictable(start <= key, middle, low);
+        *count -= half;
+    };
+    (0..SURE_STEPS).for_each(|_| halve(&mut count));
     while count > 1 {
-        meter.step();
-        let half = count / 2;
-        low = select_unpredictable(start(low + half) <= key, low + half, low);
-        count -= half;
+        halve(&mut count);
     }
-    word(low, entry_words::<A>() - 1)
+    // SAFETY: it is one of the entries, and those end with a hop.
+    unsafe { *low.wrapping_add(entry_words::<A>() - 1) }
 }

@@ -3,10 +3,16 @@
 #![forbid(unsafe_code)]
 
 use super::form::{Form, Map, Row, Run, Values};
-use super::levels::{ROW_DEPTH, has_nodes_below, last_depth};
-use crate::basics::{Address, Buffer, ESCAPE_HOP, HopId, OutOfMemory, Range};
+use super::levels::{ROOT_BITS, ROW_DEPTH, last_depth};
+use super::long::{Island, Link};
+use crate::basics::{Address, Buffer, ESCAPE_HOP, HopId, OutOfMemory, Range, as_bytes_mut};
 use crate::engine::{LINE_WORDS, Slot, Width};
 use crate::structures::parts::range_list;
+
+/// A cell with more ranges may get a map of links.
+const MOST_IN_LIST: usize = 8;
+/// The maps of links below a cell, down to a /64.
+const LINK_LEVELS: u8 = 2;
 
 /// Cells with one next hop, or one cell with several.
 #[derive(Clone, Copy)]
@@ -164,48 +170,110 @@ impl Writer<'_> {
         numbers: core::ops::Range<usize>,
         depth: u8,
     ) -> Result<i32, OutOfMemory> {
-        let (values, mut escapes) = (Values::Hops(self.width), false);
-        let start = self.append::<F>(numbers.clone(), values)?;
+        let (values, width) = (Values::Hops(self.width), self.width);
+        let spans = self.spans.get(numbers.clone()).unwrap_or_default();
+        let escapes = |span: &Span| only_hop(span.ranges(ranges), width).is_none();
+        let escaping = spans.iter().filter(|it| escapes(it)).count();
+        let has_islands = (escaping > 0 && !F::ALIGNED && (A::BITS, depth) == (32, ROOT_BITS))
+            && spans.len() <= Island::MOST_RUNS
+            && (spans.iter().filter(|it| escapes(it)))
+                .all(|it| Island::of(it.ranges(ranges)).is_some())
+            && !spans
+                .iter()
+                .zip(spans.iter().skip(1))
+                .any(|(a, b)| escapes(a) && escapes(b));
+        let start = match has_islands {
+            true => self.append_with_islands(ranges, numbers.clone())?,
+            false => self.append::<F>(numbers.clone(), values)?,
+        };
         let words = self.node.get_mut(start..).unwrap_or_default();
         let spans = self.spans.get(numbers.clone()).unwrap_or_default();
         for (number, span) in spans.iter().enumerate() {
-            let hop = only_hop(span.ranges(ranges), self.width);
-            escapes |= hop.is_none();
+            let hop = only_hop(span.ranges(ranges), width);
             F::set(words, span.run(number), hop.unwrap_or(ESCAPE_HOP), values);
         }
-        if escapes {
-            self.write_escapes::<A, F>(ranges, numbers, depth)?;
+        if escaping > 0 && !has_islands {
+            self.write_links(ranges, numbers, Some(width), depth, LINK_LEVELS)?;
         }
         Ok((start * size_of::<u32>()) as i32 + F::skew(values))
     }
 
-    /// Adds a map that leads from each cell that escapes to a node or a list for it.
-    fn write_escapes<A: Address, F: Form>(
+    fn append_with_islands<A: Address>(
+        &mut self,
+        ranges: &[Range<A>],
+        spans: core::ops::Range<usize>,
+    ) -> Result<usize, OutOfMemory> {
+        let spans = self.spans.get(spans).unwrap_or_default();
+        let island = |(run, span): (usize, &Span)| Some((run, Island::of(span.ranges(ranges))?));
+        let islands = spans.iter().enumerate().filter_map(island);
+        let room = (islands.clone().next_back()).map_or(0, |it| Island::distance(it.0));
+        let bytes = as_bytes_mut(self.node.append(room.div_ceil(size_of::<u32>()), || 0)?);
+        for (run, island) in islands {
+            let place = bytes.get_mut(bytes.len().wrapping_sub(Island::distance(run))..);
+            (place.into_iter().flatten().zip(island.bytes())).for_each(|(to, byte)| *to = byte);
+        }
+        let starts = spans.iter().skip(1).map(|span| span.first.into());
+        let starts = starts.chain([Map::FLAG]);
+        Map::append(self.node, spans.len(), starts, Values::Hops(self.width))
+    }
+
+    /// Adds a map of links, and all that they lead to. It leaves out the spans that a
+    /// node of hops of width `known` answers for. It recurses `levels` times at most.
+    fn write_links<A: Address>(
         &mut self,
         ranges: &[Range<A>],
         numbers: core::ops::Range<usize>,
+        known: Option<Width>,
         depth: u8,
+        levels: u8,
     ) -> Result<(), OutOfMemory> {
-        let (width, mut number) = (self.width, 0);
-        let escapes = |span: &Span| only_hop(span.ranges(ranges), width).is_none();
+        let is_open = |span: &Span| {
+            known
+                .and_then(|it| only_hop(span.ranges(ranges), it))
+                .is_none()
+        };
         let spans = self.spans.get(numbers.clone()).unwrap_or_default();
-        let escaping = spans.iter().copied().filter(escapes);
-        let starts = escaping.clone().skip(1).map(|span| span.first.into());
-        let map = Map::append(self.node, escaping.count(), starts, Values::Slots)?;
+        let open = spans.iter().copied().filter(is_open);
+        let starts = open.clone().skip(1).map(|span| span.first.into());
+        let map = Map::append(self.node, open.count(), starts, Values::Slots)?;
+        let mut number = 0;
         for at in numbers {
-            let Some(span) = self.spans.get(at).copied().filter(escapes) else {
+            let Some(span) = self.spans.get(at).copied().filter(is_open) else {
                 continue;
             };
-            let (inside, end) = (span.ranges(ranges), self.node.len() * size_of::<u32>());
-            let offset = match has_nodes_below::<A>(depth) {
-                true => self.write::<A, F>(inside, depth + 8)? as usize,
-                false => range_list::append(self.node, inside.iter().copied()).map(|()| end)?,
+            let distance = ((self.node.len() - map) * size_of::<u32>()) as u32;
+            let link = match span.ranges(ranges) {
+                [only] => Link::Hop(only.hop),
+                several if self.write_map_of(several, depth + 8, levels)? => Link::Map(distance),
+                several => {
+                    range_list::append(self.node, several.iter().copied())?;
+                    Link::List(distance)
+                }
             };
-            let distance = offset - map * size_of::<u32>();
-            self.set::<Map>(map, span.run(number), distance as u32, Values::Slots);
+            self.set::<Map>(map, span.run(number), link.word(), Values::Slots);
             number += 1;
         }
         Ok(())
+    }
+
+    /// Adds a map of links for one cell's ranges; false if a list would do better.
+    fn write_map_of<A: Address>(
+        &mut self,
+        ranges: &[Range<A>],
+        depth: u8,
+        levels: u8,
+    ) -> Result<bool, OutOfMemory> {
+        if levels == 0 || ranges.len() <= MOST_IN_LIST {
+            return Ok(false);
+        }
+        let spans = self.cut(ranges, depth)?;
+        // A map of few runs may still lead to one that tells them apart.
+        let is_worth_it = spans.len() > MOST_IN_LIST || ranges.len() > 4 * MOST_IN_LIST;
+        if is_worth_it {
+            self.write_links(ranges, spans.clone(), None, depth, levels - 1)?;
+        }
+        self.spans.truncate(spans.start);
+        Ok(is_worth_it)
     }
 
     /// Ends the chunk's nodes with the places of their links, as the engine wants them.

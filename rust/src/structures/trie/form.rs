@@ -3,11 +3,12 @@
 //! The values are next hops of one or two bytes, or slots that lead further.
 //! Offsets are from the node's own slot.
 
-use crate::basics::cpu::opaque;
-use crate::basics::{Buffer, HopId, OutOfMemory, as_bytes_mut};
+use crate::basics::cpu::{opaque, prefetch_at};
+use crate::basics::{Address, Buffer, HopId, OutOfMemory, as_bytes_mut};
 use crate::engine::{Line, Slot, View, Width};
 
 const CELLS: usize = 256;
+pub(super) const BIAS: isize = Slot::BIAS as isize;
 /// Where the slots of any node start, and those of a directory.
 pub(super) const SLOTS_AT: isize = 32;
 
@@ -62,6 +63,14 @@ pub(super) trait Form: Default + 'static {
     /// `aim` is from [`Form::aim`] for this cell, and for a slot that leads to a
     /// node of this form with such values, or to what is disguised as one.
     unsafe fn locate(aim: *const u8, cell: u8, values: Values) -> *const u8;
+
+    /// Starts to load where a cell's slot may be, so that its miss overlaps with the head's.
+    #[inline(always)]
+    fn expect_slot(_: View<'_>, _: Slot, _cell: u8) {}
+
+    /// The same for a hop.
+    #[inline(always)]
+    fn expect_hop<A: Address>(_: View<'_>, _: Slot) {}
 
     /// Adds a node whose values are zero, and returns its first word.
     fn append(
@@ -175,7 +184,7 @@ pub(super) trait Form: Default + 'static {
 ///
 /// | Offset | Holds |
 /// |---|---|
-/// | -8 | Four 64-bit words, with a bit for each cell that ends a run. The last cell has none. |
+/// | -8 | Four 64-bit words, with a bit for each cell that ends a run. The last cell's is a flag, which changes no search. |
 /// | 24 | Four bytes: how many bits each word and those before it have. |
 /// | 28, or 32 for slots | The values. |
 #[derive(Default)]
@@ -184,6 +193,36 @@ pub(crate) struct Map;
 impl Map {
     pub(super) const ENDS_AT: isize = -8;
     pub(super) const COUNTS_AT: isize = 24;
+
+    /// Among the starts of runs, this one sets the flag.
+    pub(super) const FLAG: usize = CELLS;
+
+    /// # Safety
+    ///
+    /// `slot` leads to a map, or to what is disguised as one of hops.
+    #[inline(always)]
+    pub(super) unsafe fn is_flagged(view: View<'_>, slot: Slot) -> bool {
+        // SAFETY: the last byte of the bits is in the head.
+        unsafe { *view.at::<i8>(slot.offset() + Self::COUNTS_AT - 1) < 0 }
+    }
+
+    /// The number of a cell's run.
+    ///
+    /// # Safety
+    ///
+    /// `counts` is [`Form::aim`] at a map, or at what is disguised as one.
+    #[inline(always)]
+    pub(super) unsafe fn run(counts: *const u8, cell: u8) -> usize {
+        let cell = opaque(cell.into());
+        let ends = counts
+            .wrapping_offset(Self::ENDS_AT - Self::COUNTS_AT)
+            .cast::<u64>();
+        // SAFETY: the head has four words.
+        let ends = unsafe { ends.wrapping_add(cell / 64).read_unaligned() };
+        // SAFETY: and four counts.
+        let count = unsafe { *counts.wrapping_add(cell / 64) };
+        usize::from(count).wrapping_sub(ends.wrapping_shr(cell as u32).count_ones() as usize)
+    }
 
     /// The head line of a directory that reads as a map with a run for each cell.
     pub(super) const DIRECTORY_HEAD: Line = {
@@ -243,6 +282,22 @@ impl Form for Map {
         run.number..run.number + 1
     }
 
+    /// That is its place in a directory, which most keys of a full table pass.
+    #[inline(always)]
+    fn expect_slot(view: View<'_>, slot: Slot, cell: u8) {
+        let place = slot.offset() + BIAS + isize::from(cell) * size_of::<Slot>() as isize;
+        prefetch_at::<{ SLOTS_AT - BIAS }>(view.at(place));
+    }
+
+    /// That is the map's next line. IPv4's maps are not aligned, and have more runs.
+    #[inline(always)]
+    fn expect_hop<A: Address>(view: View<'_>, slot: Slot) {
+        match A::BITS {
+            32 => prefetch_at::<{ Self::HOPS_AT + 60 - BIAS }>(view.at(slot.offset() + BIAS)),
+            _ => prefetch_at::<{ 64 - BIAS }>(view.at(slot.offset() + BIAS)),
+        }
+    }
+
     #[inline(always)]
     fn aim(view: View<'_>, slot: Slot, _: u8, _: Values) -> *const u8 {
         view.at(slot.offset() + Self::COUNTS_AT)
@@ -250,17 +305,9 @@ impl Form for Map {
 
     #[inline(always)]
     unsafe fn locate(counts: *const u8, cell: u8, values: Values) -> *const u8 {
-        let (node, cell) = (
-            counts.wrapping_offset(-Self::COUNTS_AT),
-            opaque(cell.into()),
-        );
-        let ends = node.wrapping_offset(Self::ENDS_AT).cast::<u64>();
-        // SAFETY: the head has four words.
-        let ends = unsafe { ends.wrapping_add(cell / 64).read_unaligned() };
-        // SAFETY: and four counts.
-        let count = unsafe { *counts.wrapping_add(cell / 64) };
-        let run =
-            usize::from(count).wrapping_sub(ends.wrapping_shr(cell as u32).count_ones() as usize);
+        // SAFETY: as the caller promised.
+        let run = unsafe { Self::run(counts, cell) };
+        let node = counts.wrapping_offset(-Self::COUNTS_AT);
         (node.wrapping_offset(Self::values_at(values)))
             .wrapping_add(run.wrapping_mul(values.bytes()))
     }

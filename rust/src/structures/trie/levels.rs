@@ -5,15 +5,12 @@
 use crate::basics::Address;
 
 pub(super) const ROOT_BITS: u8 = 16;
+/// A direct table has a cell for each cell of the last IPv4 level.
+pub(super) const DIRECT_BITS: u8 = last_depth::<u32>() + 8;
 /// The few /16s in use are nearly all directories, so this level is always a row.
 pub(super) const ROW_DEPTH: u8 = ROOT_BITS;
 
 /// The prefix length of a node of the last level.
 pub(super) const fn last_depth<A: Address>() -> u8 {
     if A::BITS == 32 { 16 } else { 40 }
-}
-
-/// Whether a cell that escapes at this depth has a node, and not a list.
-pub(super) const fn has_nodes_below<A: Address>(depth: u8) -> bool {
-    A::BITS == 32 && depth < 24
 }

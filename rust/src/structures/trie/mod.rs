@@ -1,4 +1,4 @@
-//! `rfib_dxr` and `rfib_spider`: tries that a lookup goes down without a branch.
+//! `rfib_dxr`, `rfib_spider` and `rfib_direct`: tries that a lookup goes down without a branch.
 //!
 //! After the root's 16 bits, each byte of the address has a level, down to /24
 //! or /48. The last level has next hops, and those above it slots. `rfib_dxr`
@@ -9,36 +9,37 @@
 //! last level as one that gives that hop. A directory above the last level reads
 //! as one more node, and any other gives the escape hop.
 //!
-//! A cell of the last level in which the hop changes escapes too. The node is
-//! then followed by a map that leads on from each such cell: for IPv4 to a node
-//! for the last byte, and otherwise to a [`range_list`], which for the sparse
-//! networks below a /48 takes fewer misses than more levels would.
+//! A cell of the last level in which the hop changes escapes too, to the [`long`] prefixes.
+//!
+//! `rfib_direct` is `rfib_dxr` behind the engine's direct table.
 
 mod batch;
 mod encode;
 mod form;
 mod layout;
 mod levels;
+mod long;
 #[cfg(target_arch = "x86_64")]
 mod vector;
 
-use super::parts::range_list;
-use crate::basics::cpu::{Cpu, prefetch_at};
+use crate::basics::cpu::{Cpu, opaque};
 use crate::basics::{
     Address, Buffer, Bytes, Chunk, ESCAPE_HOP, HopId, Key, Projector, Setback, Target,
 };
-use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
+use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width, unless_escaped};
 use core::marker::PhantomData;
 use encode::{Span, Writer};
 use form::{Form, Map, Row, Values};
 use layout::geometry;
-use levels::{ROW_DEPTH, has_nodes_below, last_depth};
+use levels::{DIRECT_BITS, ROOT_BITS, ROW_DEPTH, last_depth};
+use long::Island;
 
 pub(crate) type Dxr<A> = Trie<A, Map>;
 pub(crate) type Spider<A> = Trie<A, Row>;
+pub(crate) type Direct = Trie<u32, Map, true>;
 
 #[derive(Default)]
-pub(crate) struct Trie<A, F> {
+pub(crate) struct Trie<A, F, const DIRECT: bool = false> {
     projector: Projector<A>,
     spans: Buffer<Span>,
     links: Buffer<u32>,
@@ -60,26 +61,29 @@ unsafe fn follow<F: Form>(view: View<'_>, slot: Slot, depth: u8, cell: u8) -> Sl
     }
 }
 
-/// The hop in a node of hops, or else where its cell escapes to.
+/// The hop for an IPv4 key's last two bytes, whose cell escapes, if that is an island.
 ///
 /// # Safety
 ///
-/// `slot` leads to a real node of hops in this form.
+/// `slot` is the key's for the last level, in a block that a trie of this form filled.
 #[inline(always)]
-unsafe fn hop_or_escape<F: Form>(view: View<'_>, slot: Slot, cell: u8) -> Result<HopId, Slot> {
+unsafe fn island<A: Address, F: Form>(
+    view: View<'_>,
+    slot: Slot,
+    [cell, last]: [u8; 2],
+) -> Option<HopId> {
     // SAFETY: as the caller promised.
-    let hop = unsafe { F::hop(view, slot, cell, view.width()) };
-    if hop != ESCAPE_HOP {
-        return Ok(hop);
+    if A::BITS != 32 || F::ALIGNED || !unsafe { Map::is_flagged(view, slot) } {
+        return None;
     }
     // SAFETY: as the caller promised.
-    let map = unsafe { F::end(view, slot, view.width()) } as i32;
-    // SAFETY: a node with a cell that escapes is followed by a map.
-    let distance = unsafe { Map::follow(view, Slot::at(map + Map::skew(Values::Slots)), cell) };
-    Err(Slot::at(map.wrapping_add_unsigned(distance.0)))
+    let run = unsafe { Map::run(Map::aim(view, slot, cell, Values::Slots), cell) };
+    // SAFETY: in a flagged map, each cell that escapes is an island.
+    Some(unsafe { Island::hop(view, slot, run, last) })
 }
 
-/// The quick way, from a key's first 16 bits and its byte at each depth.
+/// The quick way, from a key's first 16 bits and its byte at each depth. It gives the
+/// slot of the last level too.
 ///
 /// # Safety
 ///
@@ -90,26 +94,31 @@ unsafe fn walk<A: Address, F: Form>(
     root: u16,
     cell: impl Fn(u8) -> u8,
     width: Width,
-) -> HopId {
+) -> (HopId, Slot) {
     // SAFETY: the root has a slot for each value of 16 bits.
     let mut slot = unsafe { view.root(root.into()) };
-    if A::BITS == 32 && !F::ALIGNED {
-        // The hop is likely in the map's next line; the two misses can then overlap.
-        const BIAS: isize = Slot::BIAS as isize;
-        prefetch_at::<{ Map::HOPS_AT + 60 - BIAS }>(view.at(slot.offset() + BIAS));
-    }
     for depth in [16, 24, 32] {
         if depth < last_depth::<A>() {
+            if depth > ROW_DEPTH {
+                F::expect_slot(view, slot, cell(depth));
+            }
             // SAFETY: each step gives a slot for the next depth.
             slot = unsafe { follow::<F>(view, slot, depth, cell(depth)) };
         }
     }
+    F::expect_hop::<A>(view, slot);
     // SAFETY: this is the last level.
-    unsafe { F::hop(view, slot, cell(last_depth::<A>()), width) }
+    (
+        unsafe { F::hop(view, slot, cell(last_depth::<A>()), width) },
+        slot,
+    )
 }
 
-impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
-    const GEOMETRY: Geometry = geometry::<A, F>();
+impl<A: Address, F: Form, const DIRECT: bool> Structure<A> for Trie<A, F, DIRECT> {
+    const GEOMETRY: Geometry = Geometry {
+        direct_bits: if DIRECT { Some(DIRECT_BITS) } else { None },
+        ..geometry::<A, F>()
+    };
     // Spider takes the switch, but is built from ranges, which ORTC leaves as they are.
     const AGGREGATES: Option<bool> = if F::ALIGNED { Some(false) } else { None };
     const HAS_VECTORS: bool = A::BITS == 32 && cfg!(target_arch = "x86_64");
@@ -165,18 +174,21 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
             }
             depth += 8;
         }
-        loop {
-            meter.step();
-            // SAFETY: this is the last level, or a node that it escaped to.
-            slot = match unsafe { hop_or_escape::<F>(view, slot, cells.take()) } {
-                Ok(hop) => return hop,
-                Err(below) => below,
-            };
-            if !has_nodes_below::<A>(depth) {
-                // SAFETY: at this depth a cell escapes to a list.
-                return unsafe { range_list::search(view.at(slot.offset()), key, meter) };
+        meter.step();
+        // SAFETY: this is the last level.
+        match unsafe { F::hop(view, slot, cells.first(), view.width()) } {
+            ESCAPE_HOP => {
+                let bytes = (key.window(0) as u16).to_be_bytes();
+                // SAFETY: as above.
+                if let Some(hop) = unsafe { island::<A, F>(view, slot, bytes) } {
+                    return hop;
+                }
+                // SAFETY: as above.
+                let links = unsafe { F::end(view, slot, view.width()) };
+                // SAFETY: a node with a cell that escapes is followed by its links.
+                unsafe { long::follow_links(view, links, cells, key, meter) }
             }
-            depth += 8;
+            hop => hop,
         }
     }
 
@@ -184,23 +196,57 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
     unsafe fn quick<C: Cpu>(view: View<'_>, key: A, _: &mut impl Meter) -> HopId {
         let (root, cell) = (key.field(0, 16) as u16, |depth| key.field(depth, 8) as u8);
         // SAFETY: as the caller promised.
-        unsafe { walk::<A, F>(view, root, cell, view.width()) }
+        unsafe { walk::<A, F>(view, root, cell, view.width()) }.0
     }
 
     #[inline(always)]
-    unsafe fn quick_from_packet<C: Cpu>(view: View<'_>, key: Key, width: Width) -> HopId {
+    unsafe fn quick_from_packet<C: Cpu>(
+        view: View<'_>,
+        key: Key,
+        width: Width,
+        slow: impl FnOnce() -> Target,
+    ) -> Target {
+        // SAFETY: it is only given this block's hops.
+        let target = |hop| unsafe { view.target(&Self::GEOMETRY, hop) };
         if A::BITS == 32 {
             // SAFETY: the caller filled this member.
-            let key = u32::from_be(unsafe { key.v4 });
+            let wire = unsafe { key.v4 };
+            let (root, cell) = (
+                (u32::from_be(wire) >> 16) as u16,
+                (u32::from_be(wire) >> 8) as u8,
+            );
             // SAFETY: as the caller promised.
-            return unsafe { walk::<A, F>(view, (key >> 16) as u16, |_| (key >> 8) as u8, width) };
+            let (hop, slot) = unsafe { walk::<A, F>(view, root, |_| cell, width) };
+            return unless_escaped(
+                target(hop),
+                width,
+                #[inline(always)]
+                || {
+                    // Or the way above would pay for what only this one needs.
+                    let [.., last] = (opaque(wire as usize) as u32).to_ne_bytes();
+                    let escapes = !F::ALIGNED && opaque(hop as usize) == ESCAPE_HOP as usize;
+                    // SAFETY: as the caller promised, and the cell escapes.
+                    match escapes.then(|| unsafe { island::<A, F>(view, slot, [cell, last]) }) {
+                        // SAFETY: the hop is this block's.
+                        Some(Some(hop)) => unsafe { view.resolve(&Self::GEOMETRY, hop, slow) },
+                        _ => slow(),
+                    }
+                },
+            );
         }
         // SAFETY: the caller filled this member with a readable pointer.
         let octets = unsafe { key.octets() };
         let [first, second, ..] = *octets;
         let cell = |depth: u8| octets.get(usize::from(depth / 8)).copied().unwrap_or(0);
         // SAFETY: as the caller promised.
-        unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) }
+        let (hop, _) =
+            unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) };
+        unless_escaped(target(hop), width, slow)
+    }
+
+    unsafe fn hop_of_cell(view: View<'_>, slot: Slot, key: A) -> HopId {
+        // SAFETY: only IPv4 has a direct table, and its root leads to nodes of hops.
+        unsafe { F::hop(view, slot, key.field(ROOT_BITS, 8) as u8, view.width()) }
     }
 
     #[inline(always)]
@@ -225,5 +271,16 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
     unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[A], targets: &mut [Target]) -> bool {
         // SAFETY: as the caller promised; only IPv4 has vectors.
         unsafe { vector::run::<F, C>(view, keys.as_ptr().cast(), targets) }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    unsafe fn vector_batch_in<C: Cpu>(
+        cells: crate::engine::Cells<'_>,
+        keys: &[A],
+        targets: &mut [Target],
+    ) -> bool {
+        // SAFETY: as the caller promised; only IPv4 has vectors.
+        unsafe { vector::run_in::<C>(cells, keys.as_ptr().cast(), targets) }
     }
 }

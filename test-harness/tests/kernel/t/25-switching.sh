@@ -48,11 +48,13 @@ for structure in $(structures inet); do
 	batches=$(sysctl -n $RFIB.vector_batches)
 	check "single and batch lookups are right" inside many rfibctl verify --fib $fib --random 2000
 	case $structure,$(sysctl -n $RFIB.isa) in
-	rfib_dxr,avx* | rfib_spider,avx*)
+	rfib_dxr,avx* | rfib_spider,avx* | rfib_direct,avx*)
 		check "the $(sysctl -n $RFIB.isa) path ran" \
 		    test "$(sysctl -n $RFIB.vector_batches)" -gt "$batches"
 		;;
-	rfib_dxr,* | rfib_spider,*) skip "the vector path ran" "the processor has no AVX2" ;;
+	rfib_dxr,* | rfib_spider,* | rfib_direct,*)
+		skip "the vector path ran" "the processor has no AVX2"
+		;;
 	esac
 	fib=$((fib + 1))
 done

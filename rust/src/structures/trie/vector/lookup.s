@@ -1,6 +1,6 @@
 // A batch of IPv4 lookups, a register of keys at a time.
 //
-// In: the block in rdi, keys in rsi, room for targets in rdx, their number in rcx.
+// In: the block or the direct table in rdi, keys in rsi, room for targets in rdx, their number in rcx.
 // Out: a bit in r8d if any key escaped.
 //
 // The arguments name the registers. Words in braces are constants from mod.rs.
@@ -83,6 +83,14 @@
 	vpsrld	\hop, \hop, 32 - 8 * {width}
 .endm
 
+// hop = cells[key >> 8], read in the same way
+.macro read_cells
+	vmovups	\cell, [rsi]
+	vpsrld	\index, \cell, 8
+	gather	\hop, \index, {width}, ({hops}+{width}-4)
+	vpsrld	\hop, \hop, 32 - 8 * {width}
+.endm
+
 // The routine itself.
 	xor	r8d, r8d
 	splat	\low_byte, 0xff
@@ -90,6 +98,9 @@
 	load_map_constants
 .endif
 2:
+.if {is_direct}
+	read_cells
+.else
 	read_slots
 .if {is_map}
 	read_map_heads
@@ -99,6 +110,7 @@
 	rank_in_row
 .endif
 	read_hops
+.endif
 	store_targets {targets}
 
 	add	rsi, 4 * \lanes
@@ -108,7 +120,7 @@
 	vzeroupper
 
 // The next routine in this object file defines them again.
-.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, splat, repeat_xmm0, both, gather, store_targets
+.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, read_cells, splat, repeat_xmm0, both, gather, store_targets
 .purgem \name
 .endr
 .endm
