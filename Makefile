@@ -6,12 +6,13 @@ CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
 .PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel
-.PHONY: lint deps install uninstall dist clean
+.PHONY: lint deps package install uninstall dist clean
 
 all: rfibctl kmod
 
 rfibctl:
 	$(CARGO) build --locked --release --bin rfibctl
+	sh scripts/completions.sh $(RFIBCTL)
 
 demo: rfibctl
 	$(RFIBCTL) verify --generate
@@ -39,7 +40,11 @@ bench:
 	    bench $(TABLE) $(BENCH)
 
 kmod:
-	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" sh kmod/build.sh
+	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" FREEBSD_VERSION="$(FREEBSD_VERSION)" \
+	    sh kmod/build.sh
+
+package: kmod rfibctl
+	TARGET_ARCH="$(TARGET_ARCH)" REVISION="$(REVISION)" sh freebsd/package/build.sh
 
 check-kmod: kmod
 	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-module.sh
@@ -47,10 +52,11 @@ check-kmod: kmod
 check-port: kmod
 	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-port-build.sh
 
-test-kernel: kmod
+test-kernel: kmod rfibctl
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
 	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
-	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" sh test-harness/tests/kernel/run.sh
+	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
+	    sh test-harness/tests/kernel/run.sh
 
 lint:
 	sh scripts/check-layers.sh
@@ -67,7 +73,7 @@ lint:
 	TARGET_ARCH=aarch64 sh kmod/build.sh --clippy
 	sh test-harness/tests/kernel/cross-rfibctl.sh --clippy
 	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl/rfibctl.8
-	shellcheck -x .ci/run freebsd/rfib.in `git ls-files '*.sh'`
+	shellcheck -x .ci/run freebsd/rfib.in freebsd/package/*.in `git ls-files '*.sh'`
 
 deps:
 	sh scripts/debian-packages.sh
@@ -77,8 +83,7 @@ install uninstall:
 	    KMOD="$(KMOD)" sh scripts/install.sh $@
 
 dist:
-	mkdir -p target
-	git archive --prefix=rfib-0.1.0/ -o target/rfib-0.1.0.tar.gz HEAD
+	sh scripts/dist.sh
 
 clean:
 	rm -rf target

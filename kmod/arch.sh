@@ -11,12 +11,12 @@ target_dir=${RFIB_TARGET_DIR:-${top:?}/target}
 module_dir=$target_dir/kmod
 case $TARGET_ARCH in
 amd64)
-	cpu=x86_64 rust_target=x86_64-unknown-none
+	cpu=x86_64 machine=amd64 rust_target=x86_64-unknown-none
 	# The kernel's linker has no GOT.
 	rust_flags="-C relocation-model=static -Z plt=yes"
 	;;
 aarch64)
-	cpu=aarch64 rust_target=aarch64-unknown-none-softfloat
+	cpu=aarch64 machine=arm64 rust_target=aarch64-unknown-none-softfloat
 	# x18 is the kernel's per-CPU pointer. Its memory takes unaligned loads.
 	rust_flags="-C relocation-model=pie -Z fixed-x18 -Z branch-protection=bti,pac-ret \
 	    -C target-feature=-strict-align"

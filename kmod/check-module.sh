@@ -1,7 +1,8 @@
 #!/bin/sh
 # usage: check-module.sh [FOLDER]
 #
-# Checks a built module for what would fail to load, harm the kernel or be slow.
+# Checks a built module for what would fail to load or harm the kernel. Without a
+# FOLDER, as in CI, it checks the lookups' lengths too: those depend on the compiler.
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
@@ -13,7 +14,7 @@ require llvm-nm llvm-objdump llvm-readelf
 
 module=${1:-$module_dir}/rfib.ko
 rust_half=${1:-$module_dir}/rfib_rust.o
-status=0
+status=0 folder=${1:-}
 largest_frame=1024
 
 # refuse WHAT FINDINGS
@@ -77,10 +78,14 @@ refuse "stack frames above $largest_frame bytes" "$(echo "$code" |
 refuse "vector registers outside the batch routines" "$(echo "$code" | awk -v register="$vector_register" \
     '/>:$/ { name = $0; next } { sub(/<.*/, "") } $0 ~ register && name !~ /avx/ { print name }' | sort -u)"
 
-count "rfib_dxr for IPv4" u32 Map "$1"
-count "rfib_spider for IPv4" u32 Row "$2"
-count "rfib_direct" u32 'Map, true' "$3"
-count "rfib_dxr for IPv6" u128 Map "$4"
-count "rfib_spider for IPv6" u128 Row "$5"
+llvm-readelf --sections "$module" | grep -q '\.SUNW_ctf' || refuse "a missing section" .SUNW_ctf
 
-[ $status -eq 0 ] && echo "$module: relocations, symbols, frames, registers and lengths are fine"
+if [ -z "$folder" ]; then
+	count "rfib_dxr for IPv4" u32 Map "$1"
+	count "rfib_spider for IPv4" u32 Row "$2"
+	count "rfib_direct" u32 'Map, true' "$3"
+	count "rfib_dxr for IPv6" u128 Map "$4"
+	count "rfib_spider for IPv6" u128 Row "$5"
+fi
+
+[ $status -eq 0 ] && echo "$module: relocations, symbols, frames and registers are fine"

@@ -6,20 +6,18 @@
 
 /*
  * What only the kernel's macros can say: declarations that go into linker
- * sets, sysctl nodes, locks, and per-VNET variables.
+ * sets, locks, and per-VNET variables.
  */
 
 #include "rfib_shim.h"
+#include "rfib_var.h"
 
-#include <sys/counter.h>
-#include <sys/fail.h>
 #include <sys/gtaskqueue.h>
 #include <sys/mutex.h>
 #include <sys/priority.h>
 #include <sys/sched.h>
 #include <sys/smp.h>
 #include <sys/sx.h>
-#include <sys/taskqueue.h>
 
 #include <net/if_var.h>
 #include <net/route/nhop_utils.h>
@@ -35,25 +33,13 @@
 CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
 
 /* Written in Rust. */
+void	rfib_rs_detect(void);
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
 void	rfib_rs_set_default_cap(int64_t);
 void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
-int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_wait(SYSCTL_HANDLER_ARGS);
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
@@ -70,113 +56,12 @@ static char rfib_built_for[] __used =
 static bool rfib_started;
 static struct sx rfib_locks[RFIB_LOCK_COUNT];
 static struct mtx_pool *rfib_marks;
-static struct taskqueue *rfib_tq, *rfib_bury_tq;
+static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
-static struct sysctl_ctx_list rfib_sysctls;
-static struct fail_point rfib_malloc_fp;
-static counter_u64_t rfib_vector_batches, rfib_stale_answers;
 
-SYSCTL_DECL(_net_route_algo);
-
-#define	RFIB_SYSCTL(parent, name, flags, arg, handler, fmt, descr)	\
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_CHILDREN(parent),		\
-	    OID_AUTO, name, (flags) | CTLFLAG_MPSAFE, NULL, (arg),	\
-	    rfib_rs_sysctl_##handler, fmt, descr)
-
-#define	RFIB_STAT(parent, af, name, which, descr)			\
-	RFIB_SYSCTL(parent, name, CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_VNET, \
-	    (af) | RFIB_STAT_##which << 8, stat, "QU", descr)
-
-static void
-rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
-{
-	struct sysctl_oid *node;
-
-	node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(parent), OID_AUTO,
-	    name, CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");
-	RFIB_SYSCTL(node, "structure",
-	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_VNET, af, structure, "A",
-	    "Structure in use");
-	RFIB_SYSCTL(node, "aggregate",
-	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
-	    "ORTC: 1 on, 0 off, -1 the structure's default");
-	RFIB_SYSCTL(node, "ask",
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET,
-	    af | 1 << 8, query, "S", "Data path answers for rfibctl");
-	RFIB_SYSCTL(node, "query",
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
-	    query, "S", "Data path answers, by next-hop index");
-	RFIB_SYSCTL(node, "time",
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
-	    time, "S", "Timed lookups for rfibctl");
-	RFIB_STAT(node, af, "bytes", BYTES, "Memory held");
-	RFIB_STAT(node, af, "lookup_bytes", LOOKUP_BYTES,
-	    "Memory that lookups in built chunks can touch");
-	RFIB_STAT(node, af, "dirty_chunks", DIRTY_CHUNKS,
-	    "Chunks that await a rebuild");
-	RFIB_STAT(node, af, "aggregating", AGGREGATING,
-	    "Whether ORTC is at work");
-	RFIB_STAT(node, af, "changes", CHANGES, "Route changes seen");
-	RFIB_STAT(node, af, "rebuilds", REBUILDS, "Chunks built");
-	RFIB_STAT(node, af, "failed_allocations", FAILED_ALLOCATIONS,
-	    "Allocations that failed");
-	RFIB_STAT(node, af, "longest_lock_ns", LONGEST_LOCK_NS,
-	    "Longest hold of the RIB lock");
-	RFIB_STAT(node, af, "unnoted_changes", UNNOTED_CHANGES,
-	    "Route changes after which some lookups had to ask the radix tree");
-	RFIB_STAT(node, af, "stale_answers", STALE_ANSWERS,
-	    "Lookups that gave the last built answer instead of waiting");
-}
-
-/*
- * All nodes are dynamic, the fail point's too: the kernel unloads a module
- * without waiting for the readers of its static ones.
- */
-static void
-rfib_add_sysctls(void)
-{
-	struct sysctl_oid *node;
-
-	sysctl_ctx_init(&rfib_sysctls);
-	node = SYSCTL_ADD_NODE(&rfib_sysctls,
-	    SYSCTL_STATIC_CHILDREN(_net_route_algo), OID_AUTO, "rfib",
-	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL,
-	    "Lazily rebuilt lookup structures");
-	RFIB_SYSCTL(node, "delay_ms", CTLTYPE_INT | CTLFLAG_RWTUN, 0, delay,
-	    "I", "Time from a route change to the rebuild, 0 to 60000 ms");
-	RFIB_SYSCTL(node, "auto_select", CTLTYPE_INT | CTLFLAG_RWTUN, 0, auto,
-	    "I", "Let rfib_dxr bid in automatic selection");
-	RFIB_SYSCTL(node, "max_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
-	    max_bytes, "Q",
-	    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
-	RFIB_SYSCTL(node, "max_total_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
-	    max_total_bytes, "Q",
-	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
-	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
-	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
-	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
-	    "I", "Wait for the RIB lock instead of giving a stale answer");
-	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
-	    "total_stale_answers", CTLFLAG_RD, &rfib_stale_answers,
-	    "Stale answers of all FIBs");
-	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
-	    total_bytes, "QU", "Memory held for all FIBs");
-	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
-	    "Instruction set chosen at load time");
-	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
-	    "vector_batches", CTLFLAG_RD, &rfib_vector_batches,
-	    "Batches that ran in vector registers");
-	rfib_add_family_sysctls(node, "inet", AF_INET);
-	rfib_add_family_sysctls(node, "inet6", AF_INET6);
-
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
-	    OID_AUTO, "rfib_malloc", CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE,
-	    &rfib_malloc_fp, 0, fail_point_sysctl, "A", "");
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
-	    OID_AUTO, "status_rfib_malloc",
-	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, &rfib_malloc_fp, 0,
-	    fail_point_sysctl_status, "A", "");
-}
+struct taskqueue *rfib_bury_tq;
+struct fail_point rfib_malloc_fp;
+counter_u64_t rfib_vector_batches, rfib_stale_answers;
 
 void
 rfib_rib_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
@@ -520,15 +405,18 @@ rfib_vnet_is_dying(struct vnet *vnet __unused)
 #endif
 }
 
-/* A jail may have fewer FIBs than the process that entered it. */
+/*
+ * A FIB of the caller's VNET, or for -1 the caller's own.  A jail may have
+ * fewer FIBs than the process that entered it.
+ */
 struct rib_head *
-rfib_caller_rib(int family)
+rfib_caller_rib(int family, int wanted)
 {
 	struct epoch_tracker et;
 	struct rib_head *rh;
 	u_int fibnum;
 
-	fibnum = curproc->p_fibnum;
+	fibnum = wanted < 0 ? curproc->p_fibnum : wanted;
 	NET_EPOCH_ENTER(et);
 	rh = fibnum < rt_numfibs ? rt_tables_get_rnh(fibnum, family) : NULL;
 	NET_EPOCH_EXIT(et);
@@ -540,6 +428,16 @@ rfib_datapath(int family, u_int fibnum)
 {
 	NET_EPOCH_ASSERT();
 	return (family == AF_INET ? &V_inet_dp[fibnum] : &V_inet6_dp[fibnum]);
+}
+
+/* Runs under the RIB write lock. */
+void
+rfib_attached(struct rib_head *rh)
+{
+	rfib_sysctl_add_fib(rh->rib_fibnum);
+	/* Automatic selection runs in a callout. */
+	if ((curproc->p_flag & P_KPROC) == 0)
+		rfib_stranded_check(rh->rib_family);
 }
 
 static void
@@ -562,8 +460,8 @@ rfib_kernel_is_known(void)
 	built_for = strtol(rfib_built_for + sizeof(RFIB_BUILT_FOR) - 1, NULL, 10);
 	if (built_for != osreldate) {
 		printf("rfib: built for __FreeBSD_version %ld, but the kernel "
-		    "is %d, and its routing tables may differ; rebuild the "
-		    "module\n", built_for, osreldate);
+		    "is %d, and its routing tables may differ; install rfib "
+		    "for this release\n", built_for, osreldate);
 		return (false);
 	}
 
@@ -608,8 +506,10 @@ rfib_start(void)
 
 	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
+	rfib_rs_detect();
+	rfib_stranded_start();
+	rfib_sysctl_start();
 	rfib_rs_register();
-	rfib_add_sysctls();
 }
 
 static void
@@ -618,8 +518,9 @@ rfib_stop(void)
 	int job;
 
 	rfib_started = false;
+	rfib_stranded_stop();
 	/* Both can arm the timers. */
-	sysctl_ctx_free(&rfib_sysctls);
+	rfib_sysctl_stop();
 	rfib_rs_shut_down();
 
 	/*

@@ -82,7 +82,10 @@ struct rfib_rib {
 	u_int			fibnum;
 };
 
-/* The arg2 of a per-FIB sysctl is its family, plus one of these times 256. */
+/*
+ * The arg2 of a per-FIB sysctl has its family in the lowest byte, one of these
+ * in the next, and above that 0 for the caller's FIB or else its number plus 1.
+ */
 enum rfib_stat {
 	RFIB_STAT_BYTES,
 	RFIB_STAT_LOOKUP_BYTES,
@@ -129,7 +132,8 @@ void	*rfib_malloc(size_t, size_t);
 uint64_t rfib_nanos(void);
 bool	rfib_in_jail_vnet(void);
 bool	rfib_vnet_is_dying(struct vnet *);
-struct rib_head *rfib_caller_rib(int);
+struct rib_head *rfib_caller_rib(int, int);
+void	rfib_attached(struct rib_head *);
 struct fib_dp *rfib_datapath(int, u_int);
 
 #endif /* !_RFIB_SHIM_H_ */

@@ -1,8 +1,9 @@
-# A port for net/rfib.  Put the output of `make dist` in DISTDIR, then run
-# `make makesum`, `make cargo-crates > Makefile.crates` and `make makesum` here.
+# A port for net/rfib, which `make dist` completes in target/port.  Put its tarball
+# in DISTDIR, then run `make makesum`, `make cargo-crates > Makefile.crates` and
+# `make makesum` there.
 
 PORTNAME=	rfib
-DISTVERSION=	0.1.0
+DISTVERSION=	%%VERSION%%
 CATEGORIES=	net
 MASTER_SITES=	# none: the tarball is made locally
 
@@ -15,24 +16,29 @@ LICENSE_FILE=	${WRKSRC}/LICENSE
 ONLY_FOR_ARCHS=	aarch64 amd64
 
 USES=		cargo kmod llvm:build,noexport
+USE_RC_SUBR=	rfib
 CARGO_INSTALL=	no
 
 PLIST_FILES=	${KMODDIR}/rfib.ko \
-		etc/rc.d/rfib \
 		include/net/rfib.h \
 		sbin/rfibctl \
+		share/bash-completion/completions/rfibctl \
 		share/examples/rfib/loader.conf \
 		share/examples/rfib/sysctl.conf \
+		share/fish/vendor_completions.d/rfibctl.fish \
 		share/man/man4/rfib.4.gz \
 		share/man/man8/rfibctl.8.gz \
-		share/man/man9/rfib.9.gz
+		share/man/man9/rfib.9.gz \
+		share/zsh/site-functions/_rfibctl
 
 post-build:
 	cd ${WRKSRC} && ${SETENV} ${CARGO_ENV} SYSDIR=${SRC_BASE}/sys \
 	    LIBCLANG_PATH=${LLVM_PREFIX}/lib ${SH} kmod/build.sh
+	${SH} ${WRKSRC}/scripts/completions.sh ${CARGO_TARGET_DIR}/release/rfibctl
 
 do-install:
 	${MAKE} -C ${WRKSRC} install DESTDIR=${STAGEDIR} PREFIX=${PREFIX} \
 	    KMODDIR=${KMODDIR} RFIBCTL=${CARGO_TARGET_DIR}/release/rfibctl
+	${STRIP_CMD} ${STAGEDIR}${PREFIX}/sbin/rfibctl
 
 .include <bsd.port.mk>

@@ -34,7 +34,7 @@ static mut ISA: Isa = Isa::PORTABLE;
 static CAP_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn isa() -> Isa {
-    // SAFETY: nothing that calls this can run until `register` has written it.
+    // SAFETY: nothing that calls this can run until `detect` has written it.
     unsafe { ISA }
 }
 
@@ -68,6 +68,8 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     };
     // SAFETY: the framework gave this place for the result.
     unsafe { *instance = created.as_ptr().cast() };
+    // SAFETY: the table lives, its lock is held, and its VNET is the current one.
+    unsafe { sys::rfib_attached(head) };
     sys::FLM_SUCCESS
 }
 
@@ -153,10 +155,16 @@ unsafe fn register_from(from: usize) {
 
 /// # Safety
 ///
-/// It is called once, at load time.
-pub(super) unsafe fn register() {
+/// It is called once, first thing at load time.
+pub(super) unsafe fn detect() {
     // SAFETY: nothing reads it yet.
     unsafe { ISA = Isa::detect() };
+}
+
+/// # Safety
+///
+/// It is called once, after [`detect`].
+pub(super) unsafe fn register() {
     // SAFETY: nothing else knows of the records yet, and all zeros is a valid one.
     let modules = unsafe { core::slice::from_raw_parts_mut(registered(0), COUNT) };
     if let Some((inet, inet6)) = modules.split_at_mut_checked(u32::ALGORITHMS.len()) {

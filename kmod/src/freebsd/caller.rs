@@ -1,4 +1,4 @@
-//! The FIB of the thread that is calling a sysctl.
+//! A FIB of the thread that is calling a sysctl.
 
 use super::datapath::DataPath;
 use super::family;
@@ -16,12 +16,14 @@ use rfib_sys as sys;
 pub(super) struct CallerFib<'call, A>(RibHead<A>, PhantomData<&'call *const ()>);
 
 impl<A: Served> CallerFib<'_, A> {
+    /// That FIB of the caller's VNET, or for -1 the caller's own.
+    ///
     /// # Safety
     ///
     /// The thread runs in its caller's VNET, which stays while the result lives.
-    pub unsafe fn get() -> Option<Self> {
+    pub unsafe fn get(wanted: i32) -> Option<Self> {
         // SAFETY: as the caller promised.
-        let head = unsafe { sys::rfib_caller_rib(family::number::<A>()) };
+        let head = unsafe { sys::rfib_caller_rib(family::number::<A>(), wanted) };
         // SAFETY: the table is of this family, and lives as long as its VNET.
         (!head.is_null()).then(|| Self(unsafe { RibHead::new(head) }, PhantomData))
     }

@@ -134,6 +134,15 @@ extern "C" fn rfib_rs_shut_down() {
 
 /// # Safety
 ///
+/// It is called once, first thing at load time.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_detect() {
+    // SAFETY: as the caller promised.
+    unsafe { algo::detect() }
+}
+
+/// # Safety
+///
 /// It is called once, at load time.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_register() {

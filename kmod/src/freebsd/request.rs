@@ -102,6 +102,6 @@ impl Request {
 
     pub fn fib<A: Served>(&self) -> Result<CallerFib<'_, A>, Errno> {
         // SAFETY: a handler runs in its caller's VNET, which the caller keeps alive.
-        unsafe { CallerFib::get() }.ok_or(ENOENT)
+        unsafe { CallerFib::get((self.argument >> 16) as i32 - 1) }.ok_or(ENOENT)
     }
 }

@@ -1,4 +1,4 @@
-//! What Rust itself needs: an allocator and a panic handler.
+//! What Rust itself needs, an allocator and a panic handler, and what its compiler lacks.
 
 use core::alloc::{GlobalAlloc, Layout};
 use rfib_sys as sys;
@@ -29,3 +29,16 @@ fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     // SAFETY: the format is a C string without conversions.
     unsafe { sys::panic(c"rfib: Rust panic".as_ptr()) }
 }
+
+// A kernel with DDB_CTF complains of a module without type information. This is CTF
+// for no types: its magic number, version, flags, offsets, and a string table.
+core::arch::global_asm!(
+    ".pushsection .SUNW_ctf, \"\", %progbits",
+    ".balign 4",
+    ".short 0xcff1",
+    ".byte 3, 0",
+    ".fill 7, 4, 0",
+    ".long 4",
+    ".fill 4, 1, 0",
+    ".popsection",
+);

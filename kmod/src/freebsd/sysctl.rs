@@ -122,19 +122,21 @@ fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
 
 fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
     let stats = read_table(request, Table::<A>::stats)?.unwrap_or_default();
-    request.copy_out(&[match (request.argument >> 8) as sys::rfib_stat {
-        sys::RFIB_STAT_BYTES => stats.bytes,
-        sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
-        sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
-        sys::RFIB_STAT_AGGREGATING => stats.aggregating.into(),
-        sys::RFIB_STAT_CHANGES => stats.changes,
-        sys::RFIB_STAT_REBUILDS => stats.rebuilds,
-        sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
-        sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
-        sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
-        sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
-        _ => return Err(EINVAL),
-    }])
+    request.copy_out(
+        &[match sys::rfib_stat::from((request.argument >> 8) as u8) {
+            sys::RFIB_STAT_BYTES => stats.bytes,
+            sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
+            sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
+            sys::RFIB_STAT_AGGREGATING => stats.aggregating.into(),
+            sys::RFIB_STAT_CHANGES => stats.changes,
+            sys::RFIB_STAT_REBUILDS => stats.rebuilds,
+            sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
+            sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
+            sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
+            sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
+            _ => return Err(EINVAL),
+        }],
+    )
 }
 
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {

@@ -1,7 +1,9 @@
+use super::Verdict;
 use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Reading};
 use crate::input::lines::Lines;
 use crate::input::{Limits, address};
+use crate::live::{Fib, Inquirer};
 use crate::output::{self, CANNOT_WRITE, Stdout};
 use crate::routes::Ip;
 use crate::userspace::Router;
@@ -18,14 +20,18 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// Print the next hop of each address, or - for no route
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  rfibctl lookup table.txt 192.0.2.1 2001:db8::1\n  rfibctl lookup table.txt < addresses.txt"
+    after_help = "Examples:\n  rfibctl lookup table.txt 192.0.2.1 2001:db8::1\n  rfibctl lookup table.txt < addresses.txt\n  rfibctl lookup --fib 0 192.0.2.1"
 )]
 pub struct Lookup {
-    /// A table file, or - for standard input
-    table: PathBuf,
+    /// A table file, or - for standard input; with --fib, the first address
+    #[arg(required_unless_present = "fib")]
+    table: Option<PathBuf>,
     /// Addresses [default: those on standard input, each answered as it comes]
     #[arg(value_name = "ADDR")]
     addresses: Vec<String>,
+    /// Ask a live FIB's data path, and show its radix tree's answer where that differs (root)
+    #[arg(long, value_name = "N", conflicts_with_all = ["updates", "peer", "partial", "algo", "aggregate", "isa", "rope_order"])]
+    fib: Option<u32>,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -63,45 +69,69 @@ impl<'a> Answerer<'a> {
         };
         Ok(loaded.names.word(target?))
     }
+}
 
-    fn serve_stdin(&mut self, out: &mut Stdout) -> Result<()> {
-        let mut input = BufReader::with_capacity(BUFFER_BYTES, DecodeReaderBytes::new(io::stdin()));
-        let mut lines = Lines::new(Limits::default().line_bytes);
-        let place = |lines: &Lines| format!("standard input:{}", lines.number());
-        while lines.advance(&mut input).with_context(|| place(&lines))? {
-            for word in lines.text().split_whitespace() {
-                let hop = self.next_hop(word).with_context(|| place(&lines))?;
-                writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
-            }
-            // Only before a read that may wait, so that a file stays fast.
-            if memchr::memchr2(b'\n', b'\r', input.buffer()).is_none() {
-                out.flush().context(CANNOT_WRITE)?;
-            }
-        }
-        Ok(())
+/// Prints each address with its answer; those on standard input if none is given.
+fn serve(addresses: &[String], mut answer: impl FnMut(&str) -> Result<String>) -> Result<()> {
+    let mut out = output::stdout();
+    if addresses.is_empty() {
+        serve_stdin(&mut out, &mut answer)?;
     }
+    let hops = addresses.iter().map(|word| answer(word));
+    for (word, hop) in addresses.iter().zip(hops.collect::<Result<Vec<_>>>()?) {
+        writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
+    }
+    out.flush().context(CANNOT_WRITE)
+}
+
+fn serve_stdin(out: &mut Stdout, answer: &mut impl FnMut(&str) -> Result<String>) -> Result<()> {
+    let mut input = BufReader::with_capacity(BUFFER_BYTES, DecodeReaderBytes::new(io::stdin()));
+    let mut lines = Lines::new(Limits::default().line_bytes);
+    let place = |lines: &Lines| format!("standard input:{}", lines.number());
+    while lines.advance(&mut input).with_context(|| place(&lines))? {
+        for word in lines.text().split_whitespace() {
+            let hop = answer(word).with_context(|| place(&lines))?;
+            writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
+        }
+        // Only before a read that may wait, so that a file stays fast.
+        if memchr::memchr2(b'\n', b'\r', input.buffer()).is_none() {
+            out.flush().context(CANNOT_WRITE)?;
+        }
+    }
+    Ok(())
 }
 
 impl Lookup {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self) -> Result<Verdict> {
+        let Some(table) = self.table.as_ref().filter(|_| self.fib.is_none()) else {
+            return self.ask_kernel();
+        };
         ensure!(
-            !self.addresses.is_empty() || !self.reading.uses_stdin(&self.table),
+            !self.addresses.is_empty() || !self.reading.uses_stdin(table),
             "standard input is taken: give the addresses as arguments"
         );
         let mut answerer = Answerer {
             structures: &self.structures,
-            loaded: &self.reading.file(&self.table)?,
+            loaded: &self.reading.file(table)?,
             v4: None,
             v6: None,
         };
-        let mut out = output::stdout();
-        if self.addresses.is_empty() {
-            answerer.serve_stdin(&mut out)?;
-        }
-        let hops = self.addresses.iter().map(|word| answerer.next_hop(word));
-        for (word, hop) in self.addresses.iter().zip(hops.collect::<Result<Vec<_>>>()?) {
-            writeln!(out, "{word} {hop}").context(CANNOT_WRITE)?;
-        }
-        out.flush().context(CANNOT_WRITE)
+        serve(&self.addresses, |word| Ok(answerer.next_hop(word)?.into()))?;
+        Ok(Verdict::Fine)
+    }
+
+    fn ask_kernel(self) -> Result<Verdict> {
+        let (mut inquirer, mut verdict) = (Inquirer::new(Fib::open(self.fib)?), Verdict::Fine);
+        let first = self.table.map(|it| it.to_string_lossy().into_owned());
+        let addresses: Vec<String> = first.into_iter().chain(self.addresses).collect();
+        serve(&addresses, |word| {
+            let found = inquirer.find(word)?;
+            let Some(tree) = found.radix_tree else {
+                return Ok(found.data_path);
+            };
+            verdict = Verdict::Mismatch;
+            Ok(format!("{} # the radix tree says {tree}", found.data_path))
+        })?;
+        Ok(verdict)
     }
 }

@@ -53,7 +53,7 @@ impl Cli {
         match self.command {
             Command::Verify(command) => return command.run(),
             Command::Aggregate(command) => return command.run(),
-            Command::Lookup(command) => command.run()?,
+            Command::Lookup(command) => return command.run(),
             Command::Stats(command) => command.run()?,
             Command::Bench(command) => command.run()?,
             Command::Convert(command) => command.run()?,

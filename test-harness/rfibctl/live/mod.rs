@@ -1,8 +1,10 @@
 //! The running FreeBSD kernel.
 
+mod ask;
 mod bench;
 mod dump;
 mod load;
+mod lookup;
 pub mod message;
 mod selection;
 mod system;
@@ -10,6 +12,7 @@ mod verify;
 
 pub use bench::{Interrupts, bench};
 pub use load::load;
+pub use lookup::Inquirer;
 pub use selection::{misroutes, warn_of_stranded_fibs};
 pub use system::routing_socket;
 pub use verify::verify;

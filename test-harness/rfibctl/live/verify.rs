@@ -2,19 +2,17 @@
 
 #![forbid(unsafe_code)]
 
+use super::Fib;
+use super::ask::{ATTEMPTS, ask};
 use super::dump::{self, LiveRoute};
-use super::{Fib, number};
 use crate::keys;
 use crate::reference::Reference;
 use crate::routes::{HopNumber, Ip, NO_ROUTE, Names, Route, target};
 use crate::verify::Mismatch;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use fastrand::Rng;
 use rfib_kmod::query::{self, Answer, MAX_KEYS};
 use std::collections::HashMap;
-
-/// How often to ask again about an address that was caught mid-change.
-const ATTEMPTS: usize = 100;
 
 #[derive(Debug, Eq, PartialEq)]
 enum Finding {
@@ -40,26 +38,6 @@ fn judge(answer: Answer, expected: u64, dumped_at: u32) -> Finding {
     } else {
         Finding::Unsettled
     }
-}
-
-fn ask<A: Ip>(fib: Fib, addresses: &[A]) -> Result<Vec<Answer>> {
-    let request: Vec<u8> = addresses
-        .iter()
-        .flat_map(|address| address.octets())
-        .collect();
-    let reply = fib.sysctl::<A>("rfib.", "ask", Some(&request))?;
-    ensure!(
-        reply.len() == addresses.len() * size_of::<Answer>(),
-        "the module's reply has the wrong size: are rfibctl and rfib.ko of one version?"
-    );
-    let answer = |bytes: &[u8]| Answer {
-        data_path: number(&bytes[..8]),
-        radix_tree: number(&bytes[8..16]),
-        faults: number(&bytes[16..24]),
-        generation_before: number(&bytes[24..28]) as u32,
-        generation_after: number(&bytes[28..]) as u32,
-    };
-    Ok(reply.chunks(size_of::<Answer>()).map(answer).collect())
 }
 
 /// Numbers the kernel's next hops. Two that look alike stay apart.

@@ -11,6 +11,7 @@
 # SOAK		minutes for t/31-soak.sh; none by default
 # SEED		the first seed of t/24-route-kinds.sh; 0 by default
 # SCAN_GROUPS	set if test_lookup.ko was built with -DROUTE_MPATH
+# PACKAGES	a folder of packages for t/70-package.sh, which only a guest runs
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -50,10 +51,12 @@ cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
     "$programs/route-dump" "$programs/cached-routes" "$stage/usr/local/sbin"
 cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
+[ -z "${PACKAGES:-}" ] || [ "$(uname)" = FreeBSD ] ||
+    ln -s "$(cd "$PACKAGES" && pwd)" "$stage/packages"
 
 # shellcheck disable=SC2016 # the shell that runs the tests expands these
 command='PATH=$PWD/usr/local/sbin:$PATH RFIB_PREFIX=$PWD/usr/local \
-    RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables'
+    RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables RFIB_PACKAGES=$PWD/packages'
 command="$command RFIB_SEED=${SEED:-0} RFIB_SCAN_GROUPS=${SCAN_GROUPS:-}"
 command="$command RFIB_BOOTED=$booted RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS:-}"
 if [ "$(uname)" = FreeBSD ]; then

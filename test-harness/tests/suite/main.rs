@@ -13,6 +13,7 @@ mod long_prefixes;
 mod manners;
 mod memory;
 mod next_hops;
+mod packaging;
 mod papers;
 mod properties;
 mod races;

@@ -45,6 +45,13 @@ check "a module for another kernel is refused" fails_with "" kldload "$work/rfib
 check "and says why" says "rfib: built for __FreeBSD_version" dmesg
 check "nothing of it stays" fails_with "" sysctl -N $RFIB
 
+lines=$(dmesg | wc -l)
+sysctl debug.bootverbose=1 >/dev/null
+kldload "$RFIB_KO"
+sysctl debug.bootverbose=0 >/dev/null
+check "a fitting one loads without a word, even verbosely" prints "$lines" eval 'dmesg | wc -l'
+kldunload rfib
+
 kenv $RFIB.delay_ms=25 >/dev/null
 kenv $RFIB.auto_select=1 >/dev/null
 kldload "$RFIB_KO"

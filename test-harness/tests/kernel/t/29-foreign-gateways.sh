@@ -38,6 +38,8 @@ if kldload -n fib_dxr 2>/dev/null; then
 	check "verify finds that fib_dxr takes one next hop for another" \
 	    fails_with MISMATCH inside r rfibctl verify --random 2000
 	show
+	check "lookup shows the tree's answer beside it" fails_with "# the radix tree says" \
+	    eval "cut -d / -f 1 $work/mixed | inside r rfibctl lookup --fib 0"
 else
 	skip "verify finds that fib_dxr takes one next hop for another" "fib_dxr.ko is not installed"
 fi

@@ -1,0 +1,197 @@
+/*-
+ * SPDX-License-Identifier: BSD-2-Clause
+ *
+ * Copyright (c) 2026 The rfib authors
+ */
+
+/*
+ * The sysctl nodes.  All are dynamic, the fail point's too: the kernel unloads
+ * a module without waiting for the readers of its static ones.
+ */
+
+#include "rfib_shim.h"
+#include "rfib_var.h"
+
+#include <sys/_bitset.h>
+#include <sys/bitset.h>
+
+/* Written in Rust. */
+int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_wait(SYSCTL_HANDLER_ARGS);
+
+#define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
+BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
+
+static struct sysctl_ctx_list rfib_sysctls;
+static struct sysctl_oid *rfib_fibs_node;
+/* The FIB numbers that have had a structure, and those that have nodes. */
+static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
+static struct task rfib_show_task;
+
+SYSCTL_DECL(_net_route_algo);
+
+#define	RFIB_SYSCTL(parent, name, flags, arg, handler, fmt, descr)	\
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_CHILDREN(parent),		\
+	    OID_AUTO, name, (flags) | CTLFLAG_MPSAFE, NULL, (arg),	\
+	    rfib_rs_sysctl_##handler, fmt, descr)
+
+#define	RFIB_STAT(parent, fib, name, which, descr)			\
+	RFIB_SYSCTL(parent, name, CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_VNET, \
+	    (fib) | RFIB_STAT_##which << 8, stat, "QU", descr)
+
+static void
+rfib_add_counters(struct sysctl_oid *node, intmax_t fib)
+{
+	RFIB_STAT(node, fib, "bytes", BYTES, "Memory held");
+	RFIB_STAT(node, fib, "lookup_bytes", LOOKUP_BYTES,
+	    "Memory that lookups in built chunks can touch");
+	RFIB_STAT(node, fib, "dirty_chunks", DIRTY_CHUNKS,
+	    "Chunks that await a rebuild");
+	RFIB_STAT(node, fib, "aggregating", AGGREGATING,
+	    "Whether ORTC is at work");
+	RFIB_STAT(node, fib, "changes", CHANGES, "Route changes seen");
+	RFIB_STAT(node, fib, "rebuilds", REBUILDS, "Chunks built");
+	RFIB_STAT(node, fib, "failed_allocations", FAILED_ALLOCATIONS,
+	    "Allocations that failed");
+	RFIB_STAT(node, fib, "longest_lock_ns", LONGEST_LOCK_NS,
+	    "Longest hold of the RIB lock");
+	RFIB_STAT(node, fib, "unnoted_changes", UNNOTED_CHANGES,
+	    "Route changes after which some lookups had to ask the radix tree");
+	RFIB_STAT(node, fib, "stale_answers", STALE_ANSWERS,
+	    "Lookups that gave the last built answer instead of waiting");
+}
+
+static void
+rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
+{
+	struct sysctl_oid *node;
+
+	node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(parent), OID_AUTO,
+	    name, CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");
+	RFIB_SYSCTL(node, "structure",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_VNET, af, structure, "A",
+	    "Structure in use");
+	RFIB_SYSCTL(node, "aggregate",
+	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
+	    "ORTC: 1 on, 0 off, -1 the structure's default");
+	RFIB_SYSCTL(node, "ask",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET,
+	    af | 1 << 8, query, "S", "Data path answers for rfibctl");
+	RFIB_SYSCTL(node, "query",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
+	    query, "S", "Data path answers, by next-hop index");
+	RFIB_SYSCTL(node, "time",
+	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
+	    time, "S", "Timed lookups for rfibctl");
+	rfib_add_counters(node, af);
+}
+
+/* prometheus_sysctl_exporter(8) turns the names of these nodes into labels. */
+static struct sysctl_oid *
+rfib_add_labelled(struct sysctl_oid *parent, const char *name,
+    const char *label)
+{
+	return (SYSCTL_ADD_NODE_WITH_LABEL(&rfib_sysctls,
+	    SYSCTL_CHILDREN(parent), OID_AUTO, name,
+	    CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, "Counters", label));
+}
+
+static void
+rfib_show_fibs(void *arg __unused, int pending __unused)
+{
+	struct sysctl_oid *node;
+	intmax_t which;
+	char name[8];
+	u_int fibnum;
+
+	for (fibnum = 0; fibnum < RFIB_FIB_LIMIT; fibnum++) {
+		if (!BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs) ||
+		    BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs))
+			continue;
+		BIT_SET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs);
+		snprintf(name, sizeof(name), "%u", fibnum);
+		node = rfib_add_labelled(rfib_fibs_node, name, "fib");
+		which = (intmax_t)(fibnum + 1) << 16;
+		rfib_add_counters(rfib_add_labelled(node, "inet", "family"),
+		    which | AF_INET);
+		rfib_add_counters(rfib_add_labelled(node, "inet6", "family"),
+		    which | AF_INET6);
+	}
+}
+
+void
+rfib_sysctl_start(void)
+{
+	struct sysctl_oid *node;
+
+	sysctl_ctx_init(&rfib_sysctls);
+	node = SYSCTL_ADD_NODE(&rfib_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_net_route_algo), OID_AUTO, "rfib",
+	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL,
+	    "Lazily rebuilt lookup structures");
+	RFIB_SYSCTL(node, "delay_ms", CTLTYPE_INT | CTLFLAG_RWTUN, 0, delay,
+	    "I", "Time from a route change to the rebuild, 0 to 60000 ms");
+	RFIB_SYSCTL(node, "auto_select", CTLTYPE_INT | CTLFLAG_RWTUN, 0, auto,
+	    "I", "Let rfib_dxr bid in automatic selection");
+	RFIB_SYSCTL(node, "max_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
+	    max_bytes, "Q",
+	    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
+	RFIB_SYSCTL(node, "max_total_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
+	    max_total_bytes, "Q",
+	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
+	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
+	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
+	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
+	    "I", "Wait for the RIB lock instead of giving a stale answer");
+	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "total_stale_answers", CTLFLAG_RD, &rfib_stale_answers,
+	    "Stale answers of all FIBs");
+	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    total_bytes, "QU", "Memory held for all FIBs");
+	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
+	    "Instruction set chosen at load time");
+	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "vector_batches", CTLFLAG_RD, &rfib_vector_batches,
+	    "Batches that ran in vector registers");
+	rfib_add_family_sysctls(node, "inet", AF_INET);
+	rfib_add_family_sysctls(node, "inet6", AF_INET6);
+	rfib_fibs_node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(node),
+	    OID_AUTO, "fib", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
+	    "Each FIB that has had a structure");
+	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
+
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	    OID_AUTO, "rfib_malloc", CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE,
+	    &rfib_malloc_fp, 0, fail_point_sysctl, "A", "");
+	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	    OID_AUTO, "status_rfib_malloc",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, &rfib_malloc_fp, 0,
+	    fail_point_sysctl_status, "A", "");
+}
+
+/* It neither sleeps nor allocates. */
+void
+rfib_sysctl_add_fib(u_int fibnum)
+{
+	if (fibnum < RFIB_FIB_LIMIT &&
+	    !BIT_TEST_SET_ATOMIC(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs))
+		taskqueue_enqueue(rfib_bury_tq, &rfib_show_task);
+}
+
+void
+rfib_sysctl_stop(void)
+{
+	taskqueue_drain(rfib_bury_tq, &rfib_show_task);
+	sysctl_ctx_free(&rfib_sysctls);
+}

@@ -1,0 +1,58 @@
+#!/bin/sh
+# Every FIB's counters in one scrape, and lookups in the live data path.
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+# metric COUNTER FIB FAMILY
+metric() {
+	sed -n "s/^sysctl_net_route_algo_rfib_fib_$1{fib=\"$2\",family=\"$3\"} //p" "$work/scrape"
+}
+
+scrape() {
+	inside "$1" prometheus_sysctl_exporter >"$work/scrape"
+}
+
+make_router r 3
+inside r rfibctl algo dxr --fib 0 --quiet >/dev/null
+inside r rfibctl algo spider --fib 2 --quiet >/dev/null
+inside r route -q add 10.0.0.0/8 198.18.0.2 -fib 2
+inside r route -q add 10.1.0.0/16 198.18.0.3 -fib 2
+inside r route -q -6 add 2001:db8:9::/48 2001:db8::9 -fib 2
+built r inet 2
+built r inet6 2
+check_rest
+
+check "a FIB's counters can be read from another" \
+    eventually prints 2 inside r sysctl -n $RFIB.fib.2.inet.changes
+if command -v prometheus_sysctl_exporter >/dev/null; then
+	check "the exporter runs" scrape r
+	for fib in 0 2; do
+		for family in inet inet6; do
+			for name in bytes changes rebuilds stale_answers; do
+				check "it shows $name of $family FIB $fib" \
+				    prints "$(counter r $family $name $fib)" metric $name $fib $family
+			done
+		done
+	done
+	check "no metric comes twice" prints "" \
+	    eval "grep _rfib_ $work/scrape | cut -d ' ' -f 1 | sort | uniq -d"
+	make_jail small
+	check "in a jail with fewer FIBs it runs too" scrape small
+	check "and shows its own FIB" prints 0 metric bytes 0 inet
+	check "but not another's" prints "" metric bytes 2 inet
+else
+	skip "one scrape shows every FIB" "prometheus_sysctl_exporter is not installed"
+fi
+
+check "lookup answers for both families, and for no route" \
+    prints "10.1.2.3 198.18.0.3 10.2.0.1 198.18.0.2 2001:db8:9::1 2001:db8::9 11.0.0.1 -" \
+    eval 'inside r rfibctl lookup --fib 2 10.1.2.3 10.2.0.1 2001:db8:9::1 11.0.0.1 | xargs'
+check "from the FIB that it is given" prints "10.1.2.3 -" inside r rfibctl lookup --fib 0 10.1.2.3
+check "and from standard input" prints "10.2.0.1 198.18.0.2" \
+    eval 'echo 10.2.0.1 | inside r rfibctl lookup --fib 2'
+check "a link-local address goes by its zone" says "link#" \
+    inside r rfibctl lookup --fib 0 fe80::9%r_up
+check "and needs one" fails_with "needs a zone" inside r rfibctl lookup --fib 0 fe80::9
+check "a FIB that is not there is named" fails_with "no FIB 3" inside r rfibctl lookup --fib 3 10.0.0.1
+
+finish

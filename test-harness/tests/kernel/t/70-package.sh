@@ -1,0 +1,105 @@
+#!/bin/sh
+# A package's life on a router. It changes the host itself, so it runs only in a guest.
+#
+# RFIB_PACKAGES is a folder with current.pkg, newer.pkg, and maybe foreign.pkg, which is
+# for another release.
+RFIB_KEEP_LOADED=1
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+PATH=/sbin:/bin:/usr/sbin:/usr/bin:/usr/local/sbin
+packages=${RFIB_PACKAGES:-}
+
+files() {
+	find /boot /usr/local ! -type d
+}
+
+algorithms() {
+	sysctl -n $ALGO.inet.algo $ALGO.inet6.algo | xargs
+}
+
+# The host is the router here.
+add_neighbour() {
+	make_jail "$1"
+	end=$(ifconfig epair create)
+	ifconfig "$end" inet "$2.1/24" name "to_$1" >/dev/null
+	ifconfig "${end%a}b" vnet "rfib_$1"
+	inside "$1" ifconfig "${end%a}b" inet "$2.2/24"
+	inside "$1" route -q add default "$2.1"
+}
+
+finish_without_module() {
+	kldload "$RFIB_KO"
+	finish
+	exit
+}
+
+if [ ! -f "$packages/current.pkg" ] || ! command -v pkg >/dev/null; then
+	skip "the package" "that takes PACKAGES, and pkg(8) in the root tree"
+	finish_without_module
+fi
+
+sysctl net.inet.ip.forwarding=1 >/dev/null
+add_neighbour left 192.0.2
+add_neighbour right 203.0.113
+inside right ifconfig lo0 alias 10.1.2.3/32
+route -q add 10.0.0.0/8 203.0.113.2
+before=$(files) stock=$(algorithms)
+mkdir -p /etc/rc.conf.d
+echo rfib_enable=YES >/etc/rc.conf.d/rfib
+
+if [ -f "$packages/foreign.pkg" ]; then
+	check "another release's package is refused, with what to do" \
+	    fails_with "make package SYSDIR=" pkg add "$packages/foreign.pkg"
+	show
+	check "and installs nothing" prints "$before" files
+	# So it is after an upgrade of FreeBSD.
+	check "unless one insists" env IGNORE_OSVERSION=yes pkg add "$packages/foreign.pkg"
+	check "the service then says why it cannot start" \
+	    fails_with "install rfib for __FreeBSD_version $(uname -K)" service rfib start
+	dmesg | tail -n 2 | sed 's/^/# /'
+	check "the FIB stays as it was" prints "$stock" algorithms
+	check "and forwards" reaches 10.1.2.3
+	check "that package can be deleted" pkg delete -y rfib
+else
+	skip "another release's package" "there is no foreign.pkg"
+fi
+
+check "pkg add" pkg add "$packages/current.pkg"
+check "its files have their checksums" pkg check -s rfib
+check "the loader's hints have the module" grep -q rfib /boot/modules/linker.hints
+lines=$(dmesg | grep -c 'rfib[:.]')
+check "service rfib start" service rfib start
+check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" algorithms
+check "it is built" eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks
+check "packets are forwarded" reaches 10.1.2.3
+check "the package's rfibctl verifies that" rfibctl verify --random 2000
+check "and looks it up" prints "10.1.2.3 203.0.113.2" rfibctl lookup --fib 0 10.1.2.3
+sleep 4
+check "the console has no complaint" prints "$lines" eval "dmesg | grep -c 'rfib[:.]'"
+
+old=$(pkg query %v rfib)
+check "an upgrade while the module is loaded" pkg add "$packages/newer.pkg"
+show
+check "brings a newer version" prints "<" pkg version -t "$old" "$(pkg query %v rfib)"
+check "and leaves the old module at work" prints "rfib_dxr rfib_dxr" algorithms
+loaded=$(kldstat -n rfib.ko | awk 'NR == 2 { print $1 }')
+check "service rfib restart" service rfib restart
+check "loads it anew" fails_with "" kldstat -i "$loaded"
+check "both families are on it again" prints "rfib_dxr rfib_dxr" algorithms
+check "packets are still forwarded" reaches 10.1.2.3
+check "rolling back" pkg add -f "$packages/current.pkg"
+check "brings the old version" prints "$old" pkg query %v rfib
+check "which restarts" service rfib restart
+
+check "pkg delete" pkg delete -y rfib
+check "unloads the module" fails_with "" kldstat -q -m rfib
+check "leaves stock algorithms" prints "radix4 radix6" algorithms
+check "which forward" reaches 10.1.2.3
+check "and no file" prints "$before" files
+
+rm /etc/rc.conf.d/rfib
+ifconfig to_left destroy
+ifconfig to_right destroy
+remove_jails
+finish_without_module
