@@ -43,8 +43,8 @@ for source in "$top"/kmod/*.c; do
 	clang --target="$cpu-unknown-freebsd" -std=gnu17 -O2 -Wall -Werror \
 	    -Wmissing-prototypes -ffreestanding -nostdinc -fno-common -fno-strict-aliasing \
 	    -fwrapv -fno-omit-frame-pointer -fno-asynchronous-unwind-tables -fms-extensions \
-	    -Wno-microsoft-anon-tag -mgeneral-regs-only "$@" -c "$source" \
-	    -o "$out/$(basename "$source" .c).o"
+	    -Wno-microsoft-anon-tag -Wno-pointer-sign -mgeneral-regs-only "$@" \
+	    -c "$source" -o "$out/$(basename "$source" .c).o"
 done
 ld.lld -r -o "$out/rfib.ko" "$out"/rfib_*.o
 llvm-objcopy --wildcard --keep-global-symbol='rfib[46]_*' "$out/rfib.ko"

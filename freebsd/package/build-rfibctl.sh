@@ -14,7 +14,7 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 
 triple=$cpu-unknown-freebsd out=$top/target/package/cargo
 variable=CARGO_TARGET_$(echo "$triple" | tr a-z- A-Z_)
-export "${variable}_LINKER=$top/freebsd/package/link.sh" \
+export "${variable}_LINKER=$top/freebsd/package/zig-cc.sh" \
     RFIB_ZIG="$ziglang/zig" RFIB_ZIG_TARGET="$cpu-freebsd.14.0" \
     ZIG_GLOBAL_CACHE_DIR="$out/zig" ZIG_LOCAL_CACHE_DIR="$out/zig"
 cargo build --locked --manifest-path "$top/Cargo.toml" --target-dir "$out" --target "$triple" \

@@ -31,7 +31,7 @@ stage=$work/stage
 (cd "$top" && DESTDIR=$stage PREFIX=$prefix KMODDIR=$kmoddir RFIBCTL=$rfibctl \
     KMOD=$module_dir/rfib.ko sh scripts/install.sh install)
 find "$stage$prefix/share/man" -type f -exec gzip -n {} +
-install -D -m 444 "$top/LICENSE" "$stage$prefix/share/licenses/rfib-$version/BSD2CLAUSE"
+install -D -m 444 "$top/LICENSE" "$stage$prefix/share/doc/rfib/LICENSE"
 
 for script in pre-install pre-deinstall kldxref; do
 	sed "s|%%OSVERSION%%|$osversion|g; s|%%RELEASE%%|$release|g

@@ -14,10 +14,8 @@
   licenses: ["BSD2CLAUSE"],
   categories: ["net", "kld"],
   annotations: {kernel_version: $osversion},
-  messages: [
-    {type: "install", message: "To use it: service rfib enable && service rfib start"},
-    {type: "upgrade", message: "The old module runs until: service rfib restart"}
-  ],
+  messages: [{message: ("To use it: service rfib enable && service rfib start\n"
+    + "An older module that is loaded runs until: service rfib restart")}],
   files: ([$sums | splits("\n") | select(. != "") | {key: ("/" + .[66:]), value: ("1$" + .[:64])}]
     | from_entries),
   scripts: {

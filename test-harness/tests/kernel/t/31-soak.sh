@@ -1,7 +1,8 @@
 #!/bin/sh
 # Full tables under churn, traffic, switches and live verify, all at once, for
 # RFIB_SOAK minutes. Each family has a jail of its own. A control on radix4 and
-# radix6 comes first, for a quarter of that time and without the switches.
+# radix6 comes first, for a quarter of that time and without the switches. Then comes
+# the first build, in which lookups still wait as they do there.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
@@ -30,7 +31,15 @@ switch() {
 traffic() {
 	address=203.0.113.2
 	[ "$1" = 4 ] || address=2001:db8:2::2
-	inside "left$1" ping -q -c "${2:-$PINGS}" -i 0.05 -W 60000 "$address"
+	inside "left$1" ping -q -c "${2:-$PINGS}" -i 0.05 -W 60000 "$address" >"$work/pings$1"
+	status=$?
+	awk -F '[/ ]' -v when="IPv$1 at $(date +%T)" '/round-trip/ && $9 > 1000 {
+	    print "# " when ": the slowest ping took " $9 " ms" }' "$work/pings$1" >>"$work/slow"
+	return $status
+}
+
+first_build() {
+	use "v$1" "inet${1#4}" rfib_dxr && sleep 10
 }
 
 # What a day's churn lacks: a flapping default route, changes in the chunk that
@@ -64,6 +73,7 @@ answered() {
 soak() {
 	end=$(($(date +%s) + $1))
 	shift
+	echo "# from $(date +%T)" >"$work/slow"
 	: >"$work/done"
 	: >"$work/trouble"
 	for version in 4 6; do
@@ -73,6 +83,7 @@ soak() {
 		done
 	done
 	wait
+	cat "$work/slow"
 	awk '{ runs[$0]++ } END { for (job in runs) print "# " job ": " runs[job] " runs" }' "$work/done"
 }
 
@@ -108,6 +119,9 @@ prepare 4
 prepare 6
 soak $((RFIB_SOAK * 15)) churn flap verify traffic
 report "radix4 and radix6"
+soak 30 first_build flap verify traffic
+report "the first build"
+check "it ends" eval 'built v4 inet && built v6 inet6'
 soak $((RFIB_SOAK * 60)) churn flap verify switch traffic
 report rfib
 check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"

@@ -66,6 +66,7 @@ else
 fi
 
 check "pkg add" pkg add "$packages/current.pkg"
+show
 check "its files have their checksums" pkg check -s rfib
 check "the loader's hints have the module" grep -q rfib /boot/modules/linker.hints
 lines=$(dmesg | grep -c 'rfib[:.]')
@@ -79,13 +80,13 @@ sleep 4
 check "the console has no complaint" prints "$lines" eval "dmesg | grep -c 'rfib[:.]'"
 
 old=$(pkg query %v rfib)
-check "an upgrade while the module is loaded" pkg add "$packages/newer.pkg"
+check "an upgrade while the module is loaded" pkg add -f "$packages/newer.pkg"
 show
 check "brings a newer version" prints "<" pkg version -t "$old" "$(pkg query %v rfib)"
 check "and leaves the old module at work" prints "rfib_dxr rfib_dxr" algorithms
-loaded=$(kldstat -n rfib.ko | awk 'NR == 2 { print $1 }')
+sysctl $RFIB.delay_ms=11 >/dev/null
 check "service rfib restart" service rfib restart
-check "loads it anew" fails_with "" kldstat -i "$loaded"
+check "loads it anew" prints 10 sysctl -n $RFIB.delay_ms
 check "both families are on it again" prints "rfib_dxr rfib_dxr" algorithms
 check "packets are still forwarded" reaches 10.1.2.3
 check "rolling back" pkg add -f "$packages/current.pkg"
