@@ -59,7 +59,8 @@ test-kernel: kmod rfibctl
 	    sh test-harness/tests/kernel/run.sh
 
 lint:
-	sh scripts/check-layers.sh
+	sh scripts/check-layers.sh core
+	sh scripts/check-layers.sh rfibctl
 	sh scripts/check-unsafe.sh
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --locked --workspace --exclude rfib-sys --all-targets \

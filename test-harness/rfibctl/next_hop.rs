@@ -1,9 +1,12 @@
 //! What the word that names a next hop means: `PATH[*WEIGHT],PATH[*WEIGHT]...`
+//!
+//! A path is `NAME[%INTERFACE][+ENCAPSULATION]`.
 
 #![forbid(unsafe_code)]
 
+use std::collections::{HashMap, HashSet};
 use std::fmt;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr};
 
 pub const BLACKHOLE: &str = "blackhole";
 pub const REJECT: &str = "reject";
@@ -14,11 +17,119 @@ pub const PRESENT: &str = "present";
 /// Of a BGP path without one.
 pub const UNKNOWN: &str = "unknown";
 
+/// Of a route without a gateway, whose interface is not shown.
+pub const DIRECT: &str = "direct";
+
+/// What joins the ends of a range.
+pub const DASHES: [char; 2] = ['-', '–'];
+
 /// `IFNAMSIZ`, less the terminator.
 const MOST_NAME_BYTES: usize = 15;
 
-/// One path of a route: a name, and its share of the traffic.
-pub type Member = (String, u32);
+/// One path of a route, as a system lists it.
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
+pub struct Path {
+    name: String,
+    interface: Option<String>,
+    /// Labels, segments or a tunnel's parameters, each part after a `+`.
+    encapsulation: String,
+    weight: u32,
+}
+
+/// The text as a part of a next hop's word.
+fn escaped(text: &str) -> String {
+    let is_special = |it: char| it.is_whitespace() || ",*;|\"".contains(it);
+    text.replace(is_special, "_")
+}
+
+impl Path {
+    /// One that needs no interface beside its name.
+    pub fn named(name: &str) -> Self {
+        Self::via(name, None)
+    }
+
+    pub fn via(gateway: impl ToString, interface: Option<&str>) -> Self {
+        Self {
+            name: gateway.to_string(),
+            interface: interface.map(escaped),
+            encapsulation: String::new(),
+            weight: 1,
+        }
+    }
+
+    pub fn weighing(self, weight: Option<u32>) -> Self {
+        let weight = weight.unwrap_or(1);
+        Self { weight, ..self }
+    }
+
+    /// Adds a kind of encapsulation and its parameters, if there are any words.
+    pub fn wrapped<'a>(mut self, words: impl IntoIterator<Item = &'a str>) -> Self {
+        let words: Vec<String> = words.into_iter().map(escaped).collect();
+        match &words.iter().map(|it| &**it).collect::<Vec<_>>()[..] {
+            // The label that stands for none.
+            [] | ["mpls" | "label", "3" | "implicit-null"] => {}
+            ["label", rest @ ..] => self.encapsulation += &format!("+mpls:{}", rest.join(":")),
+            all => self.encapsulation += &format!("+{}", all.join(":")),
+        }
+        self
+    }
+
+    /// Whether they differ in their weights at most.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (&self.name, &self.interface, &self.encapsulation)
+            == (&other.name, &other.interface, &other.encapsulation)
+    }
+}
+
+pub fn is_link_local(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(address) => address.is_link_local(),
+        IpAddr::V6(address) => address.is_unicast_link_local(),
+    }
+}
+
+/// Names a table's next hops, so that two share a name only if they forward alike.
+pub struct Speller<'a>(HashMap<&'a str, HashSet<&'a str>>);
+
+impl<'a> Speller<'a> {
+    /// From all paths of the table.
+    pub fn new(paths: impl Iterator<Item = &'a Path>) -> Self {
+        let mut interfaces: HashMap<&str, HashSet<&str>> = HashMap::new();
+        for path in paths {
+            (interfaces.entry(&path.name).or_default()).extend(path.interface.as_deref());
+        }
+        Self(interfaces)
+    }
+
+    /// A gateway has its interface if it is link-local, or on another one too.
+    fn name(&self, path: &Path) -> String {
+        let (name, Some(interface)) = (&*path.name, path.interface.as_deref()) else {
+            return path.name.clone();
+        };
+        let mut others = (self.0.get(name).into_iter().flatten()).filter(|&&it| it != interface);
+        if name.starts_with("link#") {
+            // An older FreeBSD shows its own address with the link that has it, but on lo0.
+            let is_loopback = |name: &str| {
+                name.strip_prefix("lo")
+                    .is_some_and(|it| it.parse::<u8>().is_ok())
+            };
+            let is_shared = others.any(|other| is_loopback(interface) || !is_loopback(other));
+            return if is_shared { interface } else { name }.into();
+        }
+        match others.next().is_some() || name.parse().is_ok_and(is_link_local) {
+            true if !name.ends_with(&format!("%{interface}")) => format!("{name}%{interface}"),
+            _ => name.into(),
+        }
+    }
+
+    pub fn spell(&self, paths: &[Path]) -> String {
+        let member = |path: &Path| (self.name(path) + &path.encapsulation, path.weight);
+        spell(paths.iter().map(member).collect())
+    }
+}
+
+/// A path's name, and its share of the traffic.
+type Member = (String, u32);
 
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
     match b {
@@ -29,7 +140,7 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
 
 /// One word for paths that share traffic alike: sorted, with their weights in
 /// lowest terms, and without them if they are equal.
-pub fn spell(mut members: Vec<Member>) -> String {
+fn spell(mut members: Vec<Member>) -> String {
     if let [(name, _)] = &mut members[..] {
         return std::mem::take(name);
     }
@@ -45,21 +156,43 @@ pub fn spell(mut members: Vec<Member>) -> String {
     distinct().map(word).collect::<Vec<_>>().join(",")
 }
 
-/// A gateway's name. A link-local one is a different router on each interface.
-pub fn gateway_name(address: IpAddr, interface: Option<&str>) -> String {
-    match (address, interface) {
-        (IpAddr::V6(address), Some(zone)) if address.is_unicast_link_local() => {
-            format!("{address}%{zone}")
+/// What an unquoted word is, if that cannot be a next hop.
+pub fn not_a_hop(word: &str) -> Option<&'static str> {
+    let is_address = |word: &str| word.parse::<IpAddr>().is_ok();
+    word.split(',').find_map(|member| {
+        let is_mask = member.starts_with('2')
+            && member
+                .parse::<Ipv4Addr>()
+                .is_ok_and(|it| it.octets()[0] >= 240);
+        let is_wildcard =
+            member.ends_with(".255") && member.starts_with("0.") && is_address(member);
+        let is_range =
+            || (member.split_once(DASHES)).is_some_and(|(a, b)| is_address(a) && is_address(b));
+        match () {
+            () if member.split_once('/').is_some_and(|it| is_address(it.0)) => {
+                Some("a second prefix")
+            }
+            () if is_mask => Some("a netmask"),
+            () if is_wildcard => Some("a wildcard mask"),
+            () if is_range() => Some("a range"),
+            () => None,
         }
-        _ => address.to_string(),
-    }
+    })
+}
+
+/// Whether a next hop reads back as itself only if it is written in quotes.
+pub fn needs_quotes(word: &str) -> bool {
+    word.starts_with(['#', ','])
+        || word.starts_with("//")
+        || word.contains([';', '|'])
+        || not_a_hop(word).is_some()
 }
 
 /// Where a path leads, if a kernel can be told so.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Via<'a> {
     Gateway(IpAddr),
-    Zoned(Ipv6Addr, Interface<'a>),
+    Zoned(IpAddr, Interface<'a>),
     Interface(Interface<'a>),
     /// An interface by its index, as netstat(1) shows a connected network.
     Link(u16),
@@ -84,7 +217,7 @@ impl<'a> Interface<'a> {
         Self::new(name).filter(|_| {
             name.starts_with(|it: char| it.is_ascii_alphabetic())
                 && name.split('.').skip(1).all(is_vlan)
-                && ![PRESENT, UNKNOWN].contains(&name)
+                && ![PRESENT, UNKNOWN, DIRECT].contains(&name)
         })
     }
 

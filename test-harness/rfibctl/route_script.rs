@@ -38,7 +38,12 @@ fn arguments<A: Ip>(via: Via<'_>) -> Option<String> {
         Via::Reject => format!("{loopback} -reject"),
         Via::Gateway(IpAddr::V4(address)) if A::VERSION == 4 => address.to_string(),
         Via::Gateway(IpAddr::V6(address)) => format!("{family}{address}"),
-        Via::Zoned(address, zone) => format!("{family}{address}%{zone}"),
+        Via::Zoned(IpAddr::V6(address), zone) if address.is_unicast_link_local() => {
+            format!("{family}{address}%{zone}")
+        }
+        Via::Zoned(address, zone) => {
+            format!("{} -ifp {zone}", arguments::<A>(Via::Gateway(address))?)
+        }
         Via::Interface(name) => format!("-interface {name}"),
         Via::Gateway(IpAddr::V4(_)) | Via::Link(_) => return None,
     })

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::input::needs_quotes;
+use crate::next_hop::needs_quotes;
 use rfib::{Address, Prefix, Target};
 use rfib_kmod::Served;
 use std::collections::HashMap;
@@ -89,6 +89,11 @@ impl Routes {
             IpAddr::V4(address) => push(&mut self.v4, address.into(), length, hop),
             IpAddr::V6(address) => push(&mut self.v6, address.into(), length, hop),
         }
+    }
+
+    pub fn hops_mut(&mut self) -> impl Iterator<Item = &mut HopNumber> {
+        let v4 = self.v4.iter_mut().map(|it| &mut it.1);
+        v4.chain(self.v6.iter_mut().map(|it| &mut it.1))
     }
 
     /// Sorts, keeps the last word on each prefix, and counts the others.

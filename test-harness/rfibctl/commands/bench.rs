@@ -123,7 +123,7 @@ impl Bench {
             plan.progress.finish_and_clear();
         } else {
             let loaded = self.subject.load()?;
-            let outcome = loaded.outcome();
+            let outcome = loaded.outcome_to_check()?;
             self.pages.select();
             self.family::<u32>(&loaded, &outcome, &mut report)?;
             self.family::<u128>(&loaded, &outcome, &mut report)?;

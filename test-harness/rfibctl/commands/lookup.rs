@@ -1,8 +1,7 @@
 use super::Verdict;
 use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Reading};
-use crate::input::lines::Lines;
-use crate::input::{Limits, address};
+use crate::input::{Limits, Lines, address};
 use crate::live::{Fib, Inquirer};
 use crate::output::{self, CANNOT_WRITE, Stdout};
 use crate::routes::Ip;

@@ -21,9 +21,20 @@ pub struct Loaded {
     pub changes: Routes,
     /// Every peer's routes, if the input was BGP data.
     pub paths: Paths,
+    had_content: bool,
 }
 
 impl Loaded {
+    /// [`Loaded::outcome`] for a check, which an empty table would pass whatever the input was.
+    pub fn outcome_to_check(&self) -> Result<Routes> {
+        let outcome = self.outcome();
+        ensure!(
+            outcome.count() > 0 || !self.had_content,
+            "the input leaves no route, so there is nothing to check"
+        );
+        Ok(outcome)
+    }
+
     /// The table as it is after the changes.
     pub fn outcome(&self) -> Routes {
         let mut routes = self.routes.clone();
@@ -92,6 +103,7 @@ impl Reading {
             names,
             paths,
             warnings,
+            has_read_something,
             ..
         } = reader;
         warnings
@@ -116,6 +128,7 @@ impl Reading {
             routes,
             changes: changes.unwrap_or_default(),
             paths,
+            had_content: has_read_something,
         })
     }
 }

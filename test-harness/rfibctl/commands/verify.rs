@@ -46,7 +46,7 @@ impl Verify {
             return Ok(self.live::<u32>(fib)?.max(self.live::<u128>(fib)?));
         }
         let loaded = self.subject.load()?;
-        let outcome = loaded.outcome();
+        let outcome = loaded.outcome_to_check()?;
         Ok(self
             .offline::<u32>(&loaded, &outcome)?
             .max(self.offline::<u128>(&loaded, &outcome)?))

@@ -2,113 +2,46 @@
 
 #![forbid(unsafe_code)]
 
-mod bgp_feed;
-mod bgpdump;
-mod bird;
+// Each imports only from those before it; `make lint` checks that.
+mod bytes;
+
+mod shared;
+
+mod formats;
+
 mod detect;
-mod foreign;
-mod frr;
-mod iproute;
-mod json;
-pub mod lines;
-mod mrt;
-mod mrt_kinds;
-mod netstat;
-mod oddity;
-mod plain;
-mod prompt;
-mod selection;
-mod session;
-mod sink;
-mod source;
-mod words;
 
-pub use plain::needs_quotes;
-pub use words::address;
+pub use bytes::limits::Limits;
+pub use bytes::lines::Lines;
+pub use shared::reader::{Options, Reader, Role};
+pub use shared::words::address;
 
-use crate::bgp::Paths;
-use crate::routes::{Names, Routes};
-use anyhow::{Result, anyhow};
-use sink::Sink;
-use source::{CutShort, Source};
-use std::net::IpAddr;
+use crate::routes::Routes;
+use anyhow::{Context, Result, anyhow};
+use bytes::source::{CutShort, Stream};
+use shared::sink::Sink;
 use std::path::Path;
-
-/// Beyond these an input is refused. Ten full tables have 13 million routes.
-#[derive(Clone, Copy)]
-pub struct Limits {
-    /// Routes, changes or BGP paths.
-    pub routes: usize,
-    pub next_hops: usize,
-    pub line_bytes: usize,
-    /// After decompression.
-    pub text_bytes: u64,
-    pub mrt_bytes: u64,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            routes: 100_000_000,
-            next_hops: 1_000_000,
-            line_bytes: 64 << 10,
-            text_bytes: 8 << 30,
-            mrt_bytes: 32 << 30,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Options {
-    /// Take what can be read of an input that is cut short.
-    pub partial: bool,
-    /// Of BGP data, take only this peer's.
-    pub peer: Option<IpAddr>,
-    /// Give a route without a gateway its interface's name where netstat shows an address.
-    pub names_interfaces: bool,
-    pub limits: Limits,
-}
-
-/// What an input is for.
-#[derive(Clone, Copy, Eq, PartialEq)]
-pub enum Role {
-    /// The result is sorted. An updates file gives the table that it leads to.
-    Table,
-    /// The result is in the input's order.
-    Updates,
-    /// Whichever of the two the input is.
-    Either,
-}
-
-/// Reads inputs that belong together: updates go on from the table's BGP paths.
-#[derive(Default)]
-pub struct Reader {
-    pub options: Options,
-    pub names: Names,
-    pub paths: Paths,
-    /// What was odd, for the user.
-    pub warnings: Vec<String>,
-}
 
 impl Reader {
     /// Reads a file, or standard input for `-`.
     pub fn read(&mut self, path: &Path, role: Role) -> Result<Routes> {
-        self.read_source(Source::open(path, self.options.limits)?, role)
+        let (name, stream) = bytes::source::open(path)?;
+        self.read_stream(name, stream, role)
     }
 
     pub fn read_bytes(&mut self, bytes: Vec<u8>, role: Role) -> Result<Routes> {
-        let source = Source::new(
-            "input".into(),
-            Box::new(std::io::Cursor::new(bytes)),
-            self.options.limits,
-        )?;
-        self.read_source(source, role)
+        self.read_stream("input".into(), Box::new(std::io::Cursor::new(bytes)), role)
     }
 
-    fn read_source(&mut self, mut source: Source, role: Role) -> Result<Routes> {
-        let (name, partial) = (source.name().to_owned(), self.options.partial);
+    fn read_stream(&mut self, name: String, stream: Stream, role: Role) -> Result<Routes> {
+        let Options {
+            partial, limits, ..
+        } = self.options;
+        let (parser, mut source) = detect::format(&name, stream, limits).context(name.clone())?;
+        let is_blank = bytes::lines::clean(&source.head).is_empty();
+        self.has_read_something |= !is_blank;
         let mut sink = Sink::new(self, role);
-        match source.parser()(&mut source, &mut sink) {
+        match parser(&mut source, &mut sink) {
             Err(error) if error.is::<CutShort>() && partial => {
                 sink.warn(format!("{error:#}; using what came before"))
             }
@@ -117,6 +50,8 @@ impl Reader {
             }
             result => result?,
         }
-        sink.finish(&name, source.is_blank())
+        sink.decide()?;
+        sink.name_next_hops().context(name.clone())?;
+        sink.finish(&name, is_blank)
     }
 }

@@ -4,10 +4,20 @@
 
 use super::message::{self, Gateway, Message, RouteFlags};
 use super::{Fib, system};
-use crate::next_hop::{self, BLACKHOLE, REJECT};
+use crate::next_hop::{self, BLACKHOLE, DIRECT, REJECT, Speller};
 use anyhow::{Context, Result};
 use rfib::{Address, Prefix};
 use rfib_kmod::query::{self, Naming, Path};
+use std::collections::HashMap;
+
+/// It asks the system once for each.
+pub fn interface_names() -> impl FnMut(u16) -> String {
+    let mut names = HashMap::new();
+    move |index| {
+        let name = || system::interface_name(index).unwrap_or(index.to_string());
+        names.entry(index).or_insert_with(name).clone()
+    }
+}
 
 pub struct LiveRoute<A> {
     pub prefix: Prefix<A>,
@@ -15,25 +25,33 @@ pub struct LiveRoute<A> {
 }
 
 impl<A: Address> LiveRoute<A> {
-    /// The next hop's name, as it would be read from netstat(1).
-    pub fn name(&self) -> String {
-        let name = |path: &Message<A>| match path.gateway {
-            _ if path.flags.contains(RouteFlags::BLACKHOLE) => BLACKHOLE.into(),
-            _ if path.flags.contains(RouteFlags::REJECT) => REJECT.into(),
-            Some(Gateway::Ip(address)) => address.to_string(),
-            Some(Gateway::Zoned(address, index)) => {
-                let zone = system::interface_name(index).unwrap_or(index.to_string());
-                format!("{address}%{zone}")
-            }
-            Some(Gateway::Link(index)) => format!("link#{index}"),
-            None => "direct".into(),
+    /// The paths, as they would be read from netstat(1).
+    pub fn listed(&self, interface_name: &mut impl FnMut(u16) -> String) -> Vec<next_hop::Path> {
+        let listed = |path: &Message<A>| {
+            let listed = match path.gateway {
+                _ if path.flags.contains(RouteFlags::BLACKHOLE) => next_hop::Path::named(BLACKHOLE),
+                _ if path.flags.contains(RouteFlags::REJECT) => next_hop::Path::named(REJECT),
+                Some(Gateway::Ip(address)) => {
+                    next_hop::Path::via(address, Some(&interface_name(path.interface)))
+                }
+                Some(Gateway::Zoned(address, index)) => {
+                    next_hop::Path::via(address, Some(&interface_name(index)))
+                }
+                Some(Gateway::Link(index)) => next_hop::Path::via(
+                    format!("link#{index}"),
+                    Some(&interface_name(path.interface)),
+                ),
+                None => next_hop::Path::named(DIRECT),
+            };
+            listed.weighing(Some(path.weight))
         };
-        next_hop::spell(
-            self.paths
-                .iter()
-                .map(|path| (name(path), path.weight))
-                .collect(),
-        )
+        self.paths.iter().map(listed).collect()
+    }
+
+    /// The next hop's name, without regard to the other routes.
+    pub fn name(&self) -> String {
+        let paths = self.listed(&mut interface_names());
+        Speller::new(paths.iter()).spell(&paths)
     }
 
     pub fn fingerprint(&self) -> u64 {

@@ -53,8 +53,8 @@ pub fn family<A: Address>() -> u8 {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Gateway {
     Ip(IpAddr),
-    /// A link-local address, and its interface's index.
-    Zoned(Ipv6Addr, u16),
+    /// An address, and its interface's index.
+    Zoned(IpAddr, u16),
     Link(u16),
 }
 
@@ -75,8 +75,7 @@ pub struct Message<A> {
 impl Gateway {
     pub fn address(self) -> Option<IpAddr> {
         match self {
-            Self::Ip(address) => Some(address),
-            Self::Zoned(address, _) => Some(address.into()),
+            Self::Ip(address) | Self::Zoned(address, _) => Some(address),
             Self::Link(_) => None,
         }
     }
@@ -102,12 +101,13 @@ fn append_address(message: &mut Vec<u8>, gateway: Gateway) {
     let (len, family, at, bytes) = match gateway {
         Gateway::Ip(IpAddr::V4(ip)) => (16, INET, 4, ip.octets().to_vec()),
         Gateway::Ip(IpAddr::V6(ip)) => (28, INET6, 8, ip.octets().to_vec()),
-        Gateway::Zoned(ip, zone) => (
+        Gateway::Zoned(IpAddr::V6(ip), zone) if ip.is_unicast_link_local() => (
             28,
             INET6,
             8,
             [&ip.octets()[..], &zone.to_le_bytes()].concat(),
         ),
+        Gateway::Zoned(ip, _) => return append_address(message, Gateway::Ip(ip)),
         Gateway::Link(index) => (LINK_ADDRESS_LEN, LINK, 2, index.to_le_bytes().to_vec()),
     };
     let start = message.len();
@@ -207,7 +207,7 @@ impl<A: Address> Message<A> {
                 [INET] => Some(Gateway::Ip(address::<u32>(sockaddr).to_ip())),
                 [INET6] => Some(match Ipv6Addr::from_bits(address(sockaddr)) {
                     ip if ip.is_unicast_link_local() => {
-                        Gateway::Zoned(ip, word(INTERFACE_AT) as u16)
+                        Gateway::Zoned(ip.into(), word(INTERFACE_AT) as u16)
                     }
                     ip => Gateway::Ip(ip.into()),
                 }),

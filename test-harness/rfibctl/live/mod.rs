@@ -17,6 +17,7 @@ pub use selection::{misroutes, warn_of_stranded_fibs};
 pub use system::routing_socket;
 pub use verify::verify;
 
+use crate::next_hop::{Path, Speller};
 use crate::routes::{Ip, Names, Routes};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::{self, ErrorKind};
@@ -162,15 +163,15 @@ impl Fib {
     }
 
     pub fn routes(self, names: &mut Names) -> Result<Routes> {
+        let (v4, v6) = (dump::read::<u32>(self)?, dump::read::<u128>(self)?);
+        let interfaces = &mut dump::interface_names();
+        let mut listed: Vec<Vec<Path>> = v4.iter().map(|it| it.listed(interfaces)).collect();
+        listed.extend(v6.iter().map(|it| it.listed(interfaces)));
+        let speller = Speller::new(listed.iter().flatten());
+        let mut hops = listed.iter().map(|it| names.number(&speller.spell(it)));
         let mut routes = Routes {
-            v4: dump::read::<u32>(self)?
-                .iter()
-                .map(|it| (it.prefix, names.number(&it.name())))
-                .collect(),
-            v6: dump::read::<u128>(self)?
-                .iter()
-                .map(|it| (it.prefix, names.number(&it.name())))
-                .collect(),
+            v4: v4.iter().map(|it| it.prefix).zip(&mut hops).collect(),
+            v6: v6.iter().map(|it| it.prefix).zip(hops).collect(),
         };
         routes.settle();
         Ok(routes)

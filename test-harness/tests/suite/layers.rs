@@ -1,4 +1,4 @@
-//! The check of the core's imports, on copies of the core with one import more.
+//! The check of imports, on copies of the source with one import more.
 
 use crate::common::cli::{Outcome, Shell};
 
@@ -6,7 +6,7 @@ const TOP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 fn check_with(file: &str, import: &str) -> Outcome {
     Shell::with(&[]).script(&format!(
-        "cp -R '{TOP}/rust/src' . && echo '{import}' >>src/{file} && sh '{TOP}/scripts/check-layers.sh' src"
+        "cp -R '{TOP}/rust/src' . && echo '{import}' >>src/{file} && sh '{TOP}/scripts/check-layers.sh' core src"
     ))
 }
 
@@ -73,6 +73,50 @@ fn an_import_against_the_order_is_refused() {
             "engine/packet/lookup.rs",
             "fn other(table: &Front<u32>) { table.host.lookup(0); }",
             "only through ask_tree",
+        ),
+    ] {
+        let outcome = check_with(file, import);
+        assert!(
+            outcome.status == 1 && outcome.stderr.contains(cause),
+            "{import}: {outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn the_readers_lie_in_layers_too() {
+    let check_with = |file: &str, import: &str| {
+        Shell::with(&[]).script(&format!(
+            "cp -R '{TOP}/test-harness/rfibctl' src && echo '{import}' >>src/{file} && \
+             sh '{TOP}/scripts/check-layers.sh' rfibctl src"
+        ))
+    };
+    check_with("input/formats/bird.rs", "use crate::input::bytes::lines;").fine();
+    for (file, import, cause) in [
+        (
+            "routes.rs",
+            "use crate::input::Reader;",
+            "import each other",
+        ),
+        (
+            "input/bytes/source.rs",
+            "use crate::input::detect;",
+            "bytes must not import input/detect",
+        ),
+        (
+            "input/shared/sink.rs",
+            "use crate::input::formats::{bird, frr};",
+            "shared must not import",
+        ),
+        (
+            "input/formats/bird.rs",
+            "use super::frr::text;",
+            "a format must not import another",
+        ),
+        (
+            "input/shared/words.rs",
+            "use super::sink::Sink;",
+            "import each other",
         ),
     ] {
         let outcome = check_with(file, import);

@@ -4,7 +4,8 @@ use rfib::Prefix;
 use rfibctl::route_script::Script;
 use rfibctl::routes::{Ip, Names};
 
-const OPTIONS: [&str; 6] = [
+const OPTIONS: [&str; 7] = [
+    "-ifp",
     "-inet",
     "-inet6",
     "-interface",

@@ -24,7 +24,7 @@ Table master4:
 \tvia 198.18.0.2 on eth0 weight 1
 \tvia 198.18.0.1 on eth0 weight 1
 2.0.0.0/8            unicast [s4 10:01:02.003] * (200)
-\tvia 198.18.0.1 on eth0 mpls 100/200 weight 2
+\tvia 198.18.0.1 on eth0 weight 2
 \tvia 198.18.0.2 on eth0 onlink weight 6
 3.0.0.0/8            blackhole [s4 10:01:02.003] * (200)
 4.0.0.0/8            prohibited [s4 10:01:02.003] * (200)
@@ -97,7 +97,7 @@ B>* 0.0.0.0/0 [20/0] via 198.18.0.1, eth0, weight 1, 01w2d03h
 B>  1.0.0.0/8 [200/0] via 9.9.9.9 (recursive), weight 1, 00:00:02
   *                     via 198.18.0.1, eth0, weight 1, 00:00:02
   *                     via 198.18.0.2, eth0 onlink, weight 1, 00:00:02
-O[2]>* 2.0.0.0/8 [110/20] via 198.18.0.1, eth0, label 16, weight 2, 00:00:33
+O[2]>* 2.0.0.0/8 [110/20] via 198.18.0.1, eth0, weight 2, 00:00:33
   *                    via 198.18.0.2, eth0, weight 6, 00:00:33
 S>* 3.0.0.0/8 [1/0] unreachable (blackhole), weight 1, 00:00:02
 K>* 4.0.0.0/8 [0/0] unreachable (ICMP admin-prohibited), 00:00:33
@@ -159,7 +159,7 @@ default via 198.18.0.1 dev eth0 proto dhcp src 198.18.0.3 metric 100
 \tnexthop via 198.18.0.2 dev eth0 weight 1 linkdown
 \tnexthop via 198.18.9.9 dev eth9 weight 1 dead linkdown
 2.0.0.0/8
-\tnexthop  encap ip id 1 src 0.0.0.0 dst 9.9.9.9 ttl 0 tos 0 via 198.18.0.1 dev eth0 weight 2
+\tnexthop via 198.18.0.1 dev eth0 weight 2
 \tnexthop via 198.18.0.2 dev eth0 weight 6 onlink
 blackhole 3.0.0.0/8 proto bird metric 32
 3.0.0.0/8 via 198.18.0.7 dev eth0 metric 32
@@ -219,7 +219,7 @@ fn ip_route_gives_the_routes_that_linux_uses() {
     reads_as(&format!("{v4}\n{v6:#}\n"), TABLE);
     reads_as(
         r#"[{"dst":"7.0.0.0/8","encap":"ip","dst":"9.9.9.9","tos":0,"dev":"eth0"}]"#,
-        "7.0.0.0/8 eth0\n",
+        "7.0.0.0/8 eth0+ip:9.9.9.9:0\n",
     );
 }
 
@@ -323,4 +323,80 @@ fn other_formats_are_refused_by_name() {
         convert(text, "").refused_for(advice);
     }
     reads_as("# Gateway of last resort\n0.0.0.0/0 a\n", "0.0.0.0/0 a\n");
+}
+
+#[test]
+fn an_ospf_route_need_not_be_the_selected_one() {
+    for kind in [
+        "I (150/10)",
+        "IA (150/30)",
+        "E1 (150/20) [7]",
+        "E2 (150/10/10000)",
+    ] {
+        let version_2 = format!(
+            "1.0.0.0/8 unicast [o 07:30] {kind} [9.9.9.9]\n\tvia ::9 on em1\n\
+             \tunicast [d 07:30] * (240)\n\tdev em0\n\
+             2.0.0.0/8 unicast [o 07:30] * {kind} [9.9.9.9]\n\tvia ::2 on em0\n"
+        );
+        let version_1 = format!(
+            "1.0.0.0/8 dev em0 [d 07:30] * (240)\n\tvia ::9 on em1 [o 07:30] {kind} [9.9.9.9]\n\
+             2.0.0.0/8 via ::2 on em0 [o 07:30] * {kind} [9.9.9.9]\n"
+        );
+        for text in [version_1, version_2] {
+            reads_as(&text, "1.0.0.0/8 em0\n2.0.0.0/8 ::2\n");
+        }
+    }
+}
+
+#[test]
+fn frr_names_its_table_in_a_heading() {
+    let table = |heading: &str| format!("{heading}:\nS>* 1.0.0.0/8 [1/0] via ::1, em0, 00:01:05\n");
+    for heading in [
+        "IPv4 unicast table 30",
+        "IPv4 unicast VRF red",
+        "IPv4 unicast VRF red table 7",
+    ] {
+        let text = format!("Codes: K - kernel route\n\n{}", table(heading));
+        reads_as(&text, "1.0.0.0/8 ::1\n");
+        convert(text + &table("IPv4 unicast table 31"), "").refused_for("a second table");
+    }
+}
+
+#[test]
+fn a_negative_metric_is_among_the_highest() {
+    let text = "unreachable ::/0 dev lo proto kernel metric -1 error -101\n::/0 via ::1 dev em0 metric 1024\n";
+    let json = r#"[{"type":"unreachable","dst":"::/0","metric":-1},{"dst":"::/0","gateway":"::1","metric":9}]"#;
+    reads_as(text, "::/0 ::1\n");
+    reads_as(json, "::/0 ::1\n");
+}
+
+#[test]
+fn one_interfaces_routes_do_not_show_it() {
+    let routes = |net: u8| {
+        format!(
+            "{net}.0.0.0/8 proto kernel scope link src {net}.0.0.2\n{net}{net}.0.0.0/8 via 169.254.0.1\n"
+        )
+    };
+    reads_as(&routes(1), "1.0.0.0/8 direct\n11.0.0.0/8 169.254.0.1\n");
+    reads_as(
+        &format!(
+            "$ ip route show dev em0\n{}$ ip r s dev em1\n{}",
+            routes(1),
+            routes(2)
+        ),
+        "1.0.0.0/8 em0\n2.0.0.0/8 em1\n11.0.0.0/8 169.254.0.1%em0\n22.0.0.0/8 169.254.0.1%em1\n",
+    );
+    reads_as(
+        r#"[{"dst":"1.0.0.0/8","protocol":"kernel","scope":"link"}]"#,
+        "1.0.0.0/8 direct\n",
+    );
+    convert("1.0.0.0/8 proto bgp metric 20\n", "").refused_for("shows no next hop");
+}
+
+#[test]
+fn bgpdump_may_be_pasted() {
+    let line =
+        |net: u8| format!("TABLE_DUMP2|1|B|::{net}|1|{net}.0.0.0/8|1|IGP|::{net}|0|0||NAG||\n");
+    let text = format!("$ bgpdump -m rib\n{}{}op@r1:~$ \n", line(1), line(2));
+    reads_as(&text, "1.0.0.0/8 ::1\n2.0.0.0/8 ::2\n");
 }

@@ -32,16 +32,44 @@ fn a_repeated_line_is_refused() {
 }
 
 #[test]
+fn a_few_routes_in_turn_are_refused_with_the_limit() {
+    let update = |net| format!("BGP4MP|1|A|::1|1|{net}|1|IGP|::1|0|0||NAG||");
+    for (start, lines) in [
+        ("", "::/1 aa\n::/2 bb".into()),
+        ("", "+ ::/1 aa\n- ::/1".into()),
+        ("", "::1-::ffff:fffe a\n# and\n::2 b".into()),
+        ("", "1.0.0.0/8 ::1 UGS em0\n2.0.0.0/8 ::1 UGS em0".into()),
+        (
+            "",
+            "1.0.0.0/8 dev a table 5\n2.0.0.0/8 dev b table 5".into(),
+        ),
+        ("", format!("{}\n{}", update("::/1"), update("::/2"))),
+        (
+            "[",
+            r#"{"dst":"::1","dev":"a"},{"dst":"::2","dev":"a"},"#.into(),
+        ),
+    ] {
+        let script = format!("(echo '{start}'; yes '{lines}') | rfibctl convert -");
+        (Shell::with(&[]).script(&script)).refused_for("the limit is 1000000 in a row");
+    }
+}
+
+/// A command that gives 5,000 routes again and again.
+fn many(sign: &str) -> String {
+    format!("yes \"$(seq -f '{sign}%g::/16 aa' 1000 5999)\"")
+}
+
+#[test]
 fn repeats_take_no_memory() {
-    let script = format!("{CAP}; yes '::/1 aa\n::/2 bb' | head -n 12000000 | rfibctl convert -");
+    let script = format!("{CAP}; {} | head -n 12000000 | rfibctl convert -", many(""));
     let outcome = Shell::with(&[]).script(&script);
     assert!(
         outcome
             .stderr
-            .contains("11999998 prefixes were given again"),
+            .contains("11995000 prefixes were given again"),
         "{outcome:?}"
     );
-    assert_eq!(outcome.fine(), "::/1 aa\n::/2 bb\n");
+    assert_eq!(outcome.fine().lines().count(), 5000);
 }
 
 #[test]
@@ -68,7 +96,10 @@ fn deep_or_huge_json_is_refused() {
 
 #[test]
 fn running_out_of_memory_is_an_error() {
-    let script = format!("{CAP}; yes '+ ::/1 aa\n- ::/1' | rfibctl convert /dev/null --updates -");
+    let script = format!(
+        "{CAP}; {} | rfibctl convert /dev/null --updates -",
+        many("+ ")
+    );
     Shell::with(&[])
         .script(&script)
         .refused_for("out of memory");

@@ -1,9 +1,11 @@
 //! Tables as operators have them.
 
+mod columns;
 mod daemons;
 mod endless;
 mod mrt_kinds;
 mod netstat;
+mod next_hops;
 mod pasted;
 mod plain;
 

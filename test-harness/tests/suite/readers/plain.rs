@@ -190,6 +190,17 @@ fn a_range_becomes_the_fewest_prefixes() {
         "+ 1.0.0.0 - 1.0.2.255 a\n- 1.0.0.0-1.0.1.255\n",
         "1.0.2.0/24 a\n",
     );
+    reads_as(
+        "255.255.255.253-255.255.255.255\n",
+        "255.255.255.253/32 present\n255.255.255.254/31 present\n",
+    );
+    for (range, count) in [
+        ("0.0.0.1-255.255.255.255", 32),
+        ("0.0.0.0-255.255.255.254", 32),
+        ("::1-ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff", 128),
+    ] {
+        assert_eq!(convert(range, "").fine().lines().count(), count, "{range}");
+    }
     convert("1.0.0.9-1.0.0.1\n", "").refused_for("ends before it begins");
     convert("1.0.0.9-::1\n", "").refused_for("mixes IPv4 and IPv6");
     convert("1.0.0.9-20\n", "").refused_for("two whole addresses");

@@ -1,0 +1,70 @@
+//! The rows of a spreadsheet, read by what its header calls the columns.
+
+use super::destination::{self, Destination, Last};
+use super::fields;
+use super::header::{Header, NO_GATEWAY};
+use super::hop;
+use crate::input::shared::{selection::Standing, sink::Sink, words};
+use crate::next_hop::{PRESENT, Path};
+use anyhow::{Result, ensure};
+
+/// False for a first row that shows the header to have been a title.
+pub fn fit(header: &Header, line: &str) -> bool {
+    let cells = fields::cells(line, header.delimiter);
+    let has_route = |at: usize| {
+        cells
+            .get(at)
+            .is_some_and(|&it| words::is_like_address(it) || it == "default")
+    };
+    let is_title = header.spare.len() + 1 == header.count && header.destination > 0 && has_route(0);
+    !header.is_usual()
+        && cells.len() > 1
+        && !is_title
+        && !line.starts_with(['+', '-'])
+        && has_route(header.destination)
+}
+
+pub fn take_row(header: &Header, line: &str, sink: &mut Sink<'_>) -> Result<()> {
+    let (cells, count) = (fields::cells(line, header.delimiter), header.count);
+    let is_whole = header.delimiter.is_some() || cells.len() == count;
+    let has_more = cells.iter().skip(count).any(|it| !it.is_empty());
+    ensure!(
+        is_whole && !has_more,
+        "the header has {count} columns, unlike this line"
+    );
+    let cell = |at: Option<usize>| cells.get(at?).copied().filter(|it| !it.is_empty());
+
+    let interface = cell(header.interface);
+    let is_none = |it: &&str| interface.is_some() && ["0.0.0.0", "::", "On-link"].contains(it);
+    let gateway = cell(header.gateway).filter(|it| !is_none(it));
+    if gateway.or(interface).is_none() {
+        ensure!(header.gateway.or(header.interface).is_none(), NO_GATEWAY);
+        let is_list = header.spare.iter().all(|&it| cell(Some(it)).is_none());
+        ensure!(
+            is_list,
+            "the header names no next hop; call its column `gateway`"
+        );
+    }
+    let name = gateway.or(interface).unwrap_or(PRESENT).replace(' ', "_");
+    hop::check(&name, sink)?;
+    let number = |at, what| cell(at).map(|it| words::number(it, what)).transpose();
+    let (priority, weight) = (
+        number(header.metric, "a metric")?,
+        number(header.weight, "a weight")?,
+    );
+    let path = Path::via(&name, gateway.and(interface)).weighing(weight);
+    let standing =
+        (priority.or(weight)).map_or(Standing::Alone, |_| Standing::Path(priority, true));
+
+    let first = cell(Some(header.destination)).unwrap_or_default();
+    let second = cell(header.end.or(header.length)).filter(|_| !first.contains('/'));
+    let words: Vec<&str> = [first].into_iter().chain(second).collect();
+    let networks = match destination::take(&mut &words[..], header, Last::NoHop)? {
+        Destination::Networks(_) if words == ["0.0.0.0"] || words == ["::"] => {
+            vec![words::default_route(first == "::")]
+        }
+        Destination::Networks(networks) => networks,
+        Destination::Default => vec![words::default_route(name.contains(':'))],
+    };
+    (networks.into_iter()).try_for_each(|it| sink.offer(it, standing, vec![path.clone()]))
+}

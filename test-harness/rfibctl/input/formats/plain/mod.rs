@@ -1,0 +1,202 @@
+//! The plain formats, as people save them: `PREFIX NEXTHOP` tables, and updates
+//! whose lines begin with `+` or `-`.
+
+mod columns;
+mod destination;
+mod fields;
+mod header;
+mod hop;
+
+use crate::input::bytes::lines;
+use crate::input::bytes::source::Source;
+use crate::input::shared::reader::Role;
+use crate::input::shared::sink::Sink;
+use crate::input::shared::words;
+use crate::input::shared::{oddity, prompt};
+use crate::next_hop::PRESENT;
+use crate::routes::{HopNumber, NO_ROUTE};
+use anyhow::{Result, bail, ensure};
+use destination::{Destination, Last};
+use fields::is_separator;
+use header::{Header, NO_GATEWAY};
+use std::net::IpAddr;
+
+/// A title and a header, with some to spare.
+const MOST_HEADINGS: usize = 5;
+
+pub fn is_csv_header(line: &str) -> bool {
+    header::is_heading(line)
+        && Header::parse(line).is_some_and(|it| it.delimiter.is_some() && it.gateway.is_some())
+}
+
+pub fn is_comment(line: &str) -> bool {
+    line.starts_with(['#', '!', ';']) || line.starts_with("//") || line.starts_with("```")
+}
+
+/// A destination and more. A destination alone could be the first line of another format's route.
+pub fn recognises(line: &str) -> bool {
+    let mut words = line
+        .split(|it| is_separator(it) || it == '"')
+        .filter(|it| !it.is_empty());
+    let is_destination =
+        |word: &str| words::is_like_address(word) || ["+", "-", "default"].contains(&word);
+    words.next().is_some_and(is_destination) && words.next().is_some()
+}
+
+/// A spreadsheet whose first column is empty begins every row as a comment would.
+fn has_empty_first_column(head: &[u8]) -> bool {
+    let rows = head.split(|byte| b"\r\n".contains(byte)).map(lines::clean);
+    let is_row = |row: &str| row.starts_with(';') && !row.starts_with("; ");
+    let mut rows = rows.filter(|row| !row.is_empty()).peekable();
+    rows.peek().is_some_and(|row| row.matches(';').count() > 1) && rows.all(|row| is_row(&row))
+}
+
+#[derive(Default)]
+struct Table {
+    has_empty_first_column: bool,
+    lines: usize,
+    /// Whether a comment has begun with a semicolon.
+    has_remarks: bool,
+    has_announced: bool,
+    /// Set if the rows go by the header.
+    has_columns: bool,
+    headings: usize,
+    first_heading: Option<String>,
+    header: Header,
+    /// Whether the lines have next hops, once one has shown.
+    has_hops: Option<bool>,
+    last_was_ipv6: Option<bool>,
+    /// A `default` line that nothing has given a family yet.
+    early_default: Option<HopNumber>,
+}
+
+impl Table {
+    fn take_line(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<()> {
+        let line = match self.has_empty_first_column {
+            true => line.strip_prefix(';').unwrap_or(line),
+            false => line,
+        };
+        self.has_remarks |= line.starts_with("; ");
+        if is_comment(line) || line.chars().all(|it| is_separator(it) || it == '"') {
+            return Ok(());
+        }
+        self.has_columns |= self.lines == 0 && columns::fit(&self.header, line);
+        let is_at_top = self.lines == 0 && !self.has_columns && self.headings < MOST_HEADINGS;
+        if is_at_top && header::is_heading(line) {
+            self.headings += 1;
+            self.first_heading.get_or_insert_with(|| line.into());
+            if let Some(header) = Header::parse(line).filter(|_| !prompt::is_prompt(line)) {
+                self.header = header;
+            }
+            return Ok(());
+        }
+        if prompt::is_prompt(line) && !prompt::could_be_route(line) {
+            return sink.take_prompt(line);
+        }
+        self.lines += 1;
+        if self.has_columns {
+            return columns::take_row(&self.header, line, sink);
+        }
+        let may_have_remark = self.header.delimiter != Some(';');
+        let route = fields::without_remark(line, self.has_remarks).filter(|_| may_have_remark);
+        sink.count(oddity::REMARKS, route.is_some().into());
+        self.take_route(route.unwrap_or(line), sink)
+    }
+
+    fn take_route(&mut self, line: &str, sink: &mut Sink<'_>) -> Result<()> {
+        let fields = fields::split(line)?;
+        let mut words = fields.words();
+        let sign = (words.first().copied()).filter(|&it| it == "+" || it == "-");
+        if self.lines == 1 {
+            sink.is_stream = sign.is_some() || sink.role == Role::Updates;
+        }
+        self.has_announced |= sign != Some("-");
+        match (sink.is_stream, sign) {
+            (true, None) => bail!("expected `+ PREFIX NEXTHOP` or `- PREFIX`"),
+            (false, Some(_)) => bail!("this is a change, but the lines above are a table"),
+            _ => words = &words[usize::from(sign.is_some())..],
+        }
+        let last = match sign {
+            Some("-") => Last::NoHop,
+            _ if fields.last_is_quoted => Last::QuotedHop,
+            _ => Last::Hop,
+        };
+        let destination = destination::take(&mut words, &self.header, last)?;
+        let hop = match (sign, words) {
+            (Some("-"), []) => NO_ROUTE,
+            (Some("-"), _) => bail!("expected `- PREFIX` and no more"),
+            (Some(_), []) => bail!("expected `+ PREFIX NEXTHOP`, but there is no next hop"),
+            (_, [] | [_]) => {
+                let has_hop = !words.is_empty();
+                ensure!(has_hop || self.header.gateway.is_none(), NO_GATEWAY);
+                let is_alike = *self.has_hops.get_or_insert(has_hop) == has_hop;
+                let article = if has_hop { "a" } else { "no" };
+                ensure!(
+                    is_alike,
+                    "this line has {article} next hop, unlike the first"
+                );
+                let word = words.first().unwrap_or(&PRESENT);
+                if last != Last::QuotedHop {
+                    hop::check(word, sink)?;
+                }
+                sink.hop(word)?
+            }
+            _ => bail!(fields::TOO_MANY),
+        };
+        // `default` has its gateway's family, or else that of the routes around it.
+        let gateway = || words.first()?.split([',', '%', '*']).next()?.parse().ok();
+        let networks = match destination {
+            Destination::Networks(networks) => networks,
+            Destination::Default => {
+                let ipv6 = gateway()
+                    .map(|it: IpAddr| it.is_ipv6())
+                    .or(self.last_was_ipv6);
+                let repeats = ipv6.is_none() && self.early_default.replace(hop).is_some();
+                sink.count(oddity::REPEATED, repeats.into());
+                ipv6.map(words::default_route).into_iter().collect()
+            }
+        };
+        networks.into_iter().try_for_each(|network| {
+            self.last_was_ipv6 = Some(network.0.is_ipv6());
+            self.place_early_default(sink)?;
+            sink.push(network, hop)
+        })
+    }
+
+    fn place_early_default(&mut self, sink: &mut Sink<'_>) -> Result<()> {
+        let Some(hop) = self.early_default.take() else {
+            return Ok(());
+        };
+        sink.count(oddity::GUESSED_FAMILY, self.last_was_ipv6.is_none().into());
+        sink.push(words::default_route(self.last_was_ipv6 == Some(true)), hop)
+    }
+}
+
+pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
+    let mut table = Table {
+        has_empty_first_column: has_empty_first_column(&source.head),
+        ..Table::default()
+    };
+    let result = lines::for_each(source, |line, _| table.take_line(line, sink));
+    table.place_early_default(sink)?;
+    sink.count(oddity::HEADINGS, table.headings);
+    result?;
+    // YAML has a key above its list.
+    let has_key = (table.first_heading.as_ref()).is_some_and(|it| it.ends_with(':') || it == "---");
+    ensure!(
+        !sink.is_stream || table.has_announced || (sink.role != Role::Table && !has_key),
+        "{}: every line is `- PREFIX`, which withdraws a route; if this is a list, take the dashes off",
+        source.name
+    );
+    match table.first_heading.filter(|_| table.lines == 0) {
+        // A list of changes may be empty under its header.
+        Some(line) if sink.role != Role::Updates || Header::parse(&line).is_none() => {
+            let start: String = line.chars().take(80).collect();
+            bail!(
+                "{}: {start:?} is not a route, and none follows",
+                source.name
+            )
+        }
+        _ => Ok(()),
+    }
+}
