@@ -15,7 +15,8 @@ for file in $(git ls-files 'rust/src/*.rs' 'kmod/src/*.rs' 'test-harness/rfibctl
 	*/mod.rs | */lib.rs) scope=$folder ;;
 	*) scope=$file ;;
 	esac
-	if ! grep -rqw unsafe "$scope" && ! forbids "$file" "$folder/mod.rs" "${folder%/*}/mod.rs"; then
+	if ! grep -rqw unsafe "$scope" &&
+	    ! forbids "$file" "$folder/mod.rs" "${folder%/*}/mod.rs" "${folder%/*/*}/mod.rs"; then
 		echo "$file needs no unsafe code: give it #![forbid(unsafe_code)]" >&2
 		status=1
 	fi

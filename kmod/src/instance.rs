@@ -246,8 +246,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         });
         // Both must come after the mark, when only a stale answer has the old next hop.
         self.rib.invalidate_cached_routes(lock);
-        // SAFETY: as the caller promised.
         if change.old != Target::NONE
+            // SAFETY: as the caller promised.
             && unsafe { self.module.holds.keep(self.module.kernel(), change.old) }
         {
             self.module.arm_collection();

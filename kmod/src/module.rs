@@ -1,5 +1,7 @@
 //! The state that all instances share, and the jobs of the module's threads.
 
+#![forbid(unsafe_code)]
+
 use crate::budget::Budget;
 use crate::choices::{Choices, Choosing};
 use crate::collection::Collection;
