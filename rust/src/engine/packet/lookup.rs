@@ -3,7 +3,7 @@
 use super::batch;
 use super::front::{Front, SlowFn};
 use super::slow;
-use crate::basics::cpu::{self, Cpu, Level, Portable};
+use crate::basics::cpu::{self, Cpu, Portable};
 use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone, without_zone};
 use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width, unless_escaped};
 use core::ffi::c_void;
@@ -226,15 +226,19 @@ impl<A: Address> Lookups<A> {
         Self {
             at: |isa| match isa.0 {
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx512 if S::HAS_VECTORS => (bmi2::single::<A, S>, vector512::batch::<A, S>),
+                cpu::Level::Avx512 if S::HAS_VECTORS => {
+                    (bmi2::single::<A, S>, vector512::batch::<A, S>)
+                }
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx2 if S::HAS_VECTORS => (bmi2::single::<A, S>, vector256::batch::<A, S>),
+                cpu::Level::Avx2 if S::HAS_VECTORS => {
+                    (bmi2::single::<A, S>, vector256::batch::<A, S>)
+                }
                 #[cfg(target_arch = "x86_64")]
-                Level::Bmi2 | Level::Avx2 | Level::Avx512 => {
+                cpu::Level::Bmi2 | cpu::Level::Avx2 | cpu::Level::Avx512 => {
                     (bmi2::single::<A, S>, bmi2::batch::<A, S>)
                 }
                 #[cfg(target_arch = "x86_64")]
-                Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
+                cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
                 _ => (portable::single::<A, S>, portable::batch::<A, S>),
             },
             slow: portable::slow_in_batch::<A, S>,
