@@ -30,7 +30,7 @@ if [ -n "${SYSDIR:-}" ]; then
 	ln -sfn "$sys/x86/include" "$links/x86"
 	include="-I$links -I$sys -I$sys/contrib/ck/include"
 else
-	# ziglang's headers carry no version. They give the same code as this release's own.
+	# ziglang's headers carry no version, so the package is marked for the release it is tested on.
 	version=1501000
 	[ "${FREEBSD_VERSION:-$version}" = $version ] ||
 	    refuse_version "at hand are only known to fit $version"
