@@ -25,6 +25,20 @@ fn a_header_may_name_its_columns_in_any_order() {
 }
 
 #[test]
+fn a_gateway_is_not_taken_for_a_missing_destination() {
+    for text in [
+        "nexthop,metric\n10.0.0.1,5\n",
+        "nexthop,metric,prefix\n10.0.0.1,5,\n",
+        "Next Hop;Site\n2001:db8::1;Oslo\n",
+        "gateway interface\n10.0.0.1 em0\n",
+    ] {
+        convert(text, "").refused_for(":2: the first column is a gateway");
+    }
+    reads_as("Gateway Oslo, May\n1.0.0.0/8,::1\n", "1.0.0.0/8 ::1\n");
+    reads_as("Gateway list\n10.0.0.1\n", "10.0.0.1/32 present\n");
+}
+
+#[test]
 fn a_prompt_may_follow_a_plain_table() {
     for prompt in ["op@r1:~$ ", "$", "r1# exit", "root@fw:~ # "] {
         reads_as(

@@ -7,6 +7,7 @@ use crate::next_hop::DASHES;
 const DELIMITERS: [char; 4] = ['\t', ';', '|', ','];
 const START: &str = "start first from begin";
 const END: &str = "end endip endaddr last to";
+const GATEWAY: &str = "gateway nexthop hop nhop via gw";
 pub const NO_GATEWAY: &str = "the header promises a gateway, but this line has none";
 
 fn cells(line: &str) -> impl Iterator<Item = &str> {
@@ -45,6 +46,19 @@ fn has(name: &str, wanted: &str) -> bool {
     words.any(|word| wanted.split(' ').any(|it| fits(word, it)))
 }
 
+/// Whether a heading calls the first column a gateway, and the row under it has one there.
+pub fn leads_with_gateway(heading: &str, row: &str) -> bool {
+    let delimiter = DELIMITERS.into_iter().find(|&it| heading.contains(it));
+    let (names, row) = (
+        fields::cells(heading, delimiter),
+        fields::cells(row, delimiter),
+    );
+    let is_gateway = |name: &str| has(&name.to_lowercase(), GATEWAY);
+    let has_columns = delimiter.is_some() || names.len() == row.len();
+    matches!((&names[..], &row[..]), ([name, _, ..], [cell, _, ..])
+        if has_columns && is_gateway(name) && words::is_address(cell))
+}
+
 /// Where the columns are that matter. A range starts in that of the destination.
 #[derive(Default)]
 pub struct Header {
@@ -72,7 +86,7 @@ impl Header {
             let fits = |name: &str| name.split_whitespace().count() < 4 && has(name, wanted);
             Some(spare.remove(spare.iter().position(|&it| fits(names[it]))?))
         };
-        let gateway = take("gateway nexthop hop nhop via gw");
+        let gateway = take(GATEWAY);
         let interface = take("interface iface netif ifname dev device oif");
         let length = take("len length prefixlen plen mask bits");
         let is_range = has(&line, START) && has(&line, END) && !has(&line, "prefix dest");

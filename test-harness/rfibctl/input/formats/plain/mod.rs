@@ -62,6 +62,7 @@ struct Table {
     has_columns: bool,
     headings: usize,
     first_heading: Option<String>,
+    last_heading: String,
     header: Header,
     /// Whether the lines have next hops, once one has shown.
     has_hops: Option<bool>,
@@ -85,6 +86,7 @@ impl Table {
         if is_at_top && header::is_heading(line) {
             self.headings += 1;
             self.first_heading.get_or_insert_with(|| line.into());
+            self.last_heading = line.into();
             if let Some(header) = Header::parse(line).filter(|_| !prompt::is_prompt(line)) {
                 self.header = header;
             }
@@ -97,6 +99,10 @@ impl Table {
         if self.has_columns {
             return columns::take_row(&self.header, line, sink);
         }
+        ensure!(
+            self.lines > 1 || !header::leads_with_gateway(&self.last_heading, line),
+            "the first column is a gateway, and no other has a destination"
+        );
         let may_have_remark = self.header.delimiter != Some(';');
         let route = fields::without_remark(line, self.has_remarks).filter(|_| may_have_remark);
         sink.count(oddity::REMARKS, route.is_some().into());
