@@ -41,11 +41,8 @@ fn arguments<A: Ip>(via: Via<'_>) -> Option<String> {
         Via::Zoned(IpAddr::V6(address), zone) if address.is_unicast_link_local() => {
             format!("{family}{address}%{zone}")
         }
-        Via::Zoned(address, zone) => {
-            format!("{} -ifp {zone}", arguments::<A>(Via::Gateway(address))?)
-        }
         Via::Interface(name) => format!("-interface {name}"),
-        Via::Gateway(IpAddr::V4(_)) | Via::Link(_) => return None,
+        Via::Gateway(IpAddr::V4(_)) | Via::Zoned(..) | Via::Link(_) => return None,
     })
 }
 
@@ -85,7 +82,14 @@ impl<A: Ip> Script<A> {
                 is_whole = false;
                 continue;
             }
-            let arguments = arguments::<A>(via).with_context(refusal)?;
+            // Since it speaks netlink, route(8) takes `-ifp` and ignores it.
+            let arguments = arguments::<A>(via).with_context(|| match via {
+                Via::Zoned(..) => format!(
+                    "route(8) cannot take the next hop {word:?} of {prefix}: it ties only \
+                     link-local IPv6 gateways to an interface; `rfibctl load` ties any"
+                ),
+                _ => refusal(),
+            })?;
             let weight = weight
                 .map(|it| format!(" -weight {it}"))
                 .unwrap_or_default();

@@ -64,14 +64,10 @@ connect k k_twin k k_twin_peer
 inside k ifconfig k_twin inet 198.18.0.77/15
 printf '10.6.0.0/16 198.18.0.3%%k_up\n10.7.0.0/16 198.18.0.3%%k_twin\n' >"$work/twins"
 cp "$work/twins" "$work/expected"
-inside k sysctl net.fibs=5 >/dev/null
-for fib in 3 4; do
-	inside k route -q add 198.18.0.0/15 -interface k_up -fib $fib
-	inside k route -q add 198.18.0.0/15 -interface k_twin -fib $fib
-done
-check "route(8) keeps one gateway on two interfaces apart" \
-    arrives_by 3 "rfibctl aggregate $work/twins --format route | sh -e"
-check "and so does load" arrives_by 4 "rfibctl load $work/twins --fib 4"
+inside k sysctl net.fibs=4 >/dev/null
+check "load keeps one gateway on two interfaces apart" arrives_by 3 "rfibctl load $work/twins --fib 3"
+check "route(8) cannot, so it is given no commands" says "ties only link-local" \
+    sh -c "rfibctl aggregate $work/twins --format route 2>&1 || true"
 
 if [ ! -f /etc/rc.subr ]; then
 	skip "the rc.d script" "there is no /etc/rc.subr"

@@ -138,11 +138,14 @@ fn aggregate_keeps_them_apart() {
         Shell::with(&[]).pipe(text.as_bytes(), &format!("aggregate - {options}"))
     };
     let unnumbered = "2.0.0.0/8 via 169.254.0.1 dev a\n3.0.0.0/8 via 169.254.0.1 dev b\n";
-    let commands = aggregate(unnumbered, "--format route").fine();
+    let table = aggregate(unnumbered, "").fine();
     assert!(
-        commands.contains("169.254.0.1 -ifp a") && commands.contains("169.254.0.1 -ifp b"),
-        "{commands}"
+        table.contains("169.254.0.1%a") && table.contains("169.254.0.1%b"),
+        "{table}"
     );
+    for tied in [unnumbered, "2.0.0.0/8 2001:db8::1%a\n"] {
+        aggregate(tied, "--format route").refused_for("ties only link-local IPv6 gateways");
+    }
     let labelled = "2.0.0.0/8 encap mpls 16 via ::1 dev a\n3.0.0.0/8 encap mpls 17 via ::1 dev a\n";
     assert_eq!(aggregate(labelled, "").fine().lines().count(), 2);
     aggregate(labelled, "--format route").refused_for("+mpls:1");
