@@ -14,6 +14,10 @@ fn cells(line: &str) -> impl Iterator<Item = &str> {
     (line.split(|it| is_separator(it) || it == '"')).filter(|word| !word.is_empty())
 }
 
+fn delimiter_of(heading: &str) -> Option<char> {
+    DELIMITERS.into_iter().find(|&it| heading.contains(it))
+}
+
 /// Whether a line could not even be a mistyped route.
 pub fn is_heading(line: &str) -> bool {
     let cells: Vec<&str> = cells(line).collect();
@@ -48,7 +52,7 @@ fn has(name: &str, wanted: &str) -> bool {
 
 /// Whether a heading calls the first column a gateway, and the row under it has one there.
 pub fn leads_with_gateway(heading: &str, row: &str) -> bool {
-    let delimiter = DELIMITERS.into_iter().find(|&it| heading.contains(it));
+    let delimiter = delimiter_of(heading);
     let (names, row) = (
         fields::cells(heading, delimiter),
         fields::cells(row, delimiter),
@@ -79,7 +83,7 @@ impl Header {
     /// A title is no header: it has no column for the routes' destinations.
     pub fn parse(line: &str) -> Option<Self> {
         let line = line.to_lowercase();
-        let delimiter = DELIMITERS.into_iter().find(|&it| line.contains(it));
+        let delimiter = delimiter_of(&line);
         let names = fields::cells(&line, delimiter);
         let mut spare: Vec<usize> = (0..names.len()).collect();
         let mut take = |wanted: &str| {
