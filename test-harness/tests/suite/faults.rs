@@ -1,14 +1,13 @@
 //! The kinds of fault that other route lookup code has had, for every structure.
 
-use crate::common::{Bench, address, config, configs, prefix};
+use crate::common::{Bench, address, config, configs, full_block, prefix};
 use fastrand::Rng;
 use rfib::{Address, Hop, Host, InEpoch, Prefix, Progress, Setback, Table, Target, Tree};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
-use rfibctl::userspace::{Rib, Router, finish};
+use rfibctl::userspace::finish;
 use rfibctl::{generate, keys};
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 both_families!(
@@ -22,7 +21,6 @@ both_families!(
     memory_returns_after_parents_go_before_children,
     a_new_instance_owes_nothing_to_the_old,
     with_an_irregular_route_the_tree_answers_for_all,
-    the_lock_is_held_for_a_bounded_number_of_routes,
     fibs_come_and_go_in_any_number,
     a_flap_inside_an_aggregate_stays_in_its_chunk,
     a_small_fib_is_small,
@@ -30,14 +28,6 @@ both_families!(
 
 fn host<A: Address>(number: u128) -> Prefix<A> {
     Prefix::new(A::truncate(number), A::BITS)
-}
-
-/// Every address of a block, with alternating next hops.
-fn full_block<A: Ip>() -> Vec<Route<A>> {
-    let first = address::<A>("10.1.0.0").widen();
-    (0..1 << 16)
-        .map(|n| (host(first + n), 2 + n as u32 % 2))
-        .collect()
 }
 
 fn a_deleted_route_uncovers_its_parent<A: Ip>() {
@@ -284,65 +274,6 @@ fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
     );
     set(&bench, false);
     bench.settle();
-}
-
-/// A host that notes the most routes visited in one hold of its lock.
-struct Counting<A>(Rib<A>, Arc<AtomicUsize>);
-
-struct CountingTree<'a, A>(&'a dyn Tree<A>, AtomicUsize);
-
-impl<A> Tree<A> for CountingTree<'_, A> {
-    fn covering(&self, prefix: Prefix<A>) -> Option<rfib::Route<A>> {
-        self.0.covering(prefix)
-    }
-
-    fn walk(&self, prefix: Prefix<A>, visit: &mut dyn FnMut(rfib::Route<A>) -> ControlFlow<()>) {
-        self.0.walk(prefix, &mut |route| {
-            self.1.fetch_add(1, Relaxed);
-            visit(route)
-        });
-    }
-}
-
-// SAFETY: all is passed on to a host that keeps the promises.
-unsafe impl<A: Ip> Host<A> for Counting<A> {
-    fn lookup(&self, address: A) -> Target {
-        self.0.lookup(address)
-    }
-
-    fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
-        self.0.read(&mut |tree| {
-            let counting = CountingTree(tree, AtomicUsize::new(0));
-            reader(&counting);
-            self.1.fetch_max(counting.1.into_inner(), Relaxed);
-        });
-    }
-
-    fn wait_for_readers(&self) {
-        self.0.wait_for_readers();
-    }
-
-    fn nanos(&self) -> u64 {
-        0
-    }
-
-    fn report(&self, setback: Setback) {
-        panic!("{setback:?}");
-    }
-}
-
-fn the_lock_is_held_for_a_bounded_number_of_routes<A: Ip>() {
-    let router = Router::new(&full_block::<A>());
-    for config in configs::<A>() {
-        let most = Arc::new(AtomicUsize::new(0));
-        let table = Table::new(
-            config,
-            Box::new(Counting(router.rib().clone(), most.clone())),
-        )
-        .unwrap();
-        assert_eq!((most.load(Relaxed), finish(&table)), (0, Progress::Done));
-        assert!((64..=257).contains(&most.load(Relaxed)), "{most:?}");
-    }
 }
 
 fn fibs_come_and_go_in_any_number<A: Ip>() {

@@ -7,6 +7,7 @@ mod aggregation;
 mod commands;
 mod direct;
 mod faults;
+mod holds;
 mod layers;
 mod life_cycle;
 mod long_prefixes;

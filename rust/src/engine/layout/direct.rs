@@ -19,6 +19,8 @@ use core::marker::PhantomData;
 use core::ops::Range;
 use core::ptr::NonNull;
 
+const CELLS_PER_PIECE: usize = 32 << 10;
+
 /// A direct table as readers see it.
 ///
 /// # Invariants
@@ -65,6 +67,17 @@ impl<'a> Cells<'a> {
         unsafe { &*self.place(Self::offset(self.1), index) }
     }
 
+    /// # Safety
+    ///
+    /// The table has those cells, nobody else knows of them, and `T` is of its width.
+    unsafe fn init<T: Default>(self, cells: Range<usize>) {
+        for index in cells {
+            let place = self.place::<T>(Self::offset(self.1), index);
+            // SAFETY: as the caller promised.
+            unsafe { place.write(T::default()) };
+        }
+    }
+
     #[inline(always)]
     fn target_cell(self, hop: HopId) -> &'a AtomicUsize {
         // SAFETY: there is a target for each id of the width.
@@ -75,7 +88,7 @@ impl<'a> Cells<'a> {
     ///
     /// # Safety
     ///
-    /// The table has that cell, and has been whole.
+    /// The table has that cell.
     #[inline(always)]
     pub unsafe fn target(self, index: usize) -> Target {
         let hop = match self.1 {
@@ -94,8 +107,7 @@ impl<'a> Cells<'a> {
 
 /// # Invariants
 ///
-/// The memory is laid out for `width` and `bits`. The targets are set, and so is
-/// each cell that has been outside the stale range.
+/// The memory is laid out for `width` and `bits`, and all of it is set.
 pub(crate) struct Direct {
     memory: RawMemory,
     width: Width,
@@ -114,8 +126,8 @@ impl Direct {
         Cells::offset(width) + (cell << bits)
     }
 
-    /// A table whose cells are all stale.
-    pub fn new(bits: u8, width: Width) -> Result<Self, OutOfMemory> {
+    /// A table whose cells are all stale. It calls `rest` after each small piece of work.
+    pub fn new(bits: u8, width: Width, rest: impl Fn()) -> Result<Self, OutOfMemory> {
         let direct = Self {
             memory: RawMemory::new(Self::bytes(bits, width), LINE_BYTES)?,
             width,
@@ -128,15 +140,16 @@ impl Direct {
             // SAFETY: the memory is fresh, and has room for the targets.
             unsafe { direct.cells().place::<AtomicUsize>(0, hop).write(target) };
         }
-        // loom's atomics have to be made before they are stored to.
-        #[cfg(all(test, loom))]
-        for index in 0..1 << bits {
-            let place = direct
-                .cells()
-                .place::<AtomicU8>(Cells::offset(width), index);
-            assert_eq!(width, Width::Narrow);
-            // SAFETY: and for the cells.
-            unsafe { place.write(AtomicU8::new(0xdd)) };
+        // A page's first use can take milliseconds, so it must not be left for under the lock.
+        for first in (0..1 << bits).step_by(CELLS_PER_PIECE) {
+            let piece = first..(first + CELLS_PER_PIECE).min(1 << bits);
+            match width {
+                // SAFETY: and for the cells.
+                Width::Narrow => unsafe { direct.cells().init::<AtomicU8>(piece) },
+                // SAFETY: as above.
+                Width::Wide => unsafe { direct.cells().init::<AtomicU16>(piece) },
+            }
+            rest();
         }
         Ok(direct)
     }

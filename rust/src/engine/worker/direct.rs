@@ -12,7 +12,7 @@ use core::ops::Range;
 use core::ptr;
 
 /// The chunks whose cells are copied while changes wait.
-const CHUNKS_PER_HOLD: usize = 16;
+const CHUNKS_PER_HOLD: usize = 8;
 
 impl<A: Address> Worker<'_, A> {
     fn direct(&self) -> Option<&Direct> {
@@ -51,7 +51,8 @@ impl<A: Address> Worker<'_, A> {
         if bytes + self.retired_bytes() > self.state.growth_limit {
             return Err(Setback::GrowthLimit);
         }
-        let new = Box::into_raw(try_box(Direct::new(bits, self.serving().view().width())?)?);
+        let (width, host) = (self.serving().view().width(), &self.table.front.host);
+        let new = Box::into_raw(try_box(Direct::new(bits, width, || host.rest())?)?);
         self.write_slots(|block, sole| {
             self.table.direct.store(new, Ordering::Release);
             if let Some(default) = block.target(DEFAULT_HOP) {

@@ -197,3 +197,10 @@ impl<A: Ip> Drop for Bench<A> {
         }
     }
 }
+
+/// Every address of a block, with alternating next hops.
+pub fn full_block<A: Ip>() -> Vec<Route<A>> {
+    let first = address::<A>("10.1.0.0").widen();
+    let host = |n| Prefix::new(A::truncate(first + n), A::BITS);
+    (0..1 << 16).map(|n| (host(n), 2 + n as u32 % 2)).collect()
+}
