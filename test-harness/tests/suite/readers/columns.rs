@@ -55,6 +55,8 @@ fn a_block_lists_remarks_are_no_next_hops() {
     for text in [
         "1.0.0.0/8 ; CASE101\n2.0.0.0/8 ; CASE102\n",
         "; to drop\n1.0.0.0/8 ; spam\n2.0.0.0/8\t;scans\n",
+        "1.0.0.0/8 ; CASE101;\n2.0.0.0/8 ; CASE102 ;;\n",
+        "; to drop;\n1.0.0.0/8 ; spam;\n2.0.0.0/8 ; scans;\n",
     ] {
         reads_as(text, table);
         warns(text, "2 words after a semicolon were taken for a remark");

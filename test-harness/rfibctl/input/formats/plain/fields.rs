@@ -91,10 +91,9 @@ pub fn without_remark(line: &str, has_comments: bool) -> Option<&str> {
     let (route, word) = line
         .split_once(';')
         .filter(|it| it.0.ends_with([' ', '\t']))?;
-    let number = word
-        .trim()
-        .trim_start_matches(|it: char| it.is_ascii_uppercase());
-    let is_case = number.len() + 2 < word.trim().len() && number.parse::<u64>().is_ok();
-    let is_word = !word.trim().contains([';', '.', ':', '"']) && !word.trim().is_empty();
+    let word = word.trim_end_matches(is_separator).trim_start();
+    let number = word.trim_start_matches(|it: char| it.is_ascii_uppercase());
+    let is_case = number.len() + 2 < word.len() && number.parse::<u64>().is_ok();
+    let is_word = !word.contains([';', '.', ':', '"']) && !word.is_empty();
     (is_word && (is_case || has_comments) && !route.trim().contains(is_separator)).then_some(route)
 }
