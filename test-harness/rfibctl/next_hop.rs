@@ -6,7 +6,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 pub const BLACKHOLE: &str = "blackhole";
 pub const REJECT: &str = "reject";
@@ -42,6 +42,11 @@ fn escaped(text: &str) -> String {
     text.replace(is_special, "_")
 }
 
+/// An IPv6 address gets its usual spelling, so that one gateway has one name.
+pub fn usual_spelling(word: String) -> String {
+    word.parse::<Ipv6Addr>().map_or(word, |it| it.to_string())
+}
+
 impl Path {
     /// One that needs no interface beside its name.
     pub fn named(name: &str) -> Self {
@@ -50,7 +55,7 @@ impl Path {
 
     pub fn via(gateway: impl ToString, interface: Option<&str>) -> Self {
         Self {
-            name: gateway.to_string(),
+            name: usual_spelling(gateway.to_string()),
             interface: interface.map(escaped),
             encapsulation: String::new(),
             weight: 1,

@@ -5,12 +5,12 @@ use super::reader::{Reader, Role};
 use super::selection::Selection;
 use super::words::Network;
 use crate::input::bytes::limits::Variety;
-use crate::next_hop::needs_quotes;
+use crate::next_hop::{needs_quotes, usual_spelling};
 use crate::output::counted;
 use crate::routes::{HopNumber, Routes};
 use anyhow::{Result, bail, ensure};
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 
 /// A table drops its repeats when it has so many entries, and whenever they have doubled.
 const FIRST_SETTLING: usize = 2 << 20;
@@ -72,14 +72,12 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// An IPv6 address gets its usual spelling, so that one next hop has one name.
     pub fn hop(&mut self, word: &str) -> Result<HopNumber> {
         if let Some(hop) = self.reader.names.find(word) {
             return Ok(hop);
         }
         check_word(word)?;
-        let usual = word.parse::<Ipv6Addr>().map(|it| it.to_string());
-        let hop = self.reader.names.number(usual.as_deref().unwrap_or(word));
+        let hop = self.reader.names.number(&usual_spelling(word.into()));
         self.check_hops(self.reader.names.count()).map(|()| hop)
     }
 

@@ -25,6 +25,36 @@ fn a_header_may_name_its_columns_in_any_order() {
 }
 
 #[test]
+fn a_default_in_named_columns_has_the_family_of_the_routes_around_it() {
+    for rows in [
+        "tun0,default\nem0,2001:db8::/32\n",
+        "em0,2001:db8::/32\ntun0,default\n",
+    ] {
+        reads_as(
+            &format!("dev,prefix\n{rows}"),
+            "::/0 tun0\n2001:db8::/32 em0\n",
+        );
+    }
+    reads_as(
+        "dev,prefix\neth0:1,default\nem0,1.0.0.0/8\n",
+        "0.0.0.0/0 eth0:1\n1.0.0.0/8 em0\n",
+    );
+    reads_as(
+        "via,prefix\n::1,default\na,1.0.0.0/8\n",
+        "1.0.0.0/8 a\n::/0 ::1\n",
+    );
+    warns("dev,prefix\ntun0,default\n", "IPv4");
+}
+
+#[test]
+fn a_gateways_interfaces_count_however_its_address_is_spelt() {
+    reads_as(
+        "via,dev,prefix\n2001:DB8::1,em0,1.0.0.0/8\n2001:db8:0::1,em1,2.0.0.0/8\n",
+        "1.0.0.0/8 2001:db8::1%em0\n2.0.0.0/8 2001:db8::1%em1\n",
+    );
+}
+
+#[test]
 fn a_gateway_is_not_taken_for_a_missing_destination() {
     for text in [
         "nexthop,metric\n10.0.0.1,5\n",

@@ -24,7 +24,12 @@ pub fn fit(header: &Header, line: &str) -> bool {
         && has_route(header.destination)
 }
 
-pub fn take_row(header: &Header, line: &str, sink: &mut Sink<'_>) -> Result<()> {
+pub fn take_row(
+    header: &Header,
+    line: &str,
+    last_was_ipv6: &mut Option<bool>,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
     let (cells, count) = (fields::cells(line, header.delimiter), header.count);
     let is_whole = header.delimiter.is_some() || cells.len() == count;
     let has_more = cells.iter().skip(count).any(|it| !it.is_empty());
@@ -64,7 +69,14 @@ pub fn take_row(header: &Header, line: &str, sink: &mut Sink<'_>) -> Result<()> 
             vec![words::default_route(first == "::")]
         }
         Destination::Networks(networks) => networks,
-        Destination::Default => vec![words::default_route(name.contains(':'))],
+        Destination::Default => match hop::is_ipv6(&name).or(*last_was_ipv6) {
+            Some(ipv6) => vec![words::default_route(ipv6)],
+            None => return sink.defer_default(standing, vec![path], None),
+        },
     };
-    (networks.into_iter()).try_for_each(|it| sink.offer(it, standing, vec![path.clone()]))
+    networks.into_iter().try_for_each(|network| {
+        *last_was_ipv6 = Some(network.0.is_ipv6());
+        sink.place_defaults(*last_was_ipv6)?;
+        sink.offer(network, standing, vec![path.clone()])
+    })
 }

@@ -1,4 +1,4 @@
-//! The words that come to stand in a next hop's place by mistake.
+//! What the word in a next hop's place says, and whether it stands there by mistake.
 
 use super::destination::{QUOTE_IT, hex_mask};
 use crate::input::shared::words::{self, as_length, has_host_bits, is_address, netmask_length};
@@ -18,6 +18,12 @@ pub fn check(word: &str, sink: &mut Sink<'_>) -> Result<()> {
     });
     sink.count(oddity::DOUBTFUL_HOP, is_doubtful.into());
     Ok(())
+}
+
+/// Whether a next hop's first gateway is IPv6's; none if it is a name.
+pub fn is_ipv6(word: &str) -> Option<bool> {
+    let gateway: IpAddr = word.split([',', '%', '*']).next()?.parse().ok()?;
+    Some(gateway.is_ipv6())
 }
 
 fn is_mistyped_address(word: &str) -> bool {

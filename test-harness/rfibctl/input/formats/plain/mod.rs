@@ -19,7 +19,6 @@ use anyhow::{Result, bail, ensure};
 use destination::{Destination, Last};
 use fields::is_separator;
 use header::{Header, NO_GATEWAY};
-use std::net::IpAddr;
 
 /// A title and a header, with some to spare.
 const MOST_HEADINGS: usize = 5;
@@ -97,7 +96,7 @@ impl Table {
         }
         self.lines += 1;
         if self.has_columns {
-            return columns::take_row(&self.header, line, sink);
+            return columns::take_row(&self.header, line, &mut self.last_was_ipv6, sink);
         }
         ensure!(
             self.lines > 1 || !header::leads_with_gateway(&self.last_heading, line),
@@ -150,13 +149,10 @@ impl Table {
             _ => bail!(fields::TOO_MANY),
         };
         // `default` has its gateway's family, or else that of the routes around it.
-        let gateway = || words.first()?.split([',', '%', '*']).next()?.parse().ok();
         let networks = match destination {
             Destination::Networks(networks) => networks,
             Destination::Default => {
-                let ipv6 = gateway()
-                    .map(|it: IpAddr| it.is_ipv6())
-                    .or(self.last_was_ipv6);
+                let ipv6 = (words.first().and_then(|it| hop::is_ipv6(it))).or(self.last_was_ipv6);
                 let repeats = ipv6.is_none() && self.early_default.replace(hop).is_some();
                 sink.count(oddity::REPEATED, repeats.into());
                 ipv6.map(words::default_route).into_iter().collect()
@@ -185,6 +181,7 @@ pub fn read(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
     };
     let result = lines::for_each(source, |line, _| table.take_line(line, sink));
     table.place_early_default(sink)?;
+    sink.place_defaults(None)?;
     sink.count(oddity::HEADINGS, table.headings);
     result?;
     // YAML has a key above its list.
