@@ -53,6 +53,21 @@ fn cells_follow_the_width() {
 }
 
 #[test]
+fn a_chunk_counts_as_dirty_until_the_cells_answer() {
+    for (hops, bytes) in [(8, NARROW), (500, WIDE)] {
+        let bench = bench(hops);
+        let stats = || (bench.router.rib()).in_epoch(|epoch| table(&bench).stats(epoch));
+        std::thread::scope(|scope| {
+            let worker = scope.spawn(|| bench.router.rebuild());
+            while stats().dirty_chunks > 0 && !worker.is_finished() {}
+            assert!(stats().lookup_bytes > bytes);
+            assert_eq!(steps(&bench, "10.1.2.0/24"), Some(0));
+        });
+        assert_eq!(stats().dirty_chunks, 0);
+    }
+}
+
+#[test]
 fn a_change_takes_only_its_own_keys_from_the_cells() {
     let mut bench = bench(8);
     bench.settle();

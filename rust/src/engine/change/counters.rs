@@ -58,6 +58,8 @@ pub(crate) struct Counters {
     pub lookup_bytes: Counter,
     pub bytes: Counter,
     pub aggregating: Counter,
+    /// 1 while a direct table is still to be made, and nothing is known to prevent that.
+    pub awaits_direct: Counter,
     pub changes: Counter,
     /// Markings of chunks, for any cause.
     pub touches: Counter,

@@ -119,6 +119,8 @@ impl<A: Address> Marker<A> {
     ///
     /// The thread is in the epoch, or is the worker.
     pub unsafe fn stats(&self) -> Stats {
+        // Who waits for the build must not see it end before the cells exist.
+        let awaited = self.writers.counters.awaits_direct.get() as usize;
         // SAFETY: as the caller promised, neither is freed meanwhile.
         let serving = unsafe { &*self.serving.load(Ordering::Acquire) };
         // SAFETY: as above.
@@ -126,7 +128,7 @@ impl<A: Address> Marker<A> {
         let stale = direct.map_or(0, |it| {
             it.stale_chunks(self.config.algorithm.geometry.root_bits)
         });
-        let dirty = serving.marks.pending_count().max(stale);
+        let dirty = serving.marks.pending_count().max(stale).max(awaited);
         (self.writers.counters).read(dirty, self.front.stale_answers())
     }
 

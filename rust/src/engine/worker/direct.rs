@@ -34,6 +34,23 @@ impl<A: Address> Worker<'_, A> {
         self.geometry().direct_bits.is_some() && self.direct().is_none()
     }
 
+    pub(super) fn awaits_direct(&self) -> bool {
+        self.lacks_direct()
+            && self.state.stall.setback.is_none()
+            && self.check_room_for_direct().is_ok()
+    }
+
+    fn check_room_for_direct(&self) -> Result<(), Setback> {
+        let bytes = self.bytes() + size_of::<Direct>() + self.bytes_for_direct();
+        if bytes > self.state.memory_cap {
+            return Err(Setback::MemoryCap);
+        }
+        if bytes + self.retired_bytes() > self.state.growth_limit {
+            return Err(Setback::GrowthLimit);
+        }
+        Ok(())
+    }
+
     pub(super) fn has_stale_cells(&self) -> bool {
         self.direct().is_some_and(|it| !it.stale().is_empty())
     }
@@ -44,13 +61,7 @@ impl<A: Address> Worker<'_, A> {
         let Some(bits) = self.geometry().direct_bits.filter(|_| self.lacks_direct()) else {
             return Ok(());
         };
-        let bytes = self.bytes() + size_of::<Direct>() + self.bytes_for_direct();
-        if bytes > self.state.memory_cap {
-            return Err(Setback::MemoryCap);
-        }
-        if bytes + self.retired_bytes() > self.state.growth_limit {
-            return Err(Setback::GrowthLimit);
-        }
+        self.check_room_for_direct()?;
         let (width, host) = (self.serving().view().width(), &self.table.front.host);
         let new = Box::into_raw(try_box(Direct::new(bits, width, || host.rest())?)?);
         self.write_slots(|block, sole| {

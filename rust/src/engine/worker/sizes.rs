@@ -60,6 +60,7 @@ impl<A: Address> Worker<'_, A> {
             .bytes
             .set((self.bytes() + self.retired_bytes()) as u64);
         counters.aggregating.set(self.aggregating().into());
+        counters.awaits_direct.set(self.awaits_direct().into());
     }
 
     /// Visits each chunk with the name of its format and its node's bytes.
