@@ -11,6 +11,7 @@ use super::geometry::Width;
 use super::marks::SoleWriter;
 use super::slot::LINE_BYTES;
 use super::view::ESCAPED;
+use crate::basics::cpu::prefetch;
 use crate::basics::sync::{AtomicU8, AtomicU16, AtomicUsize, Ordering};
 use crate::basics::{
     Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target,
@@ -82,6 +83,12 @@ impl<'a> Cells<'a> {
     fn target_cell(self, hop: HopId) -> &'a AtomicUsize {
         // SAFETY: there is a target for each id of the width.
         unsafe { &*self.place(0, hop as usize % self.1.ids()) }
+    }
+
+    /// Starts to load a cell.
+    #[inline(always)]
+    pub fn prefetch(self, index: usize) {
+        prefetch(self.place::<u8>(Self::offset(self.1), index * self.1 as usize));
     }
 
     /// The target of a cell, or [`ESCAPED`].

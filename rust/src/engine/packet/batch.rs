@@ -9,6 +9,8 @@ use crate::engine::layout::{Cells, ESCAPED, Structure, Width};
 const LANES: usize = 16;
 /// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
 const MOST_VECTOR_KEYS: usize = 256;
+/// In ordinary registers, a direct table's keys go in groups of so many eights.
+const EIGHTS: usize = 8;
 
 type Batch<'a, A> = (&'a [A], &'a mut [Target]);
 
@@ -52,9 +54,10 @@ unsafe fn in_cells<A: Address, S: Structure<A>, C: Cpu>(
     let routine =
         |keys: &[A], targets: &mut _| unsafe { S::vector_batch_in::<C>(cells, keys, targets) };
     let (keys, targets) = in_vectors::<A, S, C>(table, batch, routine, &slow);
+    let index = |key: &A| key.field(0, bits) as usize;
     let look_up = |(key, target): (&A, &mut Target)| {
         // SAFETY: there is a cell for each value of these bits.
-        *target = match unsafe { cells.target(key.field(0, bits) as usize) } {
+        *target = match unsafe { cells.target(index(key)) } {
             ESCAPED => slow(key),
             found => found,
         };
@@ -65,8 +68,14 @@ unsafe fn in_cells<A: Address, S: Structure<A>, C: Cpu>(
         .get_mut(..count)
         .unwrap_or_default()
         .as_chunks_mut::<8>();
-    for (keys, targets) in eights.iter().zip(target_eights) {
-        keys.iter().zip(targets).for_each(look_up);
+    for (group, targets) in eights.chunks(EIGHTS).zip(target_eights.chunks_mut(EIGHTS)) {
+        // The processor overlaps the first half's misses unaided, and hot keys pay for a prefetch.
+        for keys in group.iter().skip(EIGHTS / 2) {
+            keys.iter().for_each(|key| cells.prefetch(index(key)));
+        }
+        for (keys, targets) in group.iter().zip(targets) {
+            keys.iter().zip(targets).for_each(look_up);
+        }
     }
     keys.iter().zip(targets).for_each(look_up);
 }
