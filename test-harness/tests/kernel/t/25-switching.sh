@@ -60,7 +60,10 @@ for structure in $(structures inet); do
 done
 sysctl $RFIB.vectors=0 >/dev/null
 batches=$(sysctl -n $RFIB.vector_batches)
-check "batches are right without vectors too" inside many rfibctl verify --fib 0 --random 2000
+for fib in $(seq 0 $((fib - 1))); do
+	check "FIB $fib's batches are right without vectors too" \
+	    inside many rfibctl verify --fib "$fib" --random 2000
+done
 check "and none used them" prints "$batches" sysctl -n $RFIB.vector_batches
 sysctl $RFIB.vectors=-1 >/dev/null
 
