@@ -50,8 +50,6 @@ static char rfib_built_for[] __used =
 
 #define	RFIB_LOCK_TRIES		32
 #define	RFIB_MARK_MUTEXES	32
-/* Far from any step of rnh_gen that a change makes. */
-#define	RFIB_STALE_GEN_STEP	0x9e3779b9u
 
 static bool rfib_started;
 static struct sx rfib_locks[RFIB_LOCK_COUNT];
@@ -61,7 +59,7 @@ static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
 
 struct taskqueue *rfib_bury_tq;
 struct fail_point rfib_malloc_fp;
-counter_u64_t rfib_vector_batches, rfib_stale_answers;
+counter_u64_t rfib_vector_batches;
 
 void
 rfib_rib_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
@@ -177,41 +175,6 @@ rfib_nhop_vnet(const struct nhop_object *nh)
 }
 
 /*
- * An interface goes down before its routes go, and loses its protocols' data
- * right after.  It may then come up in another jail.
- */
-static bool
-rfib_nhop_is_usable(const struct nhop_object *nh)
-{
-	return ((if_getflags(nh->nh_ifp) & (IFF_UP | IFF_DYING)) == IFF_UP &&
-	    if_getvnet(nh->nh_ifp) == nhop_get_vnet(nh));
-}
-
-/* What is left of a next hop that a route may have let go of. */
-const struct nhop_object *
-rfib_stale_answer(struct rib_head *rh, const struct nhop_object *nh)
-{
-	const struct nhop_object *member, *usable;
-	uint32_t weight;
-	bool whole;
-	u_int i;
-
-	counter_u64_add(rfib_stale_answers, 1);
-	/* A socket has read rnh_gen already, and must not keep this answer. */
-	atomic_add_int(&rh->rnh_gen, RFIB_STALE_GEN_STEP);
-
-	usable = NULL;
-	whole = true;
-	for (i = 0; (member = rfib_nhop_member(nh, i, &weight)) != NULL; i++) {
-		if (rfib_nhop_is_usable(member))
-			usable = member;
-		else
-			whole = false;
-	}
-	return (whole ? nh : usable);
-}
-
-/*
  * Sockets compare rnh_gen with the value that they cached.  The framework may
  * copy rnh_gen_rib into it before or after this call, for an algorithm that
  * rfib is replacing or giving way to, so neither value may be used here.
@@ -290,12 +253,6 @@ u_int
 rfib_cpu_limit(void)
 {
 	return (mp_maxid + 1);
-}
-
-struct thread *
-rfib_curthread(void)
-{
-	return (curthread);
 }
 
 void
@@ -485,7 +442,6 @@ rfib_start(void)
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
 	sx_init(&rfib_locks[RFIB_LOCK_GRAVEYARD], "rfib graveyard");
 	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
-	rfib_stale_answers = counter_u64_alloc(M_WAITOK);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
 	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
 	rfib_malloc_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
@@ -538,7 +494,6 @@ rfib_stop(void)
 
 	fail_point_destroy(&rfib_malloc_fp);
 	counter_u64_free(rfib_vector_batches);
-	counter_u64_free(rfib_stale_answers);
 	mtx_pool_destroy(&rfib_marks);
 	sx_destroy(&rfib_locks[RFIB_LOCK_GRAVEYARD]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);

@@ -68,8 +68,7 @@ rfib_add_counters(struct sysctl_oid *node, intmax_t fib)
 	    "Longest hold of the RIB lock");
 	RFIB_STAT(node, fib, "unnoted_changes", UNNOTED_CHANGES,
 	    "Route changes after which some lookups had to ask the radix tree");
-	RFIB_STAT(node, fib, "stale_answers", STALE_ANSWERS,
-	    "Lookups that gave the last built answer instead of waiting");
+	RFIB_STAT(node, fib, "stale_answers", STALE_ANSWERS, "Always 0");
 }
 
 static void
@@ -153,10 +152,10 @@ rfib_sysctl_start(void)
 	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
 	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
-	    "I", "Wait for the RIB lock instead of giving a stale answer");
-	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
-	    "total_stale_answers", CTLFLAG_RD, &rfib_stale_answers,
-	    "Stale answers of all FIBs");
+	    "I", "Has no effect");
+	SYSCTL_ADD_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "total_stale_answers", CTLFLAG_RD, SYSCTL_NULL_U64_PTR, 0,
+	    "Always 0");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",

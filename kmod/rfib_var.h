@@ -16,7 +16,7 @@
 /* Its thread has ordinary priority, and may wait for anything. */
 extern struct taskqueue *rfib_bury_tq;
 extern struct fail_point rfib_malloc_fp;
-extern counter_u64_t rfib_vector_batches, rfib_stale_answers;
+extern counter_u64_t rfib_vector_batches;
 
 void	rfib_sysctl_start(void);
 void	rfib_sysctl_add_fib(u_int);

@@ -109,8 +109,6 @@ u_int	rfib_rib_generation(const struct rib_head *);
 u_int	rfib_rib_nhop_count(const struct rib_head *);
 struct rfib_path rfib_nhop_path(const struct nhop_object *, u_int);
 struct vnet *rfib_nhop_vnet(const struct nhop_object *);
-const struct nhop_object *rfib_stale_answer(struct rib_head *,
-	    const struct nhop_object *);
 void	rfib_invalidate_cached_routes(struct rib_head *);
 struct rfib_change rfib_read_change(const struct rib_cmd_info *);
 struct epoch_context *rfib_nhop_context(struct nhop_object *);
@@ -120,7 +118,6 @@ void	rfib_epoch_poll(void);
 void	rfib_epoch_call_on(u_int, void (*)(struct epoch_context *),
 	    struct epoch_context *);
 u_int	rfib_cpu_limit(void);
-struct thread *rfib_curthread(void);
 void	rfib_vectors_enter(void);
 void	rfib_vectors_leave(void);
 void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);

@@ -78,7 +78,7 @@ impl Settings {
         Ok(())
     }
 
-    /// Whether a lookup waits for the RIB lock sooner than give a stale answer.
+    /// It has no effect, and is kept for configurations that set it.
     pub fn wait_for_lock(&self) -> bool {
         self.wait_for_lock.load(Relaxed)
     }

@@ -9,7 +9,6 @@ mod family;
 mod grace;
 mod next_hop;
 mod pace;
-mod patience;
 mod probe;
 mod request;
 mod rib;

@@ -1,9 +1,8 @@
 //! The kernel's routing table as a table's host.
 
 use super::epoch::{self, in_epoch};
-use super::next_hop::pointer;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, MODULE, family, grace, pace, patience};
+use super::{FreeBsd, family, grace, pace};
 use crate::{Census, Instance, Rib, RibId, RouteChange, Served, Tenant};
 use core::ffi::{CStr, c_int, c_void};
 use core::marker::PhantomData;
@@ -118,18 +117,6 @@ impl<A: Address> RibHead<A> {
 unsafe impl<A: Address> Host<A> for RibHead<A> {
     fn lookup(&self, address: A) -> Target {
         self.locked(|tree| tree.target(address))
-    }
-
-    fn try_lookup(&self, address: A) -> Option<Target> {
-        self.try_locked(|tree| tree.target(address)).or_else(|| {
-            let waits = MODULE.settings().wait_for_lock() || patience::is_patient();
-            waits.then(|| self.lookup(address))
-        })
-    }
-
-    fn stale_answer(&self, target: Target) -> Target {
-        // SAFETY: the table lives, and the module holds the next hop if no route does.
-        Target(unsafe { sys::rfib_stale_answer(self.0, pointer(target)) }.expose_provenance())
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {

@@ -1,7 +1,6 @@
 //! The handlers of the sysctls under `net.route.algo.rfib`.
 
 use super::epoch::in_epoch;
-use super::patience::patiently;
 use super::probe::{ROUND, Round};
 use super::request::{EINVAL, ENOMEM, Errno, Request};
 use super::{MODULE, algo};
@@ -151,7 +150,7 @@ fn query<A: Served>(request: &Request) -> Result<(), Errno> {
         let count = left.min(ROUND);
         left -= count;
         request.copy_in(round.keys.get_mut(..count).ok_or(EINVAL)?)?;
-        patiently(|| in_epoch(|epoch| round.answer(fib, count, naming, epoch)));
+        in_epoch(|epoch| round.answer(fib, count, naming, epoch));
         request.copy_out(round.answers.get(..count).ok_or(EINVAL)?)?;
     }
     Ok(())

@@ -88,19 +88,6 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
         self.head().lookup(address)
     }
 
-    fn try_lookup(&self, address: A) -> Option<Target> {
-        if self.0.module.settings().wait_for_lock() {
-            return Some(self.lookup(address));
-        }
-        self.0.tree_lookups.fetch_add(1, SeqCst);
-        Some(self.head().try_tree()?.lookup(address))
-    }
-
-    fn stale_answer(&self, target: Target) -> Target {
-        self.0.generation.fetch_add(1, SeqCst);
-        target
-    }
-
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
         self.head().read(reader);
     }

@@ -5,7 +5,7 @@ use crate::common::{Changes, address, config, configs, prefix};
 use fastrand::Rng;
 use rfib::{Config, Prefix, Target};
 use rfib_kmod::{Job, Module, Rib};
-use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, load_module};
+use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Change, Ip, NO_ROUTE, Route, target};
 use rfibctl::{generate, keys};
@@ -16,8 +16,7 @@ use std::time::Duration;
 both_families!(
     changed_chunks_answer_without_the_tree,
     only_keys_inside_a_crowded_prefix_ask_the_tree,
-    a_stale_answer_is_counted_referenced_and_not_cached,
-    the_operator_can_choose_to_wait,
+    a_key_in_doubt_waits_for_the_tree,
     the_old_structure_answers_until_the_new_one_is_built,
     aggregation_and_width_change_without_the_tree,
     a_flood_of_changes_outruns_the_journal_only_until_it_grows,
@@ -153,29 +152,8 @@ fn only_keys_inside_a_crowded_prefix_ask_the_tree<A: Ip>() {
     }
 }
 
-fn a_stale_answer_is_counted_referenced_and_not_cached<A: Ip>() {
-    for config in configs::<A>() {
-        let (mut world, mut socket) = (World::built(config, &crowded()), CachedRoute::default());
-        let key = address("10.250.0.1");
-        world.change((prefix("10.0.0.0/8"), 7));
-        behind_a_writer(&world.fib, || {
-            // The worker is locked out too, however long this lasts.
-            advance(world.module, 1000);
-            assert_eq!(world.fib.send(&mut socket, key), target(2));
-            world.module.kernel().use_next_hop(target(2));
-        });
-        assert_eq!(world.fib.send(&mut socket, key), target(7));
-        assert_eq!(world.fib.stats().unwrap().stale_answers, 1);
-
-        advance(world.module, 10);
-        assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
-        assert_eq!(world.module.kernel().next_hop_count(), 3);
-    }
-}
-
-fn the_operator_can_choose_to_wait<A: Ip>() {
+fn a_key_in_doubt_waits_for_the_tree<A: Ip>() {
     let mut world = World::<A>::built(configs()[0], &crowded());
-    world.module.settings().set_wait_for_lock(1).unwrap();
     world.change((prefix("10.0.0.0/8"), 7));
     let (rib, (locked, is_locked)) = (world.fib.rib(), channel());
     thread::scope(|scope| {
@@ -272,14 +250,6 @@ fn a_flood_of_changes_outruns_the_journal_only_until_it_grows<A: Ip>() {
         for address in addresses.by_ref().take(1000) {
             world.change((Prefix::new(address, A::BITS), 2));
         }
-        behind_a_writer(&world.fib, || {
-            for &(prefix, _) in &world.history {
-                let found = world.fib.lookup(prefix.first());
-                if found != Target::NONE {
-                    world.module.kernel().use_next_hop(found);
-                }
-            }
-        });
         world.check();
         unnoted.push(world.fib.stats().unwrap().unnoted_changes);
         world.turn();
