@@ -48,7 +48,6 @@ MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 static char rfib_built_for[] __used =
     RFIB_BUILT_FOR __XSTRING(__FreeBSD_version);
 
-#define	RFIB_LOCK_TRIES		32
 #define	RFIB_MARK_MUTEXES	32
 
 static bool rfib_started;
@@ -61,38 +60,58 @@ struct taskqueue *rfib_bury_tq;
 struct fail_point rfib_malloc_fp;
 counter_u64_t rfib_vector_batches;
 
+/*
+ * rfib must never be a reader that a writer of the RIB's rmlock sleeps for.
+ * A reader wakes only one thread as it leaves, and epoch_wait_preempt(9) may
+ * have put another on that turnstile, so the writer would sleep for good.
+ * Writers hold the rmlock's mutex throughout, so taking that excludes them.
+ */
 void
-rfib_rib_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
+rfib_rib_lock(struct rib_head *rh)
 {
-	rm_rlock(&rh->rib_lock, tracker);
+	mtx_lock(&rh->rib_lock.rm_lock_mtx);
+}
+
+bool
+rfib_rib_trylock(struct rib_head *rh)
+{
+	return (mtx_trylock(&rh->rib_lock.rm_lock_mtx) != 0);
+}
+
+void
+rfib_rib_unlock(struct rib_head *rh)
+{
+	mtx_unlock(&rh->rib_lock.rm_lock_mtx);
 }
 
 /*
- * A try also fails while another reader passes through the lock's mutex, as
- * the first on each CPU does after a write.  That takes a few instructions,
- * in which rfib's own readers cannot be preempted.
+ * Packets do take the read lock if it is free, or all CPUs would queue for the
+ * mutex.  With interrupts off, a writer's IPI cannot find them holding it.
  */
-bool
-rfib_rib_try_rlock(struct rib_head *rh, struct rm_priotracker *tracker)
+struct nhop_object *
+rfib_rib_match(struct rib_head *rh, const void *key)
 {
-	bool locked;
-	int i;
+	struct rm_priotracker tracker;
+	struct nhop_object *nh;
+	struct radix_node *rn;
+	bool shared;
 
-	for (i = 0; i < RFIB_LOCK_TRIES; i++) {
-		critical_enter();
-		locked = rm_try_rlock(&rh->rib_lock, tracker);
-		critical_exit();
-		if (locked)
-			return (true);
-		cpu_spinwait();
+	spinlock_enter();
+	shared = rm_try_rlock(&rh->rib_lock, &tracker);
+	if (!shared) {
+		spinlock_exit();
+		rfib_rib_lock(rh);
 	}
-	return (false);
-}
-
-void
-rfib_rib_runlock(struct rib_head *rh, struct rm_priotracker *tracker)
-{
-	rm_runlock(&rh->rib_lock, tracker);
+	rn = rn_match(key, &rh->head);
+	nh = NULL;
+	if (rn != NULL && (rn->rn_flags & RNF_ROOT) == 0)
+		nh = rt_get_raw_nhop((struct rtentry *)rn);
+	if (shared) {
+		rm_runlock(&rh->rib_lock, &tracker);
+		spinlock_exit();
+	} else
+		rfib_rib_unlock(rh);
+	return (nh);
 }
 
 void

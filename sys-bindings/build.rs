@@ -15,7 +15,7 @@ const VARIABLES: &str = "M_RFIB|net_epoch_preempt|AF_INET6?|RNF_ROOT\
 /// Only ever pointed at. Their definitions would pull in half the kernel, or change
 /// between releases, and the shim reads them.
 const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
-    |rib_head|rtentry|rib_cmd_info|nhop_object|rm_priotracker|epoch_tracker";
+    |rib_head|rtentry|rib_cmd_info|nhop_object|epoch_tracker";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-env-changed={FLAGS}");

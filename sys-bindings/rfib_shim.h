@@ -99,9 +99,10 @@ enum rfib_stat {
 	RFIB_STAT_STALE_ANSWERS
 };
 
-void	rfib_rib_rlock(struct rib_head *, struct rm_priotracker *);
-bool	rfib_rib_try_rlock(struct rib_head *, struct rm_priotracker *);
-void	rfib_rib_runlock(struct rib_head *, struct rm_priotracker *);
+void	rfib_rib_lock(struct rib_head *);
+bool	rfib_rib_trylock(struct rib_head *);
+void	rfib_rib_unlock(struct rib_head *);
+struct nhop_object *rfib_rib_match(struct rib_head *, const void *);
 void	rfib_marks_lock(struct rib_head *);
 void	rfib_marks_unlock(struct rib_head *);
 struct rfib_rib rfib_read_rib(struct rib_head *);

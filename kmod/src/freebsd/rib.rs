@@ -6,7 +6,6 @@ use super::{FreeBsd, family, grace, pace};
 use crate::{Census, Instance, Rib, RibId, RouteChange, Served, Tenant};
 use core::ffi::{CStr, c_int, c_void};
 use core::marker::PhantomData;
-use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 use rfib::{Address, Host, Setback, Target, Tree, WriteLocked};
 use rfib_sys as sys;
@@ -69,36 +68,30 @@ impl<A: Address> RibHead<A> {
         }
     }
 
-    /// Runs `reader`, which must not sleep, under the read lock.
+    /// Runs `reader` with writers excluded. It must neither sleep nor look up through the data path.
     pub fn locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
-        let mut tracker = MaybeUninit::uninit();
-        // SAFETY: the table lives, and the tracker stays in place until the unlock.
-        unsafe { sys::rfib_rib_rlock(self.0, tracker.as_mut_ptr()) };
-        // SAFETY: it is locked now.
-        unsafe { self.read_and_unlock(tracker.as_mut_ptr(), reader) }
+        // SAFETY: the table lives, and no caller holds its lock.
+        unsafe { sys::rfib_rib_lock(self.0) };
+        // SAFETY: this thread has just locked it.
+        unsafe { self.read_and_unlock(reader) }
     }
 
     /// [`RibHead::locked`], unless a writer holds or awaits the lock.
     fn try_locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> Option<T> {
-        let mut tracker = MaybeUninit::uninit();
-        // SAFETY: the table lives, and the tracker stays in place until the unlock.
-        let is_locked = unsafe { sys::rfib_rib_try_rlock(self.0, tracker.as_mut_ptr()) };
-        // SAFETY: it is locked then.
-        is_locked.then(|| unsafe { self.read_and_unlock(tracker.as_mut_ptr(), reader) })
+        // SAFETY: the table lives, and no caller holds its lock.
+        let is_locked = unsafe { sys::rfib_rib_trylock(self.0) };
+        // SAFETY: this only runs if the try succeeded.
+        is_locked.then(|| unsafe { self.read_and_unlock(reader) })
     }
 
     /// # Safety
     ///
-    /// This thread has taken the read lock with this tracker.
-    unsafe fn read_and_unlock<T>(
-        &self,
-        tracker: *mut sys::rm_priotracker,
-        reader: impl FnOnce(&Locked<A>) -> T,
-    ) -> T {
+    /// This thread has locked the table with the shim's call.
+    unsafe fn read_and_unlock<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
         // SAFETY: the lock is held, and nothing that borrows the tree can be returned.
         let result = reader(&unsafe { Locked::new(self.0) });
-        // SAFETY: as the caller promised.
-        unsafe { sys::rfib_rib_runlock(self.0, tracker) };
+        // SAFETY: this thread holds the mutex, and the borrow of the tree has ended.
+        unsafe { sys::rfib_rib_unlock(self.0) };
         result
     }
 
@@ -116,7 +109,9 @@ impl<A: Address> RibHead<A> {
 // mutex of the marks, and lookups run in the network epoch.
 unsafe impl<A: Address> Host<A> for RibHead<A> {
     fn lookup(&self, address: A) -> Target {
-        self.locked(|tree| tree.target(address))
+        let mut key = family::SockAddr::new(address);
+        // SAFETY: the table lives, and the key is of its family.
+        Target(unsafe { sys::rfib_rib_match(self.0, key.as_ptr()) }.expose_provenance())
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {

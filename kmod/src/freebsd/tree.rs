@@ -114,7 +114,7 @@ impl<A: Address> Locked<A> {
         unsafe { Entry::from_leaf(leaf) }
     }
 
-    pub fn target(&self, address: A) -> Target {
+    fn target(&self, address: A) -> Target {
         self.longest_match(address)
             .map_or(Target::NONE, Entry::target)
     }
