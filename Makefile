@@ -41,7 +41,7 @@ bench:
 
 kmod:
 	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" FREEBSD_VERSION="$(FREEBSD_VERSION)" \
-	    sh kmod/build.sh
+	    INVARIANTS="$(INVARIANTS)" sh kmod/build.sh
 
 package: kmod rfibctl
 	TARGET_ARCH="$(TARGET_ARCH)" REVISION="$(REVISION)" sh freebsd/package/build.sh
@@ -52,8 +52,10 @@ check-kmod: kmod
 check-port: kmod
 	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-port-build.sh
 
-test-kernel: kmod rfibctl
-	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
+# It tests the module with assertions. KMOD names another, such as the one that is shipped.
+test-kernel: rfibctl
+	$(MAKE) kmod INVARIANTS=1
+	INVARIANTS=1 KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
 	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
 	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
 	    sh test-harness/tests/kernel/run.sh

@@ -16,4 +16,6 @@ rfib_rust.o: .PHONY
 
 all: check-module
 check-module: ${PROG} .PHONY
+.if empty(INVARIANTS)
 	TARGET_ARCH=${MACHINE_ARCH} sh ${.CURDIR}/check-module.sh ${.OBJDIR}
+.endif

@@ -27,3 +27,5 @@ aarch64)
 	exit 2
 	;;
 esac
+# With INVARIANTS set, a broken invariant panics the kernel. That module has a folder of its own.
+module_dir=$module_dir${INVARIANTS:+/invariants}

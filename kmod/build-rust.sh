@@ -41,7 +41,8 @@ cargo_for_kernel() {
 	command=$1
 	shift
 	"${CARGO:-cargo}" "$command" --locked --manifest-path "$top/kmod/Cargo.toml" \
-	    --target-dir "$target" --target "$rust_target" --profile kernel --features kernel "$@"
+	    --target-dir "$target" --target "$rust_target" --profile kernel \
+	    --features "kernel${INVARIANTS:+,assertions}" "$@"
 }
 
 if [ "$output" = --clippy ]; then
@@ -50,7 +51,7 @@ if [ "$output" = --clippy ]; then
 fi
 
 # The object, not the archive: with LTO it has all that is used of core and alloc.
-object=$target/rfib-$TARGET_ARCH.o
+object=$target/rfib-$TARGET_ARCH${INVARIANTS:+-invariants}.o
 cargo_for_kernel rustc --crate-type staticlib -- --emit "obj=$object"
 roots=$("${NM:-nm}" --defined-only "$object" |
     awk '$2 == "T" && $3 ~ /^rfib/ { print "--undefined=" $3 }')

@@ -24,12 +24,11 @@ refuse() {
 	status=1
 }
 
-# count NAME ADDRESS FORM MOST: the instructions of a lookup that finds its answer
+# count NAME ADDRESS TYPE MOST: the instructions of a lookup that finds its answer
 # at once. Those are the two shortest ways; any others are for long prefixes.
 count() {
-	trie=rfib::structures::trie
 	lengths=$(echo "$code" | awk -f "$top/kmod/quick-paths.awk" \
-	    -v name="$level::single::<$2, $trie::Trie<$2, $trie::form::$3>>" |
+	    -v name="$level::single::<$2, rfib::structures::$3>" |
 	    sort -n | head -n 2 | xargs)
 	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
 	refuse "a quick path of $1 that is too long, or not found" "$(echo "$lengths" |
@@ -81,11 +80,12 @@ refuse "vector registers outside the batch routines" "$(echo "$code" | awk -v re
 llvm-readelf --sections "$module" | grep -q '\.SUNW_ctf' || refuse "a missing section" .SUNW_ctf
 
 if [ -z "$folder" ]; then
-	count "rfib_dxr for IPv4" u32 Map "$1"
-	count "rfib_spider for IPv4" u32 Row "$2"
-	count "rfib_direct" u32 'Map, true' "$3"
-	count "rfib_dxr for IPv6" u128 Map "$4"
-	count "rfib_spider for IPv6" u128 Row "$5"
+	form=rfib::structures::trie::form
+	count "rfib_dxr for IPv4" u32 "trie::Trie<u32, $form::Map>" "$1"
+	count "rfib_spider for IPv4" u32 "trie::Trie<u32, $form::Row>" "$2"
+	count "rfib_direct" u32 "direct::Direct<rfib::structures::trie::Trie<u32, $form::Map>, 24>" "$3"
+	count "rfib_dxr for IPv6" u128 "trie::Trie<u128, $form::Map>" "$4"
+	count "rfib_spider for IPv6" u128 "trie::Trie<u128, $form::Row>" "$5"
 fi
 
 [ $status -eq 0 ] && echo "$module: relocations, symbols, frames and registers are fine"

@@ -550,8 +550,10 @@ SYSUNINIT(rfib_uninit, SI_SUB_PROTO_END, SI_ORDER_FIRST, rfib_uninit, NULL);
 static void
 rfib_vnet_uninit(const void *arg __unused)
 {
-	if (rfib_started && curvnet->vnet_shutdown)
+	if (rfib_started && curvnet->vnet_shutdown) {
 		rfib_rs_vnet_dying(curvnet);
+		rfib_sysctl_vnet_dying();
+	}
 }
 VNET_SYSUNINIT(rfib_vnet_uninit, SI_SUB_PROTO_END, SI_ORDER_SECOND,
     rfib_vnet_uninit, NULL);

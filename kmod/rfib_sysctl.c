@@ -18,6 +18,7 @@
 /* Written in Rust. */
 int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_broken(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
@@ -33,16 +34,20 @@ int	rfib_rs_sysctl_wait(SYSCTL_HANDLER_ARGS);
 #define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
 BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
 
-static struct sysctl_ctx_list rfib_sysctls;
-static struct sysctl_oid *rfib_fibs_node;
+static struct sysctl_ctx_list rfib_fail_sysctls;
+static struct sysctl_oid *rfib_node, *rfib_fibs_node;
 /* The FIB numbers that have had a structure, and those that have nodes. */
 static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
 static struct task rfib_show_task;
 
+/* One more than the highest of them in a network stack. */
+VNET_DEFINE_STATIC(u_int, rfib_fib_end);
+#define	V_rfib_fib_end	VNET(rfib_fib_end)
+
 SYSCTL_DECL(_net_route_algo);
 
 #define	RFIB_SYSCTL(parent, name, flags, arg, handler, fmt, descr)	\
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_CHILDREN(parent),		\
+	SYSCTL_ADD_PROC(NULL, SYSCTL_CHILDREN(parent),			\
 	    OID_AUTO, name, (flags) | CTLFLAG_MPSAFE, NULL, (arg),	\
 	    rfib_rs_sysctl_##handler, fmt, descr)
 
@@ -65,9 +70,11 @@ rfib_add_counters(struct sysctl_oid *node, intmax_t fib)
 	RFIB_STAT(node, fib, "failed_allocations", FAILED_ALLOCATIONS,
 	    "Allocations that failed");
 	RFIB_STAT(node, fib, "longest_lock_ns", LONGEST_LOCK_NS,
-	    "Longest hold of the RIB lock");
+	    "Longest hold of a lock that a route change can wait for");
 	RFIB_STAT(node, fib, "unnoted_changes", UNNOTED_CHANGES,
-	    "Route changes after which some lookups had to ask the radix tree");
+	    "Route changes that could not be recorded");
+	RFIB_STAT(node, fib, "tree_lookups", TREE_LOOKUPS,
+	    "Lookups that asked the radix tree, and may have waited");
 	RFIB_STAT(node, fib, "stale_answers", STALE_ANSWERS, "Always 0");
 }
 
@@ -76,7 +83,7 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 {
 	struct sysctl_oid *node;
 
-	node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(parent), OID_AUTO,
+	node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(parent), OID_AUTO,
 	    name, CTLFLAG_RW | CTLFLAG_MPSAFE, NULL, "The caller's FIB");
 	RFIB_SYSCTL(node, "structure",
 	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_VNET, af, structure, "A",
@@ -101,25 +108,40 @@ static struct sysctl_oid *
 rfib_add_labelled(struct sysctl_oid *parent, const char *name,
     const char *label)
 {
-	return (SYSCTL_ADD_NODE_WITH_LABEL(&rfib_sysctls,
+	return (SYSCTL_ADD_NODE_WITH_LABEL(NULL,
 	    SYSCTL_CHILDREN(parent), OID_AUTO, name,
 	    CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, "Counters", label));
 }
 
+/* Nodes are global, so they stay while any network stack may need them. */
 static void
 rfib_show_fibs(void *arg __unused, int pending __unused)
 {
+	VNET_ITERATOR_DECL(vnet);
 	struct sysctl_oid *node;
 	intmax_t which;
 	char name[8];
-	u_int fibnum;
+	u_int end, fibnum;
+	bool wanted;
+
+	end = 0;
+	VNET_LIST_RLOCK_NOSLEEP();
+	VNET_FOREACH(vnet)
+		end = max(end, VNET_VNET(vnet, rfib_fib_end));
+	VNET_LIST_RUNLOCK_NOSLEEP();
 
 	for (fibnum = 0; fibnum < RFIB_FIB_LIMIT; fibnum++) {
-		if (!BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs) ||
-		    BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs))
+		wanted = fibnum < end &&
+		    BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs);
+		if (wanted == BIT_ISSET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs))
 			continue;
-		BIT_SET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs);
 		snprintf(name, sizeof(name), "%u", fibnum);
+		if (!wanted) {
+			BIT_CLR(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs);
+			sysctl_remove_name(rfib_fibs_node, name, 1, 1);
+			continue;
+		}
+		BIT_SET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs);
 		node = rfib_add_labelled(rfib_fibs_node, name, "fib");
 		which = (intmax_t)(fibnum + 1) << 16;
 		rfib_add_counters(rfib_add_labelled(node, "inet", "family"),
@@ -134,8 +156,8 @@ rfib_sysctl_start(void)
 {
 	struct sysctl_oid *node;
 
-	sysctl_ctx_init(&rfib_sysctls);
-	node = SYSCTL_ADD_NODE(&rfib_sysctls,
+	sysctl_ctx_init(&rfib_fail_sysctls);
+	node = rfib_node = SYSCTL_ADD_NODE(NULL,
 	    SYSCTL_STATIC_CHILDREN(_net_route_algo), OID_AUTO, "rfib",
 	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL,
 	    "Lazily rebuilt lookup structures");
@@ -153,38 +175,61 @@ rfib_sysctl_start(void)
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
 	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
 	    "I", "Has no effect");
-	SYSCTL_ADD_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	SYSCTL_ADD_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
 	    "total_stale_answers", CTLFLAG_RD, SYSCTL_NULL_U64_PTR, 0,
 	    "Always 0");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
+	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    broken, "QU", "Internal errors since the module was loaded");
 	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
 	    "Instruction set chosen at load time");
-	SYSCTL_ADD_COUNTER_U64(&rfib_sysctls, SYSCTL_CHILDREN(node), OID_AUTO,
+	SYSCTL_ADD_COUNTER_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
 	    "vector_batches", CTLFLAG_RD, &rfib_vector_batches,
 	    "Batches that ran in vector registers");
 	rfib_add_family_sysctls(node, "inet", AF_INET);
 	rfib_add_family_sysctls(node, "inet6", AF_INET6);
-	rfib_fibs_node = SYSCTL_ADD_NODE(&rfib_sysctls, SYSCTL_CHILDREN(node),
+	rfib_fibs_node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(node),
 	    OID_AUTO, "fib", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
 	    "Each FIB that has had a structure");
 	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
 
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_debug_fail_point),
 	    OID_AUTO, "rfib_malloc", CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE,
 	    &rfib_malloc_fp, 0, fail_point_sysctl, "A", "");
-	SYSCTL_ADD_PROC(&rfib_sysctls, SYSCTL_STATIC_CHILDREN(_debug_fail_point),
+	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_debug_fail_point),
 	    OID_AUTO, "status_rfib_malloc",
 	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, &rfib_malloc_fp, 0,
 	    fail_point_sysctl_status, "A", "");
 }
 
-/* It neither sleeps nor allocates. */
+/* For the current VNET.  It neither sleeps nor allocates. */
 void
 rfib_sysctl_add_fib(u_int fibnum)
 {
-	if (fibnum < RFIB_FIB_LIMIT &&
-	    !BIT_TEST_SET_ATOMIC(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs))
+	u_int end;
+	bool new;
+
+	if (fibnum >= RFIB_FIB_LIMIT)
+		return;
+	new = !BIT_TEST_SET_ATOMIC(RFIB_FIB_LIMIT, fibnum, &rfib_used_fibs);
+	end = atomic_load_int(&V_rfib_fib_end);
+	while (end <= fibnum) {
+		new = true;
+		if (atomic_fcmpset_int(&V_rfib_fib_end, &end, fibnum + 1))
+			break;
+	}
+	if (new)
+		taskqueue_enqueue(rfib_bury_tq, &rfib_show_task);
+}
+
+/* For the current VNET, which has left the list of them. */
+void
+rfib_sysctl_vnet_dying(void)
+{
+	if (V_rfib_fib_end > 0)
 		taskqueue_enqueue(rfib_bury_tq, &rfib_show_task);
 }
 
@@ -192,5 +237,6 @@ void
 rfib_sysctl_stop(void)
 {
 	taskqueue_drain(rfib_bury_tq, &rfib_show_task);
-	sysctl_ctx_free(&rfib_sysctls);
+	sysctl_remove_oid(rfib_node, 1, 1);
+	sysctl_ctx_free(&rfib_fail_sysctls);
 }

@@ -20,6 +20,7 @@ extern counter_u64_t rfib_vector_batches;
 
 void	rfib_sysctl_start(void);
 void	rfib_sysctl_add_fib(u_int);
+void	rfib_sysctl_vnet_dying(void);
 void	rfib_sysctl_stop(void);
 
 void	rfib_stranded_start(void);

@@ -1,14 +1,13 @@
 //! Keeping a next hop alive after a route has let go of it.
 //!
-//! The kernel drops a replaced next hop at once. But a lookup may take a reference
-//! to what it found at any time in its epoch, and a stale answer may name the next
-//! hop until its chunks are rebuilt. So each change takes a reference, and the
-//! worker gives it back after the rebuild and a grace period. The lists run through
-//! the next hops themselves: nothing is allocated, and so nothing can fail.
+//! The kernel drops a replaced next hop at once, but a lookup may take a reference to
+//! what it found at any time in its epoch. So each change takes a reference, and the worker
+//! gives it back after an epoch. The lists run through the next hops themselves: nothing
+//! is allocated, and so nothing can fail.
 
 use crate::Kernel;
 use crate::roster::Exclusive;
-use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use rfib::Target;
 
 const FREE: usize = 0;
@@ -32,6 +31,8 @@ pub struct HoldRecord {
 pub(crate) struct Holds {
     fresh: AtomicUsize,
     batch: AtomicUsize,
+    /// The grace period that the batch awaits.
+    grace: AtomicU64,
 }
 
 fn push(list: &AtomicUsize, hop: Target, record: &HoldRecord) {
@@ -46,10 +47,11 @@ impl Holds {
         Self {
             fresh: AtomicUsize::new(0),
             batch: AtomicUsize::new(0),
+            grace: AtomicU64::new(0),
         }
     }
 
-    pub fn has_batch(&self) -> bool {
+    fn has_batch(&self) -> bool {
         self.batch.load(SeqCst) != 0
     }
 
@@ -75,8 +77,22 @@ impl Holds {
         is_new
     }
 
-    /// Adds all that is kept to the batch.
-    pub fn take_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+    /// Releases the batch if its epoch is over, and takes the next. True while any is kept.
+    pub fn collect(&self, kernel: &impl Kernel, lock: &Exclusive) -> bool {
+        // Twice, so that the next batch begins its wait as soon as this one has gone.
+        for _ in 0..2 {
+            if !self.has_batch() && !self.is_empty() {
+                self.take_batch(kernel, lock);
+                self.grace.store(kernel.start_grace(), SeqCst);
+            }
+            if self.has_batch() && kernel.grace_is_over(self.grace.load(SeqCst)) {
+                self.release_batch(kernel, lock);
+            }
+        }
+        !self.is_empty()
+    }
+
+    fn take_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
         // SAFETY: the swap gives the list to this thread.
         for (hop, record) in unsafe { members(kernel, self.fresh.swap(0, SeqCst)) } {
             record.state.store(IN_BATCH, SeqCst);
@@ -85,7 +101,7 @@ impl Holds {
     }
 
     /// Releases the batch, but for what has been kept again since it was taken.
-    pub fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+    fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
         // SAFETY: as above, and a member is not used after its release.
         for (hop, record) in unsafe { members(kernel, self.batch.swap(0, SeqCst)) } {
             match record

@@ -15,7 +15,7 @@ use crate::{Job, Kernel, Module, Rib, RibId, Served, Tenant};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 use rfib::{
     Config, InEpoch, OutOfMemory, Prefix, Table, Target, Tree, Worker, WriteLocked, try_box,
 };
@@ -77,8 +77,9 @@ pub struct Instance<K: Kernel, A: Served> {
     charge: Charge<K>,
     pub(crate) next: AtomicPtr<Self>,
     /// Apart from `next`, which others may still be following.
-    pub(crate) next_grave: AtomicPtr<Self>,
-    pub(crate) last_round: AtomicU32,
+    pub(crate) next_queued: AtomicPtr<Self>,
+    pub(crate) is_queued: AtomicBool,
+    pub(crate) last_lap: AtomicU32,
     /// Null before attaching, and once the routing table must be left alone.
     subscription: AtomicPtr<c_void>,
     irregular_routes: AtomicUsize,
@@ -87,8 +88,6 @@ pub struct Instance<K: Kernel, A: Served> {
     users: AtomicUsize,
     predecessor: AtomicPtr<Self>,
     is_built: AtomicBool,
-    /// The table's changes that the module's batch of next hops awaits; 0 for none.
-    owed: AtomicU64,
 }
 
 impl<K: Kernel, A: Served> Instance<K, A> {
@@ -121,15 +120,15 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             module,
             charge,
             next: AtomicPtr::new(ptr::null_mut()),
-            next_grave: AtomicPtr::new(ptr::null_mut()),
-            last_round: AtomicU32::new(0),
+            next_queued: AtomicPtr::new(ptr::null_mut()),
+            is_queued: AtomicBool::new(false),
+            last_lap: AtomicU32::new(0),
             subscription: AtomicPtr::new(ptr::null_mut()),
             irregular_routes: AtomicUsize::new(0),
             in_roster: AtomicBool::new(false),
             users: AtomicUsize::new(1),
             predecessor: AtomicPtr::new(ptr::null_mut()),
             is_built: AtomicBool::new(false),
-            owed: AtomicU64::new(0),
         })?;
         Ok(NonNull::from(Box::leak(instance)))
     }
@@ -162,6 +161,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         instance.in_roster.store(true, Ordering::Relaxed);
         // SAFETY: with `in_roster` set, only the roster's sweep leads to `free`.
         unsafe { A::roster(instance.module).join(this) };
+        instance.wake();
         instance.module.arm_timer();
         Ok(())
     }
@@ -171,7 +171,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             let one_more = |users| (users > 0).then_some(users + 1);
             other.id == self.id
                 && other.is_attached()
-                && other.is_built.load(Ordering::Acquire)
+                && other.is_built()
                 && (other
                     .users
                     .fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
@@ -214,18 +214,22 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         }
     }
 
-    pub(crate) fn owe_changes(&self) {
-        let changes = self.worker().map_or(0, |it| it.changes_so_far());
-        self.owed.store(changes, Ordering::Relaxed);
+    pub(crate) fn is_built(&self) -> bool {
+        self.is_built.load(Ordering::Acquire)
     }
 
-    /// Whether a stale answer may still name a next hop from before [`Instance::owe_changes`].
-    pub(crate) fn owes(&self) -> bool {
-        let owed = self.owed.load(Ordering::Relaxed);
-        owed != 0 && self.worker().is_some_and(|it| !it.has_built(owed))
+    /// Has the next round visit the instance, unless it is on its way out.
+    pub(crate) fn wake(&self) {
+        if !self.is_unused() {
+            A::roster(self.module).wake(self);
+        }
     }
 
-    /// Follows a change to `tree`. It allocates nothing.
+    pub(crate) fn tenant(&self) -> Tenant {
+        self.charge.tenant
+    }
+
+    /// Follows a change to `tree`, without sleeping.
     ///
     /// # Safety
     ///
@@ -237,14 +241,20 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         lock: &WriteLocked,
     ) {
         self.rib.marking(lock, || match change.destination {
-            Destination::Prefix(prefix) => self.table.tree_changed(tree, prefix, change.new, lock),
+            Destination::Prefix(prefix) => {
+                let room = self.module.room(self.tenant()).unwrap_or(0);
+                let taken = (self.table).tree_changed_within(room, tree, prefix, change.new, lock);
+                if taken > 0 {
+                    self.charge(self.charge.bytes.load(Ordering::Relaxed) + taken);
+                }
+            }
             Destination::Irregular => {
                 let [old, new] = [change.old, change.new].map(|it| usize::from(it != Target::NONE));
                 let before = self.irregular_routes.load(Ordering::Relaxed);
                 self.set_irregular_routes((before + new).saturating_sub(old), lock);
             }
         });
-        // Both must come after the mark, when only a stale answer has the old next hop.
+        // Both must come after the change has taken effect, when no new lookup finds the old next hop.
         self.rib.invalidate_cached_routes(lock);
         if change.old != Target::NONE
             // SAFETY: as the caller promised.
@@ -252,6 +262,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         {
             self.module.arm_collection();
         }
+        self.wake();
         self.module.arm_timer();
     }
 

@@ -14,8 +14,6 @@ pub enum Job {
     Retry,
     /// Let go of the memory and next hops whose readers have left.
     Collect,
-    /// See whether next hops have gone, without a change to tell of it.
-    Reconsider,
     /// Take the instances that nobody uses off the roster.
     Reap,
     /// Free those. It waits for their RIB locks, so it has an ordinary thread to itself.

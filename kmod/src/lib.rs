@@ -16,7 +16,6 @@ extern crate alloc;
 
 mod budget;
 mod choices;
-mod collection;
 #[cfg(feature = "kernel")]
 mod freebsd;
 mod holds;

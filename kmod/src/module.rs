@@ -4,7 +4,6 @@
 
 use crate::budget::Budget;
 use crate::choices::{Choices, Choosing};
-use crate::collection::Collection;
 use crate::holds::Holds;
 use crate::plain::Plain;
 use crate::roster::{Exclusive, Roster};
@@ -42,7 +41,6 @@ pub struct Module<K: Kernel> {
     pub(crate) inet: Roster<K, u32>,
     pub(crate) inet6: Roster<K, u128>,
     pub(crate) rounds: Rounds,
-    pub(crate) collection: Collection,
     pub(crate) holds: Holds,
     pub(crate) budget: Budget,
     /// The threads, other than the module's own, that wait for the instances' lock.
@@ -58,7 +56,6 @@ impl<K: Kernel> Module<K> {
             inet: Roster::new(),
             inet6: Roster::new(),
             rounds: Rounds::new(),
-            collection: Collection::new(),
             holds: Holds::new(),
             budget: Budget::new(),
             waiters: AtomicUsize::new(0),
@@ -86,6 +83,10 @@ impl<K: Kernel> Module<K> {
     pub fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
         self.settings.set_max_bytes(value)?;
         if self.has_instances() {
+            self.interrupt(|_, lock| {
+                self.inet.iter(lock).for_each(Instance::wake);
+                self.inet6.iter(lock).for_each(Instance::wake);
+            });
             self.arm_timer();
         }
         Ok(())
@@ -112,15 +113,12 @@ impl<K: Kernel> Module<K> {
 
     pub fn run(&self, job: Job) {
         match job {
-            Job::Rebuild => Exclusive::with(&self.kernel, |lock| self.rebuild(lock)),
-            Job::Retry => Exclusive::with(&self.kernel, |lock| self.retry(lock)),
-            Job::Collect => Exclusive::with(&self.kernel, |lock| self.collect_on_time(lock)),
-            Job::Reconsider => Exclusive::with(&self.kernel, |lock| self.reconsider(lock)),
+            Job::Rebuild | Job::Retry | Job::Collect => {
+                Exclusive::with(&self.kernel, |lock| self.round(job, lock));
+            }
             Job::Reap => Exclusive::with(&self.kernel, |lock| {
                 if self.inet.sweep(lock) | self.inet6.sweep(lock) {
                     self.kernel.schedule(Job::Bury, 0);
-                    // A batch of next hops may have been waiting for them.
-                    self.collect(lock);
                 }
             }),
             Job::Bury => {
@@ -164,13 +162,10 @@ impl<K: Kernel> Module<K> {
         self.release_next_hops(|other| other == vnet);
     }
 
-    /// For network stacks whose tables give no stale answer any more.
+    /// For network stacks in which no lookup finds a replaced next hop any more.
     fn release_next_hops(&self, gone: impl Fn(usize) -> bool) {
         self.kernel.wait_for_epoch();
-        self.interrupt(|_, lock| {
-            self.holds.release_vnets(&self.kernel, gone, lock);
-            self.collect(lock);
-        });
+        self.interrupt(|_, lock| self.holds.release_vnets(&self.kernel, gone, lock));
     }
 
     fn abandon<A: Served>(&self, vnet: usize, lock: &Exclusive) {
@@ -195,19 +190,33 @@ impl<K: Kernel> Module<K> {
     ) -> Result<(), OutOfMemory> {
         self.interrupt(|choosing, lock| {
             self.choices.set_aggregation(id, on, (choosing, lock))?;
-            let instances = A::roster(self).iter(lock).filter(|it| it.id() == id);
-            for mut worker in instances.filter_map(Instance::worker) {
-                worker.set_aggregation(on);
-                self.arm_timer();
+            for instance in A::roster(self).iter(lock).filter(|it| it.id() == id) {
+                if let Some(mut worker) = instance.worker() {
+                    worker.set_aggregation(on);
+                    instance.wake();
+                    self.arm_timer();
+                }
             }
             Ok(())
         })
     }
 
-    /// Frees what is left once no instance is, and no sysctl can be called. No job is
-    /// scheduled after it.
-    pub fn shut_down(&self) {
+    /// Ends all work, unless an instance is in use. `unregister` takes the algorithms
+    /// from the framework, or fails because it has an instance of one.
+    pub fn unload(&self, unregister: impl FnOnce() -> bool) -> bool {
+        if self.is_in_use() || !unregister() {
+            return false;
+        }
+        // An instance may have come and gone since that look, and is then still subscribed.
+        self.kernel.wait_for_epoch();
+        self.run(Job::Reap);
+        self.run(Job::Bury);
         self.release_next_hops(|_| true);
+        true
+    }
+
+    /// Frees what is left after [`Module::unload`], once no sysctl can be called.
+    pub fn shut_down(&self) {
         self.interrupt(|choosing, lock| self.choices.forget(|_| true, (choosing, lock)));
     }
 

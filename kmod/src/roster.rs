@@ -1,6 +1,6 @@
-//! The list of one family's instances, newest first.
+//! One family's instances: the list of all, newest first, and that of the busy ones.
 //!
-//! An instance joins under the RIB write lock, where no sleepable lock may be
+//! An instance joins either under the RIB write lock, where no sleepable lock may be
 //! taken, so joining is lock-free. It leaves under the module's lock, and then
 //! lies in the graveyard until an epoch has passed.
 
@@ -22,8 +22,10 @@ impl Exclusive {
 /// # Invariants
 ///
 /// A member lives until an epoch after [`Roster::sweep`] has moved it to the graveyard.
+/// Whoever sets its `is_queued` puts it in the busy list or the graveyard, by `next_queued`.
 pub struct Roster<K: Kernel, A: Served> {
     head: AtomicPtr<Instance<K, A>>,
+    busy: AtomicPtr<Instance<K, A>>,
     graveyard: AtomicPtr<Instance<K, A>>,
 }
 
@@ -38,6 +40,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
     pub(crate) const fn new() -> Self {
         Self {
             head: AtomicPtr::new(ptr::null_mut()),
+            busy: AtomicPtr::new(ptr::null_mut()),
             graveyard: AtomicPtr::new(ptr::null_mut()),
         }
     }
@@ -49,6 +52,26 @@ impl<K: Kernel, A: Served> Roster<K, A> {
         // SAFETY: the instance lives.
         let next = unsafe { &instance.as_ref().next };
         push(&self.head, instance, next);
+    }
+
+    /// Has the next round visit a member.
+    pub(crate) fn wake(&self, instance: &Instance<K, A>) {
+        if !instance.is_queued.swap(true, Ordering::AcqRel) {
+            push(&self.busy, instance.into(), &instance.next_queued);
+        }
+    }
+
+    /// Visits each busy member once. It stays busy if `visit` says so, or if it is woken meanwhile.
+    pub(crate) fn visit_busy(&self, _: &Exclusive, mut visit: impl FnMut(&Instance<K, A>) -> bool) {
+        let mut next = self.busy.swap(ptr::null_mut(), Ordering::AcqRel);
+        // SAFETY: a busy instance is a member, and members only leave under this lock.
+        while let Some(instance) = unsafe { next.as_ref() } {
+            next = instance.next_queued.load(Ordering::Relaxed);
+            instance.is_queued.swap(false, Ordering::AcqRel);
+            if visit(instance) {
+                self.wake(instance);
+            }
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -80,23 +103,27 @@ impl<K: Kernel, A: Served> Roster<K, A> {
     }
 
     /// Moves the instances that nobody uses to the graveyard, and says whether there were any.
-    pub(crate) fn sweep(&self, _: &mut Exclusive) -> bool {
+    /// One that a route change is just waking is left for the round that finds it.
+    pub(crate) fn sweep(&self, lock: &mut Exclusive) -> bool {
+        self.visit_busy(lock, |instance| !instance.is_unused());
         let mut swept = false;
         let mut link = &self.head;
         while let Some(pointer) = NonNull::new(link.load(Ordering::Acquire)) {
             // SAFETY: a member lives until it has left.
             let instance = unsafe { pointer.as_ref() };
-            if !instance.is_unused() {
+            if !instance.is_unused() || instance.is_queued.swap(true, Ordering::AcqRel) {
                 link = &instance.next;
                 continue;
             }
             let next = instance.next.load(Ordering::Relaxed);
-            // It fails if a newcomer has just taken the head; the loop then goes past that.
-            if (link.compare_exchange(pointer.as_ptr(), next, Ordering::AcqRel, Ordering::Acquire))
-                .is_ok()
+            match link.compare_exchange(pointer.as_ptr(), next, Ordering::AcqRel, Ordering::Acquire)
             {
-                push(&self.graveyard, pointer, &instance.next_grave);
-                swept = true;
+                Ok(_) => {
+                    push(&self.graveyard, pointer, &instance.next_queued);
+                    swept = true;
+                }
+                // A newcomer has just taken the head. The loop goes past that, and comes here again.
+                Err(_) => instance.is_queued.store(false, Ordering::Release),
             }
         }
         swept
@@ -112,7 +139,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
             while let Some(instance) = NonNull::new(next) {
                 // SAFETY: it lives until the next line.
                 next = unsafe { instance.as_ref() }
-                    .next_grave
+                    .next_queued
                     .load(Ordering::Relaxed);
                 // SAFETY: it has no user, has left the roster, and the epoch is over.
                 unsafe { Instance::free(instance) };

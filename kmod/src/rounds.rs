@@ -1,122 +1,219 @@
-//! The timers, and the rounds in which the instances take turns to rebuild.
+//! The timers, and the rounds in which the busy instances take turns.
+//!
+//! A round gives a turn to each instance that has been built once, and to one of the others.
+//! So a change waits for one turn of a first build at most, and idle FIBs cost it nothing.
 
 #![forbid(unsafe_code)]
 
 use crate::roster::Exclusive;
-use crate::{Instance, Job, Kernel, Module, Served};
+use crate::{Instance, Job, Kernel, Module, Served, Tenant};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use rfib::Progress;
+use rfib::{Progress, Worker};
 
 /// Chunks rebuilt in one turn.
 const TURN: usize = 256;
 /// The pause for a thread that wants the module's lock, or for a RIB lock to come free.
 const PAUSE_MS: u32 = 1;
+/// One dump, in any FIB, holds the epoch for seconds, so the worker looks in instead of waiting.
+const LOOK_IN_MS: u32 = 2;
 const FIRST_RETRY_MS: u32 = 100;
 const LAST_RETRY_MS: u32 = 6400;
 
 pub(crate) struct Rounds {
-    timer_armed: AtomicBool,
+    rebuild_armed: AtomicBool,
+    collect_armed: AtomicBool,
     retry_armed: AtomicBool,
     retry_ms: AtomicU32,
-    /// A round that was cut short keeps its number, and goes on where it stopped.
-    number: AtomicU32,
+    /// Each first build has one turn before this goes up.
+    lap: AtomicU32,
+    /// For each [`Tenant`], whether its caches must make way for another FIB's chunks.
+    sheds_caches: [AtomicBool; 2],
 }
 
 impl Rounds {
     pub const fn new() -> Self {
         Self {
-            timer_armed: AtomicBool::new(false),
+            rebuild_armed: AtomicBool::new(false),
+            collect_armed: AtomicBool::new(false),
             retry_armed: AtomicBool::new(false),
             retry_ms: AtomicU32::new(FIRST_RETRY_MS),
-            number: AtomicU32::new(1),
+            lap: AtomicU32::new(1),
+            sheds_caches: [const { AtomicBool::new(false) }; 2],
         }
     }
 
     pub fn timer_is_armed(&self) -> bool {
-        self.timer_armed.load(Ordering::Acquire)
+        self.rebuild_armed.load(Ordering::Acquire)
+    }
+
+    fn sheds(&self, tenant: Tenant) -> &AtomicBool {
+        let [host, jail] = &self.sheds_caches;
+        if tenant == Tenant::Host { host } else { jail }
     }
 }
 
-/// What a round left to do.
+/// What a round has done, and left to do.
 #[derive(Default)]
-struct Leftover {
+struct Outcome {
+    gave_first_build_a_turn: bool,
+    passed_over_first_build: bool,
     /// Another thread wants the lock.
     cut_short: bool,
     unfinished: bool,
     locked_out: bool,
-    changed: bool,
+    has_work: bool,
+    awaits_epoch: bool,
     stalled: bool,
+    has_unused: bool,
+    /// Whether chunks lack room that jails' caches, and that the host's, could give.
+    needs_jails_room: bool,
+    needs_hosts_room: bool,
 }
 
 impl<K: Kernel> Module<K> {
     /// A timer that is running is left alone, so changes cannot put it off.
     pub(crate) fn arm_timer(&self) {
-        if !self.rounds.timer_armed.swap(true, Ordering::AcqRel) {
+        if !self.rounds.rebuild_armed.swap(true, Ordering::AcqRel) {
             (self.kernel()).schedule(Job::Rebuild, self.settings().delay_ms());
         }
     }
 
-    pub(crate) fn retry(&self, lock: &Exclusive) {
-        self.rounds.retry_armed.store(false, Ordering::Relaxed);
-        (self.inet.iter(lock).filter_map(Instance::worker)).for_each(|mut it| it.retry());
-        (self.inet6.iter(lock).filter_map(Instance::worker)).for_each(|mut it| it.retry());
-        self.round(lock);
-    }
-
-    pub(crate) fn rebuild(&self, lock: &Exclusive) {
-        self.rounds.timer_armed.swap(false, Ordering::AcqRel);
-        self.round(lock);
-    }
-
-    fn round(&self, lock: &Exclusive) {
-        let (rounds, mut left) = (&self.rounds, Leftover::default());
-        self.give_turns::<u32>(&mut left, lock);
-        self.give_turns::<u128>(&mut left, lock);
-        if !left.cut_short {
-            rounds.number.fetch_add(1, Ordering::Relaxed);
+    pub(crate) fn arm_collection(&self) {
+        if !self.rounds.collect_armed.swap(true, Ordering::AcqRel) {
+            self.kernel().schedule(Job::Collect, LOOK_IN_MS);
         }
-        self.collect(lock);
-        if left.unfinished || left.cut_short || left.locked_out {
+    }
+
+    /// Visits the busy instances for a job, and sets the timers for what is left.
+    pub(crate) fn round(&self, job: Job, lock: &Exclusive) {
+        let (rounds, mut outcome) = (&self.rounds, Outcome::default());
+        let timer = match job {
+            Job::Rebuild => &rounds.rebuild_armed,
+            Job::Retry => &rounds.retry_armed,
+            _ => &rounds.collect_armed,
+        };
+        timer.swap(false, Ordering::AcqRel);
+        (self.inet).visit_busy(lock, |it| self.visit(it, job, &mut outcome, lock));
+        (self.inet6).visit_busy(lock, |it| self.visit(it, job, &mut outcome, lock));
+        self.shed_caches(&outcome, lock);
+        if self.holds.collect(self.kernel(), lock) | outcome.awaits_epoch {
+            self.kernel().drive_grace();
+            self.arm_collection();
+        }
+        if outcome.has_unused {
+            self.kernel().schedule(Job::Reap, 0);
+        }
+        if outcome.passed_over_first_build && !outcome.gave_first_build_a_turn {
+            rounds.lap.fetch_add(1, Ordering::Relaxed);
+        }
+        let goes_on = outcome.unfinished || outcome.passed_over_first_build;
+        if goes_on || outcome.cut_short || outcome.locked_out {
             // The module's lock is not fair: another thread needs a moment to take it.
-            let pauses = left.cut_short || !left.unfinished;
-            rounds.timer_armed.store(true, Ordering::Release);
+            let pauses = outcome.cut_short || !goes_on;
+            rounds.rebuild_armed.store(true, Ordering::Release);
             (self.kernel()).schedule(Job::Rebuild, if pauses { PAUSE_MS } else { 0 });
-        } else if left.changed {
+        } else if outcome.has_work {
             self.arm_timer();
         }
-        if left.stalled && !rounds.retry_armed.swap(true, Ordering::Relaxed) {
+        if outcome.stalled && !rounds.retry_armed.swap(true, Ordering::Relaxed) {
             let delay_ms = rounds.retry_ms.load(Ordering::Relaxed);
             (rounds.retry_ms).store((delay_ms * 2).min(LAST_RETRY_MS), Ordering::Relaxed);
             self.kernel().schedule(Job::Retry, delay_ms);
-        } else if !left.unfinished && !rounds.retry_armed.load(Ordering::Relaxed) {
+        } else if !outcome.has_work && !rounds.retry_armed.load(Ordering::Relaxed) {
             rounds.retry_ms.store(FIRST_RETRY_MS, Ordering::Relaxed);
         }
     }
 
-    fn give_turns<A: Served>(&self, left: &mut Leftover, lock: &Exclusive) {
-        let round = self.rounds.number.load(Ordering::Relaxed);
-        for instance in A::roster(self).iter(lock) {
-            let Some(mut worker) = instance.worker().filter(|_| !left.cut_short) else {
-                continue;
-            };
-            worker.set_memory_cap(self.settings().max_bytes());
-            let has_work = worker.has_work();
-            if has_work && instance.last_round.swap(round, Ordering::Relaxed) == round {
-                left.unfinished = true;
-            } else if has_work {
-                worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
-                worker.set_growth_limit(instance.growth_limit());
-                let progress = worker.rebuild(TURN);
-                left.locked_out |= worker.was_locked_out();
-                left.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
-                left.stalled |= progress == Progress::Stalled;
-                left.changed |= progress == Progress::Done && worker.has_work();
-                left.cut_short = self.lock_is_wanted();
-                if worker.has_built(0) {
-                    instance.note_built();
-                }
-            }
-            instance.charge(worker.stats().bytes as usize);
+    /// Says whether the instance is still busy.
+    fn visit<A: Served>(
+        &self,
+        instance: &Instance<K, A>,
+        job: Job,
+        outcome: &mut Outcome,
+        lock: &Exclusive,
+    ) -> bool {
+        let Some(mut worker) = instance.worker() else {
+            outcome.has_unused |= instance.is_unused();
+            return false;
+        };
+        worker.set_memory_cap(self.settings().max_bytes());
+        if job == Job::Retry {
+            worker.retry();
         }
+        if job != Job::Collect && worker.has_work() && self.has_turn(instance, outcome) {
+            self.give_turn(instance, &mut worker, outcome, lock);
+        }
+        let (awaits_epoch, has_work) = (worker.collect(), worker.has_work());
+        instance.charge(worker.stats().bytes as usize);
+        outcome.awaits_epoch |= awaits_epoch;
+        outcome.has_work |= has_work;
+        outcome.stalled |= worker.is_stalled();
+        if worker.lacks_room() {
+            outcome.needs_jails_room = true;
+            // A jail that has used up the jails' share gains nothing from the host's caches.
+            outcome.needs_hosts_room |= self.room(Tenant::Host) <= self.room(instance.tenant());
+        }
+        awaits_epoch || has_work || worker.is_stalled()
+    }
+
+    fn has_turn<A: Served>(&self, instance: &Instance<K, A>, outcome: &mut Outcome) -> bool {
+        if outcome.cut_short || instance.is_built() {
+            return !outcome.cut_short;
+        }
+        let lap = self.rounds.lap.load(Ordering::Relaxed);
+        let has_turn = !outcome.gave_first_build_a_turn
+            && instance.last_lap.swap(lap, Ordering::Relaxed) != lap;
+        outcome.gave_first_build_a_turn |= has_turn;
+        outcome.passed_over_first_build |= !has_turn;
+        has_turn
+    }
+
+    fn give_turn<A: Served>(
+        &self,
+        instance: &Instance<K, A>,
+        worker: &mut Worker<'_, A>,
+        outcome: &mut Outcome,
+        lock: &Exclusive,
+    ) {
+        worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
+        worker.set_growth_limit(instance.growth_limit());
+        worker.allow_cache(!self.rounds.sheds(instance.tenant()).load(Ordering::Relaxed));
+        let progress = worker.rebuild(TURN);
+        outcome.locked_out |= worker.was_locked_out();
+        outcome.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
+        outcome.cut_short = self.lock_is_wanted();
+        if worker.has_built(0) {
+            instance.note_built();
+        }
+        // A round over many FIBs is long, and replaced next hops must not wait for its end.
+        if self.holds.collect(self.kernel(), lock) {
+            self.kernel().drive_grace();
+        }
+    }
+
+    /// Any FIB's cache goes before another's chunks do.
+    fn shed_caches(&self, outcome: &Outcome, lock: &Exclusive) {
+        for (tenant, is_needed) in [
+            (Tenant::Host, outcome.needs_hosts_room),
+            (Tenant::Jail, outcome.needs_jails_room),
+        ] {
+            if !self.rounds.sheds(tenant).swap(is_needed, Ordering::Relaxed) && is_needed {
+                self.shed_caches_of::<u32>(tenant, lock);
+                self.shed_caches_of::<u128>(tenant, lock);
+            }
+        }
+    }
+
+    fn shed_caches_of<A: Served>(&self, tenant: Tenant, lock: &Exclusive) {
+        for instance in A::roster(self)
+            .iter(lock)
+            .filter(|it| it.tenant() == tenant)
+        {
+            if let Some(mut worker) = instance.worker() {
+                worker.allow_cache(false);
+                instance.wake();
+            }
+        }
+        self.arm_collection();
     }
 }

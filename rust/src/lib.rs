@@ -88,7 +88,9 @@ mod registry;
 #[cfg(all(test, loom))]
 mod loom_tests;
 
-pub use basics::{Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, try_box};
+pub use basics::{
+    Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, try_box,
+};
 pub use basics::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
 pub use engine::{Algorithm, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
 pub use registry::Family;

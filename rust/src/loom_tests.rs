@@ -8,6 +8,7 @@ extern crate std;
 use crate::basics::cpu::Cpu;
 use crate::basics::{Buffer, Chunk, HopId, Projector};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
+use crate::structures::direct::Direct;
 use crate::structures::parts::range_list;
 use crate::*;
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
@@ -39,14 +40,13 @@ unsafe impl GlobalAlloc for Spoiling {
 }
 
 #[derive(Default)]
-struct Small<const DIRECT: bool>(Projector<u32>);
+struct Small(Projector<u32>);
 
-impl<const DIRECT: bool> Structure<u32> for Small<DIRECT> {
+impl Structure<u32> for Small {
     const GEOMETRY: Geometry = Geometry {
         root_bits: 6,
         route_limit: |_| 4,
-        has_width: DIRECT,
-        direct_bits: if DIRECT { Some(6) } else { None },
+        has_width: true,
         ..Geometry::PLAIN
     };
 
@@ -79,8 +79,8 @@ impl<const DIRECT: bool> Structure<u32> for Small<DIRECT> {
     }
 }
 
-static SMALL: Algorithm<u32> = Algorithm::of::<Small<false>>(c"small");
-static DIRECT: Algorithm<u32> = Algorithm::of::<Small<true>>(c"direct");
+static SMALL: Algorithm<u32> = Algorithm::of::<Small>(c"small");
+static DIRECT: Algorithm<u32> = Algorithm::of::<Direct<Small, 6>>(c"direct");
 
 const KEY: u32 = 0x0a00_0001;
 
@@ -137,10 +137,6 @@ unsafe impl Host<u32> for LoomHost {
         self.routes.read().unwrap().answer(address)
     }
 
-    fn try_lookup(&self, address: u32) -> Option<Target> {
-        Some(self.routes.try_read().ok()?.answer(address))
-    }
-
     fn exclude_changes(&self, work: &mut dyn FnMut()) {
         let _held = self.marks.lock().unwrap();
         work();
@@ -181,9 +177,11 @@ impl World {
         let _marking = self.0.marks.lock().unwrap();
         // SAFETY: both locks are held.
         let lock = unsafe { WriteLocked::assume() };
-        match index {
-            UNSEEN => _ = self.1.route_changed(prefix, target, &lock),
-            _ => self.1.tree_changed(&*tree, prefix, target, &lock),
+        if index == UNSEEN {
+            self.0.is_built.store(false, Relaxed);
+            self.1.route_changed(prefix, target, &lock);
+        } else {
+            self.1.tree_changed(&*tree, prefix, target, &lock);
         }
     }
 
@@ -200,11 +198,9 @@ impl World {
         let section = self.0.epoch.read().unwrap();
         // SAFETY: the epoch's read side is held.
         let epoch = unsafe { InEpoch::assume() };
-        let before = table.stats(&epoch).stale_answers;
         let answer = table.lookup(KEY, &epoch);
-        let is_stale = table.stats(&epoch).stale_answers > before;
         drop(section);
-        let right = &self.0.routes.read().unwrap().history[if is_stale { 0 } else { first }..];
+        let right = &self.0.routes.read().unwrap().history[first..];
         assert!(
             right.contains(&answer),
             "{answer:?} was never right: {right:?}"
@@ -253,8 +249,11 @@ fn model_of(
             .for_each(|thread| thread.join().unwrap());
         // No mark may have been lost, and no hint.
         world.check_lookup();
+        // The first ends a pass that may be under way.
+        world.rebuild();
         world.rebuild();
         assert_eq!(world.1.worker().unwrap().stats().dirty_chunks, 0);
+        world.1.worker().unwrap().check_invariants();
         world.check_lookup();
     });
 }
@@ -341,52 +340,95 @@ fn a_new_default_never_meets_an_old_node() {
     model(&[(0, 0, 1, 100)], &[], &[cover, World::check_lookup]);
 }
 
+/// A short prefix changes while a long one hides it, and then the long one goes.
+fn change_and_uncover(world: &World) {
+    world.change((KEY, 8, 3, 300));
+    world.change((KEY, 24, 0, 0));
+}
+
 #[test]
-fn a_note_may_be_dropped_and_overwritten_under_a_reader() {
-    fn go_round(world: &World) {
-        world.rebuild();
-        (0..4).for_each(|number| world.change((KEY + 1, 32, 3, 300 + number)));
+fn an_old_cover_never_meets_a_later_withdrawal() {
+    const THREADS: &[fn(&World)] = &[change_and_uncover, World::check_lookup];
+    const ROUTES: &[Change] = &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)];
+    // The long route is in the build alone, and then in the overlay too.
+    model(ROUTES, &[(KEY, 8, 4, 400)], THREADS);
+    model(ROUTES, &[(KEY, 8, 4, 400), (KEY, 24, 5, 500)], THREADS);
+}
+
+#[test]
+fn a_new_cover_never_meets_an_earlier_gap() {
+    fn hide_and_change(world: &World) {
+        world.change((KEY, 24, 2, 200));
+        world.change((KEY, 8, 3, 300));
     }
     model(
-        &[(KEY, 24, 1, 100)],
+        &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)],
+        &[(KEY, 24, 0, 0)],
+        &[hide_and_change, World::check_lookup],
+    );
+}
+
+#[test]
+fn a_key_beside_a_change_keeps_its_node_only_until_one_reaches_it() {
+    fn reach(world: &World) {
+        world.change((KEY, 24, 3, 300));
+        world.rebuild();
+        world.change((KEY ^ 1 << 25, 24, 0, 0));
+    }
+    model(
+        &[(KEY, 8, 1, 100)],
+        &[(KEY ^ 1 << 25, 24, 2, 200)],
+        &[reach, World::check_lookup],
+    );
+}
+
+#[test]
+fn a_route_may_flap_under_a_reader() {
+    fn flap(world: &World) {
+        world.change((KEY, 24, 0, 0));
+        world.change((KEY, 24, 3, 300));
+        world.change((KEY, 24, 0, 0));
+    }
+    model(
+        &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)],
+        &[],
+        &[flap, World::check_lookup],
+    );
+}
+
+#[test]
+fn an_overlay_may_be_replaced_and_freed_under_a_reader() {
+    fn go_round(world: &World) {
+        world.rebuild();
+        change_and_uncover(world);
+        world.rebuild();
+    }
+    model(
+        &[(KEY, 8, 1, 100)],
         &[(KEY, 24, 2, 200)],
         &[go_round, World::check_lookup],
     );
 }
 
 #[test]
-fn a_journal_may_overflow_and_grow_under_a_reader() {
-    const FLAPS: [Change; 5] = [
-        (KEY, 24, 2, 200),
-        (KEY, 24, 3, 300),
-        (KEY, 24, 2, 200),
-        (KEY, 24, 3, 300),
-        (KEY, 24, 4, 400),
-    ];
-    fn grow(world: &World) {
-        let mut worker = world.1.worker().unwrap();
-        let before = worker.stats().bytes;
-        assert_eq!(worker.rebuild(1), Progress::Unfinished);
-        assert!(worker.stats().bytes > before);
-        assert_eq!(worker.rebuild(usize::MAX), Progress::Done);
-    }
-    model(&[(KEY, 24, 1, 100)], &FLAPS, &[grow, World::check_lookup]);
+fn a_change_during_a_rotation_is_in_one_overlay_or_the_other() {
     model(
-        &[(KEY, 24, 1, 100)],
-        &FLAPS,
-        &[grow, |world| world.change((KEY, 25, 5, 500))],
+        &[(KEY, 8, 1, 100)],
+        &[(KEY, 24, 2, 200)],
+        &[World::rebuild, change_and_uncover],
     );
 }
 
 #[test]
-fn a_key_in_doubt_asks_the_tree_or_is_counted() {
+fn after_an_unrecorded_change_the_tree_answers() {
+    fn change_unseen(world: &World) {
+        world.change((KEY, 24, UNSEEN, 200));
+        world.change((0, 0, 3, 300));
+    }
     model(
-        &[(KEY, 24, 1, 100)],
-        &[(KEY, 24, UNSEEN, 200)],
-        &[
-            |world| world.change((!KEY, 24, 3, 300)),
-            World::check_lookup,
-        ],
+        &[(0, 0, 1, 100)],
+        &[],
+        &[change_unseen, World::check_lookup],
     );
 }
 

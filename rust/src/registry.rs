@@ -29,7 +29,7 @@ registry! {
     c"rfib_rope", inet: rope::Rope<u32>, inet6: rope::Rope<u128>;
     c"rfib_cuckoo", inet: cuckoo::Cuckoo, inet6: cuckoo::Cuckoo;
     c"rfib_spider", inet6: trie::Spider<u128>;
-    c"rfib_direct", inet: trie::Direct;
+    c"rfib_direct", inet: direct::Direct<trie::Dxr<u32>, 24>;
 }
 
 impl Family for u32 {

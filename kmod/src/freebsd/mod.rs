@@ -38,7 +38,6 @@ unsafe impl Kernel for FreeBsd {
             Job::Rebuild => sys::RFIB_JOB_REBUILD,
             Job::Retry => sys::RFIB_JOB_RETRY,
             Job::Collect => sys::RFIB_JOB_COLLECT,
-            Job::Reconsider => sys::RFIB_JOB_RECONSIDER,
             Job::Reap => sys::RFIB_JOB_REAP,
             Job::Bury => sys::RFIB_JOB_BURY,
         };
@@ -106,12 +105,12 @@ extern "C" fn rfib_rs_run(job: sys::rfib_job) {
         sys::RFIB_JOB_REBUILD => Job::Rebuild,
         sys::RFIB_JOB_RETRY => Job::Retry,
         sys::RFIB_JOB_COLLECT => Job::Collect,
-        sys::RFIB_JOB_RECONSIDER => Job::Reconsider,
         sys::RFIB_JOB_REAP => Job::Reap,
         _ => return MODULE.run(Job::Bury),
     };
     pace::wake();
     MODULE.run(job);
+    runtime::log_broken_invariants();
     pace::rest();
 }
 
@@ -158,6 +157,6 @@ unsafe extern "C" fn rfib_rs_register() {
 unsafe extern "C" fn rfib_rs_unregister() -> bool {
     // Instances that are on their way out end here.
     epoch::drain_callbacks();
-    // SAFETY: as the caller promised.
-    !MODULE.is_in_use() && unsafe { algo::unregister() }
+    // SAFETY: the caller says that all are registered, and the linker's lock keeps others out.
+    MODULE.unload(|| unsafe { algo::unregister() })
 }

@@ -46,6 +46,7 @@ export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
 export!(rfib_rs_sysctl_total_bytes, total_bytes);
+export!(rfib_rs_sysctl_broken, broken_invariants);
 export!(rfib_rs_sysctl_aggregate, by family aggregate);
 export!(rfib_rs_sysctl_structure, by family structure);
 export!(rfib_rs_sysctl_stat, by family stat);
@@ -85,6 +86,10 @@ fn max_total_bytes(request: &Request) -> Result<(), Errno> {
 
 fn total_bytes(request: &Request) -> Result<(), Errno> {
     request.copy_out(&[MODULE.total_bytes() as u64])
+}
+
+fn broken_invariants(request: &Request) -> Result<(), Errno> {
+    request.copy_out(&[rfib::broken_invariants().0])
 }
 
 fn isa(request: &Request) -> Result<(), Errno> {
@@ -133,6 +138,7 @@ fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
             sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
             sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
             sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
+            sys::RFIB_STAT_TREE_LOOKUPS => stats.tree_lookups,
             _ => return Err(EINVAL),
         }],
     )

@@ -55,16 +55,12 @@ pub unsafe trait Host<A>: Send + Sync {
     /// The tree's own answer, default route included.
     fn lookup(&self, address: A) -> Target;
 
-    /// [`Host::lookup`] for a key that has a stale answer too; none in place of a wait.
-    ///
-    /// A host that may give none keeps each replaced target alive until
-    /// [`crate::Worker::has_built`] says so, and a grace period longer.
+    /// Never called: a table gives no stale answers.
     fn try_lookup(&self, address: A) -> Option<Target> {
         Some(self.lookup(address))
     }
 
-    /// What to answer when [`Host::try_lookup`] gave none. The target was right
-    /// until a change that has not been built yet.
+    /// Never called: a table gives no stale answers.
     fn stale_answer(&self, target: Target) -> Target {
         target
     }
@@ -107,8 +103,7 @@ pub unsafe trait Host<A>: Send + Sync {
     /// host whose worker outranks its readers sleeps here now and then.
     fn rest(&self) {}
 
-    /// About how many next hops are in use, if that is at hand. It lets a table
-    /// that once had many go back to a smaller format. A wrong figure costs only memory.
+    /// About how many next hops are in use, if that is at hand. A wrong figure costs only memory.
     fn most_next_hops(&self) -> Option<usize> {
         None
     }
@@ -116,11 +111,12 @@ pub unsafe trait Host<A>: Send + Sync {
     /// A monotonic clock in nanoseconds, for timing the lock.
     fn nanos(&self) -> u64;
 
-    /// Says why chunks are left to the tree: once, until the table has recovered.
+    /// Says why lookups may have to ask the tree: once, until the table has recovered.
+    /// A route change may call it, under the write lock.
     fn report(&self, setback: Setback);
 }
 
-/// Why a chunk could not be built.
+/// Why a chunk could not be built, or a change could not be recorded.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Setback {

@@ -137,8 +137,18 @@ impl<T> Buffer<T> {
         Ok(())
     }
 
-    pub fn retain(&mut self, keep: impl FnMut(&T) -> bool) {
-        self.0.retain(keep);
+    /// Takes the first item that is wanted, and puts the last in its place.
+    pub fn take(&mut self, wanted: impl FnMut(&T) -> bool) -> Option<T> {
+        let place = self.0.iter().position(wanted)?;
+        let last = self.0.pop()?;
+        Some(match self.0.get_mut(place) {
+            Some(item) => core::mem::replace(item, last),
+            None => last,
+        })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0.capacity() * size_of::<T>()
     }
 
     #[inline]

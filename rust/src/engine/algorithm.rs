@@ -1,8 +1,8 @@
 //! A structure with its type erased.
 
-use super::layout::{Encoded, Geometry, Shared, Slot, Structure, View, Width};
+use super::layout::{CacheMaker, Encoded, Geometry, Shared, Slot, Structure, View, Width};
 use super::packet::{LookupFn, Lookups};
-use crate::basics::{Address, Buffer, Chunk, HopId, Isa, Options, OutOfMemory, Setback, try_box};
+use crate::basics::{Address, Buffer, Chunk, Isa, Options, OutOfMemory, Setback, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;
 
@@ -41,7 +41,7 @@ pub struct Algorithm<A: 'static> {
     pub(super) new_encoder: fn() -> Made<dyn Encoder<A>>,
     pub(super) new_shared: fn(&Options, usize) -> Made<dyn Shared>,
     pub(super) format: fn(Slot, Width) -> &'static str,
-    pub(super) hop_of_cell: unsafe fn(View<'_>, Slot, A) -> HopId,
+    pub(super) cache: Option<CacheMaker<A>>,
     pub(super) lookups: Lookups<A>,
 }
 
@@ -55,7 +55,7 @@ impl<A: Address> Algorithm<A> {
             new_encoder: || Ok(try_box(S::default())?),
             new_shared: |options, bytes| Ok(try_box(S::Shared::new(options, bytes)?)?),
             format: S::format,
-            hop_of_cell: S::hop_of_cell,
+            cache: S::CACHE,
             lookups: Lookups::of::<S>(),
         }
     }

@@ -4,13 +4,11 @@
 //! share the `layout`, and each has a room:
 //!
 //! - A `packet` follows a slot to an immutable node. For a dirty slot it takes the
-//!   node that was last built, and the journal's notes on what has changed since.
-//! - A `change`, under the host's write lock, writes those notes and turns slots dirty.
-//! - The one `worker` claims a dirty slot, copies its routes, builds a node and
-//!   publishes it. A mark in between spoils the claim.
+//!   chunk's last build, and corrects that by the overlay of recent changes.
+//! - A `change`, under the host's write lock, turns slots dirty and writes to the overlay.
+//! - The one `worker` claims a dirty slot, copies its routes, builds a node and publishes it.
 //!
-//! Nodes are only ever appended. Their memory comes back when the worker moves
-//! the live ones to a new block, and frees the old block after the epoch.
+//! `layout/marks.rs` draws the states of a chunk, and `worker/pass.rs` has the worker's pass.
 
 // Each imports only from those before it; `make lint` checks that.
 mod layout;
@@ -31,7 +29,8 @@ pub use change::Stats;
 pub use config::Config;
 pub use layout::Probes;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use layout::{Cells, ROOT_OFFSET};
+pub(crate) use layout::ROOT_OFFSET;
+pub(crate) use layout::{Cache, CacheMaker, ESCAPED, SoleWriter};
 pub(crate) use layout::{Disguises, Geometry, LINE_WORDS, Line, Slot, View, Width, unless_escaped};
 pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
 pub use packet::LookupFn;

@@ -3,9 +3,9 @@
 use super::algorithm::Algorithm;
 use super::change::{Marker, Stats};
 use super::config::Config;
-use super::layout::Probes;
+use super::layout::{Probes, SoleWriter};
 use super::packet::LookupFn;
-use super::worker::{State, Worker, first_journal};
+use super::worker::{State, Worker};
 use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{
     Address, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, Tree, WriteLocked, try_box,
@@ -29,10 +29,11 @@ impl<A: Address> Table<A> {
     /// it with [`Table::route_changed`].
     #[inline(never)] // Its frame is large, and so is its caller's.
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
-        let (block, state) = State::new(&config)?;
-        let marker = Marker::new(config, block, first_journal()?, host);
+        let state = State::new(&config, size_of::<Self>())?;
+        // SAFETY: `start` shows the state's block before anybody else has the table.
+        let marker = unsafe { Marker::new(config, host) };
         let table = try_box(Self { marker, state })?;
-        table.worker().inspect(|worker| worker.post_sizes());
+        table.worker().ok_or(OutOfMemory)?.start();
         Ok(table)
     }
 
@@ -62,14 +63,14 @@ impl<A: Address> Table<A> {
     /// Takes note that the tree's route for `prefix` now leads to `target`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
     ///
-    /// Until the rebuild, the keys in `prefix` ask the tree; see [`Table::tree_changed`].
+    /// Until the rebuild, lookups in dirty chunks ask the tree; see [`Table::tree_changed`].
     pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        self.marker.writers.counters.changes.add(1);
+        self.marker.counters.changes.add(1);
         self.route_touched(prefix, target, lock)
     }
 
-    /// [`Table::route_changed`] with the changed tree at hand. A look at a few of
-    /// its routes nearly always spares lookups from asking it.
+    /// [`Table::route_changed`] with the changed tree at hand, so that no lookup has to ask it.
+    /// After a withdrawal it looks up the covering route. It may allocate.
     pub fn tree_changed(
         &self,
         tree: &dyn Tree<A>,
@@ -77,13 +78,30 @@ impl<A: Address> Table<A> {
         target: Target,
         lock: &WriteLocked,
     ) {
-        self.marker.writers.counters.changes.add(1);
-        self.marker.route_touched(prefix, target, Some(tree), lock);
+        self.tree_changed_within(usize::MAX, tree, prefix, target, lock);
+    }
+
+    /// [`Table::tree_changed`] that allocates at most `room` bytes, and returns how many it did.
+    pub fn tree_changed_within(
+        &self,
+        room: usize,
+        tree: &dyn Tree<A>,
+        prefix: Prefix<A>,
+        target: Target,
+        lock: &WriteLocked,
+    ) -> usize {
+        self.marker.counters.changes.add(1);
+        (self.marker).route_changed(
+            (prefix, target),
+            Some(tree),
+            room,
+            &SoleWriter::marker(lock),
+        )
     }
 
     /// [`Table::route_changed`] for a change that is not to be counted.
     pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        self.marker.route_touched(prefix, target, None, lock);
+        (self.marker).route_changed((prefix, target), None, 0, &SoleWriter::marker(lock));
         true
     }
 
@@ -91,7 +109,8 @@ impl<A: Address> Table<A> {
     /// has holes, and of whether the tree now has any such route. While it has,
     /// it answers for every address. There is work for the worker after this.
     pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
-        self.marker.set_irregular(irregular, lock);
+        self.marker
+            .set_irregular(irregular, &SoleWriter::marker(lock));
     }
 
     /// Has another table of the same routes answer, in place of the tree, for the
@@ -102,8 +121,11 @@ impl<A: Address> Table<A> {
     /// Both have one epoch. `other` lives until an epoch after it is replaced here,
     /// or until this table has no more lookups, and it does not lead back here.
     pub unsafe fn set_stand_in(&self, other: Option<&Self>) {
-        // SAFETY: as the caller promised.
-        unsafe { (self.marker.front).set_stand_in(other.map(|it| &it.marker.front)) };
+        match other {
+            // SAFETY: the caller keeps `other` alive, and route changes do not read this link.
+            Some(other) => unsafe { self.marker.front.stand_in.set(&other.marker.front) },
+            None => self.marker.front.stand_in.clear(),
+        }
     }
 
     /// The target of the longest route that matches.
@@ -137,8 +159,7 @@ impl<A: Address> Table<A> {
 
     /// The table's figures, in a few loads. The sizes are those at the end of
     /// the worker's last call.
-    pub fn stats(&self, _: &InEpoch) -> Stats {
-        // SAFETY: the thread is in the epoch.
-        unsafe { self.marker.stats() }
+    pub fn stats(&self, epoch: &InEpoch) -> Stats {
+        self.marker.stats(epoch)
     }
 }

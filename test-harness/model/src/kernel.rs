@@ -8,14 +8,7 @@ use rfibctl::userspace::Epoch;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const JOBS: [Job; 6] = [
-    Job::Reap,
-    Job::Bury,
-    Job::Rebuild,
-    Job::Retry,
-    Job::Collect,
-    Job::Reconsider,
-];
+const JOBS: [Job; 5] = [Job::Reap, Job::Bury, Job::Rebuild, Job::Retry, Job::Collect];
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -39,7 +32,7 @@ pub struct ModelKernel {
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
-    timers: Mutex<[Due; 6]>,
+    timers: Mutex<[Due; 5]>,
 }
 
 impl ModelKernel {

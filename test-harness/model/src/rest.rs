@@ -20,5 +20,6 @@ pub fn assert_comes_to_rest<A: Address>(table: &Table<A>) {
         }
         !has_work
     });
+    worker.check_invariants();
     assert!(rests, "{} never rests", table.algorithm().name());
 }

@@ -172,7 +172,8 @@ impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
     ) -> Option<NonNull<c_void>> {
         // The kernel allocates for a subscription, which can fail.
         drop(std::hint::black_box(rfib::try_box(0u8)).ok()?);
-        lock(&self.0.subscribers).push(std::ptr::from_ref(instance).expose_provenance());
+        // As in the kernel, the newest hears of a change first.
+        lock(&self.0.subscribers).insert(0, std::ptr::from_ref(instance).expose_provenance());
         Some(NonNull::from(instance).cast())
     }
 

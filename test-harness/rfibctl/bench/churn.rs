@@ -96,7 +96,6 @@ pub fn time_under_churn<A: Ip>(
     prefixes: &[Prefix<A>],
     per_second: u32,
 ) -> Result<Vec<[Timing; 2]>> {
-    rib.give_stale_answers();
     let (mut pairs, duration) = (Vec::new(), plan.turn * CHURN_TURNS);
     for (contender, table) in contenders.iter().filter_map(|it| Some((it, it.table?))) {
         let mut prefixes = prefixes.iter().copied().cycle();

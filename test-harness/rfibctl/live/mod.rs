@@ -25,7 +25,7 @@ use std::io::{self, ErrorKind};
 pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
 
 /// The per-FIB counters, by their sysctl names.
-pub const COUNTERS: [&str; 10] = [
+pub const COUNTERS: [&str; 11] = [
     "bytes",
     "lookup_bytes",
     "dirty_chunks",
@@ -36,6 +36,7 @@ pub const COUNTERS: [&str; 10] = [
     "longest_lock_ns",
     "unnoted_changes",
     "stale_answers",
+    "tree_lookups",
 ];
 
 /// One FIB. Using it moves the whole process into it, as setfib(1) does.

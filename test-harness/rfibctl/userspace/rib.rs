@@ -2,7 +2,6 @@
 
 use super::{Epoch, Radix};
 use rfib::{Address, Hop, Host, InEpoch, Prefix, Setback, Target, Tree, WriteLocked};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Instant;
 
@@ -11,7 +10,6 @@ struct Shared<A> {
     epoch: Arc<Epoch>,
     born: Instant,
     setbacks: Mutex<Vec<Setback>>,
-    gives_stale_answers: AtomicBool,
 }
 
 /// A handle; clones share the tree.
@@ -25,7 +23,6 @@ impl<A: Address> Rib<A> {
             epoch,
             born: Instant::now(),
             setbacks: Mutex::new(Vec::with_capacity(16)),
-            gives_stale_answers: AtomicBool::new(false),
         }))
     }
 
@@ -36,11 +33,6 @@ impl<A: Address> Rib<A> {
     /// None while a writer holds or awaits the lock.
     pub fn try_tree(&self) -> Option<RwLockReadGuard<'_, Radix<A>>> {
         self.0.tree.try_read().ok()
-    }
-
-    /// From now on, lookups do as the kernel's do by default, and do not wait for a writer.
-    pub fn give_stale_answers(&self) {
-        self.0.gives_stale_answers.store(true, Relaxed);
     }
 
     /// Runs `writer` under the write lock. The proof is good for this host's tables.
@@ -75,13 +67,6 @@ impl<A: Address> Rib<A> {
 unsafe impl<A: Address> Host<A> for Rib<A> {
     fn lookup(&self, address: A) -> Target {
         self.tree().lookup(address)
-    }
-
-    fn try_lookup(&self, address: A) -> Option<Target> {
-        match self.0.gives_stale_answers.load(Relaxed) {
-            true => Some(self.try_tree()?.lookup(address)),
-            false => Some(self.lookup(address)),
-        }
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {

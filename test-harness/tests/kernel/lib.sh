@@ -97,7 +97,8 @@ keep_doing() {
 
 finish() {
 	sysctl -qi $FAIL=off $RFIB.delay_ms=10 >/dev/null
-	check_rest
+	[ -z "$jails" ] || check_rest
+	check "the module met no impossible state" prints 0 sysctl -n $RFIB.broken_invariants
 	remove_jails
 	check "the module unloads" unload
 	check "no memory was left behind" prints "$leaks_before" leak_warnings
@@ -113,7 +114,7 @@ all_rebuilds() {
 }
 
 is_resting() {
-	rebuilds=$(all_rebuilds) || return
+	rebuilds=$(all_rebuilds) && [ -n "$rebuilds" ] || return
 	sleep 0.3
 	[ "$(all_rebuilds)" = "$rebuilds" ]
 }

@@ -8,8 +8,8 @@
 # KMOD		a module built for that kernel; by default the one from `make kmod`
 # TABLES	a folder of real tables; without it they are generated
 # TESTS		the scripts to run, such as t/10-module.sh; all by default
-# SOAK		minutes for t/31-soak.sh; none by default
-# SEED		the first seed of t/24-route-kinds.sh; 0 by default
+# SOAK		minutes for each of t/31, t/48 and t/49; none by default
+# SEED		the first seed of t/24 and t/49; 0 by default
 # SCAN_GROUPS	set if test_lookup.ko was built with -DROUTE_MPATH
 # PACKAGES	a folder of packages for t/70-package.sh, which only a guest runs
 set -eu
@@ -48,8 +48,9 @@ if [ -f "${ROOT:-}/boot/loader.efi" ] && [ "$(uname)" != FreeBSD ]; then
 	booted=1 TESTS=${TESTS:+t/00-boot.sh $TESTS}
 fi
 cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
-    "$programs/route-dump" "$programs/cached-routes" "$stage/usr/local/sbin"
-cp -R "$here/lib.sh" "$here/prove.sh" "$here/t" "$stage"
+    "$programs/route-dump" "$programs/cached-routes" "$programs/route-churn" \
+    "$programs/withdrawn-way" "$stage/usr/local/sbin"
+cp -R "$here/lib.sh" "$here/load.sh" "$here/prove.sh" "$here/t" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 [ -z "${PACKAGES:-}" ] || [ "$(uname)" = FreeBSD ] ||
     ln -s "$(cd "$PACKAGES" && pwd)" "$stage/packages"
@@ -62,5 +63,5 @@ command="$command RFIB_BOOTED=$booted RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS
 if [ "$(uname)" = FreeBSD ]; then
 	(cd "$stage" && sh -c "$command")
 else
-	sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" "$command"
+	sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" "RFIB_GUEST=1 $command"
 fi

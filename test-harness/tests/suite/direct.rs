@@ -47,9 +47,6 @@ fn cells_follow_the_width() {
     bench.check();
     bench.settle();
     assert_eq!(cells(&bench), WIDE);
-    routes(3).into_iter().for_each(|it| bench.change(it));
-    bench.settle();
-    assert_eq!(cells(&bench), NARROW);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::common::{Changes, address, configs, prefix};
 use rfib::{Prefix, Target};
-use rfib_kmod::{Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
+use rfib_kmod::{Job, Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
@@ -19,6 +19,8 @@ both_families!(
     a_build_keeps_offering_to_rest,
     a_dying_vnet_is_left_alone,
     the_module_is_busy_until_the_last_instance_has_gone,
+    an_instance_that_comes_and_goes_during_an_unload_is_freed,
+    a_change_visits_no_idle_fib_and_overtakes_first_builds,
 );
 
 /// Runs a test for each structure, on a built FIB with 10.0.0.0/8.
@@ -201,6 +203,44 @@ fn the_module_is_busy_until_the_last_instance_has_gone<A: Ip>() {
         assert!(!module.is_in_use());
         assert_eq!(fib.rib().subscriber_count(), 0);
     });
+}
+
+fn an_instance_that_comes_and_goes_during_an_unload_is_freed<A: Ip>() {
+    let module = load_module();
+    let mut fib = ModelFib::<A>::new(module, 0);
+    assert!(module.unload(|| {
+        fib.select(configs()[0]).unwrap();
+        (2..4).for_each(|hop| fib.change((prefix("10.0.0.0/8"), hop)));
+        fib.select_stock();
+        true
+    }));
+    assert_eq!((fib.rib().subscriber_count(), module.total_bytes()), (0, 0));
+    assert!(!module.holds_next_hops());
+}
+
+fn a_change_visits_no_idle_fib_and_overtakes_first_builds<A: Ip>() {
+    let module = load_module();
+    let chosen = |count| -> Vec<ModelFib<A>> {
+        let mut fibs: Vec<_> = (0..count).map(|_| ModelFib::new(module, 0)).collect();
+        (fibs.iter_mut()).for_each(|it| it.select(configs()[0]).unwrap());
+        fibs
+    };
+    let mut built = chosen(2);
+    advance(module, 100);
+    let unbuilt = chosen(20);
+    built[0].change((prefix("10.0.0.0/9"), 2));
+    module.run(Job::Rebuild);
+    assert_eq!(dirty(&built[0]), 0);
+    assert_eq!(unbuilt.iter().filter(|it| it.rib().rests() > 0).count(), 1);
+    advance(module, 100);
+    assert!(unbuilt.iter().all(|it| dirty(it) == 0));
+
+    // A visit would put the module's cap, which is none, in place of this one.
+    let idle = built[1].table().unwrap();
+    idle.worker().unwrap().set_memory_cap(Some(1));
+    built[0].change((prefix("10.0.0.0/9"), 3));
+    advance(module, 100);
+    assert_eq!((dirty(&built[0]), dirty(&built[1])), (0, 1 << 16));
 }
 
 #[test]

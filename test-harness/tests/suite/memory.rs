@@ -2,7 +2,7 @@
 
 use crate::common::allocator::{failing, held};
 use crate::common::{Bench, address, config, configs, prefix};
-use rfib::{Config, Prefix, Setback, Target, WriteLocked};
+use rfib::{Config, Hop, Prefix, Setback, Target, WriteLocked};
 use rfib_kmod::{Refusal, Tenant};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
@@ -11,7 +11,9 @@ use rfibctl::{generate, keys};
 
 both_families!(
     every_allocation_may_fail,
-    a_change_allocates_nothing,
+    every_allocation_for_a_burst_of_changes_may_fail,
+    a_lowered_total_takes_no_built_chunk,
+    a_change_without_the_tree_allocates_nothing,
     a_route_counts_while_every_rebuild_fails,
     the_reported_bytes_are_the_bytes_held,
     the_cap_leaves_chunks_to_the_tree,
@@ -39,6 +41,7 @@ fn crowd<A: Ip>() -> Vec<Route<A>> {
 
 #[track_caller]
 fn check<A: Ip>(fib: &ModelFib<A>, routes: &[Route<A>]) {
+    (fib.table()).inspect(|table| table.worker().unwrap().check_invariants());
     let reference = Reference::new(routes);
     for key in keys::boundaries(routes.iter().copied())
         .into_iter()
@@ -111,7 +114,117 @@ fn every_allocation_may_fail<A: Ip>() {
     }
 }
 
-fn a_change_allocates_nothing<A: Ip>() {
+fn every_allocation_for_a_burst_of_changes_may_fail<A: Ip>() {
+    let mut routes = crowd::<A>();
+    let burst: Vec<_> = (routes.iter().enumerate())
+        .map(|(at, it)| {
+            (
+                it.0,
+                if at % 3 == 0 {
+                    NO_ROUTE
+                } else {
+                    30 + at as u32
+                },
+            )
+        })
+        .collect();
+    routes.push((prefix("10.0.0.0/8"), 2));
+    let live_through = |failures: std::ops::Range<usize>| {
+        let mut bench = Bench::with(&routes, &configs()[..1]);
+        bench.settle();
+        let table = &bench.router.tables()[0];
+        let asked = bench.router.rib().write(|tree, lock| {
+            // The tree's own allocations are not to fail, so only the table's are numbered.
+            let mut asked = 0;
+            for &(prefix, number) in &burst {
+                let hop = (number != NO_ROUTE).then(|| Hop {
+                    index: 1,
+                    target: target(number),
+                });
+                tree.set(prefix, hop);
+                let left = failures.start.saturating_sub(asked)..failures.end.saturating_sub(asked);
+                asked += failing(left, || {
+                    table.tree_changed(tree, prefix, target(number), lock)
+                })
+                .1;
+            }
+            asked
+        });
+        burst.iter().for_each(|&change| bench.reference.set(change));
+        bench.check();
+        assert_eq!(bench.stats()[0].unnoted_changes > 0, failures.start < asked);
+        // So many next hops make it number them anew, which may fail at any point too.
+        let (_, for_rebuild) = failing(failures, || bench.router.rebuild());
+        bench.check();
+        bench.router.tables()[0].worker().unwrap().retry();
+        bench.settle();
+        asked.max(for_rebuild)
+    };
+    let count = live_through(usize::MAX..usize::MAX);
+    assert!(count > 20);
+    for number in 0..count {
+        live_through(number..number + 1);
+        live_through(number..usize::MAX);
+    }
+}
+
+fn a_lowered_total_takes_no_built_chunk<A: Ip>() {
+    let table = generate::table(40_000, 40_000, 1, &mut Default::default());
+    let module = load_module();
+    let mut fib = ModelFib::<A>::new(module, 0);
+    (A::of(&table).iter()).for_each(|it| fib.change((it.0, 2 + it.1 % 7)));
+    fib.select(config("rfib_spider")).unwrap();
+    advance(module, 100);
+    module.settings().set_max_total_bytes(2 << 20).unwrap();
+    let (before, own) = (fib.stats().unwrap(), |n: u32| {
+        prefix(&format!("10.0.{}.0/24", n % 20))
+    });
+    // More next hops than one byte can number, and then so many that most numbers are idle.
+    for number in 0..3000 {
+        fib.change((own(number), 100 + number));
+        advance(module, 10);
+        assert_eq!(fib.lookup(own(number).first()), target(100 + number));
+    }
+    let after = fib.stats().unwrap();
+    assert!(after.dirty_chunks <= 1 && after.tree_lookups == before.tree_lookups);
+}
+
+#[test]
+fn any_fibs_cells_go_before_anothers_chunks_but_not_for_a_jails_share() {
+    let table = generate::table(60_000, 0, 1, &mut Default::default());
+    // The host's cells give a jail nothing while the jails' own half is what binds.
+    for keeps_cells in [false, true] {
+        let module = load_module();
+        let mut direct = ModelFib::<u32>::new(module, 0);
+        direct.select(config("rfib_direct")).unwrap();
+        let mut others: Vec<_> = (0..if keeps_cells { 2 } else { 1 })
+            .map(|_| ModelFib::<u32>::new(module, usize::from(keeps_cells)))
+            .collect();
+        others[0].select(config("rfib_spider")).unwrap();
+        if let Some(hog) = others.get_mut(1) {
+            hog.select(config("rfib_direct")).unwrap();
+            (2..400).for_each(|n| hog.change((Prefix::new(n << 8, 24), 1_000_000 + n)));
+        }
+        advance(module, 100);
+        let jails = module.total_bytes() - direct.stats().unwrap().bytes as usize;
+        let cap = if keeps_cells {
+            2 * jails + (1 << 20)
+        } else {
+            20 << 20
+        };
+        module.settings().set_max_total_bytes(cap as i64).unwrap();
+        for routes in table.v4.chunks(100) {
+            routes.iter().for_each(|&route| others[0].change(route));
+            advance(module, 200);
+        }
+        advance(module, 20_000);
+        let stats = others[0].stats().unwrap();
+        assert_eq!((stats.dirty_chunks, stats.unnoted_changes), (0, 0));
+        assert_eq!(direct.stats().unwrap().bytes > 1 << 24, keeps_cells);
+    }
+}
+
+fn a_change_without_the_tree_allocates_nothing<A: Ip>() {
     let bench = Bench::<A>::new(&crowd());
     bench.settle();
     let changed = ["0.0.0.0/0", "0.0.0.0/1", "10.1.0.0/17", "10.1.2.3/128"].map(prefix::<A>);

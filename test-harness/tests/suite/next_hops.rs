@@ -3,15 +3,15 @@
 use crate::common::allocator::failing;
 use crate::common::{address, configs, prefix};
 use rfib::Prefix;
-use rfib_kmod::{Job, Module};
+use rfib_kmod::Module;
 use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, target};
 
 both_families!(
     next_hops_may_multiply_while_nothing_can_be_allocated,
-    a_replaced_next_hop_outlives_the_rebuild_and_no_more,
+    a_replaced_next_hop_outlives_one_epoch_and_no_more,
     every_change_reaches_a_socket,
-    memory_returns_when_next_hops_go_after_their_routes,
+    the_numbers_of_next_hops_that_have_gone_are_dropped,
 );
 
 const ALL: std::ops::Range<usize> = 0..usize::MAX;
@@ -65,7 +65,7 @@ fn next_hops_may_multiply_while_nothing_can_be_allocated<A: Ip>() {
     assert_eq!(fib.walks(), 1);
 }
 
-fn a_replaced_next_hop_outlives_the_rebuild_and_no_more<A: Ip>() {
+fn a_replaced_next_hop_outlives_one_epoch_and_no_more<A: Ip>() {
     for network in [Prefix::ALL, prefix("10.0.0.0/8")] {
         let (module, mut fib) = attached::<A>();
         module.set_delay_ms(60_000).unwrap();
@@ -79,12 +79,6 @@ fn a_replaced_next_hop_outlives_the_rebuild_and_no_more<A: Ip>() {
             .iter()
             .for_each(|&hop| module.kernel().use_next_hop(hop));
         assert_eq!(failing(ALL, || advance(module, 2)).1, 0);
-        // No chunk has the default route's, so those need not wait.
-        if network != Prefix::ALL {
-            assert_eq!(module.kernel().next_hop_count(), 998);
-            module.set_delay_ms(0).unwrap();
-            advance(module, 0);
-        }
         assert_eq!(module.kernel().next_hop_count(), 1);
         assert!(!module.holds_next_hops());
     }
@@ -130,19 +124,16 @@ fn every_change_reaches_a_socket<A: Ip>() {
     }
 }
 
-fn memory_returns_when_next_hops_go_after_their_routes<A: Ip>() {
+fn the_numbers_of_next_hops_that_have_gone_are_dropped<A: Ip>() {
     let (module, mut fib) = attached::<A>();
-    let empty = fib.stats().unwrap().lookup_bytes;
-    let network = |number: u32| prefix(&format!("10.{}.{}.0/24", number / 256, number % 256));
-    (2..600).for_each(|number| fib.change((network(number), number)));
-    advance(module, 10);
-    (2..600).for_each(|number| fib.change((network(number), NO_ROUTE)));
-    // The module is done with them before the routes' own callbacks have run.
-    [Job::Rebuild, Job::Rebuild]
-        .into_iter()
-        .for_each(|job| module.run(job));
-    assert!(!module.holds_next_hops());
-    assert!(fib.stats().unwrap().lookup_bytes > empty + 16_384);
-    advance(module, 110);
-    assert_eq!(fib.stats().unwrap().lookup_bytes, empty);
+    module.set_delay_ms(0).unwrap();
+    let mut most = 0;
+    for number in 2..10_000 {
+        fib.change((prefix("10.0.0.0/24"), number));
+        advance(module, 2);
+        assert_eq!(fib.lookup(address("10.0.0.1")), target(number));
+        most = most.max(fib.stats().unwrap().lookup_bytes);
+    }
+    // The root, and 72 bytes for each of 2,048 numbers.
+    assert!(most < 420 << 10, "{most}");
 }

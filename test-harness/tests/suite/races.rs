@@ -5,15 +5,12 @@ use fastrand::Rng;
 use rfib::{Hop, Prefix, Target};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Change, Ip, NO_ROUTE, settle, target};
-use rfibctl::userspace::{Router, finish, lookup_like_kernel};
+use rfibctl::userspace::{Router, lookup_like_kernel};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
-both_families!(
-    readers_race_a_table_that_is_being_replaced,
-    readers_that_never_wait_race_it_too,
-);
+both_families!(readers_race_a_table_that_is_being_replaced);
 
 const KEYS: usize = 100;
 
@@ -100,14 +97,6 @@ fn write<A: Ip>(router: &Router<A>, script: &[Change<A>], done: &AtomicUsize) {
 }
 
 fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
-    race::<A>(false);
-}
-
-fn readers_that_never_wait_race_it_too<A: Ip>() {
-    race::<A>(true);
-}
-
-fn race<A: Ip>(never_wait: bool) {
     let script = script::<A>();
     let keys = rfibctl::keys::per_prefix(&script, KEYS, &mut Rng::with_seed(1));
     let histories = histories(&script, &keys);
@@ -115,12 +104,7 @@ fn race<A: Ip>(never_wait: bool) {
         let mut router = Router::new(&[]);
         router.attach(config).unwrap();
         router.rebuild();
-        if never_wait {
-            router.rib().give_stale_answers();
-        }
-        let (wrong, stale_answers) = (AtomicUsize::new(0), |epoch: &_| {
-            router.tables()[0].stats(epoch).stale_answers
-        });
+        let wrong = AtomicUsize::new(0);
         let (table, done, stop) = (
             &router.tables()[0],
             AtomicUsize::new(0),
@@ -152,22 +136,17 @@ fn race<A: Ip>(never_wait: bool) {
             scope.spawn(|| read(true));
             scope.spawn(|| {
                 while !stop.load(SeqCst) {
-                    let _ = finish(table);
+                    let mut worker = table.worker().unwrap();
+                    let _ = worker.rebuild(200);
+                    worker.check_invariants();
                     thread::yield_now();
                 }
             });
             write(&router, &script, &done);
             stop.store(true, SeqCst);
         });
-        // Only an answer that was counted as stale may be one that was not right meanwhile.
-        let (wrong, stale) = (
-            wrong.into_inner() as u64,
-            router.rib().in_epoch(stale_answers),
-        );
-        assert!(
-            wrong <= stale && (never_wait || stale == 0),
-            "{}: {wrong} wrong, {stale} stale",
-            config.algorithm.name()
-        );
+        let asked = table.worker().unwrap().stats().tree_lookups;
+        let name = config.algorithm.name();
+        assert_eq!((wrong.into_inner(), asked), (0, 0), "{name}");
     }
 }

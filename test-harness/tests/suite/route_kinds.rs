@@ -180,7 +180,6 @@ fn next_hops_that_the_table_does_not_count_let_the_worker_rest<A: Ip>() {
     let mut fib = ModelFib::<A>::new(module, 0);
     fib.select(config("rfib_dxr")).unwrap();
     advance(module, 10);
-    let empty = fib.stats().unwrap().lookup_bytes;
     (2..302)
         .for_each(|number| fib.change_numbered_by((network(number), number), Numberer::Foreign));
     // One turn at a time, since a worker that never rests would keep `advance` going.
@@ -192,10 +191,6 @@ fn next_hops_that_the_table_does_not_count_let_the_worker_rest<A: Ip>() {
         advance(module, 1000);
     }
     assert_eq!(fib.stats().unwrap().rebuilds, built.rebuilds + 20);
-
-    (2..302).for_each(|number| fib.change((network(number), NO_ROUTE)));
-    advance(module, 1000);
-    assert_eq!(fib.stats().unwrap().lookup_bytes, empty);
 }
 
 fn the_ids_of_next_hops_that_have_gone_come_back<A: Ip>() {

@@ -3,7 +3,7 @@
 use crate::common::allocator::failing;
 use crate::common::{Changes, address, config, configs, prefix};
 use fastrand::Rng;
-use rfib::{Config, Prefix, Target};
+use rfib::{Config, Prefix, Setback, Target};
 use rfib_kmod::{Job, Module, Rib};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
@@ -15,13 +15,15 @@ use std::time::Duration;
 
 both_families!(
     changed_chunks_answer_without_the_tree,
-    only_keys_inside_a_crowded_prefix_ask_the_tree,
-    a_key_in_doubt_waits_for_the_tree,
+    a_prefix_with_any_number_of_routes_inside_needs_no_tree,
+    a_table_may_go_in_one_hold_of_the_lock_and_come_back,
+    flaps_take_no_more_room_than_one_change,
     the_old_structure_answers_until_the_new_one_is_built,
     aggregation_and_width_change_without_the_tree,
-    a_flood_of_changes_outruns_the_journal_only_until_it_grows,
-    a_brief_shortage_of_memory_makes_no_lookup_wait,
+    a_shortage_makes_no_lookup_wait_while_changes_can_be_recorded,
+    a_change_that_cannot_be_recorded_is_counted_logged_and_right,
     a_locked_fib_and_a_long_reader_hold_up_no_other,
+    route_changes_copy_for_a_worker_that_is_locked_out,
     a_dying_jail_gets_its_next_hops_back_at_once,
 );
 
@@ -68,6 +70,12 @@ impl<A: Ip> World<A> {
     /// One turn of the worker for each instance.
     fn turn(&self) -> bool {
         self.module.run(Job::Rebuild);
+        self.fib
+            .table()
+            .unwrap()
+            .worker()
+            .unwrap()
+            .check_invariants();
         self.fib.stats().unwrap().dirty_chunks > 0
             || self.fib.table().unwrap().worker().unwrap().has_work()
     }
@@ -93,7 +101,7 @@ fn behind_a_writer<A: Ip, T>(fib: &ModelFib<A>, work: impl FnOnce() -> T) -> T {
     })
 }
 
-/// 10.0.0.0/8, with more routes inside than a change looks at.
+/// 10.0.0.0/8, with many routes inside.
 fn crowded<A: Ip>() -> Vec<Route<A>> {
     let inner = (0..200).map(|n| (prefix(&format!("10.{n}.1.0/24")), 3));
     let outer = [("10.0.0.0/8", 2), ("11.0.0.0/8", 4)].map(|it| (prefix(it.0), it.1));
@@ -103,79 +111,78 @@ fn crowded<A: Ip>() -> Vec<Route<A>> {
 /// Directories split and merge on the way, and passes are cut short.
 fn changed_chunks_answer_without_the_tree<A: Ip>() {
     for (config, seed) in configs::<A>().into_iter().zip(0..) {
-        let (mut world, mut wide) = (World::built(config, &[]), Vec::new());
+        let mut world = World::built(config, &[]);
         let mut changes: Vec<_> = Changes::<A>::new(seed, 40).take(9000).collect();
         changes.extend(changes.clone().iter().map(|it| (it.0, NO_ROUTE)));
         for (round, burst) in changes.chunks(60).enumerate() {
-            for &change in burst {
-                let before = world.fib.stats().unwrap().unnoted_changes;
-                world.change(change);
-                if world.fib.stats().unwrap().unnoted_changes > before {
-                    wide.push(change.0);
-                }
+            burst.iter().for_each(|&change| world.change(change));
+            if round % 10 == 0 {
+                assert_eq!(world.check(), []);
             }
-            for _ in 0..1000 {
-                if round % 20 == 0 {
-                    let asked = world.check();
-                    assert!(
-                        asked
-                            .iter()
-                            .all(|&key| wide.iter().any(|it| it.contains(key)))
-                    );
-                }
-                if !world.turn() {
-                    break;
-                }
-            }
-            wide.clear();
+            world.turn();
         }
+        advance(world.module, 100);
+        assert_eq!(world.check(), []);
     }
 }
 
-fn only_keys_inside_a_crowded_prefix_ask_the_tree<A: Ip>() {
+fn a_prefix_with_any_number_of_routes_inside_needs_no_tree<A: Ip>() {
     for config in configs::<A>() {
         let mut world = World::built(config, &crowded());
         for change in [
             ("10.7.2.0/24", 5),
             ("10.7.0.0/16", 6),
             ("10.7.1.0/24", NO_ROUTE),
+            ("0.0.0.0/1", 8),
             ("11.0.0.0/8", NO_ROUTE),
+            ("10.0.0.0/8", 7),
+            ("0.0.0.0/0", 9),
+            ("10.7.0.0/16", NO_ROUTE),
+            ("10.0.0.0/8", NO_ROUTE),
+            ("0.0.0.0/1", NO_ROUTE),
+            ("0.0.0.0/0", 10),
         ] {
             world.change((prefix(change.0), change.1));
             assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
         }
-        world.change((prefix("10.0.0.0/8"), 7));
-        let asked = world.check();
-        assert!(!asked.is_empty() && asked.iter().all(|&key| prefix("10.0.0.0/8").contains(key)));
-        let stats = world.fib.stats().unwrap();
-        assert_eq!((stats.unnoted_changes, stats.stale_answers), (1, 0));
+        assert_eq!(world.fib.stats().unwrap().unnoted_changes, 0);
     }
 }
 
-fn a_key_in_doubt_waits_for_the_tree<A: Ip>() {
+fn a_table_may_go_in_one_hold_of_the_lock_and_come_back<A: Ip>() {
+    let table = A::of(&generate::table(20_000, 20_000, 1, &mut Default::default())).to_vec();
+    let mut world = World::<A>::built(configs()[0], &table);
+    let at_rest = world.fib.stats().unwrap().bytes;
+    let stays = |number| number % 7 == 0;
+    (world.fib).sweep(|it| (if stays(it) { it } else { NO_ROUTE }, Default::default()));
+    (table.iter().filter(|it| !stays(it.1))).for_each(|it| world.reference.set((it.0, NO_ROUTE)));
+    assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
+    assert_eq!(
+        world.module.total_bytes() as u64,
+        world.fib.stats().unwrap().bytes
+    );
+    world.turn();
+    table.iter().for_each(|&route| world.change(route));
+    assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
+    advance(world.module, 100);
+    assert!(world.fib.stats().unwrap().bytes < at_rest * 3 / 2);
+}
+
+fn flaps_take_no_more_room_than_one_change<A: Ip>() {
     let mut world = World::<A>::built(configs()[0], &crowded());
-    world.change((prefix("10.0.0.0/8"), 7));
-    let (rib, (locked, is_locked)) = (world.fib.rib(), channel());
-    thread::scope(|scope| {
-        scope.spawn(move || {
-            rib.head().write(|_, _| {
-                locked.send(()).unwrap();
-                while rib.tree_lookups() == 0 {
-                    thread::yield_now();
-                }
-            });
-        });
-        is_locked.recv().unwrap();
-        assert_eq!(world.fib.lookup(address("10.250.0.1")), target(7));
-    });
-    assert_eq!(world.fib.stats().unwrap().stale_answers, 0);
+    let before = world.fib.stats().unwrap().bytes;
+    for hop in [5, NO_ROUTE].into_iter().cycle().take(200_000) {
+        world.fib.change((prefix("10.1.240.0/22"), hop));
+    }
+    assert_eq!(world.fib.stats().unwrap().bytes, before);
+    world.change((prefix("10.1.240.0/22"), NO_ROUTE));
+    assert_eq!(world.check(), []);
 }
 
 fn small_table<A: Ip>() -> Vec<Route<A>> {
     A::of(&generate::table(1500, 1500, 1, &mut Default::default())).to_vec()
 }
 
-/// A change that no note is too small for.
 fn host_route<A: Ip>(number: u32) -> Change<A> {
     let address = address::<A>("10.0.0.0").widen() | u128::from(number) << (A::BITS - 28);
     (Prefix::new(A::truncate(address), A::BITS), 2 + number % 5)
@@ -216,16 +223,15 @@ fn aggregation_and_width_change_without_the_tree<A: Ip>() {
         .map(|it| (it.0, 2 + it.1 % 8));
     let mut world = World::<A>::built(config("rfib_spider"), &few_hops.collect::<Vec<_>>());
     let narrow = world.fib.stats().unwrap().lookup_bytes;
-    for step in 0..3 {
+    for step in 0..2 {
         match step {
             0 => (world
                 .module
                 .set_aggregation::<A>(world.fib.rib().id(), Some(true)))
             .unwrap(),
-            1 => {
+            _ => {
                 (0..300).for_each(|number| world.change((host_route::<A>(number).0, 1000 + number)))
             }
-            _ => (0..300).for_each(|number| world.change((host_route::<A>(number).0, NO_ROUTE))),
         }
         let mut turns = 0;
         while turns < 2 || world.turn() {
@@ -240,41 +246,44 @@ fn aggregation_and_width_change_without_the_tree<A: Ip>() {
     }
 }
 
-fn a_flood_of_changes_outruns_the_journal_only_until_it_grows<A: Ip>() {
-    let mut world = World::<A>::built(configs()[0], &small_table());
-    let at_rest = world.fib.stats().unwrap().bytes;
-    let mut unnoted = Vec::new();
-    // Each turn leaves most of the pass undone, so no note can be dropped.
-    let mut addresses = keys::uniform::<A>(8000, &mut Rng::with_seed(1)).into_iter();
-    for _ in 0..8 {
-        for address in addresses.by_ref().take(1000) {
-            world.change((Prefix::new(address, A::BITS), 2));
-        }
-        world.check();
-        unnoted.push(world.fib.stats().unwrap().unnoted_changes);
-        world.turn();
-    }
-    assert!(unnoted[0] > 0 && unnoted[7] == unnoted[0], "{unnoted:?}");
-
-    for (prefix, _) in world.history.split_off(1500) {
-        world.change((prefix, NO_ROUTE));
-    }
-    advance(world.module, 100);
-    assert!(world.fib.stats().unwrap().bytes < at_rest * 3 / 2);
-}
-
-fn a_brief_shortage_of_memory_makes_no_lookup_wait<A: Ip>() {
+fn a_shortage_makes_no_lookup_wait_while_changes_can_be_recorded<A: Ip>() {
     for config in configs::<A>() {
         let mut world = World::built(config, &crowded());
         world.change((prefix("11.0.0.0/8"), 5));
-        failing(0..usize::MAX, || advance(world.module, 1000));
+        failing(0..usize::MAX, || advance(world.module, 60_000));
         assert_eq!(behind_a_writer(&world.fib, || world.check()), []);
-
-        // A long one leaves the chunks to the tree, so that their next hop can go.
-        failing(0..usize::MAX, || advance(world.module, 5000));
         assert_eq!(world.module.kernel().next_hop_count(), 3);
-        assert!(!world.check().is_empty());
         advance(world.module, 6400);
+        assert_eq!(world.fib.stats().unwrap().dirty_chunks, 0);
+    }
+}
+
+fn a_change_that_cannot_be_recorded_is_counted_logged_and_right<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &small_table());
+    let mut addresses = keys::uniform::<A>(60_000, &mut Rng::with_seed(1)).into_iter();
+    // Twice, since the log must speak again after a recovery.
+    for round in 1..=2 {
+        let before = world.fib.stats().unwrap();
+        world
+            .module
+            .settings()
+            .set_max_total_bytes(2 << 20)
+            .unwrap();
+        for address in addresses.by_ref().take(30_000) {
+            world.change((Prefix::new(address, 32), 2));
+        }
+        assert!(!world.check().is_empty());
+        let after = world.fib.stats().unwrap();
+        assert!(after.unnoted_changes > before.unnoted_changes);
+        assert!(after.tree_lookups > before.tree_lookups);
+        assert_eq!(
+            world.fib.rib().head().setbacks(),
+            vec![Setback::GrowthLimit; round]
+        );
+
+        world.module.settings().set_max_total_bytes(0).unwrap();
+        advance(world.module, 100);
+        world.change(host_route(1));
         assert_eq!(world.check(), []);
     }
 }
@@ -302,6 +311,22 @@ fn a_locked_fib_and_a_long_reader_hold_up_no_other<A: Ip>() {
     assert_eq!(locked.fib.stats().unwrap().dirty_chunks, 0);
 }
 
+/// As beside a dump loop: whenever the worker tries the lock, a change awaits it.
+fn route_changes_copy_for_a_worker_that_is_locked_out<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &crowded());
+    for number in 0..50 {
+        let before = world.fib.stats().unwrap().rebuilds;
+        world.change((prefix(&format!("10.{number}.2.0/24")), 5));
+        behind_a_writer(&world.fib, || advance(world.module, 20));
+        let stats = world.fib.stats().unwrap();
+        assert_eq!(
+            (stats.dirty_chunks, stats.rebuilds),
+            (1, before + number.min(1))
+        );
+        assert_eq!(world.check(), []);
+    }
+}
+
 fn a_dying_jail_gets_its_next_hops_back_at_once<A: Ip>() {
     let mut host = World::<A>::built(configs()[0], &crowded());
     let mut jail = ModelFib::<A>::new(host.module, 1);
@@ -315,22 +340,6 @@ fn a_dying_jail_gets_its_next_hops_back_at_once<A: Ip>() {
     }
     jail.begin_vnet_teardown();
     assert_eq!(jail.lookup(address("10.0.0.1")), Target::NONE);
-    assert_eq!(host.module.kernel().next_hop_count(), 4);
+    assert_eq!(host.module.kernel().next_hop_count(), 3);
     jail.finish_vnet_teardown();
-}
-
-#[test]
-fn the_journal_keeps_room_from_burst_to_burst_and_gives_it_back_at_rest() {
-    let mut bench = crate::common::Bench::<u32>::with(&[], &[config("rfib_dxr")]);
-    let mut burst = |hop| {
-        (0..900).for_each(|n| bench.change((Prefix::new(10 << 24 | n << 8, 24), hop)));
-        bench.router.rebuild();
-        bench.stats()[0]
-    };
-    let (first, second) = (burst(2), burst(3));
-    assert!(first.unnoted_changes > 0);
-    assert_eq!(second.unnoted_changes, first.unnoted_changes);
-    assert!(bench.router.tables()[0].worker().unwrap().has_work());
-    bench.settle();
-    assert!(bench.stats()[0].bytes < second.bytes);
 }

@@ -1,4 +1,4 @@
-//! The tries choose the width of their next hops, and change it under way.
+//! The tries begin with one-byte next hops, and go to two bytes under way.
 
 use crate::common::allocator::failing;
 use crate::common::{Bench, config, prefix};
@@ -54,8 +54,8 @@ fn rebuild_in_steps<A: Ip>(bench: &mut Bench<A>) -> u32 {
         let tables = bench.router.tables().iter();
         let unfinished = tables.filter(|table| !step(table)).count();
         bench.check();
-        let dirty = bench.stats().iter().map(|it| it.dirty_chunks).max();
-        assert!(dirty <= Some(200), "the tree answers for {dirty:?} chunks");
+        let asked = bench.stats().into_iter().map(|it| it.tree_lookups);
+        assert_eq!(asked.max(), Some(0));
         if unfinished < 2 && steps > 1 {
             bench.settle();
             return steps;
@@ -70,14 +70,6 @@ fn the_old_block_answers_while_the_width_changes<A: Ip>() {
     (0..20).for_each(|n| bench.change(route(n, 1000 + n)));
     assert!(rebuild_in_steps(&mut bench) > 5);
     assert_eq!(formats(&bench), WIDE);
-
-    let wide = bench.stats();
-    (0..2000).for_each(|n| bench.change(route(n, 2 + n % 8)));
-    assert!(rebuild_in_steps(&mut bench) > 5);
-    assert_eq!(formats(&bench), NARROW);
-    for (wide, narrow) in wide.iter().zip(bench.stats()) {
-        assert!(narrow.lookup_bytes < wide.lookup_bytes);
-    }
 }
 
 fn without_memory_next_hops_that_do_not_fit_are_still_found<A: Ip>() {

@@ -16,10 +16,12 @@ pub struct Stats {
     pub dirty_chunks: u64,
     /// Route changes reported.
     pub changes: u64,
-    /// Those after which some keys had to ask the tree.
+    /// Those that could not be recorded, so that lookups in dirty chunks had to ask the tree.
     pub unnoted_changes: u64,
-    /// Lookups that gave the last built answer, because the tree's meant a wait.
+    /// Always 0.
     pub stale_answers: u64,
+    /// Lookups that asked the tree, and so may have waited for the host's lock.
+    pub tree_lookups: u64,
     /// Chunks built and published.
     pub rebuilds: u64,
     /// Routes copied out of the tree, over all rebuilds.
@@ -30,7 +32,7 @@ pub struct Stats {
     pub aggregating: bool,
     /// Allocations that failed.
     pub failed_allocations: u64,
-    /// The longest hold of the host's lock.
+    /// The worker's longest hold of any lock that a route change can wait for.
     pub longest_lock_ns: u64,
 }
 
@@ -52,40 +54,47 @@ impl Counter {
     }
 }
 
-/// [`Stats`] as they are kept, so that reading them waits for nothing.
+/// [`Stats`] as they are kept, so that reading them waits for nothing. They change often, so
+/// they have cache lines of their own.
 #[derive(Default)]
+#[repr(align(64))]
 pub(crate) struct Counters {
     pub lookup_bytes: Counter,
+    /// All but the newest overlay, which grows without the worker.
     pub bytes: Counter,
     pub aggregating: Counter,
-    /// 1 while a direct table is still to be made, and nothing is known to prevent that.
-    pub awaits_direct: Counter,
+    /// 1 while a cache is still to be made, and nothing is known to prevent that.
+    pub awaits_cache: Counter,
     pub changes: Counter,
     /// Markings of chunks, for any cause.
-    pub touches: Counter,
+    pub markings: Counter,
+    pub default_changes: Counter,
     pub unnoted_changes: Counter,
     pub rebuilds: Counter,
     pub routes_read: Counter,
     pub routes_stored: Counter,
-    pub failed_allocations: Counter,
+    failed_allocations: AtomicU64,
     pub longest_lock_ns: Counter,
 }
 
 impl Counters {
-    pub fn read(&self, dirty_chunks: usize, stale_answers: u64) -> Stats {
+    pub fn count_failed_allocation(&self) {
+        self.failed_allocations.fetch_add(1, Relaxed);
+    }
+
+    /// The figures that need nothing but counters.
+    pub fn read(&self) -> Stats {
         Stats {
             lookup_bytes: self.lookup_bytes.get(),
-            bytes: self.bytes.get(),
-            dirty_chunks: dirty_chunks as u64,
             changes: self.changes.get(),
             unnoted_changes: self.unnoted_changes.get(),
-            stale_answers,
             rebuilds: self.rebuilds.get(),
             routes_read: self.routes_read.get(),
             routes_stored: self.routes_stored.get(),
             aggregating: self.aggregating.get() != 0,
-            failed_allocations: self.failed_allocations.get(),
+            failed_allocations: self.failed_allocations.load(Relaxed),
             longest_lock_ns: self.longest_lock_ns.get(),
+            ..Stats::default()
         }
     }
 }

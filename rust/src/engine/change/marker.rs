@@ -1,200 +1,204 @@
-//! A table's blocks, and what a route change does to them.
+//! All of a table that is not the worker's alone, and what a route change does to it.
 
 use super::counters::{Counters, Stats};
-use super::notes;
-use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{
-    Address, DEFAULT_HOP, ESCAPE_HOP, Host, InEpoch, Isa, Prefix, Target, Tree, WriteLocked,
-};
+use super::snapshot::Snapshot;
+use crate::basics::sync::{Ordering, TryLock};
+use crate::basics::{Address, DEFAULT_HOP, Host, InEpoch, Isa, Prefix, Setback, Target, Tree};
+use crate::basics::{always, invariant};
 use crate::engine::config::Config;
-use crate::engine::layout::{Block, Direct, ESCAPED, Journal, SoleWriter};
+use crate::engine::layout::{Cache, ESCAPED, Guard, Link, Overlay, SoleWriter};
 use crate::engine::packet::Front;
 use alloc::boxed::Box;
-use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicU8};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
-/// The most cells of a direct table that one change writes: those of a /10.
-const MOST_CELLS: usize = if cfg!(all(test, loom)) { 2 } else { 16 << 10 };
-
-/// Keeps what changes often off the cache lines that readers need.
-#[repr(align(64))]
-pub(crate) struct Bookkeeping {
-    /// Only changed under the host's lock, and only read under it.
-    pub irregular: AtomicBool,
-    pub counters: Counters,
-}
-
-/// All of a table that is not the worker's alone.
-///
-/// # Invariants
-///
-/// The serving block, and the draft and the direct table if there are any, came from
-/// boxes, and the front shows the first. Only the worker replaces them, with the marker
-/// locked out, and it frees what has served only after the epoch.
 #[repr(C)]
 pub(crate) struct Marker<A: 'static> {
     pub front: Front<A>,
-    pub serving: AtomicPtr<Block>,
-    pub draft: AtomicPtr<Block>,
-    pub direct: AtomicPtr<Direct>,
-    pub batch_level: AtomicU8,
     pub config: Config<A>,
-    pub writers: Bookkeeping,
+    pub batch_level: AtomicU8,
+    pub cache: Link<Box<dyn Cache<A>>>,
+    pub memory_cap: AtomicUsize,
+    /// Only changed under the host's lock, and only read under it.
+    irregular: AtomicBool,
+    has_reported: AtomicBool,
+    /// A copy for which the worker could not get the host's lock. Route changes have that
+    /// lock, and carry the copy on. It is only claimed by a [`SoleWriter`].
+    handed_over: TryLock<Option<Box<Snapshot<A>>>>,
+    pub counters: Counters,
 }
 
 impl<A: Address> Marker<A> {
-    pub fn new(
-        config: Config<A>,
-        block: Box<Block>,
-        journal: Box<Journal<A>>,
-        host: Box<dyn Host<A>>,
-    ) -> Self {
+    /// # Safety
+    ///
+    /// A block of the structure in `config` is shown before the first lookup.
+    pub unsafe fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Self {
         Self {
-            // SAFETY: the block is of that structure, and is kept as the invariants say.
-            front: unsafe {
-                Front::new(block.header(), config.algorithm.lookups.slow, journal, host)
-            },
-            serving: AtomicPtr::new(Box::into_raw(block)),
-            draft: AtomicPtr::new(ptr::null_mut()),
-            direct: AtomicPtr::new(ptr::null_mut()),
+            // SAFETY: the function is of the structure whose block the caller will show.
+            front: unsafe { Front::new(config.algorithm.lookups.slow, host) },
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
             config,
-            writers: Bookkeeping {
-                irregular: AtomicBool::new(false),
-                counters: Counters::default(),
-            },
+            cache: Link::default(),
+            memory_cap: AtomicUsize::new(usize::MAX),
+            irregular: AtomicBool::new(false),
+            has_reported: AtomicBool::new(false),
+            handed_over: TryLock::new(None),
+            counters: Counters::default(),
         }
-    }
-
-    pub(crate) fn set_batch_isa(&self, isa: Isa) {
-        self.batch_level.store(isa.0 as u8, Ordering::Relaxed);
     }
 
     #[inline]
     pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, epoch: &InEpoch) {
         let batch = self.config.algorithm.lookups.batch(isa);
-        // SAFETY: the function is this table's structure's, and the processor has what it needs.
+        // SAFETY: the function is this table's structure's, and an `Isa` has been detected.
         unsafe { batch(&self.front, addresses, targets, epoch) }
     }
 
-    /// Without the tree, the keys in `prefix` have to ask it until they are rebuilt.
-    pub fn route_touched(
+    /// Follows a change, and returns the bytes that it allocated, which are at most `room`.
+    ///
+    /// Marking comes first, and changes no answer. The change takes effect with the last store
+    /// to the overlay. Without the tree it cannot be recorded, and lookups ask the tree instead.
+    pub fn route_changed(
         &self,
-        prefix: Prefix<A>,
-        target: Target,
+        (prefix, next_hop): (Prefix<A>, Target),
         tree: Option<&dyn Tree<A>>,
-        lock: &WriteLocked,
-    ) {
-        let sole = SoleWriter::marker(lock);
+        room: usize,
+        sole: &SoleWriter,
+    ) -> usize {
+        let Some(overlay) = always(self.front.overlay.get(sole)) else {
+            return 0;
+        };
+        let (before, tree) = (overlay.bytes(), tree.filter(|_| !self.is_irregular()));
         if prefix.length() == 0 {
-            // No chunk is dirty for it; see `Worker::settle_default`.
-            self.show_default(ESCAPED, &sole);
-            self.front.default.store(target.0, Ordering::Release);
-            self.front.default_changes.fetch_add(1, Ordering::Release);
-            return;
+            // No chunk is dirty for it. The worker shows it again after an epoch.
+            self.show_default(ESCAPED, sole);
+            self.counters.default_changes.add(1);
+            overlay.set_default_route(next_hop, sole);
+        } else {
+            self.mark(prefix, sole);
+            match tree.filter(|_| self.make_room(overlay, room, sole)) {
+                Some(tree) if next_hop == Target::NONE => {
+                    let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
+                    overlay.withdraw(prefix, cover, sole);
+                }
+                Some(_) => overlay.announce(prefix, next_hop, sole),
+                None => {
+                    overlay.set_incomplete(sole);
+                    self.counters.unnoted_changes.add(1);
+                }
+            }
         }
-        // An irregular route may take any of the prefix's addresses.
-        let tree = tree.filter(|_| !self.writers.irregular.load(Ordering::Relaxed));
-        if !notes::write(self.journal(&sole), prefix, target, tree, &sole) {
-            self.writers.counters.unnoted_changes.add(1);
+        if let Some(tree) = tree
+            && let Some(Some(snapshot)) = self.handed_over.claim().as_deref_mut()
+        {
+            snapshot.copy_more(tree);
         }
-        self.mark(prefix, &sole);
+        overlay.bytes() - before
     }
 
-    pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
-        let sole = SoleWriter::marker(lock);
-        self.journal(&sole).add_gap(&sole);
-        let before = self.writers.irregular.swap(irregular, Ordering::Relaxed);
+    /// False if the overlay cannot take a change.
+    fn make_room(&self, overlay: &Overlay<A>, room: usize, sole: &SoleWriter) -> bool {
+        if overlay.is_incomplete() || !overlay.is_full() {
+            return !overlay.is_incomplete();
+        }
+        let held = self.counters.bytes.get() as usize + overlay.bytes();
+        let grown = match Overlay::<A>::SLAB_BYTES {
+            more if held + more > self.memory_cap.load(Ordering::Relaxed) => {
+                Err(Setback::MemoryCap)
+            }
+            more if more > room => Err(Setback::GrowthLimit),
+            _ => overlay.grow(sole).map_err(Setback::from),
+        };
+        if grown == Err(Setback::OutOfMemory) {
+            self.counters.count_failed_allocation();
+        }
+        grown.inspect_err(|&cause| self.report(cause)).is_ok()
+    }
+
+    /// Tells the host of a setback, unless it has been told of one since the last recovery.
+    pub fn report(&self, setback: Setback) {
+        if !self.has_reported.swap(true, Ordering::Relaxed) {
+            self.front.host.report(setback);
+        }
+    }
+
+    pub fn note_recovery(&self) {
+        self.has_reported.store(false, Ordering::Relaxed);
+    }
+
+    pub fn is_irregular(&self) -> bool {
+        self.irregular.load(Ordering::Relaxed)
+    }
+
+    pub fn set_irregular(&self, irregular: bool, sole: &SoleWriter) {
+        let before = self.irregular.swap(irregular, Ordering::Relaxed);
         if !(before && irregular) {
-            self.mark(Prefix::ALL, &sole);
+            self.mark(Prefix::ALL, sole);
+        }
+        always(self.front.overlay.get(sole)).inspect(|it| it.set_incomplete(sole));
+    }
+
+    /// Sets what the fast path finds for the default route.
+    pub fn show_default(&self, next_hop: Target, sole: &SoleWriter) {
+        always(self.front.block.get(sole)).inspect(|it| it.set_target(DEFAULT_HOP, next_hop));
+        if let Some(cache) = self.cache.get(sole) {
+            cache.set_default(next_hop, sole);
         }
     }
 
-    pub fn journal<'a>(&'a self, _: &'a SoleWriter) -> &'a Journal<A> {
-        // SAFETY: the journal is only replaced with the marker locked out.
-        unsafe { self.front.journal() }
+    /// Sends the keys in `prefix` to the slow path until their chunks are rebuilt.
+    pub fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        self.counters.markings.add(1);
+        if let Some(cache) = self.cache.get(sole) {
+            cache.invalidate(prefix, sole);
+            if cache.outdated_chunks() > 0 {
+                self.front.hide_cache();
+            }
+        }
+        always(self.front.block.get(sole)).inspect(|block| block.mark(prefix, sole));
     }
 
-    /// # Safety
-    ///
-    /// The thread is in the epoch, or is the worker.
-    pub unsafe fn stats(&self) -> Stats {
-        // Who waits for the build must not see it end before the cells exist.
-        let awaited = self.writers.counters.awaits_direct.get() as usize;
-        // SAFETY: as the caller promised, neither is freed meanwhile.
-        let serving = unsafe { &*self.serving.load(Ordering::Acquire) };
-        // SAFETY: as above.
-        let direct = unsafe { self.direct.load(Ordering::Acquire).as_ref() };
-        let stale = direct.map_or(0, |it| {
-            it.stale_chunks(self.config.algorithm.geometry.root_bits)
+    /// For the worker: runs `work` while the table is told of no change.
+    pub fn excluding_changes(&self, mut work: impl FnMut(&SoleWriter)) {
+        (self.front.host).exclude_changes(&mut || self.timed(|| work(&SoleWriter::worker())));
+    }
+
+    /// For the worker: runs `reader` under the host's lock, or returns false.
+    pub fn try_read(&self, mut reader: impl FnMut(&dyn Tree<A>)) -> bool {
+        (self.front.host).try_read(&mut |tree| self.timed(|| reader(tree)))
+    }
+
+    fn timed(&self, hold: impl FnOnce()) {
+        let (start, longest) = (self.front.host.nanos(), &self.counters.longest_lock_ns);
+        hold();
+        longest.set(
+            longest
+                .get()
+                .max(self.front.host.nanos().saturating_sub(start)),
+        );
+    }
+
+    /// Hands a copy over to route changes, or with none takes it back.
+    pub fn hand_over(&self, mut snapshot: Option<Box<Snapshot<A>>>) -> Option<Box<Snapshot<A>>> {
+        self.excluding_changes(|_| {
+            if let Some(mut place) = always(self.handed_over.claim()) {
+                invariant(place.is_none() || snapshot.is_none());
+                core::mem::swap(&mut *place, &mut snapshot);
+            }
         });
-        let dirty = serving.marks.pending_count().max(stale).max(awaited);
-        (self.writers.counters).read(dirty, self.front.stale_answers())
+        snapshot
     }
 
-    pub fn blocks<'a>(&'a self, _: &'a SoleWriter) -> impl Iterator<Item = &'a Block> {
-        // SAFETY: a block is only replaced with the marker locked out.
-        let block = |it: &AtomicPtr<Block>| unsafe { it.load(Ordering::Acquire).as_ref() };
-        [&self.serving, &self.draft].into_iter().filter_map(block)
-    }
-
-    pub fn direct<'a>(&'a self, _: &'a SoleWriter) -> Option<&'a Direct> {
-        // SAFETY: it is only replaced with the marker locked out.
-        unsafe { self.direct.load(Ordering::Acquire).as_ref() }
-    }
-
-    /// Sets what the quick ways find for the default route.
-    pub fn show_default(&self, target: Target, sole: &SoleWriter) {
-        (self.blocks(sole)).for_each(|block| block.set_target(DEFAULT_HOP, target));
-        if let Some(direct) = self.direct(sole) {
-            direct.set_target(DEFAULT_HOP, target, sole);
-        }
-    }
-
-    /// Sends the keys in `prefix` past the direct table; all keys, if they are too many.
-    fn escape(&self, direct: &Direct, prefix: Prefix<A>, sole: &SoleWriter) {
-        let cells = direct.range(prefix);
-        if cells.len() <= MOST_CELLS {
-            return direct.fill(cells, ESCAPE_HOP, sole);
-        }
-        self.front.hide_cells();
-        let stale = Some(direct.stale()).filter(|it| !it.is_empty());
-        let stale = stale.unwrap_or(cells.clone());
-        direct.set_stale(stale.start.min(cells.start)..stale.end.max(cells.end), sole);
-    }
-
-    pub(crate) fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
-        self.writers.counters.touches.add(1);
-        if let Some(direct) = self.direct(sole) {
-            self.escape(direct, prefix, sole);
-        }
-        self.blocks(sole).for_each(|block| block.mark(prefix, sole));
-    }
-
-    /// Lets a block answer, and returns the one that did.
-    ///
-    /// # Safety
-    ///
-    /// The block came from a box, and the caller is the worker with the marker locked out.
-    pub(crate) unsafe fn serve(&self, block: NonNull<Block>) -> *mut Block {
-        // SAFETY: as the caller promised.
-        let header = unsafe { block.as_ref() }.header();
-        // SAFETY: the block is the table's from here on.
-        unsafe { self.front.show(header) };
-        self.serving.swap(block.as_ptr(), Ordering::AcqRel)
-    }
-}
-
-impl<A> Drop for Marker<A> {
-    fn drop(&mut self) {
-        let blocks = [&self.serving, &self.draft].map(|it| it.load(Ordering::Acquire));
-        for block in blocks.into_iter().filter(|block| !block.is_null()) {
-            // SAFETY: the pointer came from a box, and nobody borrows the table.
-            drop(unsafe { Box::from_raw(block) });
-        }
-        if let Some(direct) = NonNull::new(self.direct.load(Ordering::Acquire)) {
-            // SAFETY: as above.
-            drop(unsafe { Box::from_raw(direct.as_ptr()) });
+    pub fn stats(&self, guard: &impl Guard) -> Stats {
+        // Who waits for the build must not see it end before the cache answers.
+        let awaited = self.counters.awaits_cache.get() as usize;
+        let outdated = self.cache.get(guard).map_or(0, |it| it.outdated_chunks());
+        let dirty = (self.front.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
+        let overlay_bytes = self.front.overlay.get(guard).map_or(0, Overlay::bytes);
+        Stats {
+            bytes: self.counters.bytes.get() + overlay_bytes as u64,
+            dirty_chunks: dirty.max(outdated).max(awaited) as u64,
+            tree_lookups: self.front.tree_lookups(),
+            ..self.counters.read()
         }
     }
 }

@@ -1,9 +1,9 @@
-//! What a route change runs, under the host's write lock. It allocates nothing.
+//! What a route change runs, under the host's write lock. It never sleeps.
 
 mod counters;
 mod marker;
-mod notes;
+mod snapshot;
 
-pub(crate) use counters::Counters;
 pub use counters::Stats;
 pub(crate) use marker::Marker;
+pub(crate) use snapshot::{Copied, Snapshot};

@@ -1,15 +1,18 @@
 //! The memory that readers see, as the marker and the worker change it.
 
-use super::built::Built;
 use super::geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, Line, ROOT_OFFSET, Width,
 };
+use super::link::Link;
 use super::marks::{GROUP_SLOTS, Marks, Slots, SoleWriter};
+use super::records::{PART_BITS, Record, Records};
 use super::slot::{LINE_BYTES, Slot};
+use super::structure::Shared;
 use super::view::{ESCAPED, Header, View};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::basics::{
-    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target, try_box,
+    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target, always,
+    invariant,
 };
 use alloc::boxed::Box;
 use core::ptr::NonNull;
@@ -20,10 +23,13 @@ use core::ptr::NonNull;
 /// the root and the targets are set, and so is all that a slot has ever led to.
 pub(crate) struct Block {
     memory: RawMemory,
-    geometry: &'static Geometry,
+    pub geometry: &'static Geometry,
     pub capacity: Capacity,
     pub marks: Marks,
-    pub built: Box<Built>,
+    pub records: Records,
+    pub shared: Box<dyn Shared>,
+    /// After a renumbering, the block that answers for the chunks that this one has not built.
+    pub older: Link<Self>,
 }
 
 impl Block {
@@ -32,12 +38,14 @@ impl Block {
         geometry: &'static Geometry,
         capacity: Capacity,
         width: Width,
-        shared: *const (),
+        shared: Box<dyn Shared>,
     ) -> Result<Self, OutOfMemory> {
         let bytes = capacity.leaf_bytes(geometry) + capacity.end(geometry);
         let block = Self {
             marks: Marks::new(capacity.groups(geometry))?,
-            built: try_box(Built::new(capacity.groups(geometry), capacity.pages)?)?,
+            records: Records::new(capacity.groups(geometry), capacity.words)?,
+            shared,
+            older: Link::default(),
             memory: RawMemory::new(bytes, LINE_BYTES)?,
             geometry,
             capacity,
@@ -46,8 +54,7 @@ impl Block {
             width,
             directories_end: capacity.directories_end(geometry),
             directories_start: capacity.directories_offset(geometry),
-            built: &raw const *block.built,
-            shared,
+            shared: (&raw const *block.shared).cast(),
             #[cfg(all(test, loom))]
             cells: (0..capacity.directories_end(geometry) / 4)
                 .map(|_| (AtomicU32::new(Slot::DIRTY.0), AtomicUsize::new(0)))
@@ -71,6 +78,13 @@ impl Block {
             }
         }
         Ok(block)
+    }
+
+    /// All that a block of this capacity holds, but for the head of its shared state.
+    pub fn bytes(geometry: &Geometry, capacity: &Capacity) -> usize {
+        let groups = capacity.groups(geometry);
+        (size_of::<Self>() + capacity.leaf_bytes(geometry) + capacity.end(geometry))
+            + (Marks::bytes(groups) + Records::bytes(groups, capacity.words) + capacity.shared)
     }
 
     /// # Safety
@@ -105,7 +119,7 @@ impl Block {
     }
 
     pub fn set_target(&self, hop: HopId, target: Target) {
-        if let Some(cell) = self.target_cell(hop) {
+        if let Some(cell) = always(self.target_cell(hop)) {
             cell.store(target.0, Ordering::Release);
         }
     }
@@ -126,13 +140,12 @@ impl Block {
             }
         };
         let view = self.view();
-        (group < self.capacity.groups(self.geometry)).then_some(move |index: usize| {
+        invariant(group < self.capacity.groups(self.geometry)).then_some(move |index: usize| {
             // SAFETY: the group is in the block, and the slot in the group.
             unsafe { view.slot_cell((offset + index % GROUP_SLOTS * size_of::<Slot>()) as isize) }
         })
     }
 
-    /// A slot beyond the end reads as dirty.
     pub fn slot(&self, index: usize) -> Slot {
         let cells = self.cells(index / GROUP_SLOTS);
         cells.map_or(Slot::DIRTY, |cell| {
@@ -148,15 +161,6 @@ impl Block {
         match slots.bits {
             u64::MAX => (0..GROUP_SLOTS).for_each(store),
             _ => slots.indices().for_each(store),
-        }
-    }
-
-    /// Sets a group of a block that has no readers to what another block's holds.
-    pub fn copy_group(&self, group: usize, from: &Self, from_group: usize, _: &SoleWriter) {
-        if let (Some(to), Some(from)) = (self.cells(group), from.cells(from_group)) {
-            for index in 0..GROUP_SLOTS {
-                to(index).store(from(index).load(Ordering::Acquire), Ordering::Relaxed);
-            }
         }
     }
 
@@ -181,19 +185,56 @@ impl Block {
         unsafe { self.fill(offset + LINE_BYTES, DIRECTORY_SLOTS, Slot::DIRTY) };
     }
 
-    /// Marks the chunks that `prefix` touches. Of a directory that it covers, only
-    /// the slot that leads there is marked; the worker passes that on.
-    pub fn mark<A: Address>(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+    /// The first slot that lookups in `prefix` end at or pass, and its chunk's length.
+    #[inline]
+    pub fn locate<A: Address>(&self, prefix: Prefix<A>) -> (usize, u8) {
         let mut depth = self.geometry.root_bits;
         let mut index = prefix.first().field(0, depth) as usize;
-        while prefix.length() > depth {
-            let slot = self.slot(index);
-            if !self.view().is_directory(slot) {
-                break;
-            }
+        while prefix.length() > depth
+            && let slot = self.slot(index)
+            && self.view().is_directory(slot)
+        {
             index = self.view().first_index(self.geometry, slot);
             index += prefix.first().field(depth, DIRECTORY_BITS) as usize;
             depth += DIRECTORY_BITS;
+        }
+        (index, depth)
+    }
+
+    /// The slot that a dirty chunk had, and its length, if no change has come near `key` since.
+    #[inline]
+    pub fn unchanged_slot<A: Address>(&self, key: A) -> Option<(Slot, u8)> {
+        let (index, depth) = self.locate(Prefix::new(key, A::BITS));
+        let Record::Node(at) =
+            (self.marks.is_partly_changed(index)).then(|| self.records.get(index))?
+        else {
+            return None;
+        };
+        let is_changed = self.records.changed_parts(at) >> key.field(depth, PART_BITS) & 1 != 0;
+        (!is_changed).then(|| (self.records.node(at).slot, depth))
+    }
+
+    /// Marks the chunks that `prefix` touches. Of a directory that it covers, only
+    /// the slot that leads there is marked; the worker passes that on.
+    pub fn mark<A: Address>(&self, prefix: Prefix<A>, sole: &SoleWriter) {
+        let (index, depth) = self.locate(prefix);
+        let is_clean = self.slot(index) != Slot::DIRTY;
+        if prefix.length() > depth
+            && (is_clean || self.marks.is_partly_changed(index))
+            && let Record::Node(at) = self.records.get(index)
+        {
+            let [first, last] =
+                [prefix.first(), prefix.last()].map(|it| it.field(depth, PART_BITS));
+            let before = if is_clean {
+                0
+            } else {
+                self.records.changed_parts(at)
+            };
+            (self.records).set_changed_parts(at, before | !0 << first & !0 >> (31 - last), sole);
+            if is_clean {
+                self.marks.set_partly_changed(Slots::one(index), true);
+            }
+            return self.make_dirty(Slots::one(index), sole);
         }
         // The range is aligned to its size, so it has whole groups or lies in one.
         let count: usize = 1 << depth.saturating_sub(prefix.length());
@@ -203,24 +244,30 @@ impl Block {
         }
     }
 
-    /// Makes slots dirty, and queues them for the worker.
+    /// Makes whole chunks dirty, and queues them for the worker.
     pub fn mark_slots(&self, slots: Slots, sole: &SoleWriter) {
-        let mut pending = self.marks.pending(slots.group);
-        if slots.bits & !pending.bits != 0 {
+        self.marks.set_partly_changed(slots, false);
+        self.make_dirty(slots, sole);
+    }
+
+    fn make_dirty(&self, slots: Slots, sole: &SoleWriter) {
+        let mut dirty = self.marks.dirty(slots.group);
+        if slots.bits & !dirty.bits != 0 {
             self.set(slots, Slot::DIRTY, sole);
-            pending.bits |= slots.bits;
-            self.marks.set_pending(pending, sole);
+            dirty.bits |= slots.bits;
+            self.marks.set_dirty(dirty, sole);
         }
         self.marks.queue(slots);
     }
 
     /// Sets the claimed slots that no change has spoilt, and counts them.
     pub fn publish(&self, mut slots: Slots, slot: Slot, sole: &SoleWriter) -> u32 {
+        invariant(slots.bits & !self.marks.dirty(slots.group).bits == 0);
         slots.bits &= !self.marks.queued(slots.group).bits;
         self.set(slots, slot, sole);
-        let mut pending = self.marks.pending(slots.group);
-        pending.bits &= !slots.bits;
-        self.marks.set_pending(pending, sole);
+        let mut dirty = self.marks.dirty(slots.group);
+        dirty.bits &= !slots.bits;
+        self.marks.set_dirty(dirty, sole);
         slots.bits.count_ones()
     }
 

@@ -65,8 +65,6 @@ pub(crate) struct Geometry {
     /// Whether nodes have a [`Width`], which the engine then chooses.
     pub has_width: bool,
     pub disguises: Option<Disguises>,
-    /// The address bits that index a direct table in front of the block, if there is one.
-    pub direct_bits: Option<u8>,
 }
 
 impl Geometry {
@@ -78,7 +76,6 @@ impl Geometry {
         has_links: false,
         has_width: false,
         disguises: None,
-        direct_bits: None,
     };
 
     /// IPv6 has no natural chunk size, so its limit sets what a change costs.
@@ -95,6 +92,11 @@ impl Geometry {
 
     pub(crate) const fn root_groups(&self) -> usize {
         self.root_slots() / GROUP_SLOTS
+    }
+
+    /// Slots are numbered through the root, and then through each directory.
+    pub(crate) const fn first_slot_of(&self, directory: usize) -> usize {
+        self.root_slots() + directory * DIRECTORY_SLOTS
     }
 
     pub const fn targets_offset(&self) -> usize {
@@ -117,19 +119,38 @@ impl Geometry {
 }
 
 /// The size of a block, or what one must hold.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Eq, PartialEq)]
 pub(crate) struct Capacity {
     /// A power of two from 16, in a block.
     pub hops: usize,
     pub directories: usize,
     pub units: usize,
-    /// The groups of slots that can differ among themselves.
-    pub pages: usize,
+    /// The heap of the slots' records.
+    pub words: usize,
     /// The bytes of the structure's shared state.
     pub shared: usize,
 }
 
 impl Capacity {
+    pub const NONE: Self = Self {
+        hops: 0,
+        directories: 0,
+        units: 0,
+        words: 0,
+        shared: 0,
+    };
+
+    /// The larger of each field.
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            hops: self.hops.max(other.hops),
+            directories: self.directories.max(other.directories),
+            units: self.units.max(other.units),
+            words: self.words.max(other.words),
+            shared: self.shared.max(other.shared),
+        }
+    }
+
     pub fn groups(&self, geometry: &Geometry) -> usize {
         geometry.root_groups() + self.directories * DIRECTORY_GROUPS
     }

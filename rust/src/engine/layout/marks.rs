@@ -1,14 +1,30 @@
 //! Which slots are dirty, and which of those await the worker.
 //!
-//! A slot is *pending* from a change until its chunk is published again. It is
-//! *queued* from a change until the worker claims it. So a claim that finds its
-//! slot queued again was spoilt, and a slot that stays pending without being
-//! queued has stalled.
+//! Two bits give a chunk's state. A route change may only make it queued, and every other
+//! move is the worker's.
+//!
+//! ```text
+//!                       a change                  the worker claims it
+//!        +-------+     marks it     +---------+  ---------------------->  +---------+
+//!        | clean |  ------------->  | queued  |                           | claimed |
+//!        +-------+                  +---------+  <----------------------  +---------+
+//!            ^                                     a change marks it, or       |
+//!            |                                     the worker retries it       |
+//!            +-----------------------------------------------------------------+
+//!                    the worker publishes its build, with changes excluded
+//! ```
+//!
+//! Queued and claimed chunks are *dirty*: their slots send lookups to the slow path. A build
+//! always becomes its chunk's record, but is published only if the chunk is still claimed. A
+//! chunk that cannot be built stays claimed, which keeps it out of every pass until a retry.
+//!
+//! A third bit only saves time. A chunk is *partly changed* while its record is still the build
+//! that was published, and says which of its parts have changed since.
 
 #![forbid(unsafe_code)]
 
 use crate::basics::sync::{AtomicU64, Ordering};
-use crate::basics::{Buffer, OutOfMemory, WriteLocked};
+use crate::basics::{Buffer, OutOfMemory, WriteLocked, always};
 use core::sync::atomic::AtomicUsize;
 
 /// Slots are marked, and found by the worker, a word of bits at a time.
@@ -64,38 +80,40 @@ impl SoleWriter {
 }
 
 pub(crate) struct Marks {
-    pending: Buffer<AtomicU64>,
+    dirty: Buffer<AtomicU64>,
     queued: Buffer<AtomicU64>,
+    partly_changed: Buffer<AtomicU64>,
     /// A bit for each group that may have a queued slot.
     hints: Buffer<AtomicU64>,
-    pending_count: AtomicUsize,
+    dirty_count: AtomicUsize,
 }
 
 fn read(words: &[AtomicU64], index: usize) -> u64 {
-    (words.get(index)).map_or(0, |word| word.load(Ordering::Acquire))
+    always(words.get(index)).map_or(0, |word| word.load(Ordering::Acquire))
 }
 
 impl Marks {
     pub fn new(groups: usize) -> Result<Self, OutOfMemory> {
         let words = |count| Buffer::filled(count, || AtomicU64::new(0));
         Ok(Self {
-            pending: words(groups)?,
+            dirty: words(groups)?,
             queued: words(groups)?,
+            partly_changed: words(groups)?,
             hints: words(groups.div_ceil(64))?,
-            pending_count: AtomicUsize::new(0),
+            dirty_count: AtomicUsize::new(0),
         })
     }
 
     pub fn bytes(groups: usize) -> usize {
-        (2 * groups + groups.div_ceil(64)) * size_of::<u64>()
+        (3 * groups + groups.div_ceil(64)) * size_of::<u64>()
     }
 
-    pub fn pending_count(&self) -> usize {
-        self.pending_count.load(Ordering::Relaxed)
+    pub fn dirty_count(&self) -> usize {
+        self.dirty_count.load(Ordering::Relaxed)
     }
 
-    pub fn pending(&self, group: usize) -> Slots {
-        let bits = read(&self.pending, group);
+    pub fn dirty(&self, group: usize) -> Slots {
+        let bits = read(&self.dirty, group);
         Slots { group, bits }
     }
 
@@ -104,19 +122,34 @@ impl Marks {
         Slots { group, bits }
     }
 
-    /// Makes these the pending slots of their group.
-    pub fn set_pending(&self, slots: Slots, _: &SoleWriter) {
-        if let Some(word) = self.pending.get(slots.group) {
+    /// Makes these the dirty slots of their group.
+    pub fn set_dirty(&self, slots: Slots, _: &SoleWriter) {
+        if let Some(word) = always(self.dirty.get(slots.group)) {
             let before = word.load(Ordering::Relaxed).count_ones() as usize;
             word.store(slots.bits, Ordering::Release);
-            let count = self.pending_count() + slots.bits.count_ones() as usize - before;
-            self.pending_count.store(count, Ordering::Relaxed);
+            let count = self.dirty_count() + slots.bits.count_ones() as usize - before;
+            self.dirty_count.store(count, Ordering::Relaxed);
         }
     }
 
-    /// Has the worker look at slots that are pending.
+    #[inline]
+    pub fn is_partly_changed(&self, index: usize) -> bool {
+        read(&self.partly_changed, index / GROUP_SLOTS) >> (index % GROUP_SLOTS) & 1 != 0
+    }
+
+    pub fn set_partly_changed(&self, slots: Slots, is_so: bool) {
+        if let Some(word) = always(self.partly_changed.get(slots.group)) {
+            match is_so {
+                true => word.fetch_or(slots.bits, Ordering::AcqRel),
+                false if word.load(Ordering::Relaxed) & slots.bits == 0 => 0,
+                false => word.fetch_and(!slots.bits, Ordering::AcqRel),
+            };
+        }
+    }
+
+    /// Has the worker look at slots that are dirty.
     pub fn queue(&self, slots: Slots) {
-        if let Some(hints) = self.hints.get(slots.group / 64).filter(|_| slots.bits != 0) {
+        if let Some(hints) = always(self.hints.get(slots.group / 64)).filter(|_| slots.bits != 0) {
             self.requeue(slots);
             hints.fetch_or(1 << (slots.group % 64), Ordering::AcqRel);
         }
@@ -124,15 +157,19 @@ impl Marks {
 
     /// Gives up a claim without a hint, for a worker that will come back to it.
     pub fn requeue(&self, slots: Slots) {
-        if let Some(word) = self.queued.get(slots.group) {
+        if let Some(word) = always(self.queued.get(slots.group)) {
             word.fetch_or(slots.bits, Ordering::AcqRel);
         }
     }
 
     pub fn claim(&self, slots: Slots) {
-        if let Some(word) = self.queued.get(slots.group) {
+        if let Some(word) = always(self.queued.get(slots.group)) {
             word.fetch_and(!slots.bits, Ordering::AcqRel);
         }
+    }
+
+    pub fn has_hint(&self, group: usize) -> bool {
+        read(&self.hints, group / 64) >> (group % 64) & 1 != 0
     }
 
     pub fn has_hints(&self) -> bool {

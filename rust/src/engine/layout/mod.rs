@@ -1,11 +1,12 @@
 //! The memory that all three parties share, and what a structure must know of it.
 
 mod block;
-mod built;
-mod direct;
+mod cache;
 mod geometry;
-mod journal;
+mod link;
 mod marks;
+mod overlay;
+mod records;
 mod slot;
 #[allow(
     dead_code,
@@ -15,15 +16,16 @@ mod structure;
 mod view;
 
 pub(crate) use block::Block;
-pub(crate) use built::Built;
-pub(crate) use direct::{Cells, Direct};
+pub(crate) use cache::{Cache, CacheMaker};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Disguises, Geometry, Line, Width,
 };
-pub(crate) use journal::{Journal, Note};
-pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Marks, Slots, SoleWriter};
+pub(crate) use link::{Guard, Link, Owned};
+pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};
+pub(crate) use overlay::{Correction, Overlay};
+pub(crate) use records::{DIRECTORY_WORDS, MOST_HEAP_WORDS, NodeRecord, Record, Shape};
 pub(crate) use slot::{LINE_WORDS, Slot};
 pub use structure::Probes;
 pub(crate) use structure::{Encoded, Full, Meter, Shared, Structure};

@@ -1,14 +1,14 @@
 //! What a lookup structure supplies to the engine.
 
-use super::direct::Cells;
+use super::cache::CacheMaker;
 use super::geometry::{Geometry, Width};
 use super::slot::Slot;
 use super::view::{ESCAPED, View};
 use crate::basics::cpu::{Cpu, prefetch};
 use crate::basics::{
-    Address, Buffer, Chunk, ESCAPE_HOP, HopId, Key, Options, OutOfMemory, Setback, Target,
-    without_zone,
+    Address, Buffer, Chunk, HopId, Key, Options, OutOfMemory, Setback, Target, without_zone,
 };
+use core::ptr::NonNull;
 
 /// The outcome of encoding a chunk.
 pub(crate) enum Encoded {
@@ -56,7 +56,7 @@ pub(crate) enum Full {
 }
 
 /// What all nodes of a table have in common. Readers use it while the worker
-/// tells it of nodes. To resize it, the engine makes another and admits all again.
+/// tells it of nodes. Each block has its own, so a move admits all nodes again.
 pub(crate) trait Shared: Send + Sync + 'static {
     /// State with at least `bytes` of room, or with its least.
     fn new(options: &Options, bytes: usize) -> Result<Self, OutOfMemory>
@@ -96,6 +96,8 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     const AGGREGATES: Option<bool> = None;
     /// Whether [`Structure::vector_batch`] is there.
     const HAS_VECTORS: bool = false;
+    /// How to make the cache that stands in front of the block, if one does.
+    const CACHE: Option<CacheMaker<A>> = None;
 
     type Shared: Shared;
 
@@ -170,15 +172,6 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         unsafe { view.resolve(&Self::GEOMETRY, hop, slow) }
     }
 
-    /// For a direct table: the one hop of the cell around `key`, or else the escape hop.
-    ///
-    /// # Safety
-    ///
-    /// `slot` is one of the root's in `view`, which this structure filled, and leads to a node.
-    unsafe fn hop_of_cell(_view: View<'_>, _slot: Slot, _key: A) -> HopId {
-        ESCAPE_HOP
-    }
-
     /// Looks up as many keys as there are targets, giving to `slow` those that escape.
     ///
     /// # Safety
@@ -220,12 +213,40 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         true
     }
 
-    /// [`Structure::vector_batch`] in a direct table.
+    /// The cache's answer, or [`ESCAPED`].
     ///
     /// # Safety
     ///
-    /// As there, and the table is this structure's and has been whole.
-    unsafe fn vector_batch_in<C: Cpu>(_: Cells<'_>, _: &[A], targets: &mut [Target]) -> bool {
+    /// `cache` is the start and the width of a live cache from [`Structure::CACHE`], which was
+    /// up to date when the lookup began.
+    unsafe fn cached(_cache: (NonNull<u8>, Width), _key: A) -> Target {
+        ESCAPED
+    }
+
+    /// [`Structure::batch`] in the cache.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Structure::cached`].
+    unsafe fn cached_batch(
+        _cache: (NonNull<u8>, Width),
+        keys: &[A],
+        targets: &mut [Target],
+        slow: impl Fn(&A) -> Target,
+    ) {
+        (keys.iter().zip(targets)).for_each(|(key, target)| *target = slow(key));
+    }
+
+    /// [`Structure::vector_batch`] in the cache.
+    ///
+    /// # Safety
+    ///
+    /// As there, and as for [`Structure::cached`].
+    unsafe fn cached_vector_batch<C: Cpu>(
+        _cache: (NonNull<u8>, Width),
+        _keys: &[A],
+        targets: &mut [Target],
+    ) -> bool {
         targets.fill(ESCAPED);
         true
     }

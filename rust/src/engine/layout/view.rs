@@ -1,9 +1,6 @@
 //! A block as readers see it.
 
-use super::built::Built;
-use super::geometry::{
-    DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, ROOT_OFFSET, Width,
-};
+use super::geometry::{DIRECTORY_BITS, DIRECTORY_BYTES, Geometry, ROOT_OFFSET, Width};
 use super::slot::{LINE_BYTES, Slot};
 use crate::basics::cpu::{opaque, opaque_too};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
@@ -35,7 +32,6 @@ pub(crate) struct Header {
     pub width: Width,
     pub directories_end: usize,
     pub directories_start: usize,
-    pub built: *const Built,
     /// The structure's shared state.
     pub shared: *const (),
     /// loom's atomics are no plain memory, so they lie apart, one for each word.
@@ -78,7 +74,7 @@ impl<'a> View<'a> {
     /// `T` is the shared state of the block's structure.
     #[inline(always)]
     pub unsafe fn shared<T>(self) -> &'a T {
-        // SAFETY: the state outlives each block that points at it.
+        // SAFETY: the block owns the state, and the caller names its type.
         unsafe { &*self.header().shared.cast() }
     }
 
@@ -170,7 +166,7 @@ impl<'a> View<'a> {
     #[inline(always)]
     pub(crate) fn first_index(self, geometry: &Geometry, slot: Slot) -> usize {
         let offset = (slot.offset() as usize).wrapping_sub(self.header().directories_start);
-        geometry.root_slots() + offset / DIRECTORY_BYTES * DIRECTORY_SLOTS
+        geometry.first_slot_of(offset / DIRECTORY_BYTES)
     }
 
     /// # Safety
@@ -200,38 +196,5 @@ impl<'a> View<'a> {
             depth += DIRECTORY_BITS;
         }
         (slot, depth)
-    }
-
-    /// [`View::descend`], but where a slot is dirty it takes what that was when last built.
-    /// A chunk of a new directory falls back on the node that the directory replaces.
-    ///
-    /// # Safety
-    ///
-    /// The block has this geometry.
-    #[inline(always)]
-    pub unsafe fn last_built<A: Address>(self, geometry: &Geometry, key: A) -> Option<(Slot, u8)> {
-        // SAFETY: it lives as long as its block.
-        let built = unsafe { &*self.header().built };
-        let (mut depth, mut found) = (geometry.root_bits, None);
-        let mut index = key.field(0, depth) as usize;
-        // SAFETY: the root has a slot for each value of these bits.
-        let mut slot = unsafe { self.root(index) };
-        let mut bytes = Bytes::from(key, depth);
-        while slot == Slot::DIRTY || self.is_directory(slot) {
-            match built.get(index) {
-                Some(last) if !self.is_directory(last) => found = Some((last, depth)),
-                Some(directory) if slot == Slot::DIRTY => slot = directory,
-                _ => {}
-            }
-            if slot == Slot::DIRTY {
-                return found;
-            }
-            let part = bytes.take();
-            index = self.first_index(geometry, slot) + usize::from(part);
-            // SAFETY: it is a directory.
-            slot = unsafe { self.slot_below(slot, part) };
-            depth += DIRECTORY_BITS;
-        }
-        Some((slot, depth))
     }
 }

@@ -1,16 +1,15 @@
-//! Batches: in a direct table if there is one, and in vector registers if they may be used.
+//! Batches: in the cache if there is one, and in vector registers if they may be used.
 
 use super::front::Front;
 use crate::basics::cpu::{Cpu, Level};
 use crate::basics::{Address, InEpoch, Target};
-use crate::engine::layout::{Cells, ESCAPED, Structure, Width};
+use crate::engine::layout::{ESCAPED, Structure, Width};
+use core::ptr::NonNull;
 
 /// Keys for one pass of a vector routine's loop.
 const LANES: usize = 16;
 /// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
 const MOST_VECTOR_KEYS: usize = 256;
-/// In ordinary registers, a direct table's keys go in groups of so many eights.
-const EIGHTS: usize = 8;
 
 type Batch<'a, A> = (&'a [A], &'a mut [Target]);
 
@@ -42,42 +41,20 @@ fn in_vectors<'a, A: Address, S: Structure<A>, C: Cpu>(
 
 /// # Safety
 ///
-/// The front of a table that uses `S` gave `cells`, which `bits` index.
+/// The front of a table that uses `S` gave `cache`, and the processor has what `C` says.
 #[inline(always)]
-unsafe fn in_cells<A: Address, S: Structure<A>, C: Cpu>(
+unsafe fn in_cache<A: Address, S: Structure<A>, C: Cpu>(
     table: &Front<A>,
-    (cells, bits): (Cells<'_>, u8),
+    cache: (NonNull<u8>, Width),
     batch: Batch<'_, A>,
     slow: impl Fn(&A) -> Target,
 ) {
-    // SAFETY: as the caller promised; it gets whole lanes, with vectors allowed.
+    // SAFETY: the cache is `S`'s, and `in_vectors` gives whole lanes, with vectors allowed.
     let routine =
-        |keys: &[A], targets: &mut _| unsafe { S::vector_batch_in::<C>(cells, keys, targets) };
+        |keys: &[A], targets: &mut _| unsafe { S::cached_vector_batch::<C>(cache, keys, targets) };
     let (keys, targets) = in_vectors::<A, S, C>(table, batch, routine, &slow);
-    let index = |key: &A| key.field(0, bits) as usize;
-    let look_up = |(key, target): (&A, &mut Target)| {
-        // SAFETY: there is a cell for each value of these bits.
-        *target = match unsafe { cells.target(index(key)) } {
-            ESCAPED => slow(key),
-            found => found,
-        };
-    };
-    let count = keys.len().min(targets.len());
-    let (eights, keys) = keys.get(..count).unwrap_or_default().as_chunks::<8>();
-    let (target_eights, targets) = targets
-        .get_mut(..count)
-        .unwrap_or_default()
-        .as_chunks_mut::<8>();
-    for (group, targets) in eights.chunks(EIGHTS).zip(target_eights.chunks_mut(EIGHTS)) {
-        // The processor overlaps the first half's misses unaided, and hot keys pay for a prefetch.
-        for keys in group.iter().skip(EIGHTS / 2) {
-            keys.iter().for_each(|key| cells.prefetch(index(key)));
-        }
-        for (keys, targets) in group.iter().zip(targets) {
-            keys.iter().zip(targets).for_each(look_up);
-        }
-    }
-    keys.iter().zip(targets).for_each(look_up);
+    // SAFETY: the front only gives a cache of its structure's that is up to date.
+    unsafe { S::cached_batch(cache, keys, targets, slow) }
 }
 
 /// # Safety
@@ -90,14 +67,15 @@ pub(super) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
     epoch: &InEpoch,
     slow: impl Fn(&A) -> Target,
 ) {
-    if let Some(bits) = S::GEOMETRY.direct_bits {
-        if let Some(cells) = table.cells(Width::Wide, epoch) {
-            // SAFETY: as the caller promised.
-            return unsafe { in_cells::<A, S, C>(table, (cells, bits), batch, slow) };
+    if S::CACHE.is_some() {
+        // Each width has its own copy of the loop.
+        if let Some(start) = table.cache(Width::Wide, epoch) {
+            // SAFETY: this front gave the start, for this width.
+            return unsafe { in_cache::<A, S, C>(table, (start, Width::Wide), batch, slow) };
         }
-        if let Some(cells) = table.cells(Width::Narrow, epoch) {
-            // SAFETY: as the caller promised.
-            return unsafe { in_cells::<A, S, C>(table, (cells, bits), batch, slow) };
+        if let Some(start) = table.cache(Width::Narrow, epoch) {
+            // SAFETY: this front gave the start, for this width.
+            return unsafe { in_cache::<A, S, C>(table, (start, Width::Narrow), batch, slow) };
         }
     }
     let view = table.view(epoch);

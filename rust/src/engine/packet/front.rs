@@ -1,134 +1,103 @@
 //! The part of a table that lookups read.
 
-use crate::basics::sync::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
+use crate::basics::sync::{AtomicPtr, Ordering};
 use crate::basics::{Host, InEpoch, Target};
-use crate::engine::layout::{Cells, Header, Journal, View, Width};
+use crate::engine::layout::{Block, Header, Link, Overlay, SoleWriter, View, Width};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
+use core::sync::atomic::AtomicU64;
 
-/// A lookup by the slow way. It asks that the front is of the function's structure.
+/// A lookup by the slow path. It asks that the front is of the function's structure.
 pub(crate) type SlowFn<A> = unsafe fn(&Front<A>, &A, &InEpoch) -> Target;
 
 /// Keeps a count that lookups write off the cache line that they read.
 #[repr(align(64))]
-struct Count(core::sync::atomic::AtomicU64);
+struct Count(AtomicU64);
 
 /// # Invariants
 ///
-/// What `header`, `cells`, `journal` and `stand_in` point at lives until an epoch after it
-/// is replaced. The journal came from a box, and `slow` is of the block's structure.
+/// `header` is that of a block, and `caches` are null or the starts of caches, which live until
+/// an epoch after they are replaced. They and `slow` are all of one structure.
 #[repr(C)]
 pub(crate) struct Front<A> {
     header: AtomicPtr<Header>,
-    /// The direct table while it is whole, in the place of its width. The other is null.
-    cells: [AtomicPtr<u8>; 2],
-    pub default: AtomicUsize,
-    pub default_changes: AtomicU64,
-    journal: AtomicPtr<Journal<A>>,
+    /// The cache while nothing in it is outdated, in the place of its width. The other is null.
+    caches: [AtomicPtr<u8>; 2],
+    pub block: Link<Block>,
+    pub overlay: Link<Overlay<A>>,
     /// Another table of the same routes, for the chunks that this one has not built yet.
-    stand_in: AtomicPtr<Self>,
+    pub stand_in: Link<Self>,
     slow: SlowFn<A>,
     pub host: Box<dyn Host<A>>,
-    stale_answers: Count,
+    tree_lookups: Count,
 }
 
 impl<A> Front<A> {
     /// # Safety
     ///
-    /// `header` and `slow` are as the invariants say.
-    pub unsafe fn new(
-        header: NonNull<Header>,
-        slow: SlowFn<A>,
-        journal: Box<Journal<A>>,
-        host: Box<dyn Host<A>>,
-    ) -> Self {
+    /// [`Front::show`] is called before the first lookup, and `slow` is of that block's structure.
+    pub unsafe fn new(slow: SlowFn<A>, host: Box<dyn Host<A>>) -> Self {
         Self {
-            header: AtomicPtr::new(header.as_ptr()),
-            cells: [(); 2].map(|()| AtomicPtr::new(ptr::null_mut())),
-            default: AtomicUsize::new(0),
-            default_changes: AtomicU64::new(0),
-            journal: AtomicPtr::new(Box::into_raw(journal)),
-            stand_in: AtomicPtr::new(ptr::null_mut()),
+            header: AtomicPtr::new(ptr::null_mut()),
+            caches: [(); 2].map(|()| AtomicPtr::new(ptr::null_mut())),
+            block: Link::default(),
+            overlay: Link::default(),
+            stand_in: Link::default(),
             slow,
             host,
-            stale_answers: Count(0.into()),
+            tree_lookups: Count(0.into()),
         }
     }
 
+    /// Lets a block answer.
+    ///
     /// # Safety
     ///
-    /// `header` is as the invariants say.
-    pub unsafe fn show(&self, header: NonNull<Header>) {
-        self.header.store(header.as_ptr(), Ordering::Release);
+    /// It is of the table's structure, and lives until an epoch after it is replaced.
+    pub unsafe fn show(&self, block: &Block, _: &SoleWriter) {
+        // SAFETY: the caller keeps the block alive, and has excluded route changes.
+        unsafe { self.block.set(block) };
+        (self.header).store(block.header().as_ptr(), Ordering::Release);
     }
 
     #[inline(always)]
-    fn cells_of(&self, width: Width) -> &AtomicPtr<u8> {
-        let [narrow, wide] = &self.cells;
+    fn cache_of(&self, width: Width) -> &AtomicPtr<u8> {
+        let [narrow, wide] = &self.caches;
         if width == Width::Narrow { narrow } else { wide }
     }
 
     /// # Safety
     ///
-    /// The table is whole and of the block's structure, and is kept as the invariants say.
-    pub unsafe fn show_cells(&self, cells: Cells<'_>) {
-        (self.cells_of(cells.width())).store(cells.start().as_ptr(), Ordering::Release);
+    /// It starts an up-to-date cache of the table's structure and of that width, which lives until
+    /// an epoch after it is hidden.
+    pub unsafe fn show_cache(&self, start: NonNull<u8>, width: Width) {
+        (self.cache_of(width)).store(start.as_ptr(), Ordering::Release);
     }
 
-    pub fn hide_cells(&self) {
-        (self.cells.iter()).for_each(|it| it.store(ptr::null_mut(), Ordering::Release));
+    pub fn hide_cache(&self) {
+        (self.caches.iter()).for_each(|it| it.store(ptr::null_mut(), Ordering::Release));
     }
 
-    /// The direct table, if it is whole and of that width.
+    /// The start of the cache, if it is up to date and of that width. It lasts for the epoch.
     #[inline(always)]
-    pub fn cells<'a>(&'a self, width: Width, _: &'a InEpoch) -> Option<Cells<'a>> {
-        let start = NonNull::new(self.cells_of(width).load(Ordering::Acquire))?;
-        // SAFETY: by the invariants, it outlives the epoch.
-        Some(unsafe { Cells::new(start, width) })
+    pub fn cache(&self, width: Width, _: &InEpoch) -> Option<NonNull<u8>> {
+        NonNull::new(self.cache_of(width).load(Ordering::Acquire))
     }
 
-    /// # Safety
-    ///
-    /// The old journal, which it returns, is kept as the invariants say.
-    pub unsafe fn replace_journal(&self, journal: Box<Journal<A>>) -> *mut Journal<A> {
-        self.journal.swap(Box::into_raw(journal), Ordering::AcqRel)
-    }
-
-    /// # Safety
-    ///
-    /// `other` is kept as the invariants say.
-    pub unsafe fn set_stand_in(&self, other: Option<&Self>) {
-        let other = other.map_or(ptr::null(), ptr::from_ref);
-        self.stand_in.store(other.cast_mut(), Ordering::Release);
-    }
-
-    /// The answer for a key that the block and the journal leave open. Only a key
-    /// without a stale answer may have to wait.
+    /// The only way in which a lookup can come to wait.
     #[cold]
-    pub fn ask_tree(&self, key: A, stale: Option<Target>) -> Target {
-        if let Some(stale) = stale {
-            return self.host.try_lookup(key).unwrap_or_else(|| {
-                self.stale_answers.0.fetch_add(1, Ordering::Relaxed);
-                self.host.stale_answer(stale)
-            });
-        }
+    pub fn ask_tree(&self, key: A) -> Target {
+        self.tree_lookups.0.fetch_add(1, Ordering::Relaxed);
         self.host.lookup(key)
     }
 
-    /// The stand-in, for as long as the thread stays in the epoch.
-    #[inline(always)]
-    pub fn stand_in<'a>(&'a self, _: &'a InEpoch) -> Option<&'a Self> {
-        // SAFETY: by the invariants, it outlives the epoch.
-        unsafe { self.stand_in.load(Ordering::Acquire).as_ref() }
+    pub fn tree_lookups(&self) -> u64 {
+        self.tree_lookups.0.load(Ordering::Relaxed)
     }
 
     pub fn lookup_slowly(&self, key: A, epoch: &InEpoch) -> Target {
-        // SAFETY: by the invariants.
+        // SAFETY: by the invariants, the function is of this front's structure.
         unsafe { (self.slow)(self, &key, epoch) }
-    }
-
-    pub fn stale_answers(&self) -> u64 {
-        self.stale_answers.0.load(Ordering::Relaxed)
     }
 
     pub fn with_vectors(&self, work: &mut dyn FnMut()) {
@@ -138,25 +107,9 @@ impl<A> Front<A> {
     /// The block that answers, for as long as the thread stays in the epoch.
     #[inline(always)]
     pub fn view<'a>(&'a self, _: &'a InEpoch) -> View<'a> {
-        // SAFETY: by the invariants, it is never null.
+        // SAFETY: `new` asks that a block is shown before any lookup.
         let header = unsafe { NonNull::new_unchecked(self.header.load(Ordering::Acquire)) };
         // SAFETY: by the invariants, the block outlives the epoch.
         unsafe { View::new(header) }
-    }
-
-    /// # Safety
-    ///
-    /// While the result is used, the thread stays in the epoch or the journal is not replaced.
-    #[inline(always)]
-    pub unsafe fn journal(&self) -> &Journal<A> {
-        // SAFETY: as the caller promised.
-        unsafe { &*self.journal.load(Ordering::Acquire) }
-    }
-}
-
-impl<A> Drop for Front<A> {
-    fn drop(&mut self) {
-        // SAFETY: it came from a box, and nobody borrows the front.
-        drop(unsafe { Box::from_raw(self.journal.load(Ordering::Acquire)) });
     }
 }

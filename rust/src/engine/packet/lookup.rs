@@ -34,25 +34,24 @@ unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
 
 /// # Safety
 ///
-/// `table` has a direct table that `bits` index, whenever it has one. The key is of the family.
+/// `table` uses `S`, and the key is of the family and has no zone.
 #[inline(always)]
-unsafe fn direct<A: Address>(
+unsafe fn cached<A: Address, S: Structure<A>>(
     table: &Front<A>,
-    bits: u8,
     key: Key,
     epoch: &InEpoch,
     slow: impl FnOnce() -> Target,
 ) -> Target {
-    // SAFETY: as the caller promised.
-    let index = unsafe { without_zone::<A>(key) }.field(0, bits) as usize;
-    if let Some(cells) = table.cells(Width::Wide, epoch) {
-        // SAFETY: there is a cell for each value of these bits.
-        return unless_escaped(unsafe { cells.target(index) }, Width::Wide, slow);
+    // SAFETY: the caller gave a key of the family.
+    let address = unsafe { without_zone::<A>(key) };
+    // SAFETY: it is only given starts from this front, each with its width.
+    let find = |start, width| unsafe { S::cached((start, width), address) };
+    if let Some(start) = table.cache(Width::Wide, epoch) {
+        return unless_escaped(find(start, Width::Wide), Width::Wide, slow);
     }
     out_of_line();
-    match table.cells(Width::Narrow, epoch) {
-        // SAFETY: as above.
-        Some(cells) => unless_escaped(unsafe { cells.target(index) }, Width::Narrow, slow),
+    match table.cache(Width::Narrow, epoch) {
+        Some(start) => unless_escaped(find(start, Width::Narrow), Width::Narrow, slow),
         None => slow(),
     }
 }
@@ -73,12 +72,10 @@ unsafe fn probes<A: Address, S: Structure<A>>(
     key: A,
     epoch: &InEpoch,
 ) -> Option<Probes> {
-    let cells = table
-        .cells(Width::Wide, epoch)
-        .or(table.cells(Width::Narrow, epoch));
-    if let Some((cells, bits)) = cells.zip(S::GEOMETRY.direct_bits)
-        // SAFETY: there is a cell for each value of these bits.
-        && unsafe { cells.target(key.field(0, bits) as usize) } != ESCAPED
+    let mut caches = [Width::Wide, Width::Narrow].into_iter();
+    if let Some(cache) = caches.find_map(|width| Some((table.cache(width, epoch)?, width)))
+        // SAFETY: this front gave the start, for this width.
+        && unsafe { S::cached(cache, key) } != ESCAPED
     {
         return Some(Probes::default());
     }
@@ -117,8 +114,8 @@ macro_rules! entry_points {
                 let key = unsafe { A::from_key(key, zone) };
                 // SAFETY: as above.
                 let epoch = unsafe { InEpoch::assume() };
-                // SAFETY: as the caller promised.
-                unsafe { slow::lookup::<A, S, $cpu>(table, key, &epoch) }
+                // SAFETY: the entry points ask for a table of `S`, and for these instructions.
+                unsafe { slow_in_batch::<A, S>(table, &key, &epoch) }
             }
 
             /// For long prefixes, which a trie's quick way leaves out.
@@ -128,7 +125,6 @@ macro_rules! entry_points {
             unsafe extern "C" fn thorough<A: Address, S: Structure<A>>(
                 table: &Front<A>,
                 key: Key,
-                zone: u32,
             ) -> Target {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let address = unsafe { without_zone(key) };
@@ -137,8 +133,8 @@ macro_rules! entry_points {
                 let view = table.view(&epoch);
                 // SAFETY: as the caller promised.
                 let hop = unsafe { S::find::<$cpu>(view, address, &mut ()) };
-                // SAFETY: the arguments are the caller's.
-                let slow = || unsafe { slow::<A, S>(table, key, zone) };
+                // SAFETY: the entry points ask for a table of `S`, and for these instructions.
+                let slow = || unsafe { dirty::<A, S>(table, address, &epoch) };
                 // SAFETY: the hop is this block's.
                 unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
             }
@@ -163,13 +159,13 @@ macro_rules! entry_points {
                 }
                 let slow = || match S::GEOMETRY.disguises {
                     // SAFETY: the arguments are the caller's, and the key has no zone.
-                    Some(_) => unsafe { thorough::<A, S>(table, key, zone) },
+                    Some(_) => unsafe { thorough::<A, S>(table, key) },
                     None => slow(),
                 };
                 cpu::align_function();
-                if let Some(bits) = S::GEOMETRY.direct_bits {
-                    // SAFETY: as the caller promised.
-                    return unsafe { direct(table, bits, key, &epoch, slow) };
+                if S::CACHE.is_some() {
+                    // SAFETY: the table uses `S`, and the key was seen to have no zone.
+                    return unsafe { cached::<A, S>(table, key, &epoch, slow) };
                 }
                 // SAFETY: as the caller promised.
                 unsafe { quick::<A, S, $cpu>(table.view(&epoch), key, slow) }
@@ -183,8 +179,27 @@ macro_rules! entry_points {
                 key: &A,
                 epoch: &InEpoch,
             ) -> Target {
-                // SAFETY: as the caller promised.
-                unsafe { slow::lookup::<A, S, $cpu>(table, *key, epoch) }
+                let view = table.view(epoch);
+                // SAFETY: the entry points ask for a table of `S`, so `S` filled its view.
+                let hop = unsafe { S::find::<$cpu>(view, *key, &mut ()) };
+                // SAFETY: the entry points ask for a table of `S`, and for these instructions.
+                let slow = || unsafe { dirty::<A, S>(table, *key, epoch) };
+                // SAFETY: the hop is this block's.
+                unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
+            }
+
+            /// Apart, so that long prefixes in clean chunks do not pay for its frame.
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe fn dirty<A: Address, S: Structure<A>>(
+                table: &Front<A>,
+                key: A,
+                epoch: &InEpoch,
+            ) -> Target {
+                // SAFETY: the entry points ask for a table of `S`.
+                let slow = || unsafe { slow::lookup::<A, S, $cpu>(table, key, epoch) };
+                // SAFETY: the entry points ask for a table of `S`.
+                unsafe { slow::unless_changed::<A, S, $cpu>(table, key, epoch, slow) }
             }
 
             $(#[target_feature(enable = $features)])?

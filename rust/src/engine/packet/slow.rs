@@ -1,55 +1,36 @@
-//! The slow way, which answers for every key.
+//! The slow path, which answers for every key. It has no loop that a writer can prolong.
 
 use super::front::Front;
 use crate::basics::cpu::Cpu;
-use crate::basics::sync::Ordering;
-use crate::basics::{Address, DEFAULT_HOP, ESCAPE_HOP, InEpoch, Target};
-use crate::engine::layout::Structure;
+use crate::basics::{Address, DEFAULT_HOP, InEpoch, Target, always};
+use crate::engine::layout::{Correction, Record, Slot, Structure};
 
-/// What the table itself knows of a key. [`Target::NONE`] stands for the default route.
-enum Finding {
-    Exact(Target),
-    Stale(Target),
-    NeverBuilt,
-}
-
-/// The last built answer, unless a note says otherwise; none if the worker got in the way.
+/// Answers a key that no change has come near as if its chunk were clean, and any other by `slow`.
 ///
 /// # Safety
 ///
 /// `table` uses `S`.
 #[inline(always)]
-unsafe fn find_dirty<A: Address, S: Structure<A>, C: Cpu>(
+pub(super) unsafe fn unless_changed<A: Address, S: Structure<A>, C: Cpu>(
     table: &Front<A>,
     key: A,
     epoch: &InEpoch,
-) -> Option<Finding> {
-    // SAFETY: the thread is in the epoch.
-    let journal = || unsafe { table.journal() };
-    // In this order, the node has all changes before the tail, and the notes all after.
-    let notes = journal();
-    let tail = notes.tail();
-    let view = table.view(epoch);
-    // SAFETY: the block has this geometry.
-    let Some((slot, depth)) = (unsafe { view.last_built(&S::GEOMETRY, key) }) else {
-        return Some(Finding::NeverBuilt);
+    slow: impl FnOnce() -> Target,
+) -> Target {
+    let block = table.block.get(epoch);
+    let Some((block, (slot, depth))) = block.and_then(|it| Some((it, it.unchanged_slot(key)?)))
+    else {
+        return slow();
     };
+    let view = block.view();
     // SAFETY: the slot led to the node for this key, and nodes last as long as their block.
     let hop =
         (slot.hop()).unwrap_or_else(|| unsafe { S::search::<C>(view, slot, depth, key, &mut ()) });
-    let reading = notes.read(key, tail);
-    let target = reading.target.unwrap_or_else(|| match hop {
-        DEFAULT_HOP => Target::NONE,
-        // SAFETY: the hop is this block's.
-        hop => unsafe { view.target(&S::GEOMETRY, hop) },
-    });
-    (notes.tail() == tail && core::ptr::eq(notes, journal())).then_some(match reading.in_doubt {
-        true => Finding::Stale(target),
-        false => Finding::Exact(target),
-    })
+    // SAFETY: the hop came from this block's own node.
+    unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
 }
 
-/// It starts again only if another thread has got something done.
+/// Answers from the chunk's last build and the overlay, if it can.
 ///
 /// # Safety
 ///
@@ -60,32 +41,34 @@ pub(super) unsafe fn lookup<A: Address, S: Structure<A>, C: Cpu>(
     key: A,
     epoch: &InEpoch,
 ) -> Target {
-    let default_changes = || table.default_changes.load(Ordering::Acquire);
-    loop {
-        let (before, default) = (default_changes(), table.default.load(Ordering::Acquire));
-        // It is only let go of once all is built, so it must be read before the slot.
-        let stand_in = table.stand_in(epoch);
-        let view = table.view(epoch);
-        // SAFETY: as the caller promised.
-        let finding = match unsafe { S::find::<C>(view, key, &mut ()) } {
-            DEFAULT_HOP => Some(Finding::Exact(Target::NONE)),
-            // SAFETY: as the caller promised.
-            ESCAPE_HOP => unsafe { find_dirty::<A, S, C>(table, key, epoch) },
-            // SAFETY: the hop is this block's.
-            hop => return unsafe { view.target(&S::GEOMETRY, hop) },
-        };
-        return match finding {
-            None => continue,
-            // A default and a node of different times may give an answer that was never right.
-            Some(Finding::Exact(Target::NONE)) if default_changes() != before => continue,
-            Some(Finding::Exact(Target::NONE)) => Target(default),
-            Some(Finding::Exact(target)) => target,
-            Some(Finding::Stale(Target::NONE)) => table.ask_tree(key, Some(Target(default))),
-            Some(Finding::Stale(target)) => table.ask_tree(key, Some(target)),
-            Some(Finding::NeverBuilt) => match stand_in {
-                Some(other) => other.lookup_slowly(key, epoch),
-                None => table.ask_tree(key, None),
-            },
-        };
+    // Each fallback is dropped once all is built, so it is read before what it backs up.
+    let stand_in = table.stand_in.get(epoch);
+    let serving = always(table.block.get(epoch));
+    let blocks = [serving, serving.and_then(|it| it.older.get(epoch))];
+    let Some((block, (record, depth))) = (blocks.into_iter().flatten())
+        .find_map(|block| Some((block, block.records.last_build(&S::GEOMETRY, key)?)))
+    else {
+        return stand_in.map_or_else(|| table.ask_tree(key), |it| it.lookup_slowly(key, epoch));
+    };
+    // After the build, so that the build has no change that the overlay lacks.
+    let overlay = always(table.overlay.get(epoch));
+    let length = || block.records.length(record, depth, key);
+    let default = match overlay.map(|it| it.correct(key, length, epoch)) {
+        Some(Correction::Unchanged { default }) => default,
+        Some(Correction::Changed(next_hop)) => return next_hop,
+        Some(Correction::Unknown) | None => return table.ask_tree(key),
+    };
+    let slot = match record {
+        Record::Covered { hop, .. } => Slot::leaf(hop),
+        Record::Node(at) => block.records.node(at).slot,
+        Record::Unbuilt | Record::Directory(_) => return table.ask_tree(key),
+    };
+    let view = block.view();
+    // SAFETY: the slot led to the node for this key, and nodes last as long as their block.
+    match (slot.hop()).unwrap_or_else(|| unsafe { S::search::<C>(view, slot, depth, key, &mut ()) })
+    {
+        DEFAULT_HOP => default,
+        // SAFETY: the hop came from this block's own record or node.
+        hop => unsafe { view.target(&S::GEOMETRY, hop) },
     }
 }

@@ -1,29 +1,39 @@
 //! The right to rebuild a table.
 
-use super::inventory::Holding;
-use super::state::State;
-use crate::basics::sync::{Claim, Ordering};
-use crate::basics::{Address, Prefix, Tree};
+use super::check::check;
+use super::memory::Memory;
+use super::pass::{Pass, Phase, Progress, give_up};
+use super::trial::Trial;
+use crate::basics::sync::{Claim, Ordering, TryLock};
+use crate::basics::{Address, InEpoch, OutOfMemory, Prefix, Setback, try_box};
 use crate::engine::change::{Marker, Stats};
-use crate::engine::layout::{Block, Geometry, Slots, SoleWriter};
+use crate::engine::config::Config;
+use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots};
+use alloc::boxed::Box;
 
-/// Where [`Worker::rebuild`] stopped.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-#[must_use]
-pub enum Progress {
-    /// All that was dirty when the pass began is built, or has changed again.
-    Done,
-    /// The budget ran out; call again.
-    Unfinished,
-    /// Some chunks could not be built; call [`Worker::retry`] later.
-    Stalled,
+/// What the worker keeps from call to call.
+pub(crate) struct State<A> {
+    memory: Box<Memory<A>>,
+    pass: Pass<A>,
+    trial: Trial,
+}
+
+impl<A: Address> State<A> {
+    #[inline(never)] // Its frame is large, and so is its caller's.
+    pub fn new(config: &Config<A>, table_bytes: usize) -> Result<Box<TryLock<Self>>, OutOfMemory> {
+        try_box(TryLock::new(Self {
+            memory: Memory::new(config, table_bytes + size_of::<TryLock<Self>>())?,
+            pass: Pass::default(),
+            trial: Trial::default(),
+        }))
+    }
 }
 
 /// The right to rebuild a table. Its methods may sleep, so they must not be
 /// called inside the epoch or with the host's lock.
 pub struct Worker<'a, A: 'static> {
-    pub(super) table: &'a Marker<A>,
-    pub(super) state: Claim<'a, State<A>>,
+    table: &'a Marker<A>,
+    state: Claim<'a, State<A>>,
 }
 
 impl<'a, A> Worker<'a, A> {
@@ -33,66 +43,122 @@ impl<'a, A> Worker<'a, A> {
 }
 
 impl<A: Address> Worker<'_, A> {
+    /// Gives a new table, which nobody else has yet, its first block and overlay.
+    pub(crate) fn start(&mut self) {
+        let (memory, sole) = (
+            &self.state.memory,
+            crate::engine::layout::SoleWriter::worker(),
+        );
+        // SAFETY: the block is of the table's structure, and `Blocks` keeps it as long as needed.
+        unsafe { self.table.front.show(memory.blocks.block(), &sole) };
+        // SAFETY: no route change has the table yet, and `Overlays` keeps it as long as needed.
+        unsafe { self.table.front.overlay.set(memory.overlays().newest()) };
+        let aggregates = self.table.config.algorithm.aggregates();
+        (self.table.counters.aggregating).set(aggregates.unwrap_or(false).into());
+        self.post_sizes();
+    }
+
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
-        self.collect();
-        let mut progress = self.carry_on(budget);
+        let (table, state) = (self.table, &mut *self.state);
+        state.memory.collect(table);
+        let mut progress = state.pass.run(table, &mut state.memory, budget);
         // Between passes, so that changes are built first.
-        if progress != Progress::Unfinished && !self.sweep_cells(budget) {
+        if progress != Progress::Unfinished && !state.memory.update_cache(table, budget.max(1)) {
             progress = Progress::Unfinished;
         }
         self.post_sizes();
         if progress == Progress::Done {
-            self.try_batches();
+            let stats = self.stats();
+            self.state.trial.run_if_due(table, &stats);
         }
         progress
     }
 
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
-        self.state.cursor != 0
-            || self.block().marks.has_hints()
-            || self.has_stale_cells()
-            || self.default_escapes() && self.state.default_wait.is_none()
-            || self.state.stall.setback.is_none()
-                && (self.state.journal_awaits_rest
-                    || self.has_outgrown_width()
-                    || self.smaller_draft().is_some()
-                    || self.has_draft()
-                    || self.lacks_direct())
+        let State { memory, pass, .. } = &*self.state;
+        let setback = pass.stall().setback();
+        match pass.phase() {
+            Phase::Blocked => false,
+            Phase::UnderWay | Phase::LockedOut => true,
+            Phase::Between => {
+                memory.blocks.block().marks.has_hints()
+                    || memory.has_chores(self.table)
+                    || setback != Some(Setback::OutOfMemory) && memory.overlays().should_rotate()
+                    || setback.is_none()
+                        && (memory.lacks_cache(self.table)
+                            || memory.blocks.renumbering_due(self.table).is_some())
+            }
+        }
+    }
+
+    /// Ends what has awaited a grace period, and says whether anything still does.
+    pub fn collect(&mut self) -> bool {
+        let is_waiting = self.state.memory.collect(self.table);
+        self.post_sizes();
+        is_waiting
+    }
+
+    /// Lets the next pass try the chunks that could not be built. Unless memory was
+    /// short, that pass waits for a change, without which it would end the same.
+    pub fn retry(&mut self) {
+        let state = &mut *self.state;
+        state.pass.retry(self.table, &state.memory);
+    }
+
+    fn post_sizes(&self) {
+        let State { memory, pass, .. } = &*self.state;
+        memory.post_sizes(self.table, pass.stall().setback().is_none());
+        if pass.stall().has_recovered() && !memory.overlays().is_incomplete() {
+            self.table.note_recovery();
+        }
     }
 
     /// The table's figures.
     pub fn stats(&self) -> Stats {
-        // SAFETY: this is the worker.
-        unsafe { self.table.stats() }
+        // SAFETY: only the worker frees what lookups use, and it is borrowed meanwhile.
+        self.table.stats(&unsafe { InEpoch::assume() })
     }
 
     /// Whether the last call was [`Progress::Unfinished`] because [`crate::Host::try_read`]
     /// failed. The next should then come after a pause.
     pub fn was_locked_out(&self) -> bool {
-        self.state.locked_out
+        self.state.pass.phase() == Phase::LockedOut
+    }
+
+    /// Whether something awaits [`Worker::retry`].
+    pub fn is_stalled(&self) -> bool {
+        self.state.pass.stall().setback().is_some()
+    }
+
+    /// Whether a chunk is unbuilt because of [`Worker::set_growth_limit`].
+    pub fn lacks_room(&self) -> bool {
+        self.state.pass.stall().lacks_room()
     }
 
     /// A number for [`Worker::has_built`].
     pub fn changes_so_far(&self) -> u64 {
-        self.counters().touches.get()
+        self.table.counters.markings.get()
     }
 
     /// Whether each chunk has been built, or left to the tree, since [`Worker::changes_so_far`]
-    /// gave that number. No new lookup then gives an answer from before. 0 is the table's making.
+    /// gave that number. 0 is the table's making.
     pub fn has_built(&self, changes: u64) -> bool {
-        self.state.built_to.is_some_and(|built| built >= changes)
+        self.state
+            .pass
+            .built_to()
+            .is_some_and(|built| built >= changes)
     }
 
     /// Puts ORTC in front of the structure, or takes it away; `None` is the
     /// structure's default. A real change makes every chunk dirty.
     pub fn set_aggregation(&mut self, on: Option<bool>) {
-        let before = self.aggregating();
-        self.state.aggregation = on;
-        if self.aggregating() != before {
+        let default = self.table.config.algorithm.aggregates();
+        let on = u64::from(default.is_some_and(|default| on.unwrap_or(default)));
+        if on != self.table.counters.aggregating.get() {
+            self.table.counters.aggregating.set(on);
             self.mark_all();
-            self.post_sizes();
         }
     }
 
@@ -100,87 +166,77 @@ impl<A: Address> Worker<'_, A> {
     /// table that is over the new limit starts again from nothing. It always keeps
     /// its root slots, and for a moment has two blocks whenever it moves.
     pub fn set_memory_cap(&mut self, bytes: Option<usize>) {
-        let cap = bytes.unwrap_or(usize::MAX);
-        if core::mem::replace(&mut self.state.memory_cap, cap) == cap {
+        let (table, cap) = (self.table, bytes.unwrap_or(usize::MAX));
+        if table.memory_cap.swap(cap, Ordering::Relaxed) == cap {
             return;
         }
-        self.requeue_stalled();
-        if self.bytes() > cap {
-            self.drop_direct();
+        let state = &mut *self.state;
+        state.pass.restart(table, &state.memory);
+        if state.memory.bytes() > cap {
+            state.memory.drop_cache(table);
         }
-        if self.bytes() > cap {
+        if state.memory.bytes() > cap {
             self.invalidate();
-            self.trim();
+            self.state.memory.trim(table);
         }
         self.post_sizes();
     }
 
     /// Keeps the table from growing beyond `bytes`, without taking anything from it.
     pub fn set_growth_limit(&mut self, bytes: usize) {
-        self.state.growth_limit = bytes;
+        self.state.memory.growth_limit = bytes;
     }
 
-    pub(super) fn aggregating(&self) -> bool {
-        let default = self.table.config.algorithm.aggregates();
-        default.is_some_and(|default| self.state.aggregation.unwrap_or(default))
+    /// Frees the cache that some structures keep in front of their chunks, or allows it again.
+    pub fn allow_cache(&mut self, is_allowed: bool) {
+        self.state.memory.allows_cache = is_allowed;
+        if !is_allowed && self.state.memory.drop_cache(self.table) {
+            self.post_sizes();
+        }
     }
 
     /// Hands every chunk back to the tree.
     pub fn invalidate(&mut self) {
-        self.write_slots(|_, sole| self.journal().add_gap(sole));
+        let table = self.table;
+        table.excluding_changes(|sole| self.state.memory.overlays().newest().set_incomplete(sole));
         self.mark_all();
-        self.adopt_draft();
-        (0..self.geometry().root_groups()).for_each(|group| self.give_up(Slots::all(group)));
+        for group in 0..table.config.algorithm.geometry.root_groups() {
+            give_up(table, &mut self.state.memory, Slots::all(group));
+        }
+        self.state.memory.drop_older(table);
     }
 
     /// Has every chunk rebuilt. Each answers by its last build meanwhile.
     fn mark_all(&mut self) {
-        self.state.cursor = 0;
+        let (table, state) = (self.table, &mut *self.state);
+        state.pass.restart(table, &state.memory);
         // In parts, to keep each hold of the lock short.
         for part in (0..16).map(|number| Prefix::<A>::ALL.part(4, number)) {
-            self.write_slots(|_, sole| self.table.mark(part, sole));
+            table.excluding_changes(|sole| table.mark(part, sole));
         }
     }
 
-    pub(super) fn geometry(&self) -> &'static Geometry {
-        &self.table.config.algorithm.geometry
+    /// Visits each chunk with the name of its format and its node's bytes.
+    pub fn survey(&self, mut visit: impl FnMut(&'static str, usize)) {
+        let store = self.state.memory.blocks.store();
+        let (block, format) = (store.block(), self.table.config.algorithm.format);
+        for index in store.live_groups().flat_map(|it| Slots::all(it).indices()) {
+            match (block.slot(index), block.records.get(index)) {
+                (Slot::DIRTY, _) => visit("dirty", 0),
+                (_, Record::Directory(_)) => visit("directory", DIRECTORY_BYTES),
+                (slot, Record::Node(at)) if slot.hop().is_none() => visit(
+                    format(slot, block.view().width()),
+                    size_of_val(store.node(block.records.node(at))),
+                ),
+                _ => visit("uniform", 0),
+            }
+        }
     }
 
-    /// The block that answers.
-    pub(super) fn serving(&self) -> &Block {
-        // SAFETY: only the worker frees a block, and that takes `&mut self`.
-        unsafe { &*self.table.serving.load(Ordering::Acquire) }
-    }
-
-    /// The block that the state describes: the draft, if there is one.
-    pub(super) fn block(&self) -> &Block {
-        // SAFETY: as for the one that answers.
-        let draft = unsafe { self.table.draft.load(Ordering::Acquire).as_ref() };
-        draft.unwrap_or_else(|| self.serving())
-    }
-
-    /// Runs `reader` under the host's lock if that is to be had, and times the hold.
-    pub(super) fn try_read_tree(&self, mut reader: impl FnMut(&dyn Tree<A>)) {
-        let (host, longest) = (&self.table.front.host, &self.counters().longest_lock_ns);
-        host.try_read(&mut |tree| {
-            let start = host.nanos();
-            reader(tree);
-            longest.set(longest.get().max(host.nanos().saturating_sub(start)));
-        });
-    }
-
-    /// Runs `writer` with the marker locked out.
-    pub(super) fn write_slots(&self, mut writer: impl FnMut(&Block, &SoleWriter)) {
-        (self.table.front.host)
-            .exclude_changes(&mut || writer(self.block(), &SoleWriter::worker()));
-    }
-
-    /// The words of a node of the present block; none for another holding.
-    pub(super) fn node(&self, holding: Holding) -> &[u32] {
-        let Holding::Node { offset, units } = holding else {
-            return &[];
-        };
-        // SAFETY: the inventory only has nodes that were written.
-        unsafe { self.block().node(offset as usize, units.into()) }
+    /// For tests: walks the whole table in one hold of the host's lock, and checks it against
+    /// itself and the tree. See [`crate::broken_invariants`] for what a finding does.
+    pub fn check_invariants(&self) {
+        let State { memory, pass, .. } = &*self.state;
+        (self.table.front.host).read(&mut |tree| check(self.table, memory, pass, tree));
     }
 }

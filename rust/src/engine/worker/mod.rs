@@ -1,25 +1,20 @@
 //! What the worker runs. It may allocate and sleep.
 
-mod allocation;
-mod build;
-mod direct;
-mod draft;
-mod grace;
+mod blocks;
+mod builder;
+mod cache;
+mod check;
+mod cursor;
+mod deferred;
 mod handle;
-mod inventory;
-mod journaling;
+mod memory;
 mod numbering;
+mod overlays;
 mod pass;
-mod relocation;
-mod retired;
-mod sizes;
-mod snapshot;
 mod stall;
-mod state;
 mod store;
-mod thrift;
 mod trial;
 
-pub use handle::{Progress, Worker};
-pub(crate) use journaling::first_journal;
-pub(crate) use state::State;
+pub(crate) use handle::State;
+pub use handle::Worker;
+pub use pass::Progress;

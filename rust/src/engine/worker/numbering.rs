@@ -44,13 +44,8 @@ impl Numbering {
         (id != 0).then_some(id)
     }
 
-    #[inline]
-    pub fn id(&mut self, target: Target) -> Result<HopId, Setback> {
-        self.known(target).map_or_else(|| self.add(target), Ok)
-    }
-
     #[cold]
-    fn add(&mut self, target: Target) -> Result<HopId, Setback> {
+    pub fn add(&mut self, target: Target) -> Result<HopId, Setback> {
         if self.count() >= HOP_IDS {
             return Err(Setback::FormatLimit);
         }

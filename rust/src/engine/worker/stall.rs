@@ -1,89 +1,87 @@
-//! Chunks that cannot be built.
-//!
-//! Such a chunk stays claimed, which keeps it out of every pass until a retry.
-//! While memory is only briefly short, it goes on answering by its last build.
-//! Otherwise it is given up: that frees its notes, its node and the next hops
-//! that it names, and the tree answers for it.
+//! What a table remembers of chunks that could not be built.
 
 #![forbid(unsafe_code)]
 
-use super::handle::{Progress, Worker};
-use crate::basics::{Address, Setback};
-use crate::engine::layout::Slots;
+use crate::basics::Setback;
 
 /// The retries for which a shortage counts as brief.
-const PATIENCE: u8 = 4;
+const BRIEF_RETRIES: u8 = 4;
+
+#[derive(Default)]
+pub(super) struct Stall {
+    setback: Option<Setback>,
+    /// Whether some of them still answer by an old build, so that no overlay may go.
+    keeps_builds: bool,
+    lacks_room: bool,
+    /// The retries since the last pass that built every chunk.
+    retries: u8,
+    retry_is_due: bool,
+    /// The count of markings at the last retry.
+    retried_at: u64,
+}
 
 /// Whether it may end without a change to the table.
 fn can_pass(setback: Setback) -> bool {
     matches!(setback, Setback::OutOfMemory | Setback::GrowthLimit)
 }
 
-impl<A: Address> Worker<'_, A> {
-    /// Lets the next pass try the chunks that could not be built. Unless memory was
-    /// short, that pass waits for a change, without which it would end the same.
-    pub fn retry(&mut self) {
-        let markings = self.changes_so_far();
-        let stall = &mut self.state.stall;
-        stall.retry_is_due = stall.setback.is_some();
-        if stall.setback.is_some_and(can_pass) || markings != stall.retried_at {
-            self.requeue_stalled();
-        }
+impl Stall {
+    pub fn setback(&self) -> Option<Setback> {
+        self.setback
     }
 
-    pub(super) fn requeue_stalled(&mut self) {
-        let markings = self.changes_so_far();
-        let stall = &mut self.state.stall;
-        (stall.retry_is_due, stall.retried_at) = (false, markings);
-        if stall.setback.take().is_some() {
-            (stall.keeps_notes, stall.retries) = (false, stall.retries.saturating_add(1));
-            self.state.cursor = 0;
-            let marks = &self.block().marks;
-            for group in self.state.inventory.live_groups() {
-                marks.queue(marks.pending(group));
-            }
-        }
+    pub fn keeps_builds(&self) -> bool {
+        self.keeps_builds
+    }
+
+    /// Whether a chunk is unbuilt because of the growth limit.
+    pub fn lacks_room(&self) -> bool {
+        self.lacks_room
     }
 
     /// Takes note of a setback that leaves every chunk as it is.
-    pub(super) fn stall(&mut self, setback: Setback) {
-        if !self.state.stall.setback.is_some_and(can_pass) {
-            self.state.stall.setback = Some(setback);
-        }
-        if setback == Setback::OutOfMemory && self.state.no_room.is_none() {
-            self.counters().failed_allocations.add(1);
+    pub fn note(&mut self, setback: Setback) {
+        if !self.setback.is_some_and(can_pass) {
+            self.setback = Some(setback);
         }
     }
 
-    /// Leaves dirty chunks unbuilt.
-    pub(super) fn leave_unbuilt(&mut self, slots: Slots, setback: Setback) {
-        if setback == Setback::OutOfMemory && self.state.stall.retries < PATIENCE {
-            self.state.stall.keeps_notes = true;
-        } else {
-            self.give_up(slots);
-        }
+    /// Takes note of a chunk that could not be built, and says whether it is to keep its build.
+    pub fn note_chunk(&mut self, setback: Setback, build_is_of_use: bool) -> bool {
+        self.note(setback);
+        self.lacks_room |= setback == Setback::GrowthLimit;
+        let keeps = build_is_of_use || can_pass(setback) && self.retries < BRIEF_RETRIES;
+        self.keeps_builds |= keeps;
+        keeps
     }
 
-    /// For a pass that cannot even begin.
-    pub(super) fn leave_all_unbuilt(&mut self) {
-        self.stall(Setback::OutOfMemory);
-        for group in 0..self.state.inventory.group_count() {
-            let pending = self.block().marks.pending(group);
-            if pending.bits != 0 {
-                self.leave_unbuilt(pending, Setback::OutOfMemory);
-            }
-        }
+    /// Asks for a retry, and says whether it should begin now. Unless memory was short
+    /// it waits for a change, without which it would end the same.
+    pub fn ask_for_retry(&mut self, markings: u64) -> bool {
+        self.retry_is_due = self.setback.is_some();
+        self.setback.is_some_and(can_pass) || self.is_due(markings)
     }
 
-    /// Tells the host of a setback once, until the table has recovered.
-    pub(super) fn outcome(&mut self) -> Progress {
-        let stall = &mut self.state.stall;
-        let reported = core::mem::replace(&mut stall.reported, stall.setback.is_some());
-        match stall.setback {
-            Some(setback) if !reported => self.table.front.host.report(setback),
-            Some(_) => {}
-            None => return Progress::Done,
-        }
-        Progress::Stalled
+    pub fn is_due(&self, markings: u64) -> bool {
+        self.retry_is_due && markings != self.retried_at
+    }
+
+    /// False if there is nothing to retry. Otherwise the caller queues every dirty chunk.
+    pub fn begin_retry(&mut self, markings: u64) -> bool {
+        let was_stalled = self.setback.is_some();
+        *self = Self {
+            retries: self.retries.saturating_add(was_stalled.into()),
+            retried_at: markings,
+            ..Self::default()
+        };
+        was_stalled
+    }
+
+    pub fn has_recovered(&self) -> bool {
+        self.setback.is_none() && self.retries == 0
+    }
+
+    pub fn note_recovery(&mut self) {
+        self.retries = 0;
     }
 }

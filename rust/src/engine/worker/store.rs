@@ -1,111 +1,426 @@
-//! Putting a chunk's new build in place of its last, and writing that off.
+//! One block, with the worker's account of the room in it.
+//!
+//! Room is handed out in order and never reused, so a lookup may go on reading what has been
+//! replaced. It comes back when the live parts move to a new block.
 
-#![forbid(unsafe_code)]
+use crate::basics::{Address, Buffer, HopId, OutOfMemory, Prefix, Setback, always, invariant};
+use crate::engine::config::Config;
+use crate::engine::layout::{
+    Block, Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, DIRECTORY_WORDS, Full, GROUP_BITS,
+    GROUP_SLOTS, NodeRecord, Owned, Record, Shape, Slot, Slots, SoleWriter, Width,
+};
+use core::ops::Range;
 
-use super::handle::Worker;
-use super::inventory::Holding;
-use crate::basics::Address;
-use crate::engine::layout::{Slot, Slots};
+/// Why something could not be stored.
+pub(super) enum Obstacle {
+    /// The block must have this much room.
+    NoRoom(Capacity),
+    Setback(Setback),
+}
 
-impl<A: Address> Worker<'_, A> {
-    /// Whether there is room for [`Worker::store`] of a leaf.
-    pub(super) fn can_store(&self, slots: Slots, leaf: Slot) -> bool {
-        self.state.inventory.has_page_for(slots.group)
-            || !self.block().built.needs_page(slots, leaf)
+impl<T: Into<Setback>> From<T> for Obstacle {
+    fn from(setback: T) -> Self {
+        Self::Setback(setback.into())
     }
+}
 
-    /// Makes `slot` the last build of claimed slots, and publishes those that no change
-    /// has spoilt. The others stay dirty, but no longer need the notes from before the pass.
-    pub(super) fn store(&mut self, slots: Slots, slot: Slot) {
-        self.remember(slots, slot);
-        let mut published = 0;
-        self.write_slots(|block, sole| published = block.publish(slots, slot, sole));
-        self.copy_slots_to_cells(slots);
-        self.counters().rebuilds.add(published.into());
-        slots.indices().for_each(|index| self.release(index));
-    }
+pub(super) struct Store<A> {
+    block: Owned<Block>,
+    /// Each directory's addresses; none once it is dead. A directory comes after its parent.
+    directories: Buffer<Option<Prefix<A>>>,
+    /// The directories, units and words handed out, and those of them that records lead to.
+    used: Capacity,
+    live: Capacity,
+}
 
-    fn remember(&mut self, slots: Slots, slot: Slot) {
-        let needs_page = self.block().built.needs_page(slots, slot);
-        let page_end = needs_page.then(|| self.state.inventory.take_page(slots.group));
-        self.block()
-            .built
-            .set(slots, slot, || page_end.unwrap_or(0));
-        self.count_page(slots.group);
-    }
-
-    fn count_page(&mut self, group: usize) {
-        let is_mixed = self.block().built.is_mixed(group);
-        self.state.inventory.set_mixed(group, is_mixed);
-    }
-
-    /// Leaves dirty slots to the tree.
-    pub(super) fn give_up(&mut self, slots: Slots) {
-        self.block().built.forget(slots);
-        self.count_page(slots.group);
-        slots.indices().for_each(|index| self.release(index));
-    }
-
-    /// Lets go of the nodes that answered for new directories, whose chunks are built now.
-    pub(super) fn mature_directories(&mut self) {
-        if !core::mem::take(&mut self.state.inventory.has_young) {
-            return;
-        }
-        for number in 0..self.state.inventory.directories.len() {
-            if let Some((directory, before)) = self.state.inventory.mature(number) {
-                let slot = (self.block()).directory_slot(number, directory.prefix.length());
-                self.remember(Slots::one(directory.parent), slot);
-                self.withdraw(before);
-            }
-        }
-    }
-
-    /// Writes off all that a slot owns, which readers must no longer be led to.
-    fn release(&mut self, index: usize) {
-        let Holding::Directory { number } = self.write_off(index) else {
-            return;
+impl<A: Address> Store<A> {
+    /// A block in which nothing is built, and nothing marked yet.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn new(config: &Config<A>, capacity: Capacity, width: Width) -> Result<Self, OutOfMemory> {
+        let shared = (config.algorithm.new_shared)(&config.options(), capacity.shared)?;
+        let capacity = Capacity {
+            shared: shared.bytes(),
+            ..capacity
         };
-        // A directory comes after its parent, so one sweep finds all that hang from this one.
-        let (mut number, mut last) = (number as usize, number as usize);
-        while number <= last {
-            let directory = self.state.inventory.directories.get(number);
-            if directory.is_some_and(|it| !it.live) {
-                last = last.max(self.empty_directory(number));
+        let block = Block::new(&config.algorithm.geometry, capacity, width, shared)?;
+        Ok(Self {
+            block: Owned::new(block)?,
+            directories: Buffer::with_capacity(capacity.directories)?,
+            used: Capacity::NONE,
+            live: Capacity::NONE,
+        })
+    }
+
+    pub fn block(&self) -> &Block {
+        &self.block
+    }
+
+    pub fn used(&self) -> Capacity {
+        self.used
+    }
+
+    pub fn live(&self) -> Capacity {
+        self.live
+    }
+
+    /// All that a store like this one would hold with that capacity.
+    pub fn bytes_with(&self, capacity: &Capacity) -> usize {
+        Block::bytes(self.block.geometry, capacity)
+            + size_of_val(&*self.block.shared)
+            + capacity.directories * size_of::<Option<Prefix<A>>>()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes_with(&self.block.capacity)
+    }
+
+    fn directory_number(&self, group: usize) -> Option<usize> {
+        Some(group.checked_sub(self.block.geometry.root_groups())? / DIRECTORY_GROUPS)
+    }
+
+    pub fn groups_of(&self, directory: usize) -> Range<usize> {
+        let first = self.block.geometry.first_slot_of(directory) / GROUP_SLOTS;
+        first..first + DIRECTORY_GROUPS
+    }
+
+    /// The addresses of the directory that holds a group; none for the root or a dead one.
+    pub fn directory_around(&self, group: usize) -> Option<Prefix<A>> {
+        *self.directories.get(self.directory_number(group)?)?
+    }
+
+    /// The addresses of a group; none if its directory is dead.
+    pub fn prefix_of(&self, group: usize) -> Option<Prefix<A>> {
+        let geometry = self.block.geometry;
+        let Some(beyond_root) = group.checked_sub(geometry.root_groups()) else {
+            return Some(Prefix::ALL.part(geometry.root_bits - GROUP_BITS, group));
+        };
+        let (directory, bits) = (self.directory_around(group)?, DIRECTORY_BITS - GROUP_BITS);
+        Some(directory.part(bits, beyond_root % DIRECTORY_GROUPS))
+    }
+
+    /// The slot of a chunk, or the first one of a group.
+    pub fn index_of(&self, prefix: Prefix<A>) -> usize {
+        let (records, geometry) = (&self.block.records, self.block.geometry);
+        let mut depth = geometry.root_bits;
+        let mut index = prefix.first().field(0, depth) as usize;
+        while depth < prefix.length()
+            && let Record::Directory(at) = records.get(index)
+        {
+            let part = prefix.first().field(depth, DIRECTORY_BITS) as usize;
+            index = geometry.first_slot_of(records.directory(at).0) + part;
+            depth += DIRECTORY_BITS;
+        }
+        invariant(depth >= prefix.length());
+        index
+    }
+
+    /// The groups of the root and of each live directory, in order.
+    pub fn live_groups(&self) -> impl Iterator<Item = usize> {
+        let live = self
+            .directories
+            .iter()
+            .enumerate()
+            .filter(|it| it.1.is_some());
+        (0..self.block.geometry.root_groups()).chain(live.flat_map(|it| self.groups_of(it.0)))
+    }
+
+    /// The words of a record's node.
+    pub fn node(&self, node: NodeRecord) -> &[u32] {
+        // SAFETY: a node's record is only made by `add_node`, which has written these units.
+        unsafe { self.block.node(node.first_unit, node.units.into()) }
+    }
+
+    /// What the slot of a clean chunk holds.
+    pub fn slot_for(&self, record: Record) -> Slot {
+        match record {
+            Record::Unbuilt => Slot::DIRTY,
+            Record::Covered { hop, .. } => Slot::leaf(hop),
+            Record::Node(at) => self.block.records.node(at).slot,
+            Record::Directory(at) => {
+                let number = self.block.records.directory(at).0;
+                let prefix = always(self.directories.get(number).copied().flatten());
+                prefix.map_or(Slot::DIRTY, |it| {
+                    self.block.directory_slot(number, it.length())
+                })
             }
-            number += 1;
         }
     }
 
-    /// Writes off the slots of a dead directory, and returns the highest directory among them.
-    fn empty_directory(&mut self, number: usize) -> usize {
-        let mut highest = 0;
-        for group in self.state.inventory.groups_of(number) {
-            for index in Slots::all(group).indices() {
-                if let Holding::Directory { number } = self.write_off(index) {
-                    highest = highest.max(number as usize);
+    /// Checks that there is room for `need`, and for a page besides.
+    fn check_room(&self, mut need: Capacity) -> Result<(), Obstacle> {
+        let (used, capacity) = (self.used, self.block.capacity);
+        need.words += GROUP_SLOTS;
+        let fits = used.directories + need.directories <= capacity.directories
+            && used.units + need.units <= capacity.units
+            && used.words + need.words <= capacity.words;
+        fits.then_some(()).ok_or(Obstacle::NoRoom(need))
+    }
+
+    fn needs_page(&self, slots: Slots, record: Record) -> bool {
+        slots.bits != !0 && (self.block.records.common(slots.group)).is_some_and(|it| it != record)
+    }
+
+    /// Checks that there is room to give slots a record that takes none itself.
+    pub fn check_room_for(&self, slots: Slots, record: Record) -> Result<(), Obstacle> {
+        if self.needs_page(slots, record) {
+            self.check_room(Capacity::NONE)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn take_words(&mut self, words: usize) -> usize {
+        self.used.words += words;
+        self.live.words += words;
+        self.used.words - words
+    }
+
+    /// Stores a node of whole units, whose links and slot are those for an offset of `from`.
+    pub fn add_node(
+        &mut self,
+        (node, slot, from): (&[u32], Slot, i32),
+        shape: Shape,
+        ranges: impl Iterator<Item = u32>,
+    ) -> Result<Record, Obstacle> {
+        let (geometry, first_unit) = (self.block.geometry, self.used.units);
+        let need = Capacity {
+            units: geometry.units(node.len()),
+            words: shape.words(),
+            ..Capacity::NONE
+        };
+        let units = u16::try_from(need.units).map_err(|_| Setback::FormatLimit)?;
+        self.check_room(need)?;
+        self.block.shared.admit(node).map_err(|full| match full {
+            Full::AtAnySize => Setback::FormatLimit.into(),
+            Full::Needs(shared) => Obstacle::NoRoom(Capacity { shared, ..need }),
+        })?;
+        // SAFETY: this is the worker, `check_room` found room, and units are handed out once.
+        unsafe { self.block.write_node(first_unit, node, from) };
+        self.used.units += need.units;
+        self.live.units += need.units;
+        let distance = (self.block.node_offset(first_unit) - from) << geometry.tag_shift;
+        let slot = Slot(
+            slot.0
+                .wrapping_add_signed(if units > 0 { distance } else { 0 }),
+        );
+        let (at, head) = (
+            self.take_words(need.words),
+            NodeRecord {
+                slot,
+                first_unit,
+                units,
+                shape,
+            },
+        );
+        self.block.records.write_node(at, head, ranges);
+        Ok(Record::Node(at))
+    }
+
+    fn open_directory(&mut self, prefix: Prefix<A>) -> Result<usize, Obstacle> {
+        self.check_room(Capacity {
+            directories: 1,
+            words: DIRECTORY_WORDS,
+            ..Capacity::NONE
+        })?;
+        let number = self.directories.len();
+        self.directories.push(Some(prefix))?;
+        // SAFETY: this is the worker, `check_room` found room, and numbers are handed out once.
+        unsafe { self.block.open_directory(number, prefix.length()) };
+        self.used.directories += 1;
+        self.live.directories += 1;
+        Ok(number)
+    }
+
+    fn add_directory_record(&mut self, number: usize, replaced: Record) -> Record {
+        let at = self.take_words(DIRECTORY_WORDS);
+        self.block.records.write_directory(at, number, replaced);
+        Record::Directory(at)
+    }
+
+    /// Makes a chunk a directory unless it is one, and returns the directory's groups. The
+    /// chunk's last build answers for theirs until [`Store::forget_replaced`].
+    pub fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<Range<usize>, Obstacle> {
+        let number = match self.block.records.get(index) {
+            Record::Directory(at) => self.block.records.directory(at).0,
+            replaced => {
+                let number = self.open_directory(prefix)?;
+                let record = self.add_directory_record(number, replaced);
+                self.write(Slots::one(index), record);
+                number
+            }
+        };
+        Ok(self.groups_of(number))
+    }
+
+    /// Lets go of the build that a directory replaced.
+    pub fn forget_replaced(&mut self, number: usize) {
+        if let Some(&Some(prefix)) = self.directories.get(number)
+            && let Record::Directory(at) = self.block.records.get(self.index_of(prefix))
+        {
+            let replaced = self.block.records.directory(at).1;
+            (self.block.records).write_directory(at, number, Record::Unbuilt);
+            self.release(replaced, &mut |_, _| ());
+        }
+    }
+
+    /// There must be room for a page, if that needs one.
+    fn write(&mut self, slots: Slots, record: Record) {
+        self.block.marks.set_partly_changed(slots, false);
+        if self.block.records.common(slots.group) == Some(record) {
+            return;
+        }
+        if self.needs_page(slots, record) {
+            let at = self.take_words(GROUP_SLOTS);
+            self.block.records.open_page(slots.group, at);
+        }
+        if self.block.records.set(slots, record) {
+            self.live.words -= GROUP_SLOTS;
+        }
+    }
+
+    /// Gives dirty slots a new record, and writes off their old ones. It calls back for each
+    /// group of a directory that dies, and says whether a slot had a different build.
+    pub fn replace(
+        &mut self,
+        slots: Slots,
+        record: Record,
+        on_dead: &mut dyn FnMut(&Block, usize),
+    ) -> bool {
+        let is_other_build = |old| old != record && old != Record::Unbuilt;
+        let mut had_other = false;
+        match self.block.records.common(slots.group) {
+            Some(common) => had_other = is_other_build(common),
+            // Their memory stays as it is, so lookups may still be led there meanwhile.
+            None => slots.indices().for_each(|index| {
+                let old = self.block.records.get(index);
+                had_other |= is_other_build(old);
+                self.release(old, on_dead);
+            }),
+        }
+        self.write(slots, record);
+        had_other
+    }
+
+    /// It recurses once for each byte of an address at most.
+    fn release(&mut self, record: Record, on_dead: &mut dyn FnMut(&Block, usize)) {
+        match record {
+            Record::Unbuilt | Record::Covered { .. } => {}
+            Record::Node(at) => {
+                let node = self.block.records.node(at);
+                self.block.shared.withdraw(self.node(node));
+                self.live.units -= usize::from(node.units);
+                self.live.words -= node.shape.words();
+            }
+            Record::Directory(at) => {
+                let (number, replaced) = self.block.records.directory(at);
+                self.release(replaced, on_dead);
+                for group in self.groups_of(number) {
+                    if self.block.records.common(group).is_none() {
+                        self.live.words -= GROUP_SLOTS;
+                        for index in Slots::all(group).indices() {
+                            self.release(self.block.records.get(index), on_dead);
+                        }
+                    }
+                    on_dead(&self.block, group);
                 }
+                always(self.directories.get_mut(number).and_then(Option::take));
+                self.live.directories -= 1;
+                self.live.words -= DIRECTORY_WORDS;
             }
-            self.state.inventory.set_mixed(group, false);
-            let none = Slots { group, bits: 0 };
-            self.write_slots(|block, sole| block.marks.set_pending(none, sole));
         }
-        self.table.front.host.rest();
-        highest
     }
 
-    fn write_off(&mut self, index: usize) -> Holding {
-        let holding = self.state.inventory.write_off(index);
-        self.withdraw(holding);
-        if let Holding::Directory { number } = holding {
-            let before = self.state.inventory.write_off_before(number as usize);
-            self.withdraw(before);
+    /// Fills this new store with the live records and nodes of `old`, in the same order.
+    /// Returns the new number of each of the old directories.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn copy_from(&mut self, old: &Self, rest: &dyn Fn()) -> Result<Buffer<usize>, Obstacle> {
+        for hop in 0..old.block.capacity.hops.min(self.block.capacity.hops) as HopId {
+            (self.block).set_target(hop, old.block.target(hop).unwrap_or_default());
         }
-        holding
+        let mut numbers = Buffer::with_capacity(old.directories.len())?;
+        for &directory in old.directories.iter() {
+            numbers.push(self.directories.len())?;
+            directory.map(|it| self.open_directory(it)).transpose()?;
+        }
+        for (group, old_group) in old.live_groups().enumerate() {
+            if let Some(common) = old.block.records.common(old_group) {
+                self.write(Slots::all(group), common);
+                continue;
+            }
+            let page = self.take_words(GROUP_SLOTS);
+            self.block.records.open_page(group, page);
+            for (to, from) in Slots::all(group)
+                .indices()
+                .zip(Slots::all(old_group).indices())
+            {
+                let record = self.copy_record(old, old.block.records.get(from), &numbers)?;
+                self.block.records.set_in_page(to, record);
+            }
+            rest();
+        }
+        Ok(numbers)
     }
 
-    fn withdraw(&self, holding: Holding) {
-        if let Holding::Node { .. } = holding {
-            self.state.shared.withdraw(self.node(holding));
+    fn copy_record(
+        &mut self,
+        old: &Self,
+        record: Record,
+        numbers: &[usize],
+    ) -> Result<Record, Obstacle> {
+        let records = &old.block.records;
+        Ok(match record {
+            Record::Unbuilt | Record::Covered { .. } => record,
+            Record::Node(at) => {
+                let head = records.node(at);
+                let node = (
+                    old.node(head),
+                    head.slot,
+                    old.block.node_offset(head.first_unit),
+                );
+                self.add_node(node, head.shape, records.range_words(at))?
+            }
+            Record::Directory(at) => {
+                let (number, replaced) = records.directory(at);
+                let replaced = self.copy_record(old, replaced, numbers)?;
+                self.add_directory_record(always(numbers.get(number)).map_or(0, |&it| it), replaced)
+            }
+        })
+    }
+
+    /// Where a group goes in a copy. That of a dead directory gives the next live one's first.
+    pub fn group_in_copy(&self, group: usize, numbers: &[usize]) -> usize {
+        let Some(old) = self.directory_number(group) else {
+            return group;
+        };
+        let first = self
+            .groups_of(numbers.get(old).map_or(self.live.directories, |&it| it))
+            .start;
+        first
+            + self
+                .directory_around(group)
+                .map_or(0, |_| group - self.groups_of(old).start)
+    }
+
+    /// Sets the slots and marks of a group of a copy that has no readers yet.
+    pub fn copy_marks(&self, group: usize, old: &Self, old_group: usize) {
+        let (block, sole, with) = (self.block(), SoleWriter::worker(), |bits| Slots {
+            group,
+            bits,
+        });
+        // The queue first: whatever is in it was dirty before.
+        let queued = old.block.marks.queued(old_group).bits;
+        let dirty = old.block.marks.dirty(old_group).bits;
+        match block.records.common(group) {
+            Some(common) => block.set(with(!dirty), self.slot_for(common), &sole),
+            None => with(!dirty).indices().for_each(|index| {
+                block.set(
+                    Slots::one(index),
+                    self.slot_for(block.records.get(index)),
+                    &sole,
+                );
+            }),
         }
+        block.marks.set_dirty(with(dirty), &sole);
+        block.marks.queue(with(queued));
     }
 }

@@ -8,3 +8,5 @@
 pub(crate) mod hash;
 pub(crate) mod prefix_table;
 pub(crate) mod range_list;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod vector;

@@ -59,6 +59,5 @@ pub(super) const fn geometry<A: Address, F: Form>() -> Geometry {
             leaf: leaf::<F>,
             directory: directory::<A, F>,
         }),
-        direct_bits: None,
     }
 }

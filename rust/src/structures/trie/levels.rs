@@ -5,8 +5,6 @@
 use crate::basics::Address;
 
 pub(super) const ROOT_BITS: u8 = 16;
-/// A direct table has a cell for each cell of the last IPv4 level.
-pub(super) const DIRECT_BITS: u8 = last_depth::<u32>() + 8;
 /// The few /16s in use are nearly all directories, so this level is always a row.
 pub(super) const ROW_DEPTH: u8 = ROOT_BITS;
 

@@ -1,4 +1,4 @@
-//! `rfib_dxr`, `rfib_spider` and `rfib_direct`: tries that a lookup goes down without a branch.
+//! `rfib_dxr` and `rfib_spider`: tries that a lookup goes down without a branch.
 //!
 //! After the root's 16 bits, each byte of the address has a level, down to /24
 //! or /48. The last level has next hops, and those above it slots. `rfib_dxr`
@@ -10,8 +10,6 @@
 //! as one more node, and any other gives the escape hop.
 //!
 //! A cell of the last level in which the hop changes escapes too, to the [`long`] prefixes.
-//!
-//! `rfib_direct` is `rfib_dxr` behind the engine's direct table.
 
 mod batch;
 mod encode;
@@ -31,15 +29,14 @@ use core::marker::PhantomData;
 use encode::{Span, Writer};
 use form::{Form, Map, Row, Values};
 use layout::geometry;
-use levels::{DIRECT_BITS, ROOT_BITS, ROW_DEPTH, last_depth};
+use levels::{ROW_DEPTH, last_depth};
 use long::Island;
 
 pub(crate) type Dxr<A> = Trie<A, Map>;
 pub(crate) type Spider<A> = Trie<A, Row>;
-pub(crate) type Direct = Trie<u32, Map, true>;
 
 #[derive(Default)]
-pub(crate) struct Trie<A, F, const DIRECT: bool = false> {
+pub(crate) struct Trie<A, F> {
     projector: Projector<A>,
     spans: Buffer<Span>,
     links: Buffer<u32>,
@@ -114,11 +111,8 @@ unsafe fn walk<A: Address, F: Form>(
     )
 }
 
-impl<A: Address, F: Form, const DIRECT: bool> Structure<A> for Trie<A, F, DIRECT> {
-    const GEOMETRY: Geometry = Geometry {
-        direct_bits: if DIRECT { Some(DIRECT_BITS) } else { None },
-        ..geometry::<A, F>()
-    };
+impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
+    const GEOMETRY: Geometry = geometry::<A, F>();
     // Spider takes the switch, but is built from ranges, which ORTC leaves as they are.
     const AGGREGATES: Option<bool> = if F::ALIGNED { Some(false) } else { None };
     const HAS_VECTORS: bool = A::BITS == 32 && cfg!(target_arch = "x86_64");
@@ -244,11 +238,6 @@ impl<A: Address, F: Form, const DIRECT: bool> Structure<A> for Trie<A, F, DIRECT
         unless_escaped(target(hop), width, slow)
     }
 
-    unsafe fn hop_of_cell(view: View<'_>, slot: Slot, key: A) -> HopId {
-        // SAFETY: only IPv4 has a direct table, and its root leads to nodes of hops.
-        unsafe { F::hop(view, slot, key.field(ROOT_BITS, 8) as u8, view.width()) }
-    }
-
     #[inline(always)]
     unsafe fn batch<C: Cpu>(
         view: View<'_>,
@@ -269,18 +258,11 @@ impl<A: Address, F: Form, const DIRECT: bool> Structure<A> for Trie<A, F, DIRECT
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[A], targets: &mut [Target]) -> bool {
-        // SAFETY: as the caller promised; only IPv4 has vectors.
-        unsafe { vector::run::<F, C>(view, keys.as_ptr().cast(), targets) }
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    unsafe fn vector_batch_in<C: Cpu>(
-        cells: crate::engine::Cells<'_>,
-        keys: &[A],
-        targets: &mut [Target],
-    ) -> bool {
-        // SAFETY: as the caller promised; only IPv4 has vectors.
-        unsafe { vector::run_in::<C>(cells, keys.as_ptr().cast(), targets) }
+        let routine = match view.width() {
+            Width::Narrow => vector::avx::<F, C, 1>,
+            Width::Wide => vector::avx::<F, C, 2>,
+        };
+        // SAFETY: the routine is of the block's width. Only IPv4 has vectors, so a key is a word.
+        unsafe { routine(view, keys.as_ptr().cast(), targets) }
     }
 }

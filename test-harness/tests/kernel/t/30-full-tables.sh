@@ -29,9 +29,11 @@ exercise() {
 
 	# Setting the delay starts it again, which keeps the worker away.
 	while sysctl $RFIB.delay_ms=60000 >/dev/null; do sleep 5; done &
+	asked=$(counter "v$1" "$2" tree_lookups)
 	check "the churn loads" inside "v$1" rfibctl load --updates "$churn" --fib 0
 	judge "v$1" "$2" "while chunks are dirty"
 	kill $!
+	check "no lookup asked the tree" prints "$asked" counter "v$1" "$2" tree_lookups
 	check "they were dirty throughout" test "$(counter "v$1" "$2" dirty_chunks)" -gt 100
 	sysctl $RFIB.delay_ms=10 >/dev/null
 	check "they are rebuilt" built "v$1" "$2"
@@ -77,5 +79,16 @@ for _ in $(seq 7); do
 done
 report attaching
 report static-routes
+
+# The hardest change: an uplink's address takes the whole table with it, in one hold of the lock.
+asked=$(counter v4 inet tree_lookups)
+sysctl $RFIB.delay_ms=60000 >/dev/null
+check "the uplink's address goes" inside v4 ifconfig v4_up inet 198.18.0.1 -alias
+echo "# $(counter v4 inet changes) changes; $(counter v4 inet bytes) bytes are held"
+check "verify passes" inside v4 rfibctl verify --random 200000
+check "every change was recorded" prints 0 counter v4 inet unnoted_changes
+check "and no lookup asked the tree" prints "$asked" counter v4 inet tree_lookups
+sysctl $RFIB.delay_ms=10 >/dev/null
+check "the memory returns" eventually eval "[ \$(counter v4 inet bytes) -lt 1048576 ]"
 
 finish

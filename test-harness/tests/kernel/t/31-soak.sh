@@ -125,9 +125,6 @@ check "it ends" eval 'built v4 inet && built v6 inet6'
 soak $((RFIB_SOAK * 60)) churn flap verify switch traffic
 report rfib
 check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"
-# Each ping is two packets.
-stale=$(sysctl -n $RFIB.total_stale_answers) packets=$((2 * ($(sent 4) + $(sent 6))))
-check "$stale stale answers are under one in 10,000 of $packets packets" test $((stale * 10000)) -lt $packets
 conclude 4
 conclude 6
 

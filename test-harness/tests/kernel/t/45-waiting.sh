@@ -95,37 +95,32 @@ trial() {
 	case $1 in rfib_*) with_rfib_only ;; esac
 
 	stay_dirty
+	asked=$(tree_lookups)
 	(sleep 1 && leave) &
 	leaving=$(slowest_while 8 flap)
 	wait
 	check "the routes went with their address" has_few_routes
+	[ "$1" = "$peer" ] || check "and no lookup asked the tree" prints "$asked" tree_lookups
 	settle
 }
 
-stale_answers() {
-	counter r "$family" stale_answers
+tree_lookups() {
+	counter r "$family" tree_lookups
 }
 
 with_rfib_only() {
 	switching=$(slowest_while 15 switch dump flap)
 	settle
 
-	# Too many routes lie in this one for a note, so the pings have to ask the tree.
+	# The pings now go by a changed prefix with many routes inside.
 	sysctl $RFIB.delay_ms=60000 >/dev/null
 	route_to add "$crowded" "$second_gateway"
 	route_to delete "$own"
 	route_to change "$crowded" "$gateway"
-	stale=$(stale_answers)
-	check "a key in doubt gets through" reaches "$host"
-	check "with no stale answer while the lock is free" prints "$stale" stale_answers
 	check "the lock is jammed again" jam r "$version"
-	doubting=$(slowest 3)
-	check "stale answers are counted" test "$(stale_answers)" -ge $((stale + 60))
-	sysctl $RFIB.wait_for_lock=1 >/dev/null
-	stale=$(stale_answers)
-	check "with wait_for_lock, a ping gets through" inside left ping -c 1 -t 60 "$host"
-	check "by waiting" prints "$stale" stale_answers
-	sysctl $RFIB.wait_for_lock=0 >/dev/null
+	crowding=$(slowest 3)
+	check "and stays so" is_jammed
+	check "no lookup has asked the tree" prints 0 tree_lookups
 	unjam
 	route_to add "$own" "$gateway"
 	route_to delete "$crowded"
@@ -154,7 +149,7 @@ compare() {
 	peer_jammed=$jammed peer_dumping=$dumping peer_leaving=$leaving
 	trial rfib_dxr
 	within "behind a jammed lock" "$jammed" "$peer_jammed"
-	within "with the key in doubt" "$doubting" "$peer_jammed"
+	within "after a change over 100 routes" "$crowding" "$peer_jammed"
 	within "behind dumps, while its route flaps" "$dumping" "$peer_dumping"
 	within "across switches besides" "$switching" "$peer_dumping"
 	within "while an address and its routes go" "$leaving" "$peer_leaving"

@@ -160,6 +160,7 @@ impl<A: Ip> Bench<A> {
         let keys = keys::for_checking(&self.history, &[], 500, &mut Rng::with_seed(0));
         let exam = Exam::new(&self.reference, keys);
         for table in self.router.tables() {
+            table.worker().unwrap().check_invariants();
             assert_eq!(
                 exam.check(table, self.router.rib()),
                 Ok(()),

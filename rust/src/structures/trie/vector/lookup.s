@@ -1,11 +1,11 @@
 // A batch of IPv4 lookups, a register of keys at a time.
 //
-// In: the block or the direct table in rdi, keys in rsi, room for targets in rdx, their number in rcx.
+// In: the block in rdi, keys in rsi, room for targets in rdx, their number in rcx.
 // Out: a bit in r8d if any key escaped.
 //
 // The arguments name the registers. Words in braces are constants from mod.rs.
 // splat, repeat_xmm0, both, gather and store_targets differ between the
-// instruction sets, and are defined beside the call.
+// instruction sets, and are defined in parts/vector.
 
 .macro lookup lanes, scratch, index, cell, slot, hop, rank, word_number, low_ends, high_ends, low_byte, low_nibbles, each_byte, thirty_two, nibble_counts
 
@@ -83,14 +83,6 @@
 	vpsrld	\hop, \hop, 32 - 8 * {width}
 .endm
 
-// hop = cells[key >> 8], read in the same way
-.macro read_cells
-	vmovups	\cell, [rsi]
-	vpsrld	\index, \cell, 8
-	gather	\hop, \index, {width}, ({hops}+{width}-4)
-	vpsrld	\hop, \hop, 32 - 8 * {width}
-.endm
-
 // The routine itself.
 	xor	r8d, r8d
 	splat	\low_byte, 0xff
@@ -98,9 +90,6 @@
 	load_map_constants
 .endif
 2:
-.if {is_direct}
-	read_cells
-.else
 	read_slots
 .if {is_map}
 	read_map_heads
@@ -110,7 +99,6 @@
 	rank_in_row
 .endif
 	read_hops
-.endif
 	store_targets {targets}
 
 	add	rsi, 4 * \lanes
@@ -120,7 +108,7 @@
 	vzeroupper
 
 // The next routine in this object file defines them again.
-.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, read_cells, splat, repeat_xmm0, both, gather, store_targets
+.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, splat, repeat_xmm0, both, gather, store_targets
 .purgem \name
 .endr
 .endm

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 both_families!(
     the_lock_is_held_for_a_bounded_number_of_routes,
-    a_change_looks_at_a_bounded_number_of_routes,
+    a_change_looks_at_no_route_inside_its_prefix,
     no_page_of_a_table_is_first_used_under_the_lock,
 );
 
@@ -100,7 +100,7 @@ fn the_lock_is_held_for_a_bounded_number_of_routes<A: Ip>() {
     }
 }
 
-fn a_change_looks_at_a_bounded_number_of_routes<A: Ip>() {
+fn a_change_looks_at_no_route_inside_its_prefix<A: Ip>() {
     let router = Router::new(&full_block::<A>());
     for config in configs::<A>() {
         let table = Table::new(config, Box::new(router.rib().clone())).unwrap();
@@ -110,8 +110,7 @@ fn a_change_looks_at_a_bounded_number_of_routes<A: Ip>() {
             table.tree_changed(&counting, prefix("10.0.0.0/8"), Target::NONE, lock);
             counting.1.into_inner()
         });
-        // The last one only shows that there are more.
-        assert_eq!(visited, 32 + 1);
+        assert_eq!(visited, 0);
     }
 }
 

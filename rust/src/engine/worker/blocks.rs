@@ -1,0 +1,299 @@
+//! The block that answers: its size, its numbering of next hops, and replacing it.
+
+use super::numbering::Numbering;
+use super::store::{Obstacle, Store};
+use crate::basics::{Address, Buffer, DEFAULT_HOP, HopId, OutOfMemory, Setback, Target};
+use crate::engine::change::Marker;
+use crate::engine::config::Config;
+use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Slots, SoleWriter, Width};
+
+/// The room that even an empty table has.
+const SPARE_NODE_WORDS: usize = 1024;
+const SPARE_HEAP_WORDS: usize = 512;
+const FEWEST_HOPS: usize = 16;
+
+/// Spare room, in sixteenths of what is live. More of it makes moves rarer, and
+/// insisting on some keeps a full table from moving for every change.
+const LEAST_SLACK: usize = 1;
+const STEADY_SLACK: usize = 4;
+const GROWING_SLACK: usize = 16;
+/// A small block's moves cost far more than its nodes, so a first build hurries past them.
+const STARTING_SLACK: usize = 112;
+const SMALL_BYTES: usize = 1 << 20;
+
+/// So many ids that no route uses cost too little to matter.
+const HARMLESS_IDS: usize = 1024;
+
+/// The most bytes that the caps leave for a store.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    pub under_cap: usize,
+    pub under_limit: usize,
+}
+
+impl Room {
+    pub fn check(self, bytes: usize) -> Result<(), Setback> {
+        match bytes {
+            _ if bytes > self.under_cap => Err(Setback::MemoryCap),
+            _ if bytes > self.under_limit => Err(Setback::GrowthLimit),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The capacity for a need plus slack; none if slots or records cannot address that.
+fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
+    let capacity = Capacity {
+        hops: need.hops.max(FEWEST_HOPS).checked_next_power_of_two()?,
+        directories: need.directories + (need.directories * slack).div_ceil(16),
+        units: need.units + need.units * slack / 16 + geometry.units(SPARE_NODE_WORDS),
+        words: need.words + need.words * slack / 16 + SPARE_HEAP_WORDS,
+        shared: need.shared,
+    };
+    let fits = capacity.end(geometry) <= geometry.reach() && capacity.words <= MOST_HEAP_WORDS;
+    fits.then_some(capacity)
+}
+
+/// A store with every chunk queued.
+fn empty_store<A: Address>(
+    config: &Config<A>,
+    capacity: Capacity,
+    width: Width,
+) -> Result<Store<A>, OutOfMemory> {
+    let store = Store::new(config, capacity, width)?;
+    for slots in (0..config.algorithm.geometry.root_groups()).map(Slots::all) {
+        store.block().marks.set_dirty(slots, &SoleWriter::worker());
+        store.block().marks.queue(slots);
+    }
+    Ok(store)
+}
+
+pub(super) struct Blocks<A> {
+    store: Store<A>,
+    /// After a renumbering, the store that answers for the chunks that are not built again yet.
+    older: Option<Store<A>>,
+    numbering: Numbering,
+    /// The ids that were in use when all had been built with this numbering.
+    ids_needed: Option<usize>,
+    /// The directories below this number have let go of the builds that they replaced.
+    settled_directories: usize,
+}
+
+impl<A: Address> Blocks<A> {
+    pub fn new(config: &Config<A>) -> Result<Self, OutOfMemory> {
+        let geometry = &config.algorithm.geometry;
+        let capacity = plan(geometry, Capacity::NONE, 0).ok_or(OutOfMemory)?;
+        let width = if geometry.has_width {
+            Width::Narrow
+        } else {
+            Width::Wide
+        };
+        Ok(Self {
+            store: empty_store(config, capacity, width)?,
+            older: None,
+            numbering: Numbering::default(),
+            ids_needed: None,
+            settled_directories: 0,
+        })
+    }
+
+    pub fn store(&self) -> &Store<A> {
+        &self.store
+    }
+
+    pub fn store_mut(&mut self) -> &mut Store<A> {
+        &mut self.store
+    }
+
+    pub fn block(&self) -> &Block {
+        self.store.block()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.store.bytes() + self.older.as_ref().map_or(0, Store::bytes) + self.numbering.bytes()
+    }
+
+    /// What lookups in clean chunks can touch.
+    pub fn lookup_bytes(&self) -> usize {
+        let (geometry, live) = (self.block().geometry, self.store.live());
+        let live = Capacity {
+            directories: live.directories,
+            units: live.units,
+            ..self.block().capacity
+        };
+        live.leaf_bytes(geometry) + live.end(geometry) + live.shared
+    }
+
+    /// Whether a lookup of `key` finds a build.
+    pub fn has_build(&self, key: A) -> bool {
+        let blocks = [&self.store]
+            .into_iter()
+            .chain(&self.older)
+            .map(Store::block);
+        (blocks.map(|it| it.records.last_build(it.geometry, key))).any(|it| it.is_some())
+    }
+
+    /// A next hop's id, which the block maps back to it. `expected` gives room for those to come.
+    #[inline]
+    pub fn id(&mut self, target: Target, expected: usize) -> Result<HopId, Obstacle> {
+        if let Some(id) = self.numbering.known(target) {
+            return Ok(id);
+        }
+        if self.numbering.count() >= self.block().capacity.hops {
+            let hops = expected.max(self.numbering.count() + 1);
+            return Err(Obstacle::NoRoom(Capacity {
+                hops,
+                ..Capacity::NONE
+            }));
+        }
+        let id = self.numbering.add(target)?;
+        self.block().set_target(id, target);
+        Ok(id)
+    }
+
+    fn need(&self, extra: Capacity) -> Capacity {
+        let (live, now) = (self.store.live(), self.block().capacity);
+        Capacity {
+            hops: now.hops.max(extra.hops),
+            directories: live.directories + extra.directories,
+            units: live.units + extra.units,
+            words: live.words + extra.words,
+            shared: now.shared.max(extra.shared),
+        }
+    }
+
+    /// The capacity for all that is live, and `extra`.
+    pub fn plan_growth(&self, extra: Capacity, room: Room) -> Result<Capacity, Setback> {
+        let (live, used, block) = (self.store.live(), self.store.used(), self.block());
+        let little_garbage = live.units >= used.units / 8 * 7 && live.words >= used.words / 8 * 7;
+        let much_to_build = block.marks.dirty_count() > block.geometry.root_slots() / 4;
+        let slack = match little_garbage {
+            true if much_to_build && self.store.bytes() < SMALL_BYTES => STARTING_SLACK,
+            true => GROWING_SLACK,
+            false => STEADY_SLACK,
+        };
+        let mut setback = Setback::FormatLimit;
+        for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
+            if let Some(capacity) = plan(block.geometry, self.need(extra), slack) {
+                match room.check(self.store.bytes_with(&capacity)) {
+                    Ok(()) => return Ok(capacity),
+                    Err(cause) => setback = cause,
+                }
+            }
+        }
+        Err(setback)
+    }
+
+    /// A smaller capacity, if that saves enough or the store is over its cap.
+    pub fn plan_trim(&self, room: Room) -> Option<Capacity> {
+        let (now, mut need) = (self.block().capacity, self.need(Capacity::NONE));
+        need.shared = now.shared.min(self.block().shared.bytes_wanted());
+        let wanted = plan(self.block().geometry, need, STEADY_SLACK)?;
+        let fields = |it: Capacity| [it.directories, it.units, it.words, it.shared];
+        let is_oversized =
+            (fields(now).into_iter().zip(fields(wanted))).any(|(a, b)| a > b + b / 4);
+        let is_due = is_oversized || self.store.bytes() > room.under_cap;
+        (is_due && self.store.bytes_with(&wanted) < self.store.bytes()).then_some(wanted)
+    }
+
+    /// The width for a new numbering, if next hops no longer fit, or most ids may be idle.
+    pub fn renumbering_due(&self, table: &Marker<A>) -> Option<Width> {
+        let (ids, width) = (self.numbering.count(), self.block().view().width());
+        let is_outgrown = width == Width::Narrow && ids > width.ids();
+        let is_many = |needed: usize| ids > 2 * needed + HARMLESS_IDS;
+        // An estimate that is too low costs one renumbering for each doubling.
+        let has_idle = self.ids_needed.is_some_and(is_many)
+            && is_many(table.front.host.most_next_hops().unwrap_or(0));
+        (self.older.is_none() && (is_outgrown || has_idle)).then_some(Width::Wide)
+    }
+
+    /// Starts again with an empty block, behind which the present one answers meanwhile. The new
+    /// one gets all the room that it will need now, so that no cap can stop it halfway.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn renumber(&mut self, table: &Marker<A>, width: Width, room: Room) -> Result<(), Setback> {
+        let mut need = self.need(Capacity::NONE);
+        need.units *= width as usize / self.block().view().width() as usize;
+        let capacity =
+            plan(self.block().geometry, need, LEAST_SLACK).ok_or(Setback::FormatLimit)?;
+        room.check(self.store.bytes() + self.store.bytes_with(&capacity))?;
+        let new = empty_store(&table.config, capacity, width)?;
+        // SAFETY: `self` keeps the old store until `settle` has cleared this link.
+        unsafe { new.block().older.set(self.block()) };
+        self.older = Some(self.replace(table, new, &|_, _| ()));
+        (self.numbering, self.ids_needed) = (Numbering::default(), None);
+        Ok(())
+    }
+
+    /// Moves what is live to a new block. Returns the old store, which must be kept for an
+    /// epoch, and the new numbers of its directories.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn relocate(
+        &mut self,
+        table: &Marker<A>,
+        capacity: Capacity,
+    ) -> Result<(Store<A>, Buffer<usize>), Obstacle> {
+        let mut new = Store::new(&table.config, capacity, self.block().view().width())?;
+        let numbers = new.copy_from(&self.store, &|| table.front.host.rest())?;
+        if let Some(older) = &self.older {
+            // SAFETY: `self` keeps that store until `settle` has cleared this link.
+            unsafe { new.block().older.set(older.block()) };
+        }
+        // From here on, a hint in the old block is a mark that the copy may have missed.
+        while self.block().marks.take_hint(0).is_some() {}
+        for (group, old_group) in self.store.live_groups().enumerate() {
+            new.copy_marks(group, &self.store, old_group);
+        }
+        let catch_up = |old: &Store<A>, new: &Store<A>| {
+            let (marks, mut from) = (&old.block().marks, 0);
+            while let Some(old_group) = marks.take_hint(from) {
+                from = old_group + 1;
+                let bits = old
+                    .prefix_of(old_group)
+                    .map(|_| marks.queued(old_group).bits);
+                let group = old.group_in_copy(old_group, &numbers);
+                bits.inspect(|&bits| {
+                    new.block()
+                        .mark_slots(Slots { group, bits }, &SoleWriter::worker())
+                });
+            }
+        };
+        // This leaves few marks for when changes are excluded.
+        catch_up(&self.store, &new);
+        let settled = numbers.get(self.settled_directories).copied();
+        let old = self.replace(table, new, &catch_up);
+        self.settled_directories = settled.unwrap_or(self.store.used().directories);
+        Ok((old, numbers))
+    }
+
+    /// The one way in which a block comes to answer. Returns the store that did.
+    fn replace(
+        &mut self,
+        table: &Marker<A>,
+        new: Store<A>,
+        catch_up: &dyn Fn(&Store<A>, &Store<A>),
+    ) -> Store<A> {
+        table.excluding_changes(|sole| {
+            catch_up(&self.store, &new);
+            (new.block()).set_target(
+                DEFAULT_HOP,
+                self.block().target(DEFAULT_HOP).unwrap_or_default(),
+            );
+            // SAFETY: it is of the table's structure, and both callers keep the old one long enough.
+            unsafe { table.front.show(new.block(), sole) };
+        });
+        self.settled_directories = 0;
+        core::mem::replace(&mut self.store, new)
+    }
+
+    /// Lets go of all that answered for unbuilt chunks, once no chunk relies on that.
+    /// The result must be kept for an epoch.
+    pub fn settle(&mut self) -> Option<Store<A>> {
+        let directories = self.store.used().directories;
+        for number in core::mem::replace(&mut self.settled_directories, directories)..directories {
+            self.store.forget_replaced(number);
+        }
+        self.ids_needed.get_or_insert(self.numbering.count());
+        self.block().older.clear();
+        self.older.take()
+    }
+}

@@ -1,0 +1,134 @@
+//! Making a record, and a node, from a copy of a chunk's routes.
+
+use super::blocks::Blocks;
+use super::store::Obstacle;
+use crate::basics::{Address, Aggregator, Buffer, Chunk, DEFAULT_HOP, HopId, OutOfMemory};
+use crate::basics::{Prefix, Projector, Rule, try_box};
+use crate::engine::algorithm::Encoder;
+use crate::engine::change::{Marker, Snapshot};
+use crate::engine::layout::{Encoded, Record, Shape, Slot, Slots};
+use alloc::boxed::Box;
+
+/// Scratch space, for one turn of the worker.
+pub(super) struct Builder<A> {
+    encoder: Box<dyn Encoder<A>>,
+    /// None unless ORTC is on.
+    aggregator: Option<Aggregator<A>>,
+    expected_hops: usize,
+    rules: Buffer<Rule<A>>,
+    node: Buffer<u32>,
+    projector: Projector<A>,
+    lengths: Buffer<u32>,
+}
+
+/// Only routes that share an address are out of order, and those are few.
+fn sort<A: Address>(rules: &mut [Rule<A>]) {
+    for end in 1..rules.len() {
+        for at in (0..end).rev() {
+            match rules.get_mut(at..at + 2) {
+                Some([a, b]) if a.prefix > b.prefix => core::mem::swap(a, b),
+                _ => break,
+            }
+        }
+    }
+}
+
+impl<A: Address> Builder<A> {
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn new(table: &Marker<A>) -> Result<Box<Self>, OutOfMemory> {
+        try_box(Self {
+            encoder: (table.config.algorithm.new_encoder)()?,
+            aggregator: (table.counters.aggregating.get() != 0).then(Aggregator::default),
+            expected_hops: table.front.host.most_next_hops().unwrap_or(0),
+            rules: Buffer::default(),
+            node: Buffer::default(),
+            projector: Projector::default(),
+            lengths: Buffer::default(),
+        })
+    }
+
+    /// The hop and the length of the route around a copy's prefix.
+    fn cover(&self, copy: &Snapshot<A>, blocks: &mut Blocks<A>) -> Result<(HopId, u8), Obstacle> {
+        copy.cover().map_or(Ok((DEFAULT_HOP, 0)), |route| {
+            Ok((
+                blocks.id(route.hop.target, self.expected_hops)?,
+                route.prefix.length(),
+            ))
+        })
+    }
+
+    /// The record of the chunks that no route inside the copy's prefix touches.
+    pub fn covered(
+        &self,
+        copy: &Snapshot<A>,
+        slots: Slots,
+        blocks: &mut Blocks<A>,
+    ) -> Result<Record, Obstacle> {
+        let (hop, length) = self.cover(copy, blocks)?;
+        let record = Record::Covered { hop, length };
+        blocks
+            .store()
+            .check_room_for(slots, record)
+            .map(|()| record)
+    }
+
+    /// Stores a chunk that has routes inside, and returns its record.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn build(
+        &mut self,
+        table: &Marker<A>,
+        (prefix, copy): (Prefix<A>, &Snapshot<A>),
+        blocks: &mut Blocks<A>,
+    ) -> Result<Record, Obstacle> {
+        let (fallback, cover_length) = self.cover(copy, blocks)?;
+        self.rules.clear();
+        let rules = self.rules.append(copy.routes().len(), Rule::default)?;
+        for (rule, route) in rules.iter_mut().zip(copy.routes()) {
+            let hop = blocks.id(route.hop.target, self.expected_hops)?;
+            *rule = Rule {
+                prefix: route.prefix,
+                hop,
+            };
+        }
+        sort(rules);
+
+        let by_length = (rules.iter()).map(|&it| Rule {
+            hop: it.prefix.length().into(),
+            ..it
+        });
+        let ranges = self
+            .projector
+            .project_rules(prefix, cover_length.into(), by_length)?;
+        let shape = Shape::encode(ranges, prefix.length(), &mut self.lengths)?;
+
+        let mut chunk = Chunk {
+            prefix,
+            fallback,
+            rules,
+        };
+        if let Some(aggregator) = &mut self.aggregator {
+            chunk = aggregator.shrink(&chunk)?;
+        }
+        let (block, node) = (blocks.block(), &mut self.node);
+        node.clear();
+        let encoded = match chunk.rules {
+            [] => Encoded::Uniform(chunk.fallback),
+            // SAFETY: the block and the encoder are both of the table's structure.
+            _ => unsafe { self.encoder.encode_for(block.view(), &chunk, node) }?,
+        };
+        let (slot, words) = match encoded {
+            Encoded::Uniform(hop) => (Slot::leaf(hop), 0),
+            Encoded::Node(tag) => (
+                Slot::at(tag),
+                node.len().next_multiple_of(1 << block.geometry.unit_shift),
+            ),
+        };
+        node.truncate(words);
+        node.append(words - node.len(), || 0)?;
+        let record =
+            (blocks.store_mut()).add_node((node, slot, 0), shape, self.lengths.iter().copied())?;
+        table.counters.routes_read.add(copy.routes().len() as u64);
+        table.counters.routes_stored.add(chunk.rules.len() as u64);
+        Ok(record)
+    }
+}

@@ -1,0 +1,154 @@
+//! A walk over a whole table that checks what must hold between the worker's calls.
+
+#![forbid(unsafe_code)]
+
+use super::memory::Memory;
+use super::pass::{Pass, Phase};
+use super::store::Store;
+use crate::basics::{Address, DEFAULT_HOP, Prefix, Target, Tree, always, invariant};
+use crate::engine::change::Marker;
+use crate::engine::layout::{
+    Capacity, DIRECTORY_WORDS, ESCAPED, GROUP_BITS, GROUP_SLOTS, Record, Slot, Slots, SoleWriter,
+};
+use core::ops::{ControlFlow, Range};
+
+struct Walk<'a, A> {
+    store: &'a Store<A>,
+    tree: &'a dyn Tree<A>,
+    /// Whether a chunk may be claimed, or queued without a hint.
+    is_in_pass: bool,
+    is_stalled: bool,
+    live: Capacity,
+    dirty: usize,
+}
+
+impl<A: Address> Walk<'_, A> {
+    /// Chunks below a dirty directory are not `current`: they may lack the changes that marked it.
+    fn groups(&mut self, groups: Range<usize>, is_current: bool) {
+        let block = self.store.block();
+        for group in groups {
+            let (dirty, queued) = (
+                block.marks.dirty(group).bits,
+                block.marks.queued(group).bits,
+            );
+            invariant(queued & !dirty == 0);
+            invariant(self.is_in_pass || queued == 0 || block.marks.has_hint(group));
+            invariant(self.is_in_pass || self.is_stalled || queued == dirty);
+            self.dirty += dirty.count_ones() as usize;
+            let Some(addresses) = always(self.store.prefix_of(group)) else {
+                continue;
+            };
+            let common = block.records.common(group);
+            invariant(!matches!(
+                common,
+                Some(Record::Node(_) | Record::Directory(_))
+            ));
+            self.live.words += common.map_or(GROUP_SLOTS, |_| 0);
+            for index in Slots::all(group).indices() {
+                let (record, is_clean) = (
+                    block.records.get(index),
+                    dirty >> (index % GROUP_SLOTS) & 1 == 0,
+                );
+                invariant(is_clean == (block.slot(index) != Slot::DIRTY));
+                invariant(!is_clean || block.slot(index) == self.store.slot_for(record));
+                invariant(!(is_clean && block.marks.is_partly_changed(index)));
+                // One chunk stands for a group that is all alike.
+                if common.is_none() || index % GROUP_SLOTS == 0 {
+                    self.chunk(
+                        addresses.part(GROUP_BITS, index % GROUP_SLOTS),
+                        record,
+                        is_current && is_clean,
+                    );
+                }
+            }
+        }
+    }
+
+    fn chunk(&mut self, chunk: Prefix<A>, record: Record, is_current: bool) {
+        let block = self.store.block();
+        match record {
+            Record::Unbuilt => return,
+            Record::Covered { hop, .. } => {
+                let cover = self
+                    .tree
+                    .covering(chunk)
+                    .filter(|it| it.prefix.length() > 0);
+                let built = block.target(hop).filter(|_| hop != DEFAULT_HOP);
+                invariant(!is_current || built == cover.map(|it| it.hop.target));
+            }
+            Record::Node(at) => {
+                let node = block.records.node(at);
+                invariant(node.first_unit + usize::from(node.units) <= self.store.used().units);
+                self.live.units += usize::from(node.units);
+                self.live.words += node.shape.words();
+            }
+            Record::Directory(at) => {
+                let (number, replaced) = block.records.directory(at);
+                let groups = self.store.groups_of(number);
+                invariant(self.store.directory_around(groups.start) == Some(chunk));
+                invariant(self.store.index_of(chunk) / GROUP_SLOTS < groups.start);
+                self.live.directories += 1;
+                self.live.words += DIRECTORY_WORDS;
+                self.chunk(chunk, replaced, false);
+                return self.groups(groups, is_current);
+            }
+        }
+        if is_current {
+            let check_length = |key: A| {
+                let winner = self.tree.covering(Prefix::new(key, A::BITS));
+                let length = block.records.length(record, chunk.length(), key);
+                invariant(length == winner.map_or(0, |it| it.prefix.length()));
+            };
+            [chunk.first(), chunk.last()]
+                .into_iter()
+                .for_each(check_length);
+            self.tree.walk(chunk, &mut |route| {
+                let edges = [Some(route.prefix.first()), route.prefix.last().successor()];
+                (edges.into_iter().flatten().filter(|&it| chunk.contains(it)))
+                    .for_each(check_length);
+                ControlFlow::Continue(())
+            });
+        }
+    }
+}
+
+/// No route may change meanwhile.
+pub(super) fn check<A: Address>(
+    table: &Marker<A>,
+    memory: &Memory<A>,
+    pass: &Pass<A>,
+    tree: &dyn Tree<A>,
+) {
+    let (store, overlays, sole) = (
+        memory.blocks.store(),
+        memory.overlays(),
+        SoleWriter::worker(),
+    );
+    let block = store.block();
+    let mut walk = Walk {
+        store,
+        tree,
+        is_in_pass: pass.phase() != Phase::Between,
+        is_stalled: pass.stall().setback().is_some(),
+        live: Capacity::NONE,
+        dirty: 0,
+    };
+    walk.groups(0..block.geometry.root_groups(), true);
+    invariant(walk.live == store.live() && walk.dirty == block.marks.dirty_count());
+    invariant(store.used().max(block.capacity) == block.capacity);
+
+    let default = tree
+        .covering(Prefix::ALL)
+        .map_or(Target::NONE, |it| it.hop.target);
+    invariant([Some(ESCAPED), Some(default)].contains(&block.target(DEFAULT_HOP)));
+    invariant(overlays.newest().default_route() == default);
+    invariant(
+        table
+            .front
+            .block
+            .get(&sole)
+            .is_some_and(|it| core::ptr::eq(it, block)),
+    );
+    invariant(overlays.newest().older.get(&sole).is_some() == overlays.older().is_some());
+    overlays.newest().check_invariants(&sole);
+}

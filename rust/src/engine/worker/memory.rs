@@ -1,0 +1,234 @@
+//! All the memory that a table owns: keeping it within the caps, and giving it back.
+
+#![forbid(unsafe_code)]
+
+use super::blocks::{Blocks, Room};
+use super::cache::CacheKeeper;
+use super::cursor::Cursor;
+use super::deferred::{Action, Deferred};
+use super::overlays::Overlays;
+use super::store::Obstacle;
+use crate::basics::sync::Ordering;
+use crate::basics::{Address, OutOfMemory, Prefix, Setback, try_box};
+use crate::engine::change::Marker;
+use crate::engine::config::Config;
+use crate::engine::layout::{Capacity, Overlay, Width};
+use alloc::boxed::Box;
+
+pub(super) struct Memory<A> {
+    pub blocks: Blocks<A>,
+    overlays: Overlays<A>,
+    cache: CacheKeeper<A>,
+    deferred: Deferred<A>,
+    /// The count of changes to the default route when the fast path last got it.
+    default_shown_at: Option<u64>,
+    /// The size of the table and the worker's state themselves.
+    fixed_bytes: usize,
+    pub growth_limit: usize,
+    pub allows_cache: bool,
+}
+
+impl<A: Address> Memory<A> {
+    #[inline(never)] // Keeps its locals out of its caller's frame.
+    pub fn new(config: &Config<A>, fixed_bytes: usize) -> Result<Box<Self>, OutOfMemory> {
+        try_box(Self {
+            blocks: Blocks::new(config)?,
+            overlays: Overlays::new()?,
+            cache: CacheKeeper::default(),
+            deferred: Deferred::new()?,
+            default_shown_at: None,
+            fixed_bytes: fixed_bytes + size_of::<Self>(),
+            growth_limit: usize::MAX,
+            allows_cache: true,
+        })
+    }
+
+    pub fn overlays(&self) -> &Overlays<A> {
+        &self.overlays
+    }
+
+    /// All but what waits to be freed.
+    pub fn bytes(&self) -> usize {
+        (self.fixed_bytes + self.deferred.own_bytes() + self.blocks.bytes())
+            + (self.overlays.bytes() + self.cache.bytes())
+    }
+
+    /// Brings the table's figures up to date. A cache is only awaited if it `may_come`.
+    pub fn post_sizes(&self, table: &Marker<A>, may_come: bool) {
+        let (counters, held) = (
+            &table.counters,
+            self.bytes() + self.deferred.retired_bytes(),
+        );
+        (counters.lookup_bytes).set((self.blocks.lookup_bytes() + self.cache.bytes()) as u64);
+        (counters.bytes).set(held.saturating_sub(self.overlays.newest().bytes()) as u64);
+        let awaits_cache = may_come && self.check_room_for_cache(table) == Some(Ok(()));
+        counters.awaits_cache.set(awaits_cache.into());
+    }
+
+    fn room(&self, table: &Marker<A>) -> Room {
+        // A second overlay must always fit, or the first could never go.
+        let spare = (2 * Overlay::<A>::EMPTY_BYTES).saturating_sub(self.overlays.bytes());
+        let store = self.blocks.store().bytes();
+        let others = (self.bytes() + spare).saturating_sub(store);
+        // The growth limit takes nothing away, so one move at a time may keep the size.
+        let is_moving = self.deferred.has(|it| matches!(it, Action::FreeStore(_)));
+        let under_limit = self
+            .growth_limit
+            .saturating_sub(others + self.deferred.retired_bytes());
+        Room {
+            under_cap: table
+                .memory_cap
+                .load(Ordering::Relaxed)
+                .saturating_sub(others),
+            under_limit: under_limit.max(if is_moving { 0 } else { store }),
+        }
+    }
+
+    /// Moves to a block with room for `need`, if need be at the cache's cost.
+    pub fn grow(
+        &mut self,
+        table: &Marker<A>,
+        need: Capacity,
+        cursor: &mut Cursor<A>,
+    ) -> Result<(), Obstacle> {
+        let mut planned = self.blocks.plan_growth(need, self.room(table));
+        if matches!(planned, Err(Setback::MemoryCap | Setback::GrowthLimit))
+            && self.drop_cache(table)
+        {
+            planned = self.blocks.plan_growth(need, self.room(table));
+        }
+        self.relocate(table, planned?, cursor)
+    }
+
+    /// Moves to a smaller block if that saves enough. No pass may be under way.
+    pub fn trim(&mut self, table: &Marker<A>) {
+        if let Some(capacity) = self.blocks.plan_trim(self.room(table))
+            && let Err(Obstacle::Setback(Setback::OutOfMemory)) =
+                self.relocate(table, capacity, &mut Cursor::default())
+        {
+            table.counters.count_failed_allocation();
+        }
+    }
+
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    fn relocate(
+        &mut self,
+        table: &Marker<A>,
+        capacity: Capacity,
+        cursor: &mut Cursor<A>,
+    ) -> Result<(), Obstacle> {
+        let (old, numbers) = self.blocks.relocate(table, capacity)?;
+        cursor.follow_move(&old, &numbers);
+        self.defer(table, Some(Action::FreeStore(old)));
+        Ok(())
+    }
+
+    pub fn renumber(&mut self, table: &Marker<A>, width: Width) -> Result<(), Setback> {
+        // A cache has the old numbers, and none is made again before the end of the pass.
+        self.drop_cache(table);
+        self.blocks.renumber(table, width, self.room(table))
+    }
+
+    pub fn rotate_overlays(&mut self, table: &Marker<A>) -> Result<(), OutOfMemory> {
+        if self.overlays.should_rotate() {
+            self.overlays.rotate(table)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Lets go of all that older builds needed, once every chunk has been built or given up
+    /// since the overlays were rotated.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn drop_older(&mut self, table: &Marker<A>) {
+        let older = self.blocks.settle();
+        self.defer(table, older.map(Action::FreeStore));
+        if self.overlays.older().is_some()
+            && !self.deferred.has(|it| matches!(it, Action::UnlinkOverlay))
+        {
+            self.defer(table, Some(Action::UnlinkOverlay));
+        }
+    }
+
+    /// None if the structure lacks no cache.
+    fn check_room_for_cache(&self, table: &Marker<A>) -> Option<Result<(), Setback>> {
+        let bytes = self.cache.missing(table, self.blocks.block())? + self.blocks.store().bytes();
+        let allowed = self.allows_cache.then_some(()).ok_or(Setback::GrowthLimit);
+        Some(self.room(table).check(bytes).and(allowed))
+    }
+
+    pub fn lacks_cache(&self, table: &Marker<A>) -> bool {
+        self.cache.missing(table, self.blocks.block()).is_some()
+    }
+
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn add_cache(&mut self, table: &Marker<A>) -> Result<(), Setback> {
+        self.check_room_for_cache(table).unwrap_or(Ok(()))?;
+        Ok(self.cache.make(table, self.blocks.block())?)
+    }
+
+    /// False if there is none.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn drop_cache(&mut self, table: &Marker<A>) -> bool {
+        let had_one = self.cache.bytes() > 0;
+        let retired = self.cache.retire(table);
+        self.defer(table, retired);
+        had_one
+    }
+
+    pub fn refresh_cache(&self, table: &Marker<A>, chunks: impl Iterator<Item = Prefix<A>>) {
+        self.cache.refresh(table, self.blocks.block(), chunks);
+    }
+
+    /// Copies about `budget` chunks to the cache; false while it is still outdated.
+    pub fn update_cache(&self, table: &Marker<A>, budget: usize) -> bool {
+        self.cache.catch_up(table, self.blocks.block(), budget);
+        !self.cache.is_outdated()
+    }
+
+    /// Whether something is due that no dirty chunk tells of.
+    pub fn has_chores(&self, table: &Marker<A>) -> bool {
+        self.cache.is_outdated() || self.default_needs_epoch(table)
+    }
+
+    /// The fast path reads a node first and the default route last. One that has a node from
+    /// before a change must not meet the new default, so that escapes until those have left.
+    fn default_needs_epoch(&self, table: &Marker<A>) -> bool {
+        self.default_shown_at != Some(table.counters.default_changes.get())
+            && !self.deferred.has(|it| matches!(it, Action::ShowDefault(_)))
+    }
+
+    /// Does what has awaited an epoch, and says whether anything still does.
+    pub fn collect(&mut self, table: &Marker<A>) -> bool {
+        if self.default_needs_epoch(table) {
+            // Read with changes excluded, so that the change is complete before the epoch begins.
+            let mut changes = 0;
+            table.excluding_changes(|_| changes = table.counters.default_changes.get());
+            self.defer(table, Some(Action::ShowDefault(changes)));
+        }
+        self.defer(table, None);
+        !self.deferred.is_empty() || self.default_needs_epoch(table)
+    }
+
+    /// Queues an action, and does all that are due. Only one action leads to another.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    fn defer(&mut self, table: &Marker<A>, mut action: Option<Action<A>>) {
+        let host = &*table.front.host;
+        loop {
+            let unqueued = action.take().and_then(|it| self.deferred.push(it, host));
+            match unqueued.or_else(|| self.deferred.take_due(host)) {
+                None => return,
+                Some(Action::UnlinkOverlay) => {
+                    action = self.overlays.unlink().map(Action::FreeOverlay)
+                }
+                Some(Action::ShowDefault(changes)) => table.excluding_changes(|sole| {
+                    if table.counters.default_changes.get() == changes {
+                        table.show_default(self.overlays.newest().default_route(), sole);
+                        self.default_shown_at = Some(changes);
+                    }
+                }),
+                Some(Action::FreeStore(_) | Action::FreeOverlay(_) | Action::FreeCache(..)) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+#!/bin/sh
+# Round after round, several kinds of load at once, picked from RFIB_SEED on: for RFIB_SOAK
+# minutes, or else for five rounds. Packets flow in all of them. Every fifth round is a control,
+# under DPDK. A round in which interfaces or jails go has no dumps; see docs/testing.md.
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+# shellcheck source=test-harness/tests/kernel/load.sh
+. "${0%/*}/../load.sh"
+
+ROUND_SECONDS=12
+
+# pick SEED WORD...: about half of the words.
+pick() {
+	echo "$@" | awk '{ srand($1); rand(); for (n = 2; n <= NF; n++) if (rand() < 0.55) printf "%s ", $n }'
+}
+
+# one_of SEED WORD...
+one_of() {
+	echo "$@" | awk '{ srand($1); rand(); print $(2 + int(rand() * (NF - 1))) }'
+}
+
+has_job() {
+	case " $jobs " in
+	*" $1 "*) ;;
+	*) return 1 ;;
+	esac
+}
+
+# The jobs each take 4 or 6, and are repeated until the end of the round.
+narrow() { inside r route-churn "$1" narrow "$seed" $ROUND_SECONDS; }
+wide() { inside r route-churn "$1" wide "$seed" $ROUND_SECONDS; }
+flap() { inside r route-churn "$1" flap "$seed" $ROUND_SECONDS; }
+
+dumps() {
+	timeout $ROUND_SECONDS jexec rfib_r route-dump "$1"
+	[ $? -eq 124 ]
+}
+
+addresses() {
+	in_family "$1"
+	address=10.7.0.1 length=24
+	[ "$1" = 4 ] || address=2001:db8:97::1 length=64
+	inside r ifconfig r_void "$family" "$address/$length" alias &&
+	    { inside r ping -c 1 -t 1 "$address" || :; } &&
+	    inside r ifconfig r_void "$family" "$address" -alias
+}
+
+interfaces() {
+	[ "$1" = 6 ] || interfaces_come_and_go || return
+	sleep 0.2
+}
+
+jails() {
+	jail -c vnet path=/ command=sh -c "ifconfig lo0 inet 127.0.0.1/8 &&
+	    { sysctl $ALGO.inet${1#4}.algo=$algorithm || :; } && route -q add 10.0.0.0/24 127.0.0.1"
+}
+
+# Without memory a switch may be refused.
+switches() {
+	# shellcheck disable=SC2046 # one word for each structure
+	use r "inet${1#4}" "$(one_of "$(date +%s)" $(structures "inet${1#4}"))" || has_job failures || return
+	sleep 2
+}
+
+failures() {
+	sysctl "$FAIL=$((1 + seed % 50))%return" && sleep 1
+}
+
+round() {
+	end=$(($(date +%s) + ROUND_SECONDS))
+	: >"$work/trouble"
+	for version in 4 6; do
+		[ "$algorithm" = rfib_dxr ] || algorithm=dpdk_lpm$version
+		for job in $jobs; do
+			keep_doing "$job" $version
+		done
+		withdrawn-way $version "$seed" $ROUND_SECONDS >"$work/way$version" 2>&1 ||
+		    cat "$work/way$version" >>"$work/trouble" &
+	done
+	wait
+	sysctl $FAIL=off >/dev/null
+	cat "$work/way4" "$work/way6" >>"$work/ways"
+	# A dying jail takes its interfaces with it, which must not meet the next dump.
+	eventually prints "$live_jails" jls -d name >/dev/null && prints "" cat "$work/trouble"
+}
+
+tree_lookups() {
+	echo $(($(counter r inet tree_lookups) + $(counter r inet6 tree_lookups)))
+}
+
+is_right() {
+	built r inet && built r inet6 && inside r rfibctl verify --random 2000
+}
+
+need_two_processors
+make_busy_network 20000
+live_jails=$(jls -d name) last_end=$(($(date +%s) + RFIB_SOAK * 60))
+number=0
+while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last_end ]; }; do
+	seed=$((RFIB_SEED + number)) algorithm=rfib_dxr
+	# shellcheck disable=SC2046 # a list of words
+	jobs=$(pick $seed narrow wide flap addresses switches failures)
+	[ $((seed % 2)) -eq 0 ] && jobs="$jobs dumps" || jobs="$jobs interfaces $(pick $((seed + 1)) jails)"
+	if [ $((number % 5)) -eq 0 ]; then
+		has_controls || { skip "round $number, a control" "DPDK is not installed" && continue; }
+		algorithm=control jobs=$(echo "$jobs" | sed 's/switches//; s/failures//')
+		use r inet dpdk_lpm4 >/dev/null
+		use r inet6 dpdk_lpm6 >/dev/null
+	fi
+	asked=$(tree_lookups) name=$(counter r inet structure)
+	# shellcheck disable=SC2086,SC2116 # it squeezes the spaces
+	check "seed $seed, ${name#none}$(echo ${algorithm#rfib_dxr}: $jobs)" watched 180 round
+	if [ $algorithm = control ]; then
+		use r inet rfib_dxr >/dev/null
+		use r inet6 rfib_dxr >/dev/null
+	elif has_job switches && ! has_job failures; then
+		check "no lookup has asked the tree since the last switch" prints 0 tree_lookups
+	elif ! has_job failures; then
+		check "no lookup has asked the tree" prints "$asked" tree_lookups
+	fi
+	check "all is built, and verify passes" watched 400 is_right
+done
+awk '{ closings += $1; packets += $3 } END { print closings, packets }' "$work/ways" >"$work/sums"
+read -r closings packets <"$work/sums"
+check "the way was closed $closings times, and $packets packets arrived" \
+    test "$closings" -gt 0 -a "$packets" -gt 0
+
+finish
