@@ -1,5 +1,6 @@
 #!/bin/sh
-# Checks that each module that has no unsafe code forbids it, or lies in one that does.
+# Checks that each module that has no unsafe code forbids it, or lies in one that does,
+# and that no SAFETY comment merely points elsewhere.
 set -eu
 
 cd "$(dirname "$0")/.."
@@ -21,4 +22,8 @@ for file in $(git ls-files 'rust/src/*.rs' 'kmod/src/*.rs' 'test-harness/rfibctl
 		status=1
 	fi
 done
+if git grep -nE 'SAFETY: (as (above|the caller promised)|by the invariants?\.)' -- '*.rs' >&2; then
+	echo "Each SAFETY comment must give its own reason." >&2
+	status=1
+fi
 exit $status

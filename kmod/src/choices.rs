@@ -20,7 +20,7 @@ impl Choosing {
 /// Reading the list takes either of the module's locks, and changing it both.
 pub(crate) struct Choices(UnsafeCell<Vec<(RibId, bool)>>);
 
-// SAFETY: by the invariant.
+// SAFETY: the list is only changed under both locks, and only read under one.
 unsafe impl Sync for Choices {}
 
 impl Choices {
@@ -32,7 +32,7 @@ impl Choices {
     ///
     /// Either lock is held.
     unsafe fn aggregation(&self, id: RibId) -> Option<bool> {
-        // SAFETY: as the caller promised.
+        // SAFETY: nobody changes the list while either lock is held.
         let list = unsafe { &*self.0.get() };
         list.iter().find(|it| it.0 == id).map(|it| it.1)
     }

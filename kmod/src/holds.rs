@@ -66,11 +66,11 @@ impl Holds {
     ///
     /// `hop` has a reference for the duration of the call.
     pub unsafe fn keep(&self, kernel: &impl Kernel, hop: Target) -> bool {
-        // SAFETY: as the caller promised.
+        // SAFETY: the next hop has its route's reference until this returns, and ours after that.
         let record = unsafe { kernel.hold_record(hop) };
         let is_new = record.state.swap(FRESH, SeqCst) == FREE;
         if is_new {
-            // SAFETY: as the caller promised.
+            // SAFETY: it still has its route's reference.
             unsafe { kernel.reference(hop) };
             push(&self.fresh, hop, record);
         }
@@ -102,7 +102,7 @@ impl Holds {
 
     /// Releases the batch, but for what has been kept again since it was taken.
     fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
-        // SAFETY: as above, and a member is not used after its release.
+        // SAFETY: the swap gives the list to this thread, and no member is used after its release.
         for (hop, record) in unsafe { members(kernel, self.batch.swap(0, SeqCst)) } {
             match record
                 .state
@@ -118,12 +118,12 @@ impl Holds {
     /// Releases the next hops of network stacks in which no lookup can find them any more.
     pub fn release_vnets(&self, kernel: &impl Kernel, gone: impl Fn(usize) -> bool, _: &Exclusive) {
         for list in [&self.fresh, &self.batch] {
-            // SAFETY: as above.
+            // SAFETY: the swap gives the list to this thread.
             for (hop, record) in unsafe { members(kernel, list.swap(0, SeqCst)) } {
                 // SAFETY: the list has a reference.
                 if gone(unsafe { kernel.vnet_of(hop) }) {
                     record.state.store(FREE, SeqCst);
-                    // SAFETY: as above.
+                    // SAFETY: this is the list's own reference, and the next hop has left the list.
                     unsafe { kernel.release(hop) };
                 } else {
                     push(list, hop, record);

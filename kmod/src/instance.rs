@@ -257,7 +257,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         // Both must come after the change has taken effect, when no new lookup finds the old next hop.
         self.rib.invalidate_cached_routes(lock);
         if change.old != Target::NONE
-            // SAFETY: as the caller promised.
+            // SAFETY: the old next hop still has its route's reference.
             && unsafe { self.module.holds.keep(self.module.kernel(), change.old) }
         {
             self.module.arm_collection();

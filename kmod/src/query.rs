@@ -8,6 +8,7 @@
 #![forbid(unsafe_code)]
 
 use core::net::IpAddr;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 /// The most addresses in one request.
 pub const MAX_KEYS: usize = 1024;
@@ -26,7 +27,7 @@ pub const OBJECT_DIFFERS: u64 = 2;
 
 /// What the kernel says of one address. Next hops are given by [`fingerprint`].
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq, FromBytes, Immutable, IntoBytes)]
 pub struct Answer {
     pub data_path: u64,
     pub radix_tree: u64,
@@ -36,16 +37,6 @@ pub struct Answer {
     pub generation_before: u32,
     /// The same, after them.
     pub generation_after: u32,
-}
-
-impl Answer {
-    pub const ZERO: Self = Self {
-        data_path: 0,
-        radix_tree: 0,
-        faults: 0,
-        generation_before: 0,
-        generation_after: 0,
-    };
 }
 
 /// A next hop, or one member of a group, as a route dump shows it too.

@@ -82,7 +82,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
     ///
     /// No member is freed for `'a`.
     unsafe fn members<'a>(&self) -> impl Iterator<Item = &'a Instance<K, A>> {
-        // SAFETY: as the caller promised.
+        // SAFETY: a link is null or leads to a member, and none is freed for `'a`.
         let follow =
             |link: &AtomicPtr<Instance<K, A>>| unsafe { link.load(Ordering::Acquire).as_ref() };
         core::iter::successors(follow(&self.head), move |instance| follow(&instance.next))
@@ -98,7 +98,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
         &self,
         _: &'a InEpoch,
     ) -> impl Iterator<Item = &'a Instance<K, A>> {
-        // SAFETY: by the invariants.
+        // SAFETY: a member is freed only an epoch after it has left.
         unsafe { self.members() }
     }
 

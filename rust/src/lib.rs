@@ -54,7 +54,7 @@
 //! // SAFETY: there is no other thread.
 //! table.route_changed(network, hop.target, &unsafe { WriteLocked::assume() });
 //!
-//! // SAFETY: as above.
+//! // SAFETY: with one thread, the worker cannot free anything during a lookup.
 //! let lookup = |address| table.lookup(address, &unsafe { InEpoch::assume() });
 //! assert_eq!(lookup(0xc000_0201), Target(42)); // from the map
 //! assert_eq!(table.worker().unwrap().rebuild(usize::MAX), Progress::Done);

@@ -27,14 +27,14 @@ static ALLOCATOR: Spoiling = Spoiling;
 // SAFETY: it is the system's allocator, and only writes to memory that it still has.
 unsafe impl GlobalAlloc for Spoiling {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as the caller promised.
+        // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: as the caller promised.
+        // SAFETY: the memory is still allocated, and has this size.
         unsafe { core::hint::black_box(memory).write_bytes(0xdd, layout.size()) };
-        // SAFETY: as the caller promised.
+        // SAFETY: it came from `System` with this layout.
         unsafe { System.dealloc(core::hint::black_box(memory), layout) };
     }
 }

@@ -21,17 +21,17 @@ fn or_exit(memory: *mut u8) -> *mut u8 {
 // SAFETY: it passes every call on.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as the caller promised.
+        // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
         or_exit(unsafe { PagedAllocator.alloc(layout) })
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: as the caller promised.
+        // SAFETY: it came from `PagedAllocator` with this layout.
         unsafe { PagedAllocator.dealloc(memory, layout) }
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as the caller promised.
+        // SAFETY: it came from `PagedAllocator` with this layout, and the size is passed on.
         or_exit(unsafe { PagedAllocator.realloc(memory, layout, size) })
     }
 }

@@ -22,7 +22,7 @@ impl<A: Served> CallerFib<'_, A> {
     ///
     /// The thread runs in its caller's VNET, which stays while the result lives.
     pub unsafe fn get(wanted: i32) -> Option<Self> {
-        // SAFETY: as the caller promised.
+        // SAFETY: the thread runs in its caller's VNET, whose FIBs this reads.
         let head = unsafe { sys::rfib_caller_rib(family::number::<A>(), wanted) };
         // SAFETY: the table is of this family, and lives as long as its VNET.
         (!head.is_null()).then(|| Self(unsafe { RibHead::new(head) }, PhantomData))
@@ -58,7 +58,7 @@ impl<A: Served> CallerFib<'_, A> {
         match A::BITS {
             // SAFETY: the FIB is the current VNET's, and the arrays have `count` items.
             32 => unsafe { sys::rfib4_lookup_batch(fib, keys.cast(), flows, next_hops, count) },
-            // SAFETY: as above.
+            // SAFETY: the FIB is the current VNET's, and keys, zones and results have `count` items.
             _ => unsafe {
                 sys::rfib6_lookup_batch(fib, keys.cast(), zones, flows, next_hops, count)
             },
@@ -73,7 +73,7 @@ impl<A: Served> CallerFib<'_, A> {
             match A::BITS {
                 // SAFETY: the FIB is the current VNET's, and the thread is in the epoch.
                 32 => unsafe { sys::fib4_lookup(fib, sys::in_addr { s_addr }, 0, 0, 0) },
-                // SAFETY: as above, and the key has an IPv6 address's size.
+                // SAFETY: the FIB is the current VNET's, and the key has an IPv6 address's size.
                 _ => unsafe { sys::fib6_lookup(fib, ptr::from_ref(key).cast(), 0, 0, 0) },
             };
         }

@@ -87,9 +87,9 @@ impl SockAddr {
     ///
     /// `sockaddr` is readable for the length in its first byte.
     pub unsafe fn read<A: Address>(sockaddr: *const u8) -> A {
-        // SAFETY: as the caller promised.
+        // SAFETY: a socket address begins with its length.
         let len = unsafe { *sockaddr };
-        // SAFETY: as the caller promised.
+        // SAFETY: it is readable for that length.
         let bytes = unsafe { core::slice::from_raw_parts(sockaddr, len.into()) };
         from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
     }
@@ -102,9 +102,9 @@ impl SockAddr {
     pub unsafe fn read_ip(sockaddr: *const u8) -> Option<IpAddr> {
         // SAFETY: the family follows the length.
         match unsafe { *sockaddr.wrapping_add(1) }.into() {
-            // SAFETY: as the caller promised.
+            // SAFETY: it is readable for its length, and is an IPv4 address.
             sys::AF_INET => Some(unsafe { Self::read::<u32>(sockaddr) }.to_ip()),
-            // SAFETY: as the caller promised.
+            // SAFETY: it is readable for its length, and is an IPv6 address.
             sys::AF_INET6 => Some(unsafe { Self::read::<u128>(sockaddr) }.to_ip()),
             _ => None,
         }

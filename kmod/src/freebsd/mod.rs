@@ -76,12 +76,12 @@ unsafe impl Kernel for FreeBsd {
     }
 
     unsafe fn vnet_of(&self, hop: Target) -> usize {
-        // SAFETY: as the caller promised.
+        // SAFETY: its reference keeps the next hop alive.
         unsafe { sys::rfib_nhop_vnet(pointer(hop)) }.addr()
     }
 
     unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
-        // SAFETY: as the caller promised.
+        // SAFETY: its reference keeps the next hop, and so its context, alive.
         let context = unsafe { sys::rfib_nhop_context(pointer(hop)) };
         // SAFETY: the context starts as zeros, and the kernel leaves it alone
         // until the last reference has gone.
@@ -89,12 +89,12 @@ unsafe impl Kernel for FreeBsd {
     }
 
     unsafe fn reference(&self, hop: Target) {
-        // SAFETY: as the caller promised.
+        // SAFETY: the count is not zero, so it may be raised.
         unsafe { sys::nhop_ref_any(pointer(hop)) }
     }
 
     unsafe fn release(&self, hop: Target) {
-        // SAFETY: as the caller promised.
+        // SAFETY: the caller owns the reference that this gives up.
         unsafe { sys::nhop_free_any(pointer(hop)) }
     }
 }
@@ -135,7 +135,7 @@ extern "C" fn rfib_rs_shut_down() {
 /// It is called once, first thing at load time.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_detect() {
-    // SAFETY: as the caller promised.
+    // SAFETY: nothing has been registered yet, so nothing reads what this writes.
     unsafe { algo::detect() }
 }
 
@@ -144,7 +144,7 @@ unsafe extern "C" fn rfib_rs_detect() {
 /// It is called once, at load time.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_register() {
-    // SAFETY: as the caller promised.
+    // SAFETY: the shim calls this once, after `rfib_rs_detect`.
     unsafe { algo::register() };
 }
 

@@ -33,7 +33,7 @@ impl<'epoch> NextHop<'epoch> {
 
     pub fn fingerprint(self, naming: Naming) -> u64 {
         let path = |number| {
-            // SAFETY: by the invariants.
+            // SAFETY: the pointer is null, or a next hop that outlives the borrowed epoch.
             let path = unsafe { sys::rfib_nhop_path(self.0, number) };
             let gateway = NonNull::new(path.gateway.cast_mut())?;
             Some(Path {

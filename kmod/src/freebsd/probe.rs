@@ -4,12 +4,10 @@ use super::caller::CallerFib;
 use super::family;
 use super::next_hop::NextHop;
 use crate::Served;
-use crate::plain::as_bytes;
 use crate::query::{self, Answer, Naming};
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
-use core::slice;
 use rfib::{InEpoch, Target};
 use rfib_sys as sys;
 
@@ -38,8 +36,7 @@ impl<A: Served> Round<A> {
     /// across all lookups, since the data path may take it.
     pub fn answer(&mut self, fib: CallerFib<'_, A>, count: usize, naming: Naming, epoch: &InEpoch) {
         let keys = self.keys.get(..count).unwrap_or_default();
-        let addresses =
-            (keys.iter()).map(|key| family::from_octets::<A>(as_bytes(slice::from_ref(key))));
+        let addresses = (keys.iter()).map(|key| family::from_octets::<A>(key.as_bytes()));
         fib.rib().locked(|tree| {
             let places = self.answers.iter_mut().zip(&mut self.by_tree);
             for ((answer, target), address) in places.zip(addresses.clone()) {

@@ -1,10 +1,11 @@
 //! A sysctl request. Only [`Plain`] types pass to and from its caller.
 
 use super::caller::CallerFib;
-use crate::plain::{Plain, as_bytes, as_bytes_mut};
+use crate::plain::Plain;
 use crate::{OutOfRange, Served};
 use core::ffi::c_int;
 use rfib_sys as sys;
+use zerocopy::IntoBytes;
 
 pub(super) struct Errno(pub c_int);
 
@@ -52,7 +53,7 @@ impl Request {
     }
 
     fn fields(&self) -> sys::sysctl_req {
-        // SAFETY: by the invariants.
+        // SAFETY: the request lasts while its handler runs on this thread.
         unsafe { *self.request }
     }
 
@@ -89,13 +90,13 @@ impl Request {
     }
 
     pub fn copy_in(&self, items: &mut [impl Plain]) -> Result<(), Errno> {
-        let (copy, bytes) = (self.fields().newfunc.ok_or(EINVAL)?, as_bytes_mut(items));
+        let (copy, bytes) = (self.fields().newfunc.ok_or(EINVAL)?, items.as_mut_bytes());
         // SAFETY: the function fills no more than the length that it is given.
         check(unsafe { copy(self.request, bytes.as_mut_ptr().cast(), bytes.len()) })
     }
 
     pub fn copy_out(&self, items: &[impl Plain]) -> Result<(), Errno> {
-        let (copy, bytes) = (self.fields().oldfunc.ok_or(EINVAL)?, as_bytes(items));
+        let (copy, bytes) = (self.fields().oldfunc.ok_or(EINVAL)?, items.as_bytes());
         // SAFETY: the function reads no more than the length that it is given.
         check(unsafe { copy(self.request, bytes.as_ptr().cast(), bytes.len()) })
     }

@@ -30,7 +30,7 @@ pub(super) struct RibHead<A>(*mut sys::rib_head, PhantomData<A>);
 
 // SAFETY: a routing table is made for use from any thread, under its lock.
 unsafe impl<A> Send for RibHead<A> {}
-// SAFETY: as above.
+// SAFETY: the handle never changes, and the table's lock guards what it leads to.
 unsafe impl<A> Sync for RibHead<A> {}
 
 impl<A: Address> RibHead<A> {
@@ -179,7 +179,7 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
 ///
 /// `change` is an immediate notification's, of this family.
 unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<RouteChange<A>> {
-    // SAFETY: as the caller promised.
+    // SAFETY: the record lasts for the notification.
     let change = unsafe { sys::rfib_read_change(change) };
     // SAFETY: even a deleted route outlives its notification.
     let entry = unsafe { Entry::from_leaf(change.route.cast()) }?;

@@ -100,7 +100,7 @@ impl<A: Address> Locked<A> {
     pub unsafe fn new(head: *mut sys::rib_head) -> Self {
         Self {
             head,
-            // SAFETY: as the caller promised.
+            // SAFETY: a table whose lock is held lives.
             trees: unsafe { sys::rfib_read_rib(head) },
             family: PhantomData,
         }
@@ -189,7 +189,7 @@ unsafe fn walk_all<F: FnMut(&sys::radix_node)>(tree: *mut sys::radix_head, mut v
         0
     }
 
-    // SAFETY: as the caller promised; `each` gets the closure that it expects.
+    // SAFETY: the tree's lock is held, and `each` gets the closure that it expects.
     unsafe { sys::rn_walktree(tree, Some(each::<F>), (&raw mut visit).cast()) };
 }
 

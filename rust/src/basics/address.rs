@@ -23,7 +23,7 @@ impl Key {
     pub(crate) unsafe fn octets(&self) -> &[u8; 16] {
         // SAFETY: the caller filled this member.
         let octets = unsafe { self.v6 };
-        // SAFETY: as the caller promised.
+        // SAFETY: the pointer is readable for as long as the key is borrowed.
         unsafe { &*octets }
     }
 }
@@ -139,7 +139,7 @@ impl Address for u128 {
 
     #[inline(always)]
     unsafe fn from_key(key: Key, zone: u32) -> Self {
-        // SAFETY: as the caller promised.
+        // SAFETY: the key holds a readable IPv6 pointer.
         let address: Self = unsafe { without_zone(key) };
         let first = address.field(0, 16);
         if first >= FIRST_WITH_ZONE && is_link_local(first) {
@@ -183,7 +183,7 @@ pub(crate) unsafe fn without_zone<A: Address>(key: Key) -> A {
     A::truncate(match A::BITS {
         // SAFETY: the caller filled this member.
         32 => u32::from_be(unsafe { key.v4 }).into(),
-        // SAFETY: as the caller promised.
+        // SAFETY: a key of this width holds a readable pointer.
         _ => u128::from_be_bytes(*unsafe { key.octets() }),
     })
 }
@@ -193,7 +193,7 @@ pub(crate) unsafe fn without_zone<A: Address>(key: Key) -> A {
 /// As for [`Address::from_key`].
 #[inline(always)]
 pub(crate) unsafe fn may_have_zone<A: Address>(key: Key) -> bool {
-    // SAFETY: as the caller promised.
+    // SAFETY: the width is checked first, and a key of that width holds a readable pointer.
     A::BITS == 128 && unsafe { key.octets() }[0] >= (FIRST_WITH_ZONE >> 8) as u8
 }
 

@@ -41,7 +41,7 @@ pub(crate) struct RawMemory(NonNull<u8>, Layout);
 
 // SAFETY: it only owns the memory; whoever reads or writes there answers for that.
 unsafe impl Send for RawMemory {}
-// SAFETY: as above.
+// SAFETY: a shared reference gives out only the address.
 unsafe impl Sync for RawMemory {}
 
 impl RawMemory {

@@ -25,7 +25,7 @@ impl<A: Address, S: Structure<A>> Encoder<A> for S {
         chunk: &Chunk<'_, A>,
         node: &mut Buffer<u32>,
     ) -> Result<Encoded, Setback> {
-        // SAFETY: as the caller promised.
+        // SAFETY: a block for this structure has this structure's shared state.
         self.encode(chunk, unsafe { view.shared() }, view.width(), node)
     }
 }

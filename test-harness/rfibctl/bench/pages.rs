@@ -61,7 +61,7 @@ fn wants_huge(layout: Layout) -> bool {
 unsafe impl GlobalAlloc for PagedAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if !wants_huge(layout) {
-            // SAFETY: as the caller promised.
+            // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
             return unsafe { System.alloc(layout) };
         }
         let size = layout.size().next_multiple_of(HUGE_PAGE);
@@ -83,7 +83,7 @@ unsafe impl GlobalAlloc for PagedAllocator {
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as the caller promised. Only the harness's own lists grow in place.
+        // SAFETY: it came from `System` with this layout. Only the harness's own lists grow in place.
         unsafe { System.realloc(memory, layout, size) }
     }
 }

@@ -92,7 +92,7 @@ impl Block {
     /// The items lie in the block, aligned, and no reader knows of them.
     unsafe fn fill<T: Copy>(&self, offset: usize, count: usize, item: T) {
         let first = self.view().at::<T>(offset as isize).cast_mut();
-        // SAFETY: as the caller promised.
+        // SAFETY: each of the items lies in the block, and nobody reads it yet.
         (0..count).for_each(|number| unsafe { first.wrapping_add(number).write(item) });
     }
 
@@ -179,9 +179,9 @@ impl Block {
     pub unsafe fn open_directory(&self, number: usize, length: u8) {
         let offset = self.directory_offset(number);
         let head = (self.geometry.disguises).map_or(Line::default(), |it| (it.directory)(length).0);
-        // SAFETY: as the caller promised.
+        // SAFETY: the block has room for the directory, whose head no reader knows of.
         unsafe { self.fill(offset, 1, head) };
-        // SAFETY: as the caller promised.
+        // SAFETY: the directory's slots follow its head, and no reader knows of them.
         unsafe { self.fill(offset + LINE_BYTES, DIRECTORY_SLOTS, Slot::DIRTY) };
     }
 
@@ -293,7 +293,7 @@ impl Block {
     pub unsafe fn write_node(&self, unit: usize, node: &[u32], from: i32) {
         let to = self.node_offset(unit);
         let first = self.view().at::<u32>(to as isize).cast_mut();
-        // SAFETY: as the caller promised.
+        // SAFETY: the node fits at this place, which no slot has led to.
         unsafe { first.copy_from_nonoverlapping(node.as_ptr(), node.len()) };
         let Some((&count, rest)) = node.split_last().filter(|_| self.geometry.has_links) else {
             return;

@@ -36,7 +36,7 @@ impl Slot {
     /// `place` is that of a slot, or of a word that stands for one in a node or a leaf.
     #[inline(always)]
     pub unsafe fn load(place: *const AtomicU32) -> Self {
-        // SAFETY: as the caller promised.
+        // SAFETY: the place is that of a word in a live block, which is only ever written whole.
         Self(unsafe { &*place }.load(Ordering::Acquire))
     }
 

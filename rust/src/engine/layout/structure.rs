@@ -147,7 +147,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     /// This structure filled `view`.
     #[inline(always)]
     unsafe fn quick<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
-        // SAFETY: as the caller promised.
+        // SAFETY: `find` asks only that this structure filled `view`.
         unsafe { Self::find::<C>(view, key, meter) }
     }
 
@@ -164,9 +164,9 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         _: Width,
         slow: impl FnOnce() -> Target,
     ) -> Target {
-        // SAFETY: as the caller promised.
+        // SAFETY: the key is valid for the family.
         let address = unsafe { without_zone(key) };
-        // SAFETY: as the caller promised.
+        // SAFETY: this structure filled `view`.
         let hop = unsafe { Self::quick::<C>(view, address, &mut ()) };
         // SAFETY: the hop is this block's.
         unsafe { view.resolve(&Self::GEOMETRY, hop, slow) }
@@ -193,7 +193,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
                 prefetch(view.at::<u8>(slot.offset().max(0) >> Self::GEOMETRY.tag_shift));
             }
             for (key, target) in keys.iter().zip(targets) {
-                // SAFETY: as the caller promised.
+                // SAFETY: this structure filled `view`.
                 let hop = unsafe { Self::quick::<C>(view, *key, &mut ()) };
                 // SAFETY: the hop is this block's.
                 *target = unsafe { view.resolve(&Self::GEOMETRY, hop, || slow(key)) };

@@ -60,7 +60,7 @@ impl<'a> View<'a> {
 
     #[inline(always)]
     fn header(self) -> &'a Header {
-        // SAFETY: by the invariant.
+        // SAFETY: the block, and so its header, lives for `'a`.
         unsafe { self.0.as_ref() }
     }
 
@@ -91,7 +91,7 @@ impl<'a> View<'a> {
         #[cfg(all(test, loom))]
         return &self.header().cells[offset as usize / 4].0;
         #[cfg(not(all(test, loom)))]
-        // SAFETY: as the caller promised.
+        // SAFETY: the offset is a slot's, and slots are aligned and set.
         return unsafe { &*self.at(offset) };
     }
 
@@ -104,7 +104,7 @@ impl<'a> View<'a> {
         #[cfg(all(test, loom))]
         return &self.header().cells[offset / 4].1;
         #[cfg(not(all(test, loom)))]
-        // SAFETY: as the caller promised.
+        // SAFETY: the block has room for this hop, and `Block::new` has set its place.
         return unsafe { &*self.at(offset as isize) };
     }
 
@@ -113,7 +113,7 @@ impl<'a> View<'a> {
     /// The array at that offset, the root or a directory's, has more slots than `index`.
     #[inline(always)]
     unsafe fn slot_in(self, array: isize, index: isize) -> Slot {
-        // SAFETY: as the caller promised.
+        // SAFETY: the array has more slots than `index`.
         let cell = unsafe { self.slot_cell(array + index * size_of::<Slot>() as isize) };
         Slot(cell.load(Ordering::Acquire))
     }
@@ -123,7 +123,7 @@ impl<'a> View<'a> {
     /// The root has more slots than `index`.
     #[inline(always)]
     pub unsafe fn root(self, index: usize) -> Slot {
-        // SAFETY: as the caller promised.
+        // SAFETY: the root lies at this offset, and has more slots than `index`.
         unsafe { self.slot_in(ROOT_OFFSET as isize, index as isize) }
     }
 
@@ -150,7 +150,7 @@ impl<'a> View<'a> {
         hop: HopId,
         slow: impl FnOnce() -> Target,
     ) -> Target {
-        // SAFETY: as the caller promised.
+        // SAFETY: the hop came from this block, which has this geometry.
         match unsafe { self.target(geometry, hop) } {
             ESCAPED => slow(),
             target => target,

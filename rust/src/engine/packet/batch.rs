@@ -79,10 +79,10 @@ pub(super) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
         }
     }
     let view = table.view(epoch);
-    // SAFETY: as the caller promised; it gets whole lanes, with vectors allowed.
+    // SAFETY: `S` filled the view, and `in_vectors` gives whole lanes, with vectors allowed.
     let routine =
         |keys: &[A], targets: &mut _| unsafe { S::vector_batch::<C>(view, keys, targets) };
     let (keys, targets) = in_vectors::<A, S, C>(table, batch, routine, &slow);
-    // SAFETY: as the caller promised.
+    // SAFETY: the table uses `S`, so `S` filled its view.
     unsafe { S::batch::<C>(view, keys, targets, slow) }
 }

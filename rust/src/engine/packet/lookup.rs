@@ -25,10 +25,10 @@ unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
 ) -> Target {
     if S::GEOMETRY.has_width && view.width() != Width::Wide {
         out_of_line();
-        // SAFETY: as the caller promised.
+        // SAFETY: `S` filled the view, and its width was just seen to be narrow.
         return unsafe { S::quick_from_packet::<C>(view, key, Width::Narrow, slow) };
     }
-    // SAFETY: as the caller promised.
+    // SAFETY: `S` filled the view, which is wide unless it has returned above.
     unsafe { S::quick_from_packet::<C>(view, key, Width::Wide, slow) }
 }
 
@@ -81,13 +81,13 @@ unsafe fn probes<A: Address, S: Structure<A>>(
     }
     let view = table.view(epoch);
     let (mut quick, mut thorough) = (Probes::default(), Probes::default());
-    // SAFETY: as the caller promised.
+    // SAFETY: the table uses `S`, so `S` filled its view.
     let hop = unsafe { S::quick::<Portable>(view, key, &mut quick) };
     // A quick way that never branches counts nothing.
     if hop != ESCAPE_HOP && quick != Probes::default() {
         return Some(quick);
     }
-    // SAFETY: as the caller promised.
+    // SAFETY: it is the same view, which `S` filled.
     let hop = unsafe { S::find::<Portable>(view, key, &mut thorough) };
     (hop != ESCAPE_HOP).then_some(thorough)
 }
@@ -112,7 +112,7 @@ macro_rules! entry_points {
             ) -> Target {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let key = unsafe { A::from_key(key, zone) };
-                // SAFETY: as above.
+                // SAFETY: a `LookupFn` is called in the epoch.
                 let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
                 unsafe { slow_in_batch::<A, S>(table, &key, &epoch) }
@@ -128,10 +128,10 @@ macro_rules! entry_points {
             ) -> Target {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let address = unsafe { without_zone(key) };
-                // SAFETY: as above.
+                // SAFETY: a `LookupFn` is called in the epoch.
                 let epoch = unsafe { InEpoch::assume() };
                 let view = table.view(&epoch);
-                // SAFETY: as the caller promised.
+                // SAFETY: the table uses `S`, so `S` filled its view.
                 let hop = unsafe { S::find::<$cpu>(view, address, &mut ()) };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
                 let slow = || unsafe { dirty::<A, S>(table, address, &epoch) };
@@ -151,14 +151,14 @@ macro_rules! entry_points {
                 let epoch = unsafe { InEpoch::assume() };
                 // IPv4 has no zones, and can use the register.
                 let zone = if A::BITS == 32 { 0 } else { zone };
-                // SAFETY: the arguments are the caller's.
+                // SAFETY: the table uses `S`, and the key is of its family.
                 let slow = || unsafe { slow::<A, S>(table, key, zone) };
                 // SAFETY: the key is of the table's family.
                 if unsafe { may_have_zone::<A>(key) } {
                     return slow();
                 }
                 let slow = || match S::GEOMETRY.disguises {
-                    // SAFETY: the arguments are the caller's, and the key has no zone.
+                    // SAFETY: the table uses `S`, and the key was seen to have no zone.
                     Some(_) => unsafe { thorough::<A, S>(table, key) },
                     None => slow(),
                 };
@@ -167,7 +167,7 @@ macro_rules! entry_points {
                     // SAFETY: the table uses `S`, and the key was seen to have no zone.
                     return unsafe { cached::<A, S>(table, key, &epoch, slow) };
                 }
-                // SAFETY: as the caller promised.
+                // SAFETY: `S` filled the view, and the key was seen to have no zone.
                 unsafe { quick::<A, S, $cpu>(table.view(&epoch), key, slow) }
             }
 
@@ -209,9 +209,9 @@ macro_rules! entry_points {
                 targets: &mut [Target],
                 epoch: &InEpoch,
             ) {
-                // SAFETY: as the caller promised.
+                // SAFETY: the table uses `S`, and the processor has these instructions.
                 let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
-                // SAFETY: as the caller promised.
+                // SAFETY: the table uses `S`, and the processor has the instructions of this level.
                 unsafe { batch::run::<A, S, $cpu>(table, (keys, targets), epoch, slow) }
             }
         }

@@ -44,7 +44,7 @@ impl Lane {
     /// The lane's slot leads to a node of this block.
     #[inline(always)]
     unsafe fn search<A: Address>(self, view: View<'_>, key: A, longest: u8) -> Search<A> {
-        // SAFETY: as the caller promised.
+        // SAFETY: the lane's slot leads to a node of this view.
         let mut search = unsafe { Search::new(view.at(self.slot.offset()), key) };
         search.lengths = search.lengths & A::mask(longest);
         search
@@ -82,7 +82,7 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
     targets: &mut [Target],
     slow: impl Fn(&A) -> Target,
 ) {
-    // SAFETY: as the caller promised.
+    // SAFETY: this structure filled the block, so its shared state is a screen.
     let screen = unsafe { view.shared::<Screen<A>>() };
     let mut lanes = [Lane::default(); GROUP];
     for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
@@ -107,7 +107,7 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
             });
             each(&mut lanes, keys, unsettled, |lane, &key, bit| {
                 let passes = screen.filter.may_contain(lane.hash);
-                // SAFETY: as above.
+                // SAFETY: a lane that is still searching has a slot that leads to a node.
                 let (shape, table, _) = unsafe { lane.search(view, key, 0) }.page();
                 shape.prefetch(table, select_unpredictable(passes, lane.hash, 0));
                 unsettled &= !select_unpredictable(passes, bit, 0);

@@ -99,7 +99,7 @@ impl<A: Address> Structure<A> for Cuckoo {
         targets: &mut [Target],
         slow: impl Fn(&A) -> Target,
     ) {
-        // SAFETY: as the caller promised.
+        // SAFETY: this structure filled `view`, with this geometry.
         unsafe { batch::run::<A, C>(view, &<Self as Structure<A>>::GEOMETRY, keys, targets, slow) }
     }
 }

@@ -32,7 +32,7 @@ impl<A: Address> Search<A> {
 
     #[inline(always)]
     pub fn page(&self) -> (PrefixTable<A>, *const u32, HopId) {
-        // SAFETY: by the invariants.
+        // SAFETY: every node begins with these two words.
         let [capacity, fallback] = unsafe { *self.node.cast::<[u32; 2]>() };
         (
             PrefixTable::new(capacity as usize, 0),

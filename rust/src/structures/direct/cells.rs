@@ -46,7 +46,7 @@ impl<'a> Cells<'a> {
     /// The table has that cell, and `T` is of its width.
     #[inline(always)]
     unsafe fn cell<T>(self, index: usize) -> &'a T {
-        // SAFETY: as the caller promised.
+        // SAFETY: the cell lies in the table, is set, and has the size of `T`.
         unsafe { &*self.place(Self::offset(self.1), index) }
     }
 
@@ -132,11 +132,11 @@ impl<'a> Cells<'a> {
     #[inline(always)]
     pub unsafe fn target(self, index: usize) -> Target {
         let hop = match self.1 {
-            // SAFETY: as the caller promised.
+            // SAFETY: the table has that cell, and its cells have one byte.
             Width::Narrow => unsafe { self.cell::<AtomicU8>(index) }
                 .load(Ordering::Acquire)
                 .into(),
-            // SAFETY: as the caller promised.
+            // SAFETY: the table has that cell, and its cells have two bytes.
             Width::Wide => unsafe { self.cell::<AtomicU16>(index) }
                 .load(Ordering::Acquire)
                 .into(),

@@ -120,7 +120,7 @@ pub(super) trait Form: Default + 'static {
     /// As for [`Form::locate`].
     #[inline(always)]
     unsafe fn hop_from(aim: *const u8, cell: u8, width: Width) -> HopId {
-        // SAFETY: as the caller promised.
+        // SAFETY: the aim is at this cell of a node of hops of this width.
         let place = unsafe { Self::locate(aim, cell, Values::Hops(width)) };
         match width {
             // SAFETY: a hop is there.
@@ -135,7 +135,7 @@ pub(super) trait Form: Default + 'static {
     /// As for [`Form::locate`].
     #[inline(always)]
     unsafe fn slot_from(aim: *const u8, cell: u8) -> Slot {
-        // SAFETY: as the caller promised.
+        // SAFETY: the aim is at this cell of a node of slots.
         let place = unsafe { Self::locate(aim, cell, Values::Slots) };
         // SAFETY: a slot is there, aligned.
         unsafe { Slot::load(place.cast()) }
@@ -146,7 +146,7 @@ pub(super) trait Form: Default + 'static {
     /// `slot` leads to a node of this form with hops of that width, or to what is disguised as one.
     #[inline(always)]
     unsafe fn hop(view: View<'_>, slot: Slot, cell: u8, width: Width) -> HopId {
-        // SAFETY: as the caller promised.
+        // SAFETY: the slot leads to a node of hops of this width, in this view.
         unsafe {
             Self::hop_from(
                 Self::aim(view, slot, cell, Values::Hops(width)),
@@ -161,7 +161,7 @@ pub(super) trait Form: Default + 'static {
     /// `slot` leads to a node of this form with slots, or to what is disguised as one.
     #[inline(always)]
     unsafe fn follow(view: View<'_>, slot: Slot, cell: u8) -> Slot {
-        // SAFETY: as the caller promised.
+        // SAFETY: the slot leads to a node of slots in this view.
         unsafe { Self::slot_from(Self::aim(view, slot, cell, Values::Slots), cell) }
     }
 
@@ -173,7 +173,7 @@ pub(super) trait Form: Default + 'static {
     #[inline(always)]
     unsafe fn end(view: View<'_>, slot: Slot, width: Width) -> isize {
         let values = Values::Hops(width);
-        // SAFETY: as the caller promised.
+        // SAFETY: the slot leads to a node of these values, which has a value for the last cell.
         let last = unsafe { Self::locate(Self::aim(view, slot, u8::MAX, values), u8::MAX, values) };
         let offset = last.addr().wrapping_sub(view.at::<u8>(0).addr());
         (offset | (size_of::<u32>() - 1)) as isize + 1
@@ -305,7 +305,7 @@ impl Form for Map {
 
     #[inline(always)]
     unsafe fn locate(counts: *const u8, cell: u8, values: Values) -> *const u8 {
-        // SAFETY: as the caller promised.
+        // SAFETY: the aim is at this cell's count in a map's head.
         let run = unsafe { Self::run(counts, cell) };
         let node = counts.wrapping_offset(-Self::COUNTS_AT);
         (node.wrapping_offset(Self::values_at(values)))

@@ -65,7 +65,7 @@ impl Island {
     #[inline(always)]
     pub unsafe fn hop(view: View<'_>, slot: Slot, run: usize, last_byte: u8) -> HopId {
         let map = view.at::<Self>(slot.offset() + Map::ENDS_AT);
-        // SAFETY: as the caller promised; an island needs no alignment.
+        // SAFETY: this run's island lies that far before its map, and needs no alignment.
         let island = unsafe { &*map.wrapping_byte_sub(Self::distance(run)) };
         let is_inside = last_byte.wrapping_sub(island.first) <= island.more;
         let hop = |bytes| HopId::from(u16::from_ne_bytes(bytes));
@@ -115,7 +115,7 @@ pub(super) unsafe fn follow_links<A: Address>(
 ) -> HopId {
     loop {
         let slot = Slot::at(map as i32 + Map::skew(Values::Slots));
-        // SAFETY: as the caller promised, or the link before.
+        // SAFETY: the slot leads to a map of links: the node's own, or one that the last link named.
         match Link::from_word(unsafe { Map::follow(view, slot, cells.take()) }.0) {
             Link::Hop(hop) => return hop,
             Link::Map(distance) => map += distance as isize,

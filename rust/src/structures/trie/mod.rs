@@ -51,9 +51,9 @@ pub(crate) struct Trie<A, F> {
 #[inline(always)]
 unsafe fn follow<F: Form>(view: View<'_>, slot: Slot, depth: u8, cell: u8) -> Slot {
     match depth {
-        // SAFETY: as the caller promised.
+        // SAFETY: a slot for this depth leads to a row in either form.
         ROW_DEPTH => unsafe { Row::follow(view, slot, cell) },
-        // SAFETY: as the caller promised.
+        // SAFETY: a slot for any other depth leads to a node of the trie's own form.
         _ => unsafe { F::follow(view, slot, cell) },
     }
 }
@@ -69,11 +69,11 @@ unsafe fn island<A: Address, F: Form>(
     slot: Slot,
     [cell, last]: [u8; 2],
 ) -> Option<HopId> {
-    // SAFETY: as the caller promised.
+    // SAFETY: it is only reached for IPv4 maps, and the slot is the last level's.
     if A::BITS != 32 || F::ALIGNED || !unsafe { Map::is_flagged(view, slot) } {
         return None;
     }
-    // SAFETY: as the caller promised.
+    // SAFETY: the slot leads to a map, whose head has a count for each cell.
     let run = unsafe { Map::run(Map::aim(view, slot, cell, Values::Slots), cell) };
     // SAFETY: in a flagged map, each cell that escapes is an island.
     Some(unsafe { Island::hop(view, slot, run, last) })
@@ -173,11 +173,11 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         match unsafe { F::hop(view, slot, cells.first(), view.width()) } {
             ESCAPE_HOP => {
                 let bytes = (key.window(0) as u16).to_be_bytes();
-                // SAFETY: as above.
+                // SAFETY: the slot is that of the last level, and the cell escapes.
                 if let Some(hop) = unsafe { island::<A, F>(view, slot, bytes) } {
                     return hop;
                 }
-                // SAFETY: as above.
+                // SAFETY: the slot leads to a node of the last level, of the block's width.
                 let links = unsafe { F::end(view, slot, view.width()) };
                 // SAFETY: a node with a cell that escapes is followed by its links.
                 unsafe { long::follow_links(view, links, cells, key, meter) }
@@ -189,7 +189,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
     #[inline(always)]
     unsafe fn quick<C: Cpu>(view: View<'_>, key: A, _: &mut impl Meter) -> HopId {
         let (root, cell) = (key.field(0, 16) as u16, |depth| key.field(depth, 8) as u8);
-        // SAFETY: as the caller promised.
+        // SAFETY: a trie of this form filled `view`, and the width is its own.
         unsafe { walk::<A, F>(view, root, cell, view.width()) }.0
     }
 
@@ -209,7 +209,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
                 (u32::from_be(wire) >> 16) as u16,
                 (u32::from_be(wire) >> 8) as u8,
             );
-            // SAFETY: as the caller promised.
+            // SAFETY: a trie of this form filled `view` at this width.
             let (hop, slot) = unsafe { walk::<A, F>(view, root, |_| cell, width) };
             return unless_escaped(
                 target(hop),
@@ -219,7 +219,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
                     // Or the way above would pay for what only this one needs.
                     let [.., last] = (opaque(wire as usize) as u32).to_ne_bytes();
                     let escapes = !F::ALIGNED && opaque(hop as usize) == ESCAPE_HOP as usize;
-                    // SAFETY: as the caller promised, and the cell escapes.
+                    // SAFETY: `walk` gave the key's slot for the last level, and the cell escapes.
                     match escapes.then(|| unsafe { island::<A, F>(view, slot, [cell, last]) }) {
                         // SAFETY: the hop is this block's.
                         Some(Some(hop)) => unsafe { view.resolve(&Self::GEOMETRY, hop, slow) },
@@ -232,7 +232,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         let octets = unsafe { key.octets() };
         let [first, second, ..] = *octets;
         let cell = |depth: u8| octets.get(usize::from(depth / 8)).copied().unwrap_or(0);
-        // SAFETY: as the caller promised.
+        // SAFETY: a trie of this form filled `view` at this width.
         let (hop, _) =
             unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) };
         unless_escaped(target(hop), width, slow)
@@ -246,11 +246,11 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         slow: impl Fn(&A) -> Target,
     ) {
         match view.width() {
-            // SAFETY: as the caller promised.
+            // SAFETY: this form filled `view`, whose width was just read.
             Width::Narrow => unsafe {
                 batch::run::<A, F>(view, keys, targets, slow, Width::Narrow)
             },
-            // SAFETY: as the caller promised.
+            // SAFETY: this form filled `view`, whose width was just read.
             Width::Wide => unsafe { batch::run::<A, F>(view, keys, targets, slow, Width::Wide) },
         }
     }

@@ -23,15 +23,15 @@ unsafe impl GlobalAlloc for Faulty {
             return std::ptr::null_mut();
         }
         HELD.set(HELD.get() + layout.size() as isize);
-        // SAFETY: as the caller promised.
+        // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         HELD.set(HELD.get() - layout.size() as isize);
-        // SAFETY: as the caller promised.
+        // SAFETY: the memory is still allocated, and has this size.
         unsafe { memory.write_bytes(0xdd, layout.size()) };
-        // SAFETY: as the caller promised.
+        // SAFETY: it came from `System` with this layout.
         unsafe { System.dealloc(std::hint::black_box(memory), layout) };
     }
 }
