@@ -27,11 +27,11 @@ refuse() {
 # count NAME ADDRESS TYPE MOST: the instructions of a lookup that finds its answer
 # at once. Those are the two shortest ways; any others are for long prefixes.
 count() {
-	lengths=$(echo "$code" | awk -f "$top/kmod/quick-paths.awk" \
+	lengths=$(echo "$code" | awk -f "$top/kmod/fast-paths.awk" \
 	    -v name="$level::single::<$2, rfib::structures::$3>" |
 	    sort -n | head -n 2 | xargs)
 	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
-	refuse "a quick path of $1 that is too long, or not found" "$(echo "$lengths" |
+	refuse "a fast path of $1 that is too long, or not found" "$(echo "$lengths" |
 	    awk -v most="$4" 'NF != 2 || $1 > most || $2 > most { print "[" $0 "]" }')"
 }
 

@@ -56,7 +56,7 @@ static struct mtx_pool *rfib_marks;
 static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
 
-struct taskqueue *rfib_bury_tq;
+struct taskqueue *rfib_free_tq;
 struct fail_point rfib_malloc_fp;
 counter_u64_t rfib_vector_batches;
 
@@ -337,7 +337,7 @@ rfib_unlock(enum rfib_lock lock)
 static struct taskqueue *
 rfib_queue(enum rfib_job job)
 {
-	return (job == RFIB_JOB_BURY ? rfib_bury_tq : rfib_tq);
+	return (job == RFIB_JOB_FREE ? rfib_free_tq : rfib_tq);
 }
 
 void
@@ -459,7 +459,7 @@ rfib_start(void)
 
 	sx_init(&rfib_locks[RFIB_LOCK_CHOICES], "rfib choices");
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
-	sx_init(&rfib_locks[RFIB_LOCK_GRAVEYARD], "rfib graveyard");
+	sx_init(&rfib_locks[RFIB_LOCK_UNUSED], "rfib unused");
 	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
 	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
@@ -471,13 +471,13 @@ rfib_start(void)
 	 */
 	rfib_tq = taskqueue_create_fast("rfib", M_WAITOK,
 	    taskqueue_thread_enqueue, &rfib_tq);
-	rfib_bury_tq = taskqueue_create_fast("rfib bury", M_WAITOK,
-	    taskqueue_thread_enqueue, &rfib_bury_tq);
+	rfib_free_tq = taskqueue_create_fast("rfib free", M_WAITOK,
+	    taskqueue_thread_enqueue, &rfib_free_tq);
 	for (job = 0; job < RFIB_JOB_COUNT; job++)
 		TIMEOUT_TASK_INIT(rfib_queue(job), &rfib_tasks[job], 0,
 		    rfib_task, (void *)job);
 	taskqueue_start_threads(&rfib_tq, 1, PI_REALTIME, "rfib");
-	taskqueue_start_threads(&rfib_bury_tq, 1, PWAIT, "rfib bury");
+	taskqueue_start_threads(&rfib_free_tq, 1, PWAIT, "rfib free");
 
 	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
@@ -508,13 +508,13 @@ rfib_stop(void)
 		taskqueue_drain_timeout(rfib_queue(job), &rfib_tasks[job]);
 	}
 	taskqueue_free(rfib_tq);
-	taskqueue_free(rfib_bury_tq);
+	taskqueue_free(rfib_free_tq);
 	NET_EPOCH_DRAIN_CALLBACKS();
 
 	fail_point_destroy(&rfib_malloc_fp);
 	counter_u64_free(rfib_vector_batches);
 	mtx_pool_destroy(&rfib_marks);
-	sx_destroy(&rfib_locks[RFIB_LOCK_GRAVEYARD]);
+	sx_destroy(&rfib_locks[RFIB_LOCK_UNUSED]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_CHOICES]);
 }

@@ -117,7 +117,7 @@ void
 rfib_stranded_start(void)
 {
 	sx_init(&rfib_stranded_lock, "rfib stranded");
-	TIMEOUT_TASK_INIT(rfib_bury_tq, &rfib_stranded_task, 0,
+	TIMEOUT_TASK_INIT(rfib_free_tq, &rfib_stranded_task, 0,
 	    rfib_stranded_run, NULL);
 }
 
@@ -130,14 +130,14 @@ rfib_stranded_check(int family)
 	notice = &V_rfib_notices[family == AF_INET6];
 	atomic_cmpset_int(notice, RFIB_NOTICE_IDLE, RFIB_NOTICE_DUE);
 	if (atomic_load_int(notice) == RFIB_NOTICE_DUE)
-		taskqueue_enqueue_timeout_sbt(rfib_bury_tq, &rfib_stranded_task,
+		taskqueue_enqueue_timeout_sbt(rfib_free_tq, &rfib_stranded_task,
 		    RFIB_STRANDED_DELAY_MS * SBT_1MS, 0, C_PREL(3));
 }
 
 void
 rfib_stranded_stop(void)
 {
-	taskqueue_cancel_timeout(rfib_bury_tq, &rfib_stranded_task, NULL);
-	taskqueue_drain_timeout(rfib_bury_tq, &rfib_stranded_task);
+	taskqueue_cancel_timeout(rfib_free_tq, &rfib_stranded_task, NULL);
+	taskqueue_drain_timeout(rfib_free_tq, &rfib_stranded_task);
 	sx_destroy(&rfib_stranded_lock);
 }

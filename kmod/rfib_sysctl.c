@@ -222,7 +222,7 @@ rfib_sysctl_add_fib(u_int fibnum)
 			break;
 	}
 	if (new)
-		taskqueue_enqueue(rfib_bury_tq, &rfib_show_task);
+		taskqueue_enqueue(rfib_free_tq, &rfib_show_task);
 }
 
 /* For the current VNET, which has left the list of them. */
@@ -230,13 +230,13 @@ void
 rfib_sysctl_vnet_dying(void)
 {
 	if (V_rfib_fib_end > 0)
-		taskqueue_enqueue(rfib_bury_tq, &rfib_show_task);
+		taskqueue_enqueue(rfib_free_tq, &rfib_show_task);
 }
 
 void
 rfib_sysctl_stop(void)
 {
-	taskqueue_drain(rfib_bury_tq, &rfib_show_task);
+	taskqueue_drain(rfib_free_tq, &rfib_show_task);
 	sysctl_remove_oid(rfib_node, 1, 1);
 	sysctl_ctx_free(&rfib_fail_sysctls);
 }

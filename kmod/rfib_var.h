@@ -14,7 +14,7 @@
 #include <sys/taskqueue.h>
 
 /* Its thread has ordinary priority, and may wait for anything. */
-extern struct taskqueue *rfib_bury_tq;
+extern struct taskqueue *rfib_free_tq;
 extern struct fail_point rfib_malloc_fp;
 extern counter_u64_t rfib_vector_batches;
 

@@ -1,6 +1,6 @@
 //! What the operator has chosen for each routing table. It outlasts instances.
 
-use crate::roster::Exclusive;
+use crate::instance_list::Exclusive;
 use crate::{Kernel, Lock, RibId};
 use alloc::vec::Vec;
 use core::cell::UnsafeCell;

@@ -17,7 +17,7 @@ use core::ffi::c_void;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 use rfib::{
-    Config, InEpoch, OutOfMemory, Prefix, Table, Target, Tree, Worker, WriteLocked, try_box,
+    Config, InEpoch, NextHop, OutOfMemory, Prefix, Table, Tree, Worker, WriteLocked, try_box,
 };
 
 /// Why a routing table cannot have an instance.
@@ -38,15 +38,15 @@ impl From<OutOfMemory> for Refusal {
 pub enum Destination<A> {
     Prefix(Prefix<A>),
     /// Its netmask has holes. Netlink cannot add such a route, but the routing socket can.
-    Irregular,
+    MaskWithHoles,
 }
 
 /// A route that was added has no old next hop, and one that was deleted no new one.
 #[derive(Clone, Copy)]
 pub struct RouteChange<A> {
     pub destination: Destination<A>,
-    pub old: Target,
-    pub new: Target,
+    pub old: NextHop,
+    pub new: NextHop,
 }
 
 /// An instance's share of the module's memory.
@@ -82,8 +82,8 @@ pub struct Instance<K: Kernel, A: Served> {
     pub(crate) last_lap: AtomicU32,
     /// Null before attaching, and once the routing table must be left alone.
     subscription: AtomicPtr<c_void>,
-    irregular_routes: AtomicUsize,
-    in_roster: AtomicBool,
+    routes_with_holes: AtomicUsize,
+    is_listed: AtomicBool,
     /// The framework, and the instances whose predecessor this is.
     users: AtomicUsize,
     predecessor: AtomicPtr<Self>,
@@ -124,8 +124,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             is_queued: AtomicBool::new(false),
             last_lap: AtomicU32::new(0),
             subscription: AtomicPtr::new(ptr::null_mut()),
-            irregular_routes: AtomicUsize::new(0),
-            in_roster: AtomicBool::new(false),
+            routes_with_holes: AtomicUsize::new(0),
+            is_listed: AtomicBool::new(false),
             users: AtomicUsize::new(1),
             predecessor: AtomicPtr::new(ptr::null_mut()),
             is_built: AtomicBool::new(false),
@@ -150,17 +150,17 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         let subscription = unsafe { instance.rib.subscribe(instance, lock) }.ok_or(OutOfMemory)?;
         (instance.subscription).store(subscription.as_ptr(), Ordering::Relaxed);
 
-        let census = instance.rib.census(lock);
-        (instance.table).route_touched(Prefix::ALL, census.default, lock);
-        if census.irregular_routes > 0 {
-            instance.set_irregular_routes(census.irregular_routes, lock);
+        let special_routes = instance.rib.special_routes(lock);
+        (instance.table).route_touched(Prefix::ALL, special_routes.default, lock);
+        if special_routes.routes_with_holes > 0 {
+            instance.set_routes_with_holes(special_routes.routes_with_holes, lock);
         }
 
         // SAFETY: the thread is in the epoch.
         instance.find_predecessor(&unsafe { InEpoch::assume() });
-        instance.in_roster.store(true, Ordering::Relaxed);
-        // SAFETY: with `in_roster` set, only the roster's sweep leads to `free`.
-        unsafe { A::roster(instance.module).join(this) };
+        instance.is_listed.store(true, Ordering::Relaxed);
+        // SAFETY: with `is_listed` set, only the list's sweep leads to `free`.
+        unsafe { A::instances(instance.module).join(this) };
         instance.wake();
         instance.module.arm_timer();
         Ok(())
@@ -177,7 +177,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
                     .fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
                 .is_ok()
         };
-        if let Some(other) = A::roster(self.module).iter_in_epoch(epoch).find(claim) {
+        if let Some(other) = A::instances(self.module).iter_in_epoch(epoch).find(claim) {
             (self.predecessor).store(ptr::from_ref(other).cast_mut(), Ordering::Release);
             // SAFETY: it is freed an epoch after its last user has let go. Being built, it
             // has no stand-in of its own.
@@ -221,7 +221,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     /// Has the next round visit the instance, unless it is on its way out.
     pub(crate) fn wake(&self) {
         if !self.is_unused() {
-            A::roster(self.module).wake(self);
+            A::instances(self.module).wake(self);
         }
     }
 
@@ -248,17 +248,18 @@ impl<K: Kernel, A: Served> Instance<K, A> {
                     self.charge(self.charge.bytes.load(Ordering::Relaxed) + taken);
                 }
             }
-            Destination::Irregular => {
-                let [old, new] = [change.old, change.new].map(|it| usize::from(it != Target::NONE));
-                let before = self.irregular_routes.load(Ordering::Relaxed);
-                self.set_irregular_routes((before + new).saturating_sub(old), lock);
+            Destination::MaskWithHoles => {
+                let [old, new] =
+                    [change.old, change.new].map(|it| usize::from(it != NextHop::NONE));
+                let before = self.routes_with_holes.load(Ordering::Relaxed);
+                self.set_routes_with_holes((before + new).saturating_sub(old), lock);
             }
         });
         // Both must come after the change has taken effect, when no new lookup finds the old next hop.
         self.rib.invalidate_cached_routes(lock);
-        if change.old != Target::NONE
+        if change.old != NextHop::NONE
             // SAFETY: the old next hop still has its route's reference.
-            && unsafe { self.module.holds.keep(self.module.kernel(), change.old) }
+            && unsafe { self.module.references.keep(self.module.kernel(), change.old) }
         {
             self.module.arm_collection();
         }
@@ -266,8 +267,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         self.module.arm_timer();
     }
 
-    fn set_irregular_routes(&self, count: usize, lock: &WriteLocked) {
-        self.irregular_routes.store(count, Ordering::Relaxed);
+    fn set_routes_with_holes(&self, count: usize, lock: &WriteLocked) {
+        self.routes_with_holes.store(count, Ordering::Relaxed);
         self.table.set_irregular(count > 0, lock);
     }
 
@@ -292,7 +293,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     pub unsafe fn destroy(this: NonNull<Self>) {
         // SAFETY: the instance lives until one of the branches hands it over.
         let instance = unsafe { this.as_ref() };
-        if instance.in_roster.load(Ordering::Relaxed) {
+        if instance.is_listed.load(Ordering::Relaxed) {
             instance.drop_predecessor();
             instance.lose_user();
         } else {

@@ -1,9 +1,9 @@
 //! What the module's logic needs from a kernel.
 
-use crate::{HoldRecord, Instance, Served, Tenant};
+use crate::{Instance, ReferenceLink, Served, Tenant};
 use core::ffi::c_void;
 use core::ptr::NonNull;
-use rfib::{Host, Target, WriteLocked};
+use rfib::{Host, NextHop, WriteLocked};
 
 /// Work for the module's threads, which may sleep.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -14,10 +14,10 @@ pub enum Job {
     Retry,
     /// Let go of the memory and next hops whose readers have left.
     Collect,
-    /// Take the instances that nobody uses off the roster.
+    /// Take the instances that nobody uses off the list.
     Reap,
     /// Free those. It waits for their RIB locks, so it has an ordinary thread to itself.
-    Bury,
+    Free,
 }
 
 /// The module's sleepable locks, in the order in which they are taken.
@@ -28,7 +28,7 @@ pub enum Lock {
     /// The instances and their workers.
     Instances,
     /// The instances that are being freed. It is never held with another.
-    Graveyard,
+    Unused,
 }
 
 /// Tells routing tables, and their network stacks, apart while they live.
@@ -39,10 +39,10 @@ pub struct RibId {
 }
 
 /// The routes that an instance cannot find by building chunks.
-pub struct Census {
-    pub default: Target,
+pub struct SpecialRoutes {
+    pub default: NextHop,
     /// Those whose netmask has holes.
-    pub irregular_routes: usize,
+    pub routes_with_holes: usize,
 }
 
 /// # Safety
@@ -75,22 +75,22 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// # Safety
     ///
     /// The next hop has a reference.
-    unsafe fn vnet_of(&self, hop: Target) -> usize;
+    unsafe fn vnet_of(&self, hop: NextHop) -> usize;
 
     /// # Safety
     ///
     /// The next hop, or group, has a reference for as long as the result is used.
-    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord;
+    unsafe fn reference_link(&self, hop: NextHop) -> &ReferenceLink;
 
     /// # Safety
     ///
     /// The next hop has a reference already.
-    unsafe fn reference(&self, hop: Target);
+    unsafe fn reference(&self, hop: NextHop);
 
     /// # Safety
     ///
     /// The caller gives up a reference of its own.
-    unsafe fn release(&self, hop: Target);
+    unsafe fn release(&self, hop: NextHop);
 }
 
 /// One family's routing table in one FIB.
@@ -102,7 +102,7 @@ pub trait Rib<K: Kernel, A: Served>: Host<A> + Clone + 'static {
     /// Whether the network stack is being torn down.
     fn is_dying(&self) -> bool;
 
-    fn census(&self, lock: &WriteLocked) -> Census;
+    fn special_routes(&self, lock: &WriteLocked) -> SpecialRoutes;
 
     /// Runs `work`, which tells a table of a change, apart from [`Host::exclude_changes`].
     fn marking(&self, lock: &WriteLocked, work: impl FnOnce());

@@ -18,19 +18,19 @@ mod budget;
 mod choices;
 #[cfg(feature = "kernel")]
 mod freebsd;
-mod holds;
 mod instance;
+mod instance_list;
 mod kernel;
 mod module;
 pub mod plain;
 pub mod query;
-mod roster;
+mod references;
 mod rounds;
 mod settings;
 
 pub use budget::Tenant;
-pub use holds::HoldRecord;
 pub use instance::{Destination, Instance, Refusal, RouteChange};
-pub use kernel::{Census, Job, Kernel, Lock, Rib, RibId};
+pub use kernel::{Job, Kernel, Lock, Rib, RibId, SpecialRoutes};
 pub use module::{Module, Served};
+pub use references::ReferenceLink;
 pub use settings::{OutOfRange, Settings};

@@ -4,9 +4,9 @@
 
 use crate::budget::Budget;
 use crate::choices::{Choices, Choosing};
-use crate::holds::Holds;
+use crate::instance_list::{Exclusive, InstanceList};
 use crate::plain::Plain;
-use crate::roster::{Exclusive, Roster};
+use crate::references::References;
 use crate::rounds::Rounds;
 use crate::settings::EMPTY_TABLE_BYTES;
 use crate::{Instance, Job, Kernel, OutOfRange, RibId, Settings, Tenant};
@@ -19,17 +19,17 @@ const BID_FROM_ROUTES: u32 = 1000;
 /// An address family that the module serves.
 pub trait Served: Family + Plain {
     #[doc(hidden)]
-    fn roster<K: Kernel>(module: &Module<K>) -> &Roster<K, Self>;
+    fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self>;
 }
 
 impl Served for u32 {
-    fn roster<K: Kernel>(module: &Module<K>) -> &Roster<K, Self> {
+    fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self> {
         &module.inet
     }
 }
 
 impl Served for u128 {
-    fn roster<K: Kernel>(module: &Module<K>) -> &Roster<K, Self> {
+    fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self> {
         &module.inet6
     }
 }
@@ -38,10 +38,10 @@ pub struct Module<K: Kernel> {
     kernel: K,
     settings: Settings,
     pub(crate) choices: Choices,
-    pub(crate) inet: Roster<K, u32>,
-    pub(crate) inet6: Roster<K, u128>,
+    pub(crate) inet: InstanceList<K, u32>,
+    pub(crate) inet6: InstanceList<K, u128>,
     pub(crate) rounds: Rounds,
-    pub(crate) holds: Holds,
+    pub(crate) references: References,
     pub(crate) budget: Budget,
     /// The threads, other than the module's own, that wait for the instances' lock.
     waiters: AtomicUsize,
@@ -53,10 +53,10 @@ impl<K: Kernel> Module<K> {
             kernel,
             settings: Settings::new(),
             choices: Choices::new(),
-            inet: Roster::new(),
-            inet6: Roster::new(),
+            inet: InstanceList::new(),
+            inet6: InstanceList::new(),
             rounds: Rounds::new(),
-            holds: Holds::new(),
+            references: References::new(),
             budget: Budget::new(),
             waiters: AtomicUsize::new(0),
         }
@@ -118,19 +118,19 @@ impl<K: Kernel> Module<K> {
             }
             Job::Reap => Exclusive::with(&self.kernel, |lock| {
                 if self.inet.sweep(lock) | self.inet6.sweep(lock) {
-                    self.kernel.schedule(Job::Bury, 0);
+                    self.kernel.schedule(Job::Free, 0);
                 }
             }),
-            Job::Bury => {
-                self.inet.bury(&self.kernel);
-                self.inet6.bury(&self.kernel);
+            Job::Free => {
+                self.inet.free_unused(&self.kernel);
+                self.inet6.free_unused(&self.kernel);
             }
         }
     }
 
     /// Whether a next hop still has a reference from the module.
-    pub fn holds_next_hops(&self) -> bool {
-        !self.holds.is_empty()
+    pub fn references_next_hops(&self) -> bool {
+        !self.references.is_empty()
     }
 
     /// Takes both locks, which the worker gives up after its present turn.
@@ -151,25 +151,28 @@ impl<K: Kernel> Module<K> {
     /// Lets go of a network stack's routing tables. The kernel is about to flush
     /// them unannounced, and to free them before it destroys their instances.
     pub fn vnet_dying(&self, vnet: usize) {
-        // An instance that did not see the stack dying is in the roster after this.
+        // An instance that did not see the stack dying is in the list after this.
         self.kernel.wait_for_epoch();
         self.interrupt(|choosing, lock| {
             self.abandon::<u32>(vnet, lock);
             self.abandon::<u128>(vnet, lock);
             self.choices.forget(|id| id.vnet == vnet, (choosing, lock));
         });
-        self.run(Job::Bury);
+        self.run(Job::Free);
         self.release_next_hops(|other| other == vnet);
     }
 
     /// For network stacks in which no lookup finds a replaced next hop any more.
     fn release_next_hops(&self, gone: impl Fn(usize) -> bool) {
         self.kernel.wait_for_epoch();
-        self.interrupt(|_, lock| self.holds.release_vnets(&self.kernel, gone, lock));
+        self.interrupt(|_, lock| self.references.release_vnets(&self.kernel, gone, lock));
     }
 
     fn abandon<A: Served>(&self, vnet: usize, lock: &Exclusive) {
-        for instance in A::roster(self).iter(lock).filter(|it| it.id().vnet == vnet) {
+        for instance in A::instances(self)
+            .iter(lock)
+            .filter(|it| it.id().vnet == vnet)
+        {
             if let Some(mut worker) = instance.worker() {
                 worker.invalidate();
             }
@@ -190,7 +193,7 @@ impl<K: Kernel> Module<K> {
     ) -> Result<(), OutOfMemory> {
         self.interrupt(|choosing, lock| {
             self.choices.set_aggregation(id, on, (choosing, lock))?;
-            for instance in A::roster(self).iter(lock).filter(|it| it.id() == id) {
+            for instance in A::instances(self).iter(lock).filter(|it| it.id() == id) {
                 if let Some(mut worker) = instance.worker() {
                     worker.set_aggregation(on);
                     instance.wake();
@@ -210,7 +213,7 @@ impl<K: Kernel> Module<K> {
         // An instance may have come and gone since that look, and is then still subscribed.
         self.kernel.wait_for_epoch();
         self.run(Job::Reap);
-        self.run(Job::Bury);
+        self.run(Job::Free);
         self.release_next_hops(|_| true);
         true
     }
@@ -224,7 +227,7 @@ impl<K: Kernel> Module<K> {
     pub fn is_in_use(&self) -> bool {
         self.run(Job::Reap);
         let in_use = self.has_instances();
-        self.run(Job::Bury);
+        self.run(Job::Free);
         in_use
     }
 

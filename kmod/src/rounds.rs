@@ -5,7 +5,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::roster::Exclusive;
+use crate::instance_list::Exclusive;
 use crate::{Instance, Job, Kernel, Module, Served, Tenant};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use rfib::{Progress, Worker};
@@ -96,7 +96,7 @@ impl<K: Kernel> Module<K> {
         (self.inet).visit_busy(lock, |it| self.visit(it, job, &mut outcome, lock));
         (self.inet6).visit_busy(lock, |it| self.visit(it, job, &mut outcome, lock));
         self.shed_caches(&outcome, lock);
-        if self.holds.collect(self.kernel(), lock) | outcome.awaits_epoch {
+        if self.references.collect(self.kernel(), lock) | outcome.awaits_epoch {
             self.kernel().drive_grace();
             self.arm_collection();
         }
@@ -186,7 +186,7 @@ impl<K: Kernel> Module<K> {
             instance.note_built();
         }
         // A round over many FIBs is long, and replaced next hops must not wait for its end.
-        if self.holds.collect(self.kernel(), lock) {
+        if self.references.collect(self.kernel(), lock) {
             self.kernel().drive_grace();
         }
     }
@@ -205,7 +205,7 @@ impl<K: Kernel> Module<K> {
     }
 
     fn shed_caches_of<A: Served>(&self, tenant: Tenant, lock: &Exclusive) {
-        for instance in A::roster(self)
+        for instance in A::instances(self)
             .iter(lock)
             .filter(|it| it.tenant() == tenant)
         {

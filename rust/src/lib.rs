@@ -36,29 +36,29 @@
 //!
 //! // SAFETY: with one thread, no change or lookup overlaps the worker.
 //! unsafe impl Host<u32> for Routes {
-//!     fn lookup(&self, address: u32) -> Target {
-//!         self.covering(Prefix::new(address, 32)).map_or(Target::NONE, |it| it.hop.target)
+//!     fn lookup(&self, address: u32) -> NextHop {
+//!         self.covering(Prefix::new(address, 32)).map_or(NextHop::NONE, |it| it.hop.target)
 //!     }
 //!     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) { reader(self) }
 //!     fn wait_for_readers(&self) {}
 //!     fn nanos(&self) -> u64 { 0 }
-//!     fn report(&self, setback: Setback) { eprintln!("{}", setback.reason()) }
+//!     fn report(&self, setback: BuildError) { eprintln!("{}", setback.reason()) }
 //! }
 //!
 //! let routes = Routes::default();
 //! let config = Config::new(&u32::ALGORITHMS[0], Isa::detect(), [1, 2]);
 //! let table = Table::new(config, Box::new(routes.clone()))?;
 //!
-//! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { index: 1, target: Target(42) });
+//! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { index: 1, target: NextHop(42) });
 //! routes.0.write().unwrap().insert(network, hop);
 //! // SAFETY: there is no other thread.
 //! table.route_changed(network, hop.target, &unsafe { WriteLocked::assume() });
 //!
 //! // SAFETY: with one thread, the worker cannot free anything during a lookup.
 //! let lookup = |address| table.lookup(address, &unsafe { InEpoch::assume() });
-//! assert_eq!(lookup(0xc000_0201), Target(42)); // from the map
+//! assert_eq!(lookup(0xc000_0201), NextHop(42)); // from the map
 //! assert_eq!(table.worker().unwrap().rebuild(usize::MAX), Progress::Done);
-//! assert_eq!(lookup(0xc000_0201), Target(42)); // from the structure
+//! assert_eq!(lookup(0xc000_0201), NextHop(42)); // from the structure
 //! # Ok::<(), OutOfMemory>(())
 //! ```
 
@@ -91,7 +91,10 @@ mod loom_tests;
 pub use basics::{
     Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, try_box,
 };
-pub use basics::{Hop, Host, InEpoch, Route, Setback, Target, Tree, WriteLocked};
+pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked};
 pub use engine::{Algorithm, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;
+
+// The names of the first release.
+pub use basics::{BuildError as Setback, NextHop as Target};

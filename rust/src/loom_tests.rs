@@ -58,7 +58,7 @@ impl Structure<u32> for Small {
         (): &(),
         _: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         range_list::append(node, self.0.project(chunk)?.iter().copied())?;
         Ok(Encoded::Node(0))
     }
@@ -94,7 +94,7 @@ const UNSEEN: u32 = 9;
 struct Routes {
     routes: Vec<Route<u32>>,
     /// The right answer for [`KEY`] after each change so far.
-    history: Vec<Target>,
+    history: Vec<NextHop>,
 }
 
 impl Tree<u32> for Routes {
@@ -116,9 +116,9 @@ impl Tree<u32> for Routes {
 }
 
 impl Routes {
-    fn answer(&self, address: u32) -> Target {
+    fn answer(&self, address: u32) -> NextHop {
         self.covering(Prefix::new(address, 32))
-            .map_or(Target::NONE, |route| route.hop.target)
+            .map_or(NextHop::NONE, |route| route.hop.target)
     }
 }
 
@@ -132,7 +132,7 @@ struct LoomHost {
 
 // SAFETY: changes take the write side of `routes` and `marks`, and readers the read side of `epoch`.
 unsafe impl Host<u32> for LoomHost {
-    fn lookup(&self, address: u32) -> Target {
+    fn lookup(&self, address: u32) -> NextHop {
         assert!(!self.is_built.load(Relaxed), "a lookup would wait");
         self.routes.read().unwrap().answer(address)
     }
@@ -154,7 +154,7 @@ unsafe impl Host<u32> for LoomHost {
         0
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         panic!("{setback:?}");
     }
 }
@@ -164,7 +164,7 @@ struct World(LoomHost, Arc<Table<u32>>);
 
 impl World {
     fn change(&self, (address, length, index, target): Change) {
-        let (prefix, target) = (Prefix::new(address, length), Target(target));
+        let (prefix, target) = (Prefix::new(address, length), NextHop(target));
         let mut tree = self.0.routes.write().unwrap();
         tree.routes.retain(|route| route.prefix != prefix);
         tree.routes.extend((index != 0).then_some(Route {

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use crate::next_hop::needs_quotes;
-use rfib::{Address, Prefix, Target};
+use rfib::{Address, NextHop, Prefix};
 use rfib_kmod::Served;
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -22,8 +22,8 @@ pub type Route<A> = (Prefix<A>, HopNumber);
 /// Sets a prefix's next hop; [`NO_ROUTE`] withdraws it.
 pub type Change<A> = Route<A>;
 
-pub fn target(hop: HopNumber) -> Target {
-    Target(hop as usize)
+pub fn target(hop: HopNumber) -> NextHop {
+    NextHop(hop as usize)
 }
 
 /// The words that name next hops.
@@ -57,7 +57,7 @@ impl Names {
         self.numbers.get(word).copied()
     }
 
-    pub fn word(&self, target: Target) -> &str {
+    pub fn word(&self, target: NextHop) -> &str {
         self.words.get(target.0).map_or("(unknown)", String::as_str)
     }
 

@@ -5,7 +5,7 @@
 use crate::reference::Reference;
 use crate::routes::{Ip, Names, Route, target};
 use crate::userspace::{Rib, data_path, lookup_like_kernel};
-use rfib::{Isa, Table, Target};
+use rfib::{Isa, NextHop, Table};
 use std::fmt::Write;
 use std::num::NonZero;
 
@@ -15,8 +15,8 @@ const BATCH: usize = 1021;
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Mismatch<A> {
     pub address: A,
-    pub expected: Target,
-    pub got: Target,
+    pub expected: NextHop,
+    pub got: NextHop,
     /// Which lookup path gave it.
     pub path: String,
 }
@@ -40,7 +40,7 @@ impl<A: Ip> Mismatch<A> {
 /// Addresses with their right answers.
 pub struct Exam<A> {
     pub keys: Vec<A>,
-    pub answers: Vec<Target>,
+    pub answers: Vec<NextHop>,
 }
 
 impl<A: Ip> Exam<A> {
@@ -55,9 +55,9 @@ impl<A: Ip> Exam<A> {
     /// Tries the data path's function, then batches at each instruction set.
     pub fn check(&self, table: &Table<A>, rib: &Rib<A>) -> Result<(), Mismatch<A>> {
         let levels: Vec<Isa> = table.isa().and_below().collect();
-        let mut got = [Target::NONE; BATCH];
+        let mut got = [NextHop::NONE; BATCH];
         for (keys, answers) in self.keys.chunks(BATCH).zip(self.answers.chunks(BATCH)) {
-            let compare = |got: &[Target], path: &dyn Fn() -> String| {
+            let compare = |got: &[NextHop], path: &dyn Fn() -> String| {
                 let wrong = answers
                     .iter()
                     .zip(got)
@@ -77,7 +77,7 @@ impl<A: Ip> Exam<A> {
                 }
                 compare(&got, &|| "single lookup".into())?;
                 levels.iter().try_for_each(|&isa| {
-                    got.fill(Target(usize::MAX));
+                    got.fill(NextHop(usize::MAX));
                     table.lookup_batch(keys, &mut got, isa, epoch);
                     compare(&got, &|| format!("batch, {}", isa.name()))
                 })

@@ -10,14 +10,14 @@ use core::ffi::c_void;
 use core::mem::{MaybeUninit, transmute};
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, Ordering};
-use rfib::{Config, Family, Isa, Key, LookupFn, Target, WriteLocked};
+use rfib::{Config, Family, Isa, Key, LookupFn, NextHop, WriteLocked};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
 
 // These make a `LookupFn` an `flm_lookup_t`.
 assert_eq_size!(Key, sys::flm_lookup_key);
 assert_eq_align!(Key, sys::flm_lookup_key);
-assert_eq_size!(Target, *mut sys::nhop_object);
+assert_eq_size!(NextHop, *mut sys::nhop_object);
 
 const MOST_PER_FAMILY: usize = 8;
 const_assert!(u32::ALGORITHMS.len() <= MOST_PER_FAMILY);

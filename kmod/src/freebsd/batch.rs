@@ -2,7 +2,7 @@
 
 use super::datapath::DataPath;
 use core::slice;
-use rfib::{Address, InEpoch, Key, Target};
+use rfib::{Address, InEpoch, Key, NextHop};
 use rfib_sys as sys;
 
 /// Keys that are turned to host order at a time, on the stack.
@@ -27,17 +27,17 @@ unsafe fn lookup_batch<A: crate::Served, const PIECE: usize>(
     // SAFETY: it gave `count` places.
     unsafe { next_hops.write_bytes(0, count) };
     // SAFETY: they are set now.
-    let targets = unsafe { slice::from_raw_parts_mut(next_hops.cast::<Target>(), count) };
+    let results = unsafe { slice::from_raw_parts_mut(next_hops.cast::<NextHop>(), count) };
     // SAFETY: its VNET has this FIB.
     let Some(path) = (unsafe { DataPath::<A>::of(fib, &epoch) }) else {
         return;
     };
     let mut addresses = [A::ZERO; PIECE];
-    for (number, targets) in targets.chunks_mut(PIECE).enumerate() {
-        for (at, address) in addresses.iter_mut().take(targets.len()).enumerate() {
+    for (number, next_hops) in results.chunks_mut(PIECE).enumerate() {
+        for (at, address) in addresses.iter_mut().take(next_hops.len()).enumerate() {
             *address = key(number * PIECE + at);
         }
-        path.lookup_batch(&addresses, targets);
+        path.lookup_batch(&addresses, next_hops);
     }
     // SAFETY: the next hops were found in this epoch, and `flows` is null or as long.
     unsafe { sys::rfib_select_paths(next_hops, flows, count) };

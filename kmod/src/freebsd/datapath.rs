@@ -1,12 +1,12 @@
 //! Asking whichever algorithm serves a FIB.
 
-use super::next_hop::NextHop;
+use super::next_hop::FoundNextHop;
 use super::{MODULE, algo, family};
 use crate::Served;
 use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::mem::transmute;
-use rfib::{InEpoch, LookupFn, Table, Target};
+use rfib::{InEpoch, LookupFn, NextHop, Table};
 use rfib_sys as sys;
 
 /// The function and argument that the network stack calls for one FIB.
@@ -39,13 +39,13 @@ impl<'a, A: Served> DataPath<'a, A> {
         })
     }
 
-    pub fn lookup(&self, address: A) -> NextHop<'a> {
-        let target = family::with_key(address, |key, zone| {
+    pub fn lookup(&self, address: A) -> FoundNextHop<'a> {
+        let next_hop = family::with_key(address, |key, zone| {
             // SAFETY: the key is of the path's family, and the thread is in the epoch.
             unsafe { (self.function)(self.argument, key, zone) }
         });
         // SAFETY: that was a lookup in this epoch.
-        unsafe { NextHop::found(target, self.epoch) }
+        unsafe { FoundNextHop::found(next_hop, self.epoch) }
     }
 
     /// The table, if the algorithm is one of rfib's.
@@ -57,7 +57,7 @@ impl<'a, A: Served> DataPath<'a, A> {
     }
 
     /// Under a stock algorithm this is a loop of single lookups.
-    pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target]) {
+    pub fn lookup_batch(&self, addresses: &[A], next_hops: &mut [NextHop]) {
         match self.table() {
             Some(table) => {
                 let isa = match MODULE.settings().vectors() {
@@ -65,11 +65,11 @@ impl<'a, A: Served> DataPath<'a, A> {
                     Some(true) => table.isa(),
                     Some(false) => table.isa().without_vectors(),
                 };
-                table.lookup_batch(addresses, targets, isa, self.epoch);
+                table.lookup_batch(addresses, next_hops, isa, self.epoch);
             }
             None => {
-                for (target, &address) in targets.iter_mut().zip(addresses) {
-                    *target = self.lookup(address).target();
+                for (next_hop, &address) in next_hops.iter_mut().zip(addresses) {
+                    *next_hop = self.lookup(address).next_hop();
                 }
             }
         }

@@ -16,9 +16,9 @@ mod runtime;
 mod sysctl;
 mod tree;
 
-use crate::{HoldRecord, Job, Kernel, Lock, Module, Served};
+use crate::{Job, Kernel, Lock, Module, ReferenceLink, Served};
 use next_hop::pointer;
-use rfib::Target;
+use rfib::NextHop;
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size};
 
@@ -26,8 +26,8 @@ struct FreeBsd;
 
 static MODULE: Module<FreeBsd> = Module::new(FreeBsd);
 
-assert_eq_size!(HoldRecord, sys::epoch_context);
-assert_eq_align!(HoldRecord, sys::epoch_context);
+assert_eq_size!(ReferenceLink, sys::epoch_context);
+assert_eq_align!(ReferenceLink, sys::epoch_context);
 
 // SAFETY: `exclusively` holds an sx lock exclusively, and the references are the kernel's own.
 unsafe impl Kernel for FreeBsd {
@@ -39,7 +39,7 @@ unsafe impl Kernel for FreeBsd {
             Job::Retry => sys::RFIB_JOB_RETRY,
             Job::Collect => sys::RFIB_JOB_COLLECT,
             Job::Reap => sys::RFIB_JOB_REAP,
-            Job::Bury => sys::RFIB_JOB_BURY,
+            Job::Free => sys::RFIB_JOB_FREE,
         };
         // SAFETY: jobs come from instances, which the task queues outlive.
         unsafe { sys::rfib_schedule(job, delay_ms) }
@@ -49,7 +49,7 @@ unsafe impl Kernel for FreeBsd {
         let lock = match lock {
             Lock::Choices => sys::RFIB_LOCK_CHOICES,
             Lock::Instances => sys::RFIB_LOCK_INSTANCES,
-            Lock::Graveyard => sys::RFIB_LOCK_GRAVEYARD,
+            Lock::Unused => sys::RFIB_LOCK_UNUSED,
         };
         // SAFETY: a lock is only taken where sleeping is allowed, and never twice.
         unsafe { sys::rfib_lock(lock) };
@@ -75,12 +75,12 @@ unsafe impl Kernel for FreeBsd {
         grace::drive();
     }
 
-    unsafe fn vnet_of(&self, hop: Target) -> usize {
+    unsafe fn vnet_of(&self, hop: NextHop) -> usize {
         // SAFETY: its reference keeps the next hop alive.
         unsafe { sys::rfib_nhop_vnet(pointer(hop)) }.addr()
     }
 
-    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+    unsafe fn reference_link(&self, hop: NextHop) -> &ReferenceLink {
         // SAFETY: its reference keeps the next hop, and so its context, alive.
         let context = unsafe { sys::rfib_nhop_context(pointer(hop)) };
         // SAFETY: the context starts as zeros, and the kernel leaves it alone
@@ -88,12 +88,12 @@ unsafe impl Kernel for FreeBsd {
         unsafe { &*context.cast() }
     }
 
-    unsafe fn reference(&self, hop: Target) {
+    unsafe fn reference(&self, hop: NextHop) {
         // SAFETY: the count is not zero, so it may be raised.
         unsafe { sys::nhop_ref_any(pointer(hop)) }
     }
 
-    unsafe fn release(&self, hop: Target) {
+    unsafe fn release(&self, hop: NextHop) {
         // SAFETY: the caller owns the reference that this gives up.
         unsafe { sys::nhop_free_any(pointer(hop)) }
     }
@@ -106,7 +106,7 @@ extern "C" fn rfib_rs_run(job: sys::rfib_job) {
         sys::RFIB_JOB_RETRY => Job::Retry,
         sys::RFIB_JOB_COLLECT => Job::Collect,
         sys::RFIB_JOB_REAP => Job::Reap,
-        _ => return MODULE.run(Job::Bury),
+        _ => return MODULE.run(Job::Free),
     };
     pace::wake();
     MODULE.run(job);

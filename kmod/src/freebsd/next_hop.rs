@@ -4,10 +4,10 @@ use super::family::SockAddr;
 use crate::query::{self, Naming, Path};
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
-use rfib::{InEpoch, Target};
+use rfib::{InEpoch, NextHop};
 use rfib_sys as sys;
 
-pub(super) fn pointer(hop: Target) -> *mut sys::nhop_object {
+pub(super) fn pointer(hop: NextHop) -> *mut sys::nhop_object {
     ptr::with_exposed_provenance_mut(hop.0)
 }
 
@@ -17,18 +17,18 @@ pub(super) fn pointer(hop: Target) -> *mut sys::nhop_object {
 ///
 /// It is null, or was found in the epoch that it borrows, which it outlives with its members.
 #[derive(Clone, Copy)]
-pub(super) struct NextHop<'epoch>(*mut sys::nhop_object, PhantomData<&'epoch InEpoch>);
+pub(super) struct FoundNextHop<'epoch>(*mut sys::nhop_object, PhantomData<&'epoch InEpoch>);
 
-impl<'epoch> NextHop<'epoch> {
+impl<'epoch> FoundNextHop<'epoch> {
     /// # Safety
     ///
-    /// `target` is the result of a lookup in this epoch.
-    pub unsafe fn found(target: Target, _: &'epoch InEpoch) -> Self {
-        Self(pointer(target), PhantomData)
+    /// `next_hop` is the result of a lookup in this epoch.
+    pub unsafe fn found(next_hop: NextHop, _: &'epoch InEpoch) -> Self {
+        Self(pointer(next_hop), PhantomData)
     }
 
-    pub fn target(self) -> Target {
-        Target(self.0.expose_provenance())
+    pub fn next_hop(self) -> NextHop {
+        NextHop(self.0.expose_provenance())
     }
 
     pub fn fingerprint(self, naming: Naming) -> u64 {

@@ -2,13 +2,13 @@
 
 use super::caller::CallerFib;
 use super::family;
-use super::next_hop::NextHop;
+use super::next_hop::FoundNextHop;
 use crate::Served;
 use crate::query::{self, Answer, Naming};
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
-use rfib::{InEpoch, Target};
+use rfib::{InEpoch, NextHop};
 use rfib_sys as sys;
 
 /// Addresses for one hold of the lock: enough for the vector path and a remainder.
@@ -19,7 +19,7 @@ pub(super) struct Round<A> {
     /// In network order.
     pub keys: [A; ROUND],
     zones: [u32; ROUND],
-    by_tree: [Target; ROUND],
+    by_tree: [NextHop; ROUND],
     batch: [*mut sys::nhop_object; ROUND],
     pub answers: [Answer; ROUND],
 }
@@ -39,10 +39,10 @@ impl<A: Served> Round<A> {
         let addresses = (keys.iter()).map(|key| family::from_octets::<A>(key.as_bytes()));
         fib.rib().locked(|tree| {
             let places = self.answers.iter_mut().zip(&mut self.by_tree);
-            for ((answer, target), address) in places.zip(addresses.clone()) {
-                let next_hop = tree.next_hop(address, epoch);
+            for ((answer, by_tree), address) in places.zip(addresses.clone()) {
+                let found = tree.next_hop(address, epoch);
                 answer.generation_before = tree.generation();
-                (answer.radix_tree, *target) = (next_hop.fingerprint(naming), next_hop.target());
+                (answer.radix_tree, *by_tree) = (found.fingerprint(naming), found.next_hop());
             }
         });
 
@@ -59,10 +59,10 @@ impl<A: Served> Round<A> {
             let single = path.as_ref().map(|path| path.lookup(address));
             answer.data_path = single.map_or(query::NO_ROUTE, |it| it.fingerprint(naming));
             answer.faults = 0;
-            if single.map_or(ptr::null_mut(), NextHop::first_path) != batched {
+            if single.map_or(ptr::null_mut(), FoundNextHop::first_path) != batched {
                 answer.faults |= query::BATCH_DIFFERS;
             }
-            if single.map_or(Target::NONE, NextHop::target) != by_tree {
+            if single.map_or(NextHop::NONE, FoundNextHop::next_hop) != by_tree {
                 answer.faults |= query::OBJECT_DIFFERS;
             }
         }

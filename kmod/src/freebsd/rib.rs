@@ -3,11 +3,11 @@
 use super::epoch::{self, in_epoch};
 use super::tree::{Entry, Locked};
 use super::{FreeBsd, family, grace, pace};
-use crate::{Census, Instance, Rib, RibId, RouteChange, Served, Tenant};
+use crate::{Instance, Rib, RibId, RouteChange, Served, SpecialRoutes, Tenant};
 use core::ffi::{CStr, c_int, c_void};
 use core::marker::PhantomData;
 use core::ptr::NonNull;
-use rfib::{Address, Host, Setback, Target, Tree, WriteLocked};
+use rfib::{Address, BuildError, Host, NextHop, Tree, WriteLocked};
 use rfib_sys as sys;
 
 /// The worker's sleeps between tries of the lock, which outlast a change or two.
@@ -108,10 +108,10 @@ impl<A: Address> RibHead<A> {
 // SAFETY: changes take the write side of the lock, tables are told of them under the
 // mutex of the marks, and lookups run in the network epoch.
 unsafe impl<A: Address> Host<A> for RibHead<A> {
-    fn lookup(&self, address: A) -> Target {
+    fn lookup(&self, address: A) -> NextHop {
         let mut key = family::SockAddr::new(address);
         // SAFETY: the table lives, and the key is of its family.
-        Target(unsafe { sys::rfib_rib_match(self.0, key.as_ptr()) }.expose_provenance())
+        NextHop(unsafe { sys::rfib_rib_match(self.0, key.as_ptr()) }.expose_provenance())
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
@@ -169,9 +169,9 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
         unsafe { sys::rfib_nanos() }
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, error: BuildError) {
         let outcome = c"the radix tree answers for the unbuilt chunks";
-        self.log(setback.reason(), outcome);
+        self.log(error.reason(), outcome);
     }
 }
 
@@ -185,8 +185,8 @@ unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<Ro
     let entry = unsafe { Entry::from_leaf(change.route.cast()) }?;
     Some(RouteChange {
         destination: entry.destination(),
-        old: Target(change.old_nhop.expose_provenance()),
-        new: Target(change.new_nhop.expose_provenance()),
+        old: NextHop(change.old_nhop.expose_provenance()),
+        new: NextHop(change.new_nhop.expose_provenance()),
     })
 }
 
@@ -203,9 +203,9 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         current_tenant()
     }
 
-    fn census(&self, _: &WriteLocked) -> Census {
+    fn special_routes(&self, _: &WriteLocked) -> SpecialRoutes {
         // SAFETY: the table lives, and its write lock is held.
-        unsafe { Locked::<A>::new(self.0) }.census()
+        unsafe { Locked::<A>::new(self.0) }.special_routes()
     }
 
     fn marking(&self, _: &WriteLocked, work: impl FnOnce()) {

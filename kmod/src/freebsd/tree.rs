@@ -3,13 +3,13 @@
 //! Addresses are the tree's own keys, so a link-local one has its zone inside.
 
 use super::family::SockAddr;
-use super::next_hop::NextHop;
-use crate::{Census, Destination};
+use super::next_hop::FoundNextHop;
+use crate::{Destination, SpecialRoutes};
 use core::ffi::{c_int, c_void};
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
 use core::ptr::NonNull;
-use rfib::{Address, Hop, InEpoch, Prefix, Route, Target, Tree};
+use rfib::{Address, Hop, InEpoch, NextHop, Prefix, Route, Tree};
 use rfib_sys as sys;
 
 /// A route.
@@ -35,11 +35,6 @@ impl Entry<'_> {
         unsafe { self.0.as_ref() }
     }
 
-    fn next_hop(self) -> *mut sys::nhop_object {
-        // SAFETY: the leaf is the start of a route.
-        unsafe { sys::rt_get_raw_nhop(self.0.as_ptr().cast()) }
-    }
-
     fn key_and_mask<A: Address>(self) -> (A, A) {
         // SAFETY: by the invariants, the node is a leaf.
         let leaf = unsafe { self.leaf().rn_u.rn_leaf };
@@ -57,19 +52,23 @@ impl Entry<'_> {
 
     pub fn destination<A: Address>(self) -> Destination<A> {
         let (key, mask) = self.key_and_mask::<A>();
-        Prefix::from_netmask(key, mask).map_or(Destination::Irregular, Destination::Prefix)
+        Prefix::from_netmask(key, mask).map_or(Destination::MaskWithHoles, Destination::Prefix)
     }
 
-    fn target(self) -> Target {
-        Target(self.next_hop().expose_provenance())
+    fn next_hop(self) -> NextHop {
+        // SAFETY: the leaf is the start of a route.
+        NextHop(unsafe { sys::rt_get_raw_nhop(self.0.as_ptr().cast()) }.expose_provenance())
     }
 
     fn route<A: Address>(self) -> Route<A> {
         // The kernel's index would name no next hop: several tables give them out.
-        let (index, target) = (0, self.target());
+        let (index, next_hop) = (0, self.next_hop());
         Route {
             prefix: self.prefix(),
-            hop: Hop { index, target },
+            hop: Hop {
+                index,
+                target: next_hop,
+            },
         }
     }
 
@@ -114,14 +113,10 @@ impl<A: Address> Locked<A> {
         unsafe { Entry::from_leaf(leaf) }
     }
 
-    fn target(&self, address: A) -> Target {
-        self.longest_match(address)
-            .map_or(Target::NONE, Entry::target)
-    }
-
-    pub fn next_hop<'epoch>(&self, address: A, epoch: &'epoch InEpoch) -> NextHop<'epoch> {
+    pub fn next_hop<'epoch>(&self, address: A, epoch: &'epoch InEpoch) -> FoundNextHop<'epoch> {
+        let found = (self.longest_match(address)).map_or(NextHop::NONE, Entry::next_hop);
         // SAFETY: this is a lookup in that epoch.
-        unsafe { NextHop::found(self.target(address), epoch) }
+        unsafe { FoundNextHop::found(found, epoch) }
     }
 
     fn default_route(&self) -> Option<Entry<'_>> {
@@ -148,20 +143,21 @@ impl<A: Address> Locked<A> {
     }
 
     /// It walks the routes only if one of them may have holes in its netmask.
-    pub fn census(&self) -> Census {
-        let mut irregular_routes = 0;
+    pub fn special_routes(&self) -> SpecialRoutes {
+        let mut routes_with_holes = 0;
         let count = |leaf: &sys::radix_node| {
             // SAFETY: the leaf is this tree's.
             let destination = unsafe { Entry::from_leaf(leaf) }.map(Entry::destination::<A>);
-            irregular_routes += usize::from(matches!(destination, Some(Destination::Irregular)));
+            routes_with_holes +=
+                usize::from(matches!(destination, Some(Destination::MaskWithHoles)));
         };
         if self.has_had_holes() {
             // SAFETY: the lock is held.
             unsafe { walk_all(self.trees.routes, count) };
         }
-        Census {
-            default: self.default_route().map_or(Target::NONE, Entry::target),
-            irregular_routes,
+        SpecialRoutes {
+            default: self.default_route().map_or(NextHop::NONE, Entry::next_hop),
+            routes_with_holes,
         }
     }
 

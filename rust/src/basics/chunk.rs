@@ -9,7 +9,7 @@ pub(crate) type HopId = u32;
 
 /// The default route, or none: a chunk does not know which.
 pub(crate) const DEFAULT_HOP: HopId = 0;
-/// No route has this id. It means "take the slow way".
+/// No route has this id. It means "take the slow path".
 pub(crate) const ESCAPE_HOP: HopId = 1;
 /// Every id is below this.
 pub(crate) const HOP_IDS: usize = 1 << 23;

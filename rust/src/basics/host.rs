@@ -8,9 +8,9 @@ use core::ops::ControlFlow;
 /// What a lookup returns. The table never looks inside; a kernel stores a pointer.
 #[repr(transparent)]
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub struct Target(pub usize);
+pub struct NextHop(pub usize);
 
-impl Target {
+impl NextHop {
     /// No route.
     pub const NONE: Self = Self(0);
 }
@@ -20,8 +20,8 @@ impl Target {
 pub struct Hop {
     /// The host's own number for it, which need not be unique. Tables ignore it.
     pub index: u32,
-    /// What lookups return for it, and all that tells it from another; never [`Target::NONE`].
-    pub target: Target,
+    /// What lookups return for it, and all that tells it from another; never [`NextHop::NONE`].
+    pub target: NextHop,
 }
 
 /// A route in the host's tree.
@@ -53,16 +53,16 @@ pub trait Tree<A> {
 /// for it that existed when it began.
 pub unsafe trait Host<A>: Send + Sync {
     /// The tree's own answer, default route included.
-    fn lookup(&self, address: A) -> Target;
+    fn lookup(&self, address: A) -> NextHop;
 
     /// Never called: a table gives no stale answers.
-    fn try_lookup(&self, address: A) -> Option<Target> {
+    fn try_lookup(&self, address: A) -> Option<NextHop> {
         Some(self.lookup(address))
     }
 
     /// Never called: a table gives no stale answers.
-    fn stale_answer(&self, target: Target) -> Target {
-        target
+    fn stale_answer(&self, next_hop: NextHop) -> NextHop {
+        next_hop
     }
 
     /// Calls `reader` once, with changes locked out.
@@ -113,13 +113,13 @@ pub unsafe trait Host<A>: Send + Sync {
 
     /// Says why lookups may have to ask the tree: once, until the table has recovered.
     /// A route change may call it, under the write lock.
-    fn report(&self, setback: Setback);
+    fn report(&self, error: BuildError);
 }
 
 /// Why a chunk could not be built, or a change could not be recorded.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
-pub enum Setback {
+pub enum BuildError {
     /// An allocation failed.
     OutOfMemory,
     /// The table has all the memory that it is allowed.
@@ -132,7 +132,7 @@ pub enum Setback {
     GrowthLimit,
 }
 
-impl Setback {
+impl BuildError {
     /// The reason in words.
     pub fn reason(self) -> &'static str {
         match self {
@@ -145,7 +145,7 @@ impl Setback {
     }
 }
 
-impl From<OutOfMemory> for Setback {
+impl From<OutOfMemory> for BuildError {
     fn from(_: OutOfMemory) -> Self {
         Self::OutOfMemory
     }

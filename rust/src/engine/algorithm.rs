@@ -2,7 +2,7 @@
 
 use super::layout::{CacheMaker, Encoded, Geometry, Shared, Slot, Structure, View, Width};
 use super::packet::{LookupFn, Lookups};
-use crate::basics::{Address, Buffer, Chunk, Isa, Options, OutOfMemory, Setback, try_box};
+use crate::basics::{Address, Buffer, BuildError, Chunk, Isa, Options, OutOfMemory, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;
 
@@ -15,7 +15,7 @@ pub(super) trait Encoder<A> {
         view: View<'_>,
         chunk: &Chunk<'_, A>,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback>;
+    ) -> Result<Encoded, BuildError>;
 }
 
 impl<A: Address, S: Structure<A>> Encoder<A> for S {
@@ -24,7 +24,7 @@ impl<A: Address, S: Structure<A>> Encoder<A> for S {
         view: View<'_>,
         chunk: &Chunk<'_, A>,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         // SAFETY: a block for this structure has this structure's shared state.
         self.encode(chunk, unsafe { view.shared() }, view.width(), node)
     }

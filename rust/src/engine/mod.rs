@@ -31,8 +31,10 @@ pub use layout::Probes;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use layout::ROOT_OFFSET;
 pub(crate) use layout::{Cache, CacheMaker, ESCAPED, SoleWriter};
-pub(crate) use layout::{Disguises, Geometry, LINE_WORDS, Line, Slot, View, Width, unless_escaped};
 pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
+pub(crate) use layout::{
+    Geometry, LINE_WORDS, Line, PseudoNodes, Slot, View, Width, unless_escaped,
+};
 pub use packet::LookupFn;
 pub use table::Table;
 pub use worker::{Progress, Worker};

@@ -1,27 +1,27 @@
 //! A lookup structure bound to a host.
 
 use super::algorithm::Algorithm;
-use super::change::{Marker, Stats};
+use super::change::{Stats, WriteSide};
 use super::config::Config;
 use super::layout::{Probes, SoleWriter};
 use super::packet::LookupFn;
 use super::worker::{State, Worker};
 use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{
-    Address, Host, InEpoch, Isa, OutOfMemory, Prefix, Target, Tree, WriteLocked, try_box,
+    Address, Host, InEpoch, Isa, NextHop, OutOfMemory, Prefix, Tree, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
 
 /// A lookup structure that always agrees with its host's tree.
 #[repr(C)]
 pub struct Table<A: 'static> {
-    marker: Marker<A>,
+    write_side: WriteSide<A>,
     /// Whoever claims it is the worker.
     state: Box<TryLock<State<A>>>,
 }
 
-// A `LookupFn` takes a table's address for its front's.
-static_assertions::const_assert_eq!(core::mem::offset_of!(Table<u32>, marker.front), 0);
+// A `LookupFn` takes a table's address for its read side's.
+static_assertions::const_assert_eq!(core::mem::offset_of!(Table<u32>, write_side.read_side), 0);
 static_assertions::assert_impl_all!(Table<u128>: Send, Sync);
 
 impl<A: Address> Table<A> {
@@ -31,42 +31,42 @@ impl<A: Address> Table<A> {
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
         let state = State::new(&config, size_of::<Self>())?;
         // SAFETY: `start` shows the state's block before anybody else has the table.
-        let marker = unsafe { Marker::new(config, host) };
-        let table = try_box(Self { marker, state })?;
+        let write_side = unsafe { WriteSide::new(config, host) };
+        let table = try_box(Self { write_side, state })?;
         table.worker().ok_or(OutOfMemory)?.start();
         Ok(table)
     }
 
     /// The right to rebuild, unless another thread has it.
     pub fn worker(&self) -> Option<Worker<'_, A>> {
-        Some(Worker::new(&self.marker, self.state.claim()?))
+        Some(Worker::new(&self.write_side, self.state.claim()?))
     }
 
     /// The structure in use.
     pub fn algorithm(&self) -> &'static Algorithm<A> {
-        self.marker.config.algorithm
+        self.write_side.config.algorithm
     }
 
     /// The instructions that [`Table::lookup_fn`] uses.
     pub fn isa(&self) -> Isa {
-        self.marker.config.isa
+        self.write_side.config.isa
     }
 
     /// The instructions, up to [`Table::isa`], with which this table's batches
     /// were fastest in a short trial after it was built.
     pub fn batch_isa(&self) -> Isa {
-        let level = self.marker.batch_level.load(Ordering::Relaxed);
+        let level = self.write_side.batch_level.load(Ordering::Relaxed);
         let found = self.isa().and_below().find(|isa| isa.0 as u8 == level);
         found.unwrap_or(Isa::PORTABLE)
     }
 
-    /// Takes note that the tree's route for `prefix` now leads to `target`, or
+    /// Takes note that the tree's route for `prefix` now leads to `next_hop`, or
     /// is gone. It allocates nothing. True if there is work for the worker.
     ///
     /// Until the rebuild, lookups in dirty chunks ask the tree; see [`Table::tree_changed`].
-    pub fn route_changed(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        self.marker.counters.changes.add(1);
-        self.route_touched(prefix, target, lock)
+    pub fn route_changed(&self, prefix: Prefix<A>, next_hop: NextHop, lock: &WriteLocked) -> bool {
+        self.write_side.counters.changes.add(1);
+        self.route_touched(prefix, next_hop, lock)
     }
 
     /// [`Table::route_changed`] with the changed tree at hand, so that no lookup has to ask it.
@@ -75,10 +75,10 @@ impl<A: Address> Table<A> {
         &self,
         tree: &dyn Tree<A>,
         prefix: Prefix<A>,
-        target: Target,
+        next_hop: NextHop,
         lock: &WriteLocked,
     ) {
-        self.tree_changed_within(usize::MAX, tree, prefix, target, lock);
+        self.tree_changed_within(usize::MAX, tree, prefix, next_hop, lock);
     }
 
     /// [`Table::tree_changed`] that allocates at most `room` bytes, and returns how many it did.
@@ -87,30 +87,35 @@ impl<A: Address> Table<A> {
         room: usize,
         tree: &dyn Tree<A>,
         prefix: Prefix<A>,
-        target: Target,
+        next_hop: NextHop,
         lock: &WriteLocked,
     ) -> usize {
-        self.marker.counters.changes.add(1);
-        (self.marker).route_changed(
-            (prefix, target),
+        self.write_side.counters.changes.add(1);
+        (self.write_side).route_changed(
+            (prefix, next_hop),
             Some(tree),
             room,
-            &SoleWriter::marker(lock),
+            &SoleWriter::route_change(lock),
         )
     }
 
     /// [`Table::route_changed`] for a change that is not to be counted.
-    pub fn route_touched(&self, prefix: Prefix<A>, target: Target, lock: &WriteLocked) -> bool {
-        (self.marker).route_changed((prefix, target), None, 0, &SoleWriter::marker(lock));
+    pub fn route_touched(&self, prefix: Prefix<A>, next_hop: NextHop, lock: &WriteLocked) -> bool {
+        (self.write_side).route_changed(
+            (prefix, next_hop),
+            None,
+            0,
+            &SoleWriter::route_change(lock),
+        );
         true
     }
 
     /// Takes note of a change to a route that is no prefix, because its netmask
     /// has holes, and of whether the tree now has any such route. While it has,
     /// it answers for every address. There is work for the worker after this.
-    pub fn set_irregular(&self, irregular: bool, lock: &WriteLocked) {
-        self.marker
-            .set_irregular(irregular, &SoleWriter::marker(lock));
+    pub fn set_irregular(&self, has_mask_holes: bool, lock: &WriteLocked) {
+        self.write_side
+            .set_irregular(has_mask_holes, &SoleWriter::route_change(lock));
     }
 
     /// Has another table of the same routes answer, in place of the tree, for the
@@ -123,43 +128,61 @@ impl<A: Address> Table<A> {
     pub unsafe fn set_stand_in(&self, other: Option<&Self>) {
         match other {
             // SAFETY: the caller keeps `other` alive, and route changes do not read this link.
-            Some(other) => unsafe { self.marker.front.stand_in.set(&other.marker.front) },
-            None => self.marker.front.stand_in.clear(),
+            Some(other) => unsafe {
+                self.write_side
+                    .read_side
+                    .stand_in
+                    .set(&other.write_side.read_side)
+            },
+            None => self.write_side.read_side.stand_in.clear(),
         }
     }
 
-    /// The target of the longest route that matches.
+    /// The next hop of the longest route that matches.
     #[inline]
-    pub fn lookup(&self, address: A, epoch: &InEpoch) -> Target {
-        let mut target = [Target::NONE];
-        self.lookup_batch(&[address], &mut target, Isa::PORTABLE, epoch);
-        let [target] = target;
-        target
+    pub fn lookup(&self, address: A, epoch: &InEpoch) -> NextHop {
+        let mut next_hop = [NextHop::NONE];
+        self.lookup_batch(&[address], &mut next_hop, Isa::PORTABLE, epoch);
+        let [next_hop] = next_hop;
+        next_hop
     }
 
     /// Looks up as many addresses as both slices have, with the instructions of `isa`.
     #[inline]
-    pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, epoch: &InEpoch) {
-        self.marker.lookup_batch(addresses, targets, isa, epoch);
+    pub fn lookup_batch(
+        &self,
+        addresses: &[A],
+        next_hops: &mut [NextHop],
+        isa: Isa,
+        epoch: &InEpoch,
+    ) {
+        self.write_side
+            .lookup_batch(addresses, next_hops, isa, epoch);
     }
 
     /// The function for a data path to call, with this table's address.
     pub fn lookup_fn(&self) -> LookupFn {
-        self.marker
+        self.write_side
             .config
             .algorithm
-            .lookup_fn(self.marker.config.isa)
+            .lookup_fn(self.write_side.config.isa)
     }
 
     /// The work that a lookup takes; none in a dirty chunk.
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
-        unsafe { (self.marker.config.algorithm.lookups.probes)(&self.marker.front, address, epoch) }
+        unsafe {
+            (self.write_side.config.algorithm.lookups.probes)(
+                &self.write_side.read_side,
+                address,
+                epoch,
+            )
+        }
     }
 
     /// The table's figures, in a few loads. The sizes are those at the end of
     /// the worker's last call.
     pub fn stats(&self, epoch: &InEpoch) -> Stats {
-        self.marker.stats(epoch)
+        self.write_side.stats(epoch)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::counting::Counts;
 use crate::{ModelKernel, ModelRib, Numberer, assert_comes_to_rest};
-use rfib::{Config, Hop, Prefix, Stats, Table, Target, Tree, WriteLocked};
+use rfib::{Config, Hop, NextHop, Prefix, Stats, Table, Tree, WriteLocked};
 use rfib_kmod::{Destination, Instance, Module, Refusal, Rib, RouteChange, Served};
 use rfibctl::routes::{Change, HopNumber, NO_ROUTE, target};
 use rfibctl::userspace::{Radix, lookup_like_kernel};
@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::SeqCst;
 /// What a socket keeps of its last lookup.
 #[derive(Default)]
 pub struct CachedRoute {
-    hop: Target,
+    hop: NextHop,
     generation: u32,
 }
 
@@ -56,7 +56,7 @@ impl<A: Served> ModelFib<A> {
         (self.rib.head()).in_epoch(|epoch| Some(self.table()?.stats(epoch)))
     }
 
-    pub fn lookup(&self, address: A) -> Target {
+    pub fn lookup(&self, address: A) -> NextHop {
         self.rib.head().in_epoch(|epoch| match self.table() {
             Some(table) => lookup_like_kernel(table, address, epoch),
             None => self.rib.head().tree().lookup(address),
@@ -64,9 +64,9 @@ impl<A: Served> ModelFib<A> {
     }
 
     /// The next hop by which a connected socket sends.
-    pub fn send(&self, cache: &mut CachedRoute, address: A) -> Target {
+    pub fn send(&self, cache: &mut CachedRoute, address: A) -> NextHop {
         let generation = self.rib.0.generation.load(SeqCst);
-        if cache.hop == Target::NONE || cache.generation != generation {
+        if cache.hop == NextHop::NONE || cache.generation != generation {
             let hop = self.lookup(address);
             *cache = CachedRoute { hop, generation };
         }
@@ -114,7 +114,7 @@ impl<A: Served> ModelFib<A> {
                 .for_route(target(number), self.rib.id().vnet, numberer)
         });
         let old = tree.set(prefix, new);
-        let target_of = |hop: Option<Hop>| hop.map_or(Target::NONE, |it| it.target);
+        let target_of = |hop: Option<Hop>| hop.map_or(NextHop::NONE, |it| it.target);
         let change = RouteChange {
             destination: Destination::Prefix(prefix),
             old: target_of(old),

@@ -2,13 +2,13 @@
 
 use crate::ModelRib;
 use crate::next_hops::NextHops;
-use rfib::Target;
-use rfib_kmod::{HoldRecord, Job, Kernel, Lock, Module, Served};
+use rfib::NextHop;
+use rfib_kmod::{Job, Kernel, Lock, Module, ReferenceLink, Served};
 use rfibctl::userspace::Epoch;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const JOBS: [Job; 5] = [Job::Reap, Job::Bury, Job::Rebuild, Job::Retry, Job::Collect];
+const JOBS: [Job; 5] = [Job::Reap, Job::Free, Job::Rebuild, Job::Retry, Job::Collect];
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -46,7 +46,7 @@ impl ModelKernel {
     }
 
     /// What a lookup with `NHR_REF` does to its result, and a socket undoes later.
-    pub fn use_next_hop(&self, hop: Target) {
+    pub fn use_next_hop(&self, hop: NextHop) {
         let mut next_hops = self.next_hops();
         next_hops.reference(hop);
         next_hops.release(hop);
@@ -87,20 +87,20 @@ unsafe impl Kernel for ModelKernel {
 
     fn drive_grace(&self) {}
 
-    unsafe fn vnet_of(&self, hop: Target) -> usize {
+    unsafe fn vnet_of(&self, hop: NextHop) -> usize {
         self.next_hops().vnet(hop)
     }
 
-    unsafe fn hold_record(&self, hop: Target) -> &HoldRecord {
+    unsafe fn reference_link(&self, hop: NextHop) -> &ReferenceLink {
         // SAFETY: the record is boxed, and the caller keeps its next hop alive.
         unsafe { &*self.next_hops().record(hop) }
     }
 
-    unsafe fn reference(&self, hop: Target) {
+    unsafe fn reference(&self, hop: NextHop) {
         self.next_hops().reference(hop);
     }
 
-    unsafe fn release(&self, hop: Target) {
+    unsafe fn release(&self, hop: NextHop) {
         self.next_hops().release(hop);
     }
 }

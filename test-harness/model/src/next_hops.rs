@@ -2,8 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use rfib::{Hop, Target};
-use rfib_kmod::HoldRecord;
+use rfib::{Hop, NextHop};
+use rfib_kmod::ReferenceLink;
 use std::collections::HashMap;
 
 /// The table that numbers a next hop, and so has it among its own.
@@ -19,33 +19,33 @@ pub enum Numberer {
     FirstFibForeign,
 }
 
-struct NextHop {
+struct Entry {
     vnet: usize,
     numberer: Numberer,
     index: u32,
     references: usize,
-    record: Box<HoldRecord>,
+    record: Box<ReferenceLink>,
 }
 
 /// Nothing here allocates but the making of a next hop.
 #[derive(Default)]
 pub struct NextHops {
-    live: HashMap<usize, NextHop>,
+    live: HashMap<usize, Entry>,
     /// By numberer, and then by index less one.
     taken: [Vec<bool>; 4],
     /// The references of deleted routes, which go after the epoch.
-    deferred: Vec<Target>,
+    deferred: Vec<NextHop>,
 }
 
 impl NextHops {
     /// A reference for a route. A new next hop gets its numberer's lowest free index.
-    pub fn for_route(&mut self, target: Target, vnet: usize, numberer: Numberer) -> Hop {
+    pub fn for_route(&mut self, target: NextHop, vnet: usize, numberer: Numberer) -> Hop {
         let hop = self.live.entry(target.0).or_insert_with(|| {
             let taken = &mut self.taken[numberer as usize];
             let free = taken.iter().position(|taken| !taken).unwrap_or(taken.len());
             taken.resize(taken.len().max(free + 1), false);
             taken[free] = true;
-            NextHop {
+            Entry {
                 vnet,
                 numberer,
                 index: free as u32 + 1,
@@ -58,24 +58,24 @@ impl NextHops {
         Hop { index, target }
     }
 
-    fn get(&mut self, target: Target) -> &mut NextHop {
+    fn get(&mut self, target: NextHop) -> &mut Entry {
         let hop = self.live.get_mut(&target.0);
         hop.unwrap_or_else(|| panic!("next hop {} has 0 refs", target.0))
     }
 
-    pub fn vnet(&mut self, target: Target) -> usize {
+    pub fn vnet(&mut self, target: NextHop) -> usize {
         self.get(target).vnet
     }
 
-    pub fn record(&mut self, target: Target) -> *const HoldRecord {
+    pub fn record(&mut self, target: NextHop) -> *const ReferenceLink {
         &raw const *self.get(target).record
     }
 
-    pub fn reference(&mut self, target: Target) {
+    pub fn reference(&mut self, target: NextHop) {
         self.get(target).references += 1;
     }
 
-    pub fn release(&mut self, target: Target) {
+    pub fn release(&mut self, target: NextHop) {
         let hop = self.get(target);
         hop.references -= 1;
         if hop.references == 0 {
@@ -88,11 +88,11 @@ impl NextHops {
         }
     }
 
-    pub fn release_after_epoch(&mut self, target: Target) {
+    pub fn release_after_epoch(&mut self, target: NextHop) {
         self.deferred.push(target);
     }
 
-    pub fn take_deferred(&mut self) -> Vec<Target> {
+    pub fn take_deferred(&mut self) -> Vec<NextHop> {
         std::mem::take(&mut self.deferred)
     }
 

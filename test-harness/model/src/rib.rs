@@ -2,8 +2,8 @@
 
 use crate::ModelKernel;
 use crate::kernel::lock;
-use rfib::{Host, Prefix, Setback, Target, Tree, WriteLocked};
-use rfib_kmod::{Census, Instance, Kernel, Module, Rib, RibId, Served, Tenant};
+use rfib::{BuildError, Host, NextHop, Prefix, Tree, WriteLocked};
+use rfib_kmod::{Instance, Kernel, Module, Rib, RibId, Served, SpecialRoutes, Tenant};
 use rfibctl::userspace::{self, Radix};
 use std::ffi::c_void;
 use std::ptr::NonNull;
@@ -83,7 +83,7 @@ impl<A: Served> ModelRib<A> {
 // SAFETY: `marking` and `exclude_changes` share a mutex. The rest is passed on to a host
 // that keeps the promises.
 unsafe impl<A: Served> Host<A> for ModelRib<A> {
-    fn lookup(&self, address: A) -> Target {
+    fn lookup(&self, address: A) -> NextHop {
         self.0.tree_lookups.fetch_add(1, SeqCst);
         self.head().lookup(address)
     }
@@ -125,7 +125,7 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
         self.0.rib.nanos()
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         self.head().report(setback);
     }
 }
@@ -145,10 +145,10 @@ impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
         }
     }
 
-    fn census(&self, _: &WriteLocked) -> Census {
-        Census {
-            default: Target(self.0.default.load(SeqCst)),
-            irregular_routes: 0,
+    fn special_routes(&self, _: &WriteLocked) -> SpecialRoutes {
+        SpecialRoutes {
+            default: NextHop(self.0.default.load(SeqCst)),
+            routes_with_holes: 0,
         }
     }
 

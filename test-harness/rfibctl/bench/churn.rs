@@ -8,7 +8,7 @@ use super::{Contender, Mode, Plan, Timing, Workload};
 use crate::routes::Ip;
 use crate::userspace::{Rib, finish};
 use anyhow::Result;
-use rfib::{Hop, Prefix, Table, Target, Tree};
+use rfib::{Hop, NextHop, Prefix, Table, Tree};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -34,7 +34,7 @@ impl<A: Ip> Churn<'_, A> {
     fn set(&self, prefix: Prefix<A>, hop: Option<Hop>) {
         self.rib.write(|tree, lock| {
             tree.set(prefix, hop);
-            let target = hop.map_or(Target::NONE, |it| it.target);
+            let target = hop.map_or(NextHop::NONE, |it| it.target);
             self.table.tree_changed(tree, prefix, target, lock);
         });
     }

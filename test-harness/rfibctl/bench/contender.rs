@@ -2,12 +2,12 @@
 
 use crate::routes::Ip;
 use crate::userspace::Radix;
-use rfib::{Address, InEpoch, Isa, Key, LookupFn, Table, Target};
+use rfib::{Address, InEpoch, Isa, Key, LookupFn, NextHop, Table};
 use std::ffi::c_void;
 use std::ptr;
 use std::time::Duration;
 
-type BatchFn<'a, A> = dyn Fn(&[A], &mut [Target], &InEpoch) + Sync + 'a;
+type BatchFn<'a, A> = dyn Fn(&[A], &mut [NextHop], &InEpoch) + Sync + 'a;
 
 pub struct Batch<'a, A> {
     pub call: Box<BatchFn<'a, A>>,
@@ -100,7 +100,7 @@ impl<'a, A: Ip> Contender<'a, A> {
             tree: *const c_void,
             key: Key,
             zone: u32,
-        ) -> Target {
+        ) -> NextHop {
             // SAFETY: the argument is the tree.
             let tree = unsafe { &*tree.cast::<Radix<A>>() };
             // SAFETY: the key is of the tree's family.

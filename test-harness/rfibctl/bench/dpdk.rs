@@ -4,7 +4,7 @@ use super::Pages;
 use super::contender::{Batch, Contender, Single};
 use crate::routes::{Ip, Route};
 use anyhow::{Context, Result};
-use rfib::{Key, Prefix, Target};
+use rfib::{Key, NextHop, Prefix};
 use std::collections::HashSet;
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
@@ -41,10 +41,10 @@ unsafe extern "C" {
     fn peer_load_lpm6(_: *mut Peer, _: *const CRoute, _: usize, _: u32, _: u32) -> c_int;
     fn peer_load_fib(_: *mut Peer, _: *const CRoute, _: usize, _: u32, _: u32) -> c_int;
     fn peer_load_fib6(_: *mut Peer, _: *const CRoute, _: usize, _: u32, _: u32) -> c_int;
-    fn peer_lookup_lpm(_: *const c_void, _: Key, _: u32) -> Target;
-    fn peer_lookup_lpm6(_: *const c_void, _: Key, _: u32) -> Target;
-    fn peer_batch_fib(_: *const Peer, _: *const c_void, _: *mut Target, _: c_int, _: bool);
-    fn peer_batch_fib6(_: *const Peer, _: *const c_void, _: *mut Target, _: c_int, _: bool);
+    fn peer_lookup_lpm(_: *const c_void, _: Key, _: u32) -> NextHop;
+    fn peer_lookup_lpm6(_: *const c_void, _: Key, _: u32) -> NextHop;
+    fn peer_batch_fib(_: *const Peer, _: *const c_void, _: *mut NextHop, _: c_int, _: bool);
+    fn peer_batch_fib6(_: *const Peer, _: *const c_void, _: *mut NextHop, _: c_int, _: bool);
 }
 
 fn check(error: c_int) -> io::Result<()> {

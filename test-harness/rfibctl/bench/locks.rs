@@ -8,7 +8,7 @@ use crate::routes::{Ip, Route};
 use crate::userspace::{Rib, Router, finish};
 use anyhow::{Result, ensure};
 use fastrand::Rng;
-use rfib::{Address, Config, Host, Prefix, Progress, Setback, Table, Target, Tree};
+use rfib::{Address, BuildError, Config, Host, NextHop, Prefix, Progress, Table, Tree};
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
@@ -29,7 +29,7 @@ struct TimedRib<A> {
 
 // SAFETY: all is passed on to a host that keeps the promises.
 unsafe impl<A: Address> Host<A> for TimedRib<A> {
-    fn lookup(&self, address: A) -> Target {
+    fn lookup(&self, address: A) -> NextHop {
         self.rib.lookup(address)
     }
 
@@ -47,7 +47,7 @@ unsafe impl<A: Address> Host<A> for TimedRib<A> {
         self.rib.nanos()
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         self.rib.report(setback);
     }
 }
@@ -72,7 +72,7 @@ fn round<A: Ip>(
     let marking = widest.map(|prefix| {
         rib.write(|tree, lock| {
             let start = Instant::now();
-            table.tree_changed(tree, prefix, Target::NONE, lock);
+            table.tree_changed(tree, prefix, NextHop::NONE, lock);
             start.elapsed()
         })
     });

@@ -9,7 +9,7 @@ use crate::routes::Ip;
 use crate::userspace::Rib;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
-use rfib::{Address, InEpoch, Target};
+use rfib::{Address, InEpoch, NextHop};
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
@@ -56,7 +56,7 @@ fn serial<A: Address>(single: Single, wire: &[A], _: &InEpoch) -> usize {
 
 #[inline(never)]
 fn batched<A: Address>(batch: &Batch<'_, A>, keys: &[A], epoch: &InEpoch) -> usize {
-    let mut targets = [Target::NONE; BATCH];
+    let mut targets = [NextHop::NONE; BATCH];
     keys.chunks(BATCH).fold(0, |sum, keys| {
         let targets = &mut targets[..keys.len()];
         (batch.call)(keys, targets, epoch);

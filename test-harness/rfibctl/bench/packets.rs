@@ -1,7 +1,7 @@
 //! Lookups as a router makes them: one at a time, among packets that pass through the cache.
 
 use super::contender::Single;
-use rfib::{Address, InEpoch, Key, Target};
+use rfib::{Address, InEpoch, Key, NextHop};
 use std::ffi::c_void;
 use std::hint::black_box;
 use std::sync::atomic::{Ordering, fence};
@@ -37,8 +37,8 @@ fn keep_apart() {
     fence(Ordering::SeqCst);
 }
 
-extern "C" fn empty_lookup(_: *const c_void, _: Key, _: u32) -> Target {
-    Target::NONE
+extern "C" fn empty_lookup(_: *const c_void, _: Key, _: u32) -> NextHop {
+    NextHop::NONE
 }
 
 pub(super) struct Packets {

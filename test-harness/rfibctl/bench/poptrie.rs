@@ -3,13 +3,13 @@
 use super::contender::{Contender, Single};
 use crate::routes::{Ip, Route, target};
 use poptrie::Poptrie;
-use rfib::{Address, Key, LookupFn, Prefix, Target};
+use rfib::{Address, Key, LookupFn, NextHop, Prefix};
 use std::collections::HashMap;
 use std::ffi::c_void;
 use std::ptr;
 use std::time::Instant;
 
-type Trie<A> = Poptrie<(A, u8), Target>;
+type Trie<A> = Poptrie<(A, u8), NextHop>;
 
 /// An address, in a type that only one of the [`Lookups`] passes to the crate.
 struct Own<A, const CALLER: u8>(A);
@@ -37,17 +37,17 @@ impl Word for u128 {}
 ///
 /// Each is a [`LookupFn`], whose argument is the trie.
 trait Lookups {
-    unsafe extern "C" fn portable(trie: *const c_void, key: Key, zone: u32) -> Target;
+    unsafe extern "C" fn portable(trie: *const c_void, key: Key, zone: u32) -> NextHop;
     #[cfg(target_arch = "x86_64")]
-    unsafe extern "C" fn with_popcnt(trie: *const c_void, key: Key, zone: u32) -> Target;
+    unsafe extern "C" fn with_popcnt(trie: *const c_void, key: Key, zone: u32) -> NextHop;
     #[cfg(target_arch = "x86_64")]
-    unsafe extern "C" fn with_bmi2(trie: *const c_void, key: Key, zone: u32) -> Target;
+    unsafe extern "C" fn with_bmi2(trie: *const c_void, key: Key, zone: u32) -> NextHop;
 }
 
 macro_rules! lookup {
     ($name:ident, $wrap:expr $(, $features:literal)?) => {
         $(#[cfg(target_arch = "x86_64")] #[target_feature(enable = $features)])?
-        unsafe extern "C" fn $name(trie: *const c_void, key: Key, _: u32) -> Target {
+        unsafe extern "C" fn $name(trie: *const c_void, key: Key, _: u32) -> NextHop {
             // `from_key` would charge the peer for zones, which it does not have.
             let address = A::truncate(match size_of::<A>() {
                 // SAFETY: the key is IPv4.
@@ -61,7 +61,7 @@ macro_rules! lookup {
             });
             // SAFETY: the argument is the trie, which is never freed.
             let trie = unsafe { &*trie.cast::<Self>() };
-            trie.lookup($wrap(address)).copied().unwrap_or(Target::NONE)
+            trie.lookup($wrap(address)).copied().unwrap_or(NextHop::NONE)
         }
     };
 }
@@ -102,7 +102,7 @@ fn lookup_bytes<A: Address>(routes: &[Route<A>]) -> u64 {
         }
     }
     let leaves: usize = nodes.values().map(|it| it.count_ones() as usize).sum();
-    (nodes.len() * NODE_BYTES + leaves * LEAF_BYTES + routes.len() * size_of::<Target>()) as u64
+    (nodes.len() * NODE_BYTES + leaves * LEAF_BYTES + routes.len() * size_of::<NextHop>()) as u64
 }
 
 /// `A` and `K` are the same type, but only `K` is known to suit the crate.

@@ -9,7 +9,7 @@ use crate::userspace::Router;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use encoding_rs_io::DecodeReaderBytes;
-use rfib::Target;
+use rfib::NextHop;
 use std::io::{self, BufReader, Write};
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -50,7 +50,7 @@ fn answer<A: Ip>(
     loaded: &Loaded,
     router: &mut Option<Router<A>>,
     address: A,
-) -> Result<Target> {
+) -> Result<NextHop> {
     let router = match router {
         Some(router) => router,
         None => router.insert(structures.build(loaded, Unless::Default)?.router),

@@ -195,7 +195,7 @@ mod tests {
                     .filter(|_| !tree_is_wrong_too)
                     .map_or(data_path, |it| it.1),
                 faults: if known[1].0.contains(key) { faults } else { 0 },
-                ..Answer::ZERO
+                ..Answer::default()
             }
         };
         let ask = |keys: &[u32]| Ok(keys.iter().map(answer).collect());

@@ -3,7 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use rfib::{Address, Hop, Prefix, Route, Target, Tree};
+use rfib::{Address, Hop, NextHop, Prefix, Route, Tree};
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 
@@ -19,7 +19,7 @@ struct Node<A> {
 
 const NO_HOP: Hop = Hop {
     index: 0,
-    target: Target::NONE,
+    target: NextHop::NONE,
 };
 
 impl<A: Address> Node<A> {
@@ -107,7 +107,7 @@ impl<A: Address> Radix<A> {
         old
     }
 
-    fn count_use(&mut self, target: Target, step: isize) {
+    fn count_use(&mut self, target: NextHop, step: isize) {
         let uses = self.uses.entry(target.0).or_default();
         *uses = uses.saturating_add_signed(step);
         if *uses == 0 {
@@ -147,9 +147,9 @@ impl<A: Address> Radix<A> {
         }
     }
 
-    pub fn lookup(&self, address: A) -> Target {
+    pub fn lookup(&self, address: A) -> NextHop {
         let route = self.covering(Prefix::new(address, A::BITS));
-        route.map_or(Target::NONE, |route| route.hop.target)
+        route.map_or(NextHop::NONE, |route| route.hop.target)
     }
 
     pub fn bytes(&self) -> usize {

@@ -1,7 +1,7 @@
 //! A radix tree with its lock and epoch: a host for tables.
 
 use super::{Epoch, Radix};
-use rfib::{Address, Hop, Host, InEpoch, Prefix, Setback, Target, Tree, WriteLocked};
+use rfib::{Address, BuildError, Hop, Host, InEpoch, NextHop, Prefix, Tree, WriteLocked};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Instant;
 
@@ -9,7 +9,7 @@ struct Shared<A> {
     tree: RwLock<Radix<A>>,
     epoch: Arc<Epoch>,
     born: Instant,
-    setbacks: Mutex<Vec<Setback>>,
+    setbacks: Mutex<Vec<BuildError>>,
 }
 
 /// A handle; clones share the tree.
@@ -54,7 +54,7 @@ impl<A: Address> Rib<A> {
     }
 
     /// What the tables have reported, in order.
-    pub fn setbacks(&self) -> Vec<Setback> {
+    pub fn setbacks(&self) -> Vec<BuildError> {
         self.0
             .setbacks
             .lock()
@@ -65,7 +65,7 @@ impl<A: Address> Rib<A> {
 
 // SAFETY: `write` and `in_epoch` give out the proofs, under the lock and in the epoch.
 unsafe impl<A: Address> Host<A> for Rib<A> {
-    fn lookup(&self, address: A) -> Target {
+    fn lookup(&self, address: A) -> NextHop {
         self.tree().lookup(address)
     }
 
@@ -85,7 +85,7 @@ unsafe impl<A: Address> Host<A> for Rib<A> {
         self.0.born.elapsed().as_nanos() as u64
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         self.0
             .setbacks
             .lock()

@@ -2,7 +2,7 @@
 
 use super::Rib;
 use crate::routes::{Change, NO_ROUTE, Route, target};
-use rfib::{Address, Config, Hop, InEpoch, Key, OutOfMemory, Prefix, Progress, Table, Target};
+use rfib::{Address, Config, Hop, InEpoch, Key, NextHop, OutOfMemory, Prefix, Progress, Table};
 use std::sync::Arc;
 
 /// Changes between rebuilds in a replay, as a timer would group them.
@@ -42,7 +42,7 @@ impl<A: Address> Router<A> {
             let default = rfib::Tree::covering(tree, Prefix::ALL);
             table.route_touched(
                 Prefix::ALL,
-                default.map_or(Target::NONE, |it| it.hop.target),
+                default.map_or(NextHop::NONE, |it| it.hop.target),
                 lock,
             );
         });
@@ -67,7 +67,7 @@ impl<A: Address> Router<A> {
                     table.tree_changed(
                         tree,
                         prefix,
-                        hop.map_or(Target::NONE, |it| it.target),
+                        hop.map_or(NextHop::NONE, |it| it.target),
                         lock,
                     );
                 }
@@ -102,12 +102,12 @@ pub fn finish<A: Address>(table: &Table<A>) -> Progress {
 }
 
 /// Looks up through the function that a kernel's data path calls.
-pub fn lookup_like_kernel<A: Address>(table: &Table<A>, address: A, epoch: &InEpoch) -> Target {
+pub fn lookup_like_kernel<A: Address>(table: &Table<A>, address: A, epoch: &InEpoch) -> NextHop {
     data_path(table, epoch)(address)
 }
 
 /// [`lookup_like_kernel`] for many addresses.
-pub fn data_path<A: Address>(table: &Table<A>, _: &InEpoch) -> impl Fn(A) -> Target {
+pub fn data_path<A: Address>(table: &Table<A>, _: &InEpoch) -> impl Fn(A) -> NextHop {
     let function = table.lookup_fn();
     move |address| {
         let octets = address.widen().to_be_bytes();

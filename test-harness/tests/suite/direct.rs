@@ -2,7 +2,7 @@
 
 use crate::common::allocator::failing;
 use crate::common::{Bench, config, prefix};
-use rfib::{Progress, Setback, Table};
+use rfib::{BuildError, Progress, Table};
 use rfibctl::routes::{NO_ROUTE, Route};
 
 const NARROW: u64 = 1 << 24;
@@ -125,7 +125,7 @@ fn under_a_cap_the_cells_go_before_any_chunk() {
     }
     assert!(!bench.router.rebuild());
     assert_eq!((cells(&bench), bench.stats()[0].dirty_chunks), (0, 0));
-    assert_eq!(bench.router.rib().setbacks(), [Setback::MemoryCap]);
+    assert_eq!(bench.router.rib().setbacks(), [BuildError::MemoryCap]);
     bench.check();
 
     table(&bench).worker().unwrap().set_memory_cap(None);

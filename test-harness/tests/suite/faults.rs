@@ -2,7 +2,7 @@
 
 use crate::common::{Bench, address, config, configs, full_block, prefix};
 use fastrand::Rng;
-use rfib::{Address, Hop, Host, InEpoch, Prefix, Progress, Setback, Table, Target, Tree};
+use rfib::{Address, BuildError, Hop, Host, InEpoch, NextHop, Prefix, Progress, Table, Tree};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
 use rfibctl::userspace::finish;
@@ -182,11 +182,11 @@ fn a_new_instance_owes_nothing_to_the_old<A: Ip>() {
 
 /// The lower half of the address space, cut into /25s with alternating next hops.
 #[derive(Clone, Default)]
-struct Endless(Arc<Mutex<Vec<Setback>>>);
+struct Endless(Arc<Mutex<Vec<BuildError>>>);
 
 impl Tree<u32> for Endless {
     fn covering(&self, prefix: Prefix<u32>) -> Option<rfib::Route<u32>> {
-        let (index, target) = (1, Target(2 + (prefix.first() as usize >> 7) % 2));
+        let (index, target) = (1, NextHop(2 + (prefix.first() as usize >> 7) % 2));
         (prefix.length() >= 25 && prefix.first() < 1 << 31).then_some(rfib::Route {
             prefix: Prefix::new(prefix.first(), 25),
             hop: Hop { index, target },
@@ -205,8 +205,8 @@ impl Tree<u32> for Endless {
 
 // SAFETY: it has one thread, and no changes.
 unsafe impl Host<u32> for Endless {
-    fn lookup(&self, address: u32) -> Target {
-        (self.covering(Prefix::new(address, 32))).map_or(Target::NONE, |it| it.hop.target)
+    fn lookup(&self, address: u32) -> NextHop {
+        (self.covering(Prefix::new(address, 32))).map_or(NextHop::NONE, |it| it.hop.target)
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) {
@@ -219,7 +219,7 @@ unsafe impl Host<u32> for Endless {
         0
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         self.0.lock().unwrap().push(setback);
     }
 }
@@ -229,7 +229,7 @@ fn beyond_a_formats_limit_the_tree_answers() {
     let host = Endless::default();
     let table = Table::new(config("rfib_d16r"), Box::new(host.clone())).unwrap();
     assert_eq!([finish(&table), finish(&table)], [Progress::Stalled; 2]);
-    assert_eq!(*host.0.lock().unwrap(), [Setback::FormatLimit]);
+    assert_eq!(*host.0.lock().unwrap(), [BuildError::FormatLimit]);
     // SAFETY: there is one thread.
     let epoch = unsafe { InEpoch::assume() };
     assert!((1..20_000).contains(&table.stats(&epoch).dirty_chunks));
@@ -270,7 +270,7 @@ fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
     }
     assert_eq!(
         bench.router.rib().setbacks(),
-        vec![Setback::IrregularRoute; bench.router.tables().len()]
+        vec![BuildError::IrregularRoute; bench.router.tables().len()]
     );
     set(&bench, false);
     bench.settle();

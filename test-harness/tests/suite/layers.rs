@@ -55,23 +55,23 @@ fn an_import_against_the_order_is_refused() {
             "names no module",
         ),
         (
-            "engine/worker/inventory.rs",
-            "use super::allocation::plan;",
+            "engine/worker/store.rs",
+            "use super::blocks::Blocks;",
             "import each other",
         ),
         (
-            "engine/packet/front.rs",
+            "engine/packet/read_side.rs",
             "use crate::engine::worker::State;",
             "engine/packet must not import engine/worker",
         ),
         (
-            "engine/change/marker.rs",
+            "engine/change/write_side.rs",
             "use super::super::worker::State;",
             "engine/change must not import engine/worker",
         ),
         (
             "engine/packet/lookup.rs",
-            "fn other(table: &Front<u32>) { table.host.lookup(0); }",
+            "fn other(table: &ReadSide<u32>) { table.host.lookup(0); }",
             "only through ask_tree",
         ),
     ] {

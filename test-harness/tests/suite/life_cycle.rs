@@ -1,7 +1,7 @@
 //! The module's logic, driven through the model of fib_algo.
 
 use crate::common::{Changes, address, configs, prefix};
-use rfib::{Prefix, Target};
+use rfib::{NextHop, Prefix};
 use rfib_kmod::{Job, Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::keys;
@@ -185,7 +185,7 @@ fn a_dying_vnet_is_left_alone<A: Ip>() {
         neighbour.change((prefix("10.1.0.0/24"), 4));
 
         fib.begin_vnet_teardown();
-        assert_eq!(fib.lookup(address("8.8.8.8")), Target::NONE);
+        assert_eq!(fib.lookup(address("8.8.8.8")), NextHop::NONE);
         assert_eq!(fib.select(configs()[0]), Err(Refusal::Dying));
         assert_eq!(fib.rib().subscriber_count(), 0);
         fib.finish_vnet_teardown();
@@ -215,7 +215,7 @@ fn an_instance_that_comes_and_goes_during_an_unload_is_freed<A: Ip>() {
         true
     }));
     assert_eq!((fib.rib().subscriber_count(), module.total_bytes()), (0, 0));
-    assert!(!module.holds_next_hops());
+    assert!(!module.references_next_hops());
 }
 
 fn a_change_visits_no_idle_fib_and_overtakes_first_builds<A: Ip>() {

@@ -1,7 +1,7 @@
 //! What makes a hold of the tree's lock long is counted here, since times are not to be relied on.
 
 use crate::common::{configs, full_block, prefix};
-use rfib::{Config, Host, Prefix, Progress, Setback, Table, Target, Tree};
+use rfib::{BuildError, Config, Host, NextHop, Prefix, Progress, Table, Tree};
 use rfibctl::routes::{Ip, Route};
 use rfibctl::userspace::{Rib, Router, finish};
 use std::ops::ControlFlow;
@@ -48,7 +48,7 @@ fn page_faults_of_this_thread() -> usize {
 
 // SAFETY: all is passed on to a host that keeps the promises.
 unsafe impl<A: Ip> Host<A> for Counting<A> {
-    fn lookup(&self, address: A) -> Target {
+    fn lookup(&self, address: A) -> NextHop {
         self.0.lookup(address)
     }
 
@@ -77,7 +77,7 @@ unsafe impl<A: Ip> Host<A> for Counting<A> {
         0
     }
 
-    fn report(&self, setback: Setback) {
+    fn report(&self, setback: BuildError) {
         panic!("{setback:?}");
     }
 }
@@ -107,7 +107,7 @@ fn a_change_looks_at_no_route_inside_its_prefix<A: Ip>() {
         assert_eq!(finish(&table), Progress::Done);
         let visited = router.rib().write(|tree, lock| {
             let counting = CountingTree(tree, AtomicUsize::new(0));
-            table.tree_changed(&counting, prefix("10.0.0.0/8"), Target::NONE, lock);
+            table.tree_changed(&counting, prefix("10.0.0.0/8"), NextHop::NONE, lock);
             counting.1.into_inner()
         });
         assert_eq!(visited, 0);

@@ -2,7 +2,7 @@
 
 use crate::common::allocator::{failing, held};
 use crate::common::{Bench, address, config, configs, prefix};
-use rfib::{Config, Hop, Prefix, Setback, Target, WriteLocked};
+use rfib::{BuildError, Config, Hop, NextHop, Prefix, WriteLocked};
 use rfib_kmod::{Refusal, Tenant};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
@@ -235,7 +235,7 @@ fn a_change_without_the_tree_allocates_nothing<A: Ip>() {
             .iter()
             .flat_map(|table| changed.map(|it| (table, it)))
         {
-            table.route_changed(prefix, Target::NONE, lock);
+            table.route_changed(prefix, NextHop::NONE, lock);
         }
     };
     assert_eq!(
@@ -260,7 +260,7 @@ fn a_route_counts_while_every_rebuild_fails<A: Ip>() {
         assert_eq!(fib.lookup(address("10.1.2.3")), target(3));
         // The retries back off: two minutes have about 25 of them.
         assert!((10..40).contains(&fib.stats().unwrap().failed_allocations));
-        assert_eq!(fib.rib().head().setbacks(), [Setback::OutOfMemory]);
+        assert_eq!(fib.rib().head().setbacks(), [BuildError::OutOfMemory]);
         advance(module, 6400);
         assert_eq!(fib.stats().unwrap().dirty_chunks, 0);
     }
@@ -311,7 +311,7 @@ fn the_cap_leaves_chunks_to_the_tree<A: Ip>() {
         );
     }
     check(&fib, &routes);
-    assert_eq!(fib.rib().head().setbacks(), [Setback::MemoryCap]);
+    assert_eq!(fib.rib().head().setbacks(), [BuildError::MemoryCap]);
 
     module.set_max_bytes(0).unwrap();
     advance(module, 10);
@@ -352,7 +352,7 @@ fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
     fib.select(config("rfib_rope")).unwrap();
     advance(module, 1000);
     assert!(module.total_bytes() <= 2 << 20 && fib.stats().unwrap().dirty_chunks > 0);
-    assert_eq!(fib.rib().head().setbacks(), [Setback::GrowthLimit]);
+    assert_eq!(fib.rib().head().setbacks(), [BuildError::GrowthLimit]);
     check(&fib, A::of(&tables));
 
     module.settings().set_max_total_bytes(0).unwrap();

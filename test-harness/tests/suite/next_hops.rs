@@ -80,7 +80,7 @@ fn a_replaced_next_hop_outlives_one_epoch_and_no_more<A: Ip>() {
             .for_each(|&hop| module.kernel().use_next_hop(hop));
         assert_eq!(failing(ALL, || advance(module, 2)).1, 0);
         assert_eq!(module.kernel().next_hop_count(), 1);
-        assert!(!module.holds_next_hops());
+        assert!(!module.references_next_hops());
     }
 }
 

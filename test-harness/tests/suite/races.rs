@@ -2,7 +2,7 @@
 
 use crate::common::{Changes, configs};
 use fastrand::Rng;
-use rfib::{Hop, Prefix, Target};
+use rfib::{Hop, NextHop, Prefix};
 use rfibctl::reference::Reference;
 use rfibctl::routes::{Change, Ip, NO_ROUTE, settle, target};
 use rfibctl::userspace::{Router, lookup_like_kernel};
@@ -53,9 +53,9 @@ fn script<A: Ip>() -> Vec<Change<A>> {
 }
 
 /// For each key, its right answer after each number of changes.
-fn histories<A: Ip>(script: &[Change<A>], keys: &[A]) -> Vec<Vec<Target>> {
+fn histories<A: Ip>(script: &[Change<A>], keys: &[A]) -> Vec<Vec<NextHop>> {
     let mut reference = Reference::new(&[]);
-    let mut histories = vec![vec![Target::NONE]; keys.len()];
+    let mut histories = vec![vec![NextHop::NONE]; keys.len()];
     for &change in script {
         reference.set(change);
         for (history, &key) in histories.iter_mut().zip(keys) {
@@ -111,7 +111,7 @@ fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
             AtomicBool::new(false),
         );
         let read = |batched: bool| {
-            let mut answers = [Target::NONE; KEYS];
+            let mut answers = [NextHop::NONE; KEYS];
             while !stop.load(SeqCst) {
                 let first = done.load(SeqCst);
                 router.rib().in_epoch(|epoch| match batched {
@@ -123,7 +123,7 @@ fn readers_race_a_table_that_is_being_replaced<A: Ip>() {
                 });
                 // The change that is under way may show already.
                 let last = (done.load(SeqCst) + 1).min(script.len());
-                let right = |it: &(&Target, &Vec<Target>)| it.1[first..=last].contains(it.0);
+                let right = |it: &(&NextHop, &Vec<NextHop>)| it.1[first..=last].contains(it.0);
                 wrong.fetch_add(
                     KEYS - answers.iter().zip(&histories).filter(right).count(),
                     SeqCst,

@@ -2,7 +2,7 @@
 
 use crate::common::{Bench, address, prefix};
 use fastrand::Rng;
-use rfib::{Hop, Target};
+use rfib::{Hop, NextHop};
 use rfibctl::keys;
 use rfibctl::routes::{Names, target};
 use rfibctl::verify::{Exam, exhaust};
@@ -12,7 +12,7 @@ fn damaged(wrong: &str) -> Bench<u32> {
     let bench = Bench::new(&[(prefix("10.0.0.0/8"), 2), (prefix("10.1.2.0/24"), 3)]);
     let hop = Hop {
         index: 4,
-        target: Target(4),
+        target: NextHop(4),
     };
     bench.router.rib().set_unannounced(prefix(wrong), Some(hop));
     bench.router.rebuild();

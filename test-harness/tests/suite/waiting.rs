@@ -3,7 +3,7 @@
 use crate::common::allocator::failing;
 use crate::common::{Changes, address, config, configs, prefix};
 use fastrand::Rng;
-use rfib::{Config, Prefix, Setback, Target};
+use rfib::{BuildError, Config, NextHop, Prefix};
 use rfib_kmod::{Job, Module, Rib};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
@@ -278,7 +278,7 @@ fn a_change_that_cannot_be_recorded_is_counted_logged_and_right<A: Ip>() {
         assert!(after.tree_lookups > before.tree_lookups);
         assert_eq!(
             world.fib.rib().head().setbacks(),
-            vec![Setback::GrowthLimit; round]
+            vec![BuildError::GrowthLimit; round]
         );
 
         world.module.settings().set_max_total_bytes(0).unwrap();
@@ -339,7 +339,7 @@ fn a_dying_jail_gets_its_next_hops_back_at_once<A: Ip>() {
         advance(host.module, 1);
     }
     jail.begin_vnet_teardown();
-    assert_eq!(jail.lookup(address("10.0.0.1")), Target::NONE);
+    assert_eq!(jail.lookup(address("10.0.0.1")), NextHop::NONE);
     assert_eq!(host.module.kernel().next_hop_count(), 3);
     jail.finish_vnet_teardown();
 }

@@ -1,9 +1,9 @@
 //! What a route change runs, under the host's write lock. It never sleeps.
 
 mod counters;
-mod marker;
 mod snapshot;
+mod write_side;
 
 pub use counters::Stats;
-pub(crate) use marker::Marker;
 pub(crate) use snapshot::{Copied, Snapshot};
+pub(crate) use write_side::WriteSide;

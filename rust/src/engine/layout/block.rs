@@ -1,4 +1,4 @@
-//! The memory that readers see, as the marker and the worker change it.
+//! The memory that readers see, as route changes and the worker change it.
 
 use super::geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, Line, ROOT_OFFSET, Width,
@@ -11,7 +11,7 @@ use super::structure::Shared;
 use super::view::{ESCAPED, Header, View};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
 use crate::basics::{
-    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target, always,
+    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, NextHop, OutOfMemory, Prefix, RawMemory, always,
     invariant,
 };
 use alloc::boxed::Box;
@@ -20,7 +20,7 @@ use core::ptr::NonNull;
 /// # Invariants
 ///
 /// The memory is laid out for `geometry` and `capacity`. The leaves, the header,
-/// the root and the targets are set, and so is all that a slot has ever led to.
+/// the root and the next hops are set, and so is all that a slot has ever led to.
 pub(crate) struct Block {
     memory: RawMemory,
     pub geometry: &'static Geometry,
@@ -64,17 +64,17 @@ impl Block {
         unsafe { block.header().write(header) };
         // SAFETY: and for the root.
         unsafe { block.fill(ROOT_OFFSET, geometry.root_slots(), Slot::DIRTY) };
-        // SAFETY: and for the targets.
-        unsafe { block.fill(geometry.targets_offset(), capacity.hops, Target::NONE) };
+        // SAFETY: and for the next hops.
+        unsafe { block.fill(geometry.next_hops_offset(), capacity.hops, NextHop::NONE) };
         for hop in [DEFAULT_HOP, ESCAPE_HOP] {
-            block.set_target(hop, ESCAPED);
+            block.set_next_hop(hop, ESCAPED);
         }
-        if let Some(disguises) = geometry.disguises {
+        if let Some(pseudo_nodes) = geometry.pseudo_nodes {
             for hop in 0..capacity.hops as HopId {
                 let line = Slot::leaf(hop).offset() - Slot::LEAF_SKEW as isize;
                 let place = block.view().at::<Line>(line).cast_mut();
                 // SAFETY: and for the leaves.
-                unsafe { place.write((disguises.leaf)(hop, width)) };
+                unsafe { place.write((pseudo_nodes.leaf)(hop, width)) };
             }
         }
         Ok(block)
@@ -107,20 +107,20 @@ impl Block {
         unsafe { View::new(self.header()) }
     }
 
-    fn target_cell(&self, hop: HopId) -> Option<&AtomicUsize> {
+    fn next_hop_cell(&self, hop: HopId) -> Option<&AtomicUsize> {
         let fits = (hop as usize) < self.capacity.hops;
         // SAFETY: there is room for the hop.
-        fits.then(|| unsafe { self.view().target_cell(self.geometry, hop) })
+        fits.then(|| unsafe { self.view().next_hop_cell(self.geometry, hop) })
     }
 
     /// None if the block has no room for the hop.
-    pub fn target(&self, hop: HopId) -> Option<Target> {
-        Some(Target(self.target_cell(hop)?.load(Ordering::Relaxed)))
+    pub fn next_hop(&self, hop: HopId) -> Option<NextHop> {
+        Some(NextHop(self.next_hop_cell(hop)?.load(Ordering::Relaxed)))
     }
 
-    pub fn set_target(&self, hop: HopId, target: Target) {
-        if let Some(cell) = always(self.target_cell(hop)) {
-            cell.store(target.0, Ordering::Release);
+    pub fn set_next_hop(&self, hop: HopId, next_hop: NextHop) {
+        if let Some(cell) = always(self.next_hop_cell(hop)) {
+            cell.store(next_hop.0, Ordering::Release);
         }
     }
 
@@ -166,7 +166,7 @@ impl Block {
 
     /// The slot that leads to a directory for a chunk of that length.
     pub fn directory_slot(&self, number: usize, length: u8) -> Slot {
-        let skew = (self.geometry.disguises).map_or(0, |it| (it.directory)(length).1);
+        let skew = (self.geometry.pseudo_nodes).map_or(0, |it| (it.directory)(length).1);
         Slot::at(self.directory_offset(number) as i32 + skew)
     }
 
@@ -178,7 +178,8 @@ impl Block {
     /// slot has ever led to it.
     pub unsafe fn open_directory(&self, number: usize, length: u8) {
         let offset = self.directory_offset(number);
-        let head = (self.geometry.disguises).map_or(Line::default(), |it| (it.directory)(length).0);
+        let head =
+            (self.geometry.pseudo_nodes).map_or(Line::default(), |it| (it.directory)(length).0);
         // SAFETY: the block has room for the directory, whose head no reader knows of.
         unsafe { self.fill(offset, 1, head) };
         // SAFETY: the directory's slots follow its head, and no reader knows of them.

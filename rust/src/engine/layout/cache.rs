@@ -6,7 +6,7 @@
 use super::geometry::Width;
 use super::marks::SoleWriter;
 use super::view::View;
-use crate::basics::{OutOfMemory, Prefix, Target};
+use crate::basics::{NextHop, OutOfMemory, Prefix};
 use alloc::boxed::Box;
 use core::ptr::NonNull;
 
@@ -18,7 +18,7 @@ pub(crate) trait Cache<A>: Send + Sync {
     /// Sends the keys in `prefix` to the block, or else counts their chunks as outdated.
     fn invalidate(&self, prefix: Prefix<A>, sole: &SoleWriter);
 
-    fn set_default(&self, next_hop: Target, sole: &SoleWriter);
+    fn set_default(&self, next_hop: NextHop, sole: &SoleWriter);
 
     /// Lookups are kept out of the whole cache while there are any.
     fn outdated_chunks(&self) -> usize;

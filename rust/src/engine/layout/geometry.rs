@@ -1,7 +1,7 @@
 //! How a block's memory is cut up.
 //!
 //! ```text
-//! leaves, last first | header | root slots | targets | directories | gap | nodes
+//! leaves, last first | header | root slots | next hops | directories | gap | nodes
 //!                    ^ offset 0
 //! ```
 //!
@@ -11,7 +11,7 @@
 
 use super::marks::GROUP_SLOTS;
 use super::slot::{LINE_BYTES, LINE_WORDS, Slot};
-use crate::basics::{Address, HopId, Target};
+use crate::basics::{Address, HopId, NextHop};
 
 /// The address bits that a directory consumes.
 pub(crate) const DIRECTORY_BITS: u8 = 8;
@@ -39,7 +39,7 @@ impl Width {
 /// For a structure that follows every slot without looking at it: leaves and the
 /// heads of directories must then read as its nodes do.
 #[derive(Clone, Copy)]
-pub(crate) struct Disguises {
+pub(crate) struct PseudoNodes {
     pub leaf: fn(HopId, Width) -> Line,
     /// The head of a directory for a chunk of that length, and how far into it
     /// its slot points.
@@ -64,7 +64,7 @@ pub(crate) struct Geometry {
     pub has_links: bool,
     /// Whether nodes have a [`Width`], which the engine then chooses.
     pub has_width: bool,
-    pub disguises: Option<Disguises>,
+    pub pseudo_nodes: Option<PseudoNodes>,
 }
 
 impl Geometry {
@@ -75,7 +75,7 @@ impl Geometry {
         tag_shift: 0,
         has_links: false,
         has_width: false,
-        disguises: None,
+        pseudo_nodes: None,
     };
 
     /// IPv6 has no natural chunk size, so its limit sets what a change costs.
@@ -99,7 +99,7 @@ impl Geometry {
         self.root_slots() + directory * DIRECTORY_SLOTS
     }
 
-    pub const fn targets_offset(&self) -> usize {
+    pub const fn next_hops_offset(&self) -> usize {
         ROOT_OFFSET + self.root_slots() * size_of::<u32>()
     }
 
@@ -156,11 +156,11 @@ impl Capacity {
     }
 
     pub fn leaf_bytes(&self, geometry: &Geometry) -> usize {
-        geometry.disguises.map_or(0, |_| self.hops * LINE_BYTES)
+        geometry.pseudo_nodes.map_or(0, |_| self.hops * LINE_BYTES)
     }
 
     pub fn directories_offset(&self, geometry: &Geometry) -> usize {
-        geometry.targets_offset() + self.hops * size_of::<Target>()
+        geometry.next_hops_offset() + self.hops * size_of::<NextHop>()
     }
 
     pub fn directories_end(&self, geometry: &Geometry) -> usize {

@@ -70,7 +70,7 @@ impl Slots {
 pub(crate) struct SoleWriter(());
 
 impl SoleWriter {
-    pub fn marker(_: &WriteLocked) -> Self {
+    pub fn route_change(_: &WriteLocked) -> Self {
         Self(())
     }
 

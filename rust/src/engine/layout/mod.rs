@@ -20,7 +20,7 @@ pub(crate) use cache::{Cache, CacheMaker};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{
-    Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Disguises, Geometry, Line, Width,
+    Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Geometry, Line, PseudoNodes, Width,
 };
 pub(crate) use link::{Guard, Link, Owned};
 pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};

@@ -19,7 +19,7 @@
 use super::link::Link;
 use super::marks::SoleWriter;
 use crate::basics::sync::{AtomicBool, AtomicU64, AtomicUsize, Ordering, TryLock};
-use crate::basics::{Address, Buffer, InEpoch, OutOfMemory, Prefix, Route, Target};
+use crate::basics::{Address, Buffer, InEpoch, NextHop, OutOfMemory, Prefix, Route};
 use crate::basics::{always, invariant};
 
 const SLAB_NODES: usize = if cfg!(all(test, loom)) { 6 } else { 256 };
@@ -46,9 +46,9 @@ impl<A: Address> Node<A> {
             first: prefix.first(),
             length: prefix.length(),
             children: Default::default(),
-            next_hop: AtomicUsize::new(Target::NONE.0),
+            next_hop: AtomicUsize::new(NextHop::NONE.0),
             withdrawn_at: AtomicU64::new(NEVER),
-            withdrawn_next_hop: AtomicUsize::new(Target::NONE.0),
+            withdrawn_next_hop: AtomicUsize::new(NextHop::NONE.0),
         }
     }
 
@@ -58,8 +58,8 @@ impl<A: Address> Node<A> {
     }
 
     #[inline]
-    fn next_hop(&self) -> Target {
-        Target(self.next_hop.load(Ordering::Acquire))
+    fn next_hop(&self) -> NextHop {
+        NextHop(self.next_hop.load(Ordering::Acquire))
     }
 
     #[inline]
@@ -76,7 +76,7 @@ impl<A: Address> Node<A> {
 /// What one overlay has for a key.
 struct Matches {
     /// The longest route's length and next hop; at the least, the default route's.
-    longest: (u8, Target),
+    longest: (u8, NextHop),
     /// Bit `n - 1` is set if the prefix of length `n` is withdrawn.
     withdrawn: u128,
 }
@@ -93,9 +93,9 @@ impl Matches {
 pub(crate) enum Correction {
     /// The build is right, and this is the default route's next hop.
     Unchanged {
-        default: Target,
+        default: NextHop,
     },
-    Changed(Target),
+    Changed(NextHop),
     /// A change could not be recorded.
     Unknown,
 }
@@ -161,14 +161,14 @@ impl<A: Address> Overlay<A> {
         {
             node = child;
             let mut next_hop = node.next_hop();
-            if next_hop == Target::NONE {
+            if next_hop == NextHop::NONE {
                 if node.withdrawn_at.load(Ordering::Acquire) <= started {
                     found.withdrawn |= 1u128.wrapping_shl(u32::from(node.length) - 1);
                     continue;
                 }
-                next_hop = Target(node.withdrawn_next_hop.load(Ordering::Acquire));
+                next_hop = NextHop(node.withdrawn_next_hop.load(Ordering::Acquire));
             }
-            if next_hop != Target::NONE {
+            if next_hop != NextHop::NONE {
                 found.longest = (node.length, next_hop);
             }
         }
@@ -188,7 +188,7 @@ impl<A: Address> Overlay<A> {
         if self.is_incomplete() || older.is_some_and(Self::is_incomplete) {
             return Correction::Unknown;
         }
-        let mut winner: Option<(u8, Target)> = None;
+        let mut winner: Option<(u8, NextHop)> = None;
         for found in old.iter().chain([&new]) {
             if (found.longest.0 > 0 || found.withdrawn != 0)
                 && found.overrides(winner.map_or_else(&built_length, |it| it.0))
@@ -205,11 +205,11 @@ impl<A: Address> Overlay<A> {
         }
     }
 
-    pub fn default_route(&self) -> Target {
+    pub fn default_route(&self) -> NextHop {
         self.root.next_hop()
     }
 
-    pub fn set_default_route(&self, next_hop: Target, _: &SoleWriter) {
+    pub fn set_default_route(&self, next_hop: NextHop, _: &SoleWriter) {
         self.root.next_hop.store(next_hop.0, Ordering::Release);
     }
 
@@ -266,7 +266,7 @@ impl<A: Address> Overlay<A> {
     }
 
     /// Records a new or changed route, in one store. The overlay must not be full.
-    pub fn announce(&self, prefix: Prefix<A>, next_hop: Target, sole: &SoleWriter) {
+    pub fn announce(&self, prefix: Prefix<A>, next_hop: NextHop, sole: &SoleWriter) {
         match always(self.node(prefix, sole)) {
             Some(node) => node.next_hop.store(next_hop.0, Ordering::Release),
             None => self.set_incomplete(sole),
@@ -285,12 +285,12 @@ impl<A: Address> Overlay<A> {
             node.next_hop(),
             self.withdrawals.load(Ordering::Relaxed) + 1,
         );
-        if before == Target::NONE && node.withdrawn_at.load(Ordering::Relaxed) != NEVER {
+        if before == NextHop::NONE && node.withdrawn_at.load(Ordering::Relaxed) != NEVER {
             return;
         }
         node.withdrawn_next_hop.store(before.0, Ordering::Release);
         node.withdrawn_at.store(number, Ordering::Release);
-        node.next_hop.store(Target::NONE.0, Ordering::Release);
+        node.next_hop.store(NextHop::NONE.0, Ordering::Release);
         self.withdrawals.store(number, Ordering::Release);
     }
 

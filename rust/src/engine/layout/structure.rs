@@ -6,7 +6,7 @@ use super::slot::Slot;
 use super::view::{ESCAPED, View};
 use crate::basics::cpu::{Cpu, prefetch};
 use crate::basics::{
-    Address, Buffer, Chunk, HopId, Key, Options, OutOfMemory, Setback, Target, without_zone,
+    Address, Buffer, BuildError, Chunk, HopId, Key, NextHop, Options, OutOfMemory, without_zone,
 };
 use core::ptr::NonNull;
 
@@ -108,7 +108,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         shared: &Self::Shared,
         width: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback>;
+    ) -> Result<Encoded, BuildError>;
 
     /// Names the format of a slot's node.
     fn format(slot: Slot, width: Width) -> &'static str;
@@ -127,7 +127,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         meter: &mut impl Meter,
     ) -> HopId;
 
-    /// The general way through a block. It gives the escape hop only for a dirty chunk.
+    /// The general path through a block. It gives the escape hop only for a dirty chunk.
     ///
     /// # Safety
     ///
@@ -146,33 +146,33 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// This structure filled `view`.
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
+    unsafe fn fast_path<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
         // SAFETY: `find` asks only that this structure filled `view`.
         unsafe { Self::find::<C>(view, key, meter) }
     }
 
-    /// The target by [`Structure::quick`] for a key as the packet has it, and without a zone,
+    /// The next hop by [`Structure::fast_path`] for a key as the packet has it, and without a zone,
     /// or else by `slow`.
     ///
     /// # Safety
     ///
     /// This structure filled `view` at that width, and the key is valid for the family.
     #[inline(always)]
-    unsafe fn quick_from_packet<C: Cpu>(
+    unsafe fn fast_path_from_packet<C: Cpu>(
         view: View<'_>,
         key: Key,
         _: Width,
-        slow: impl FnOnce() -> Target,
-    ) -> Target {
+        slow: impl FnOnce() -> NextHop,
+    ) -> NextHop {
         // SAFETY: the key is valid for the family.
         let address = unsafe { without_zone(key) };
         // SAFETY: this structure filled `view`.
-        let hop = unsafe { Self::quick::<C>(view, address, &mut ()) };
+        let hop = unsafe { Self::fast_path::<C>(view, address, &mut ()) };
         // SAFETY: the hop is this block's.
         unsafe { view.resolve(&Self::GEOMETRY, hop, slow) }
     }
 
-    /// Looks up as many keys as there are targets, giving to `slow` those that escape.
+    /// Looks up as many keys as there are next hops, giving to `slow` those that escape.
     ///
     /// # Safety
     ///
@@ -181,22 +181,22 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     unsafe fn batch<C: Cpu>(
         view: View<'_>,
         keys: &[A],
-        targets: &mut [Target],
-        slow: impl Fn(&A) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&A) -> NextHop,
     ) {
         const GROUP: usize = 16;
 
-        for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
+        for (keys, next_hops) in keys.chunks(GROUP).zip(next_hops.chunks_mut(GROUP)) {
             for &key in keys {
                 // SAFETY: the block has this geometry.
                 let (slot, _) = unsafe { view.descend(&Self::GEOMETRY, key) };
                 prefetch(view.at::<u8>(slot.offset().max(0) >> Self::GEOMETRY.tag_shift));
             }
-            for (key, target) in keys.iter().zip(targets) {
+            for (key, next_hop) in keys.iter().zip(next_hops) {
                 // SAFETY: this structure filled `view`.
-                let hop = unsafe { Self::quick::<C>(view, *key, &mut ()) };
+                let hop = unsafe { Self::fast_path::<C>(view, *key, &mut ()) };
                 // SAFETY: the hop is this block's.
-                *target = unsafe { view.resolve(&Self::GEOMETRY, hop, || slow(key)) };
+                *next_hop = unsafe { view.resolve(&Self::GEOMETRY, hop, || slow(key)) };
             }
         }
     }
@@ -208,8 +208,12 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// This structure filled `view`. `C` has AVX2, and its registers may be used.
     /// Both slices have the same number of items: a multiple of 16, and not none.
-    unsafe fn vector_batch<C: Cpu>(_view: View<'_>, _keys: &[A], targets: &mut [Target]) -> bool {
-        targets.fill(ESCAPED);
+    unsafe fn vector_batch<C: Cpu>(
+        _view: View<'_>,
+        _keys: &[A],
+        next_hops: &mut [NextHop],
+    ) -> bool {
+        next_hops.fill(ESCAPED);
         true
     }
 
@@ -219,7 +223,7 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// `cache` is the start and the width of a live cache from [`Structure::CACHE`], which was
     /// up to date when the lookup began.
-    unsafe fn cached(_cache: (NonNull<u8>, Width), _key: A) -> Target {
+    unsafe fn cached(_cache: (NonNull<u8>, Width), _key: A) -> NextHop {
         ESCAPED
     }
 
@@ -231,10 +235,10 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     unsafe fn cached_batch(
         _cache: (NonNull<u8>, Width),
         keys: &[A],
-        targets: &mut [Target],
-        slow: impl Fn(&A) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&A) -> NextHop,
     ) {
-        (keys.iter().zip(targets)).for_each(|(key, target)| *target = slow(key));
+        (keys.iter().zip(next_hops)).for_each(|(key, next_hop)| *next_hop = slow(key));
     }
 
     /// [`Structure::vector_batch`] in the cache.
@@ -245,9 +249,9 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     unsafe fn cached_vector_batch<C: Cpu>(
         _cache: (NonNull<u8>, Width),
         _keys: &[A],
-        targets: &mut [Target],
+        next_hops: &mut [NextHop],
     ) -> bool {
-        targets.fill(ESCAPED);
+        next_hops.fill(ESCAPED);
         true
     }
 }

@@ -4,25 +4,25 @@ use super::geometry::{DIRECTORY_BITS, DIRECTORY_BYTES, Geometry, ROOT_OFFSET, Wi
 use super::slot::{LINE_BYTES, Slot};
 use crate::basics::cpu::{opaque, opaque_too};
 use crate::basics::sync::{AtomicU32, AtomicUsize, Ordering};
-use crate::basics::{Address, Bytes, HopId, Target};
+use crate::basics::{Address, Bytes, HopId, NextHop};
 use core::marker::PhantomData;
 use core::ptr::NonNull;
 
-/// The target of the escape hop, and of the default route just after it changed.
-pub(crate) const ESCAPED: Target = Target(usize::MAX);
+/// The next hop of the escape hop, and of the default route just after it changed.
+pub(crate) const ESCAPED: NextHop = NextHop(usize::MAX);
 
 /// Ends a single lookup at a width.
 #[inline(always)]
 pub(crate) fn unless_escaped(
-    target: Target,
+    next_hop: NextHop,
     width: Width,
-    slow: impl FnOnce() -> Target,
-) -> Target {
-    match target {
+    slow: impl FnOnce() -> NextHop,
+) -> NextHop {
+    match next_hop {
         ESCAPED => slow(),
         // Or the widths would share their end, and one of them jump to it.
-        target if width == Width::Narrow => Target(opaque(target.0)),
-        target => Target(opaque_too(target.0)),
+        next_hop if width == Width::Narrow => NextHop(opaque(next_hop.0)),
+        next_hop => NextHop(opaque_too(next_hop.0)),
     }
 }
 
@@ -99,8 +99,8 @@ impl<'a> View<'a> {
     ///
     /// The block has this geometry, and room for this hop.
     #[inline(always)]
-    pub(crate) unsafe fn target_cell(self, geometry: &Geometry, hop: HopId) -> &'a AtomicUsize {
-        let offset = geometry.targets_offset() + hop as usize * size_of::<Target>();
+    pub(crate) unsafe fn next_hop_cell(self, geometry: &Geometry, hop: HopId) -> &'a AtomicUsize {
+        let offset = geometry.next_hops_offset() + hop as usize * size_of::<NextHop>();
         #[cfg(all(test, loom))]
         return &self.header().cells[offset / 4].1;
         #[cfg(not(all(test, loom)))]
@@ -133,27 +133,27 @@ impl<'a> View<'a> {
     ///
     /// The block has this geometry, and `hop` came from one of its slots or nodes.
     #[inline(always)]
-    pub unsafe fn target(self, geometry: &Geometry, hop: HopId) -> Target {
+    pub unsafe fn next_hop(self, geometry: &Geometry, hop: HopId) -> NextHop {
         // SAFETY: the worker registers a hop before it publishes a use of it.
-        Target(unsafe { self.target_cell(geometry, hop) }.load(Ordering::Relaxed))
+        NextHop(unsafe { self.next_hop_cell(geometry, hop) }.load(Ordering::Relaxed))
     }
 
-    /// The target of a hop that the quick way gave, or else the slow way's.
+    /// The next hop of a hop that the fast path gave, or else the slow path's.
     ///
     /// # Safety
     ///
-    /// As for [`View::target`].
+    /// As for [`View::next_hop`].
     #[inline(always)]
     pub unsafe fn resolve(
         self,
         geometry: &Geometry,
         hop: HopId,
-        slow: impl FnOnce() -> Target,
-    ) -> Target {
+        slow: impl FnOnce() -> NextHop,
+    ) -> NextHop {
         // SAFETY: the hop came from this block, which has this geometry.
-        match unsafe { self.target(geometry, hop) } {
+        match unsafe { self.next_hop(geometry, hop) } {
             ESCAPED => slow(),
-            target => target,
+            next_hop => next_hop,
         }
     }
 

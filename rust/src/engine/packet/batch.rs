@@ -1,8 +1,8 @@
 //! Batches: in the cache if there is one, and in vector registers if they may be used.
 
-use super::front::Front;
+use super::read_side::ReadSide;
 use crate::basics::cpu::{Cpu, Level};
-use crate::basics::{Address, InEpoch, Target};
+use crate::basics::{Address, InEpoch, NextHop};
 use crate::engine::layout::{ESCAPED, Structure, Width};
 use core::ptr::NonNull;
 
@@ -11,50 +11,51 @@ const LANES: usize = 16;
 /// The most keys for one stay in [`crate::Host::with_vectors`], which may hold off preemption.
 const MOST_VECTOR_KEYS: usize = 256;
 
-type Batch<'a, A> = (&'a [A], &'a mut [Target]);
+type Batch<'a, A> = (&'a [A], &'a mut [NextHop]);
 
 /// Gives `routine` whole lanes of keys, and returns those that are left. It cannot ask
 /// the tree, which may block: the keys that escape are looked up again after it.
 #[inline(always)]
 fn in_vectors<'a, A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
-    (mut keys, mut targets): Batch<'a, A>,
-    routine: impl Fn(&[A], &mut [Target]) -> bool,
-    slow: impl Fn(&A) -> Target,
+    table: &ReadSide<A>,
+    (mut keys, mut next_hops): Batch<'a, A>,
+    routine: impl Fn(&[A], &mut [NextHop]) -> bool,
+    slow: impl Fn(&A) -> NextHop,
 ) -> Batch<'a, A> {
     while S::HAS_VECTORS && C::has(Level::Avx2) {
-        let count = keys.len().min(targets.len()).min(MOST_VECTOR_KEYS) / LANES * LANES;
-        let parts = (keys.split_off(..count), targets.split_off_mut(..count));
-        let (Some(keys @ [_, ..]), Some(targets)) = parts else {
+        let count = keys.len().min(next_hops.len()).min(MOST_VECTOR_KEYS) / LANES * LANES;
+        let parts = (keys.split_off(..count), next_hops.split_off_mut(..count));
+        let (Some(keys @ [_, ..]), Some(next_hops)) = parts else {
             break;
         };
         let mut escaped = false;
-        table.with_vectors(&mut || escaped = routine(keys, targets));
-        for (target, key) in targets.iter_mut().zip(keys).take_while(|_| escaped) {
-            if *target == ESCAPED {
-                *target = slow(key);
+        table.with_vectors(&mut || escaped = routine(keys, next_hops));
+        for (next_hop, key) in next_hops.iter_mut().zip(keys).take_while(|_| escaped) {
+            if *next_hop == ESCAPED {
+                *next_hop = slow(key);
             }
         }
     }
-    (keys, targets)
+    (keys, next_hops)
 }
 
 /// # Safety
 ///
-/// The front of a table that uses `S` gave `cache`, and the processor has what `C` says.
+/// The read side of a table that uses `S` gave `cache`, and the processor has what `C` says.
 #[inline(always)]
 unsafe fn in_cache<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     cache: (NonNull<u8>, Width),
     batch: Batch<'_, A>,
-    slow: impl Fn(&A) -> Target,
+    slow: impl Fn(&A) -> NextHop,
 ) {
     // SAFETY: the cache is `S`'s, and `in_vectors` gives whole lanes, with vectors allowed.
-    let routine =
-        |keys: &[A], targets: &mut _| unsafe { S::cached_vector_batch::<C>(cache, keys, targets) };
-    let (keys, targets) = in_vectors::<A, S, C>(table, batch, routine, &slow);
-    // SAFETY: the front only gives a cache of its structure's that is up to date.
-    unsafe { S::cached_batch(cache, keys, targets, slow) }
+    let routine = |keys: &[A], next_hops: &mut _| unsafe {
+        S::cached_vector_batch::<C>(cache, keys, next_hops)
+    };
+    let (keys, next_hops) = in_vectors::<A, S, C>(table, batch, routine, &slow);
+    // SAFETY: the read side only gives a cache of its structure's that is up to date.
+    unsafe { S::cached_batch(cache, keys, next_hops, slow) }
 }
 
 /// # Safety
@@ -62,27 +63,27 @@ unsafe fn in_cache<A: Address, S: Structure<A>, C: Cpu>(
 /// `table` uses `S`, and the processor has what `C` says.
 #[inline(always)]
 pub(super) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     batch: Batch<'_, A>,
     epoch: &InEpoch,
-    slow: impl Fn(&A) -> Target,
+    slow: impl Fn(&A) -> NextHop,
 ) {
     if S::CACHE.is_some() {
         // Each width has its own copy of the loop.
         if let Some(start) = table.cache(Width::Wide, epoch) {
-            // SAFETY: this front gave the start, for this width.
+            // SAFETY: this read side gave the start, for this width.
             return unsafe { in_cache::<A, S, C>(table, (start, Width::Wide), batch, slow) };
         }
         if let Some(start) = table.cache(Width::Narrow, epoch) {
-            // SAFETY: this front gave the start, for this width.
+            // SAFETY: this read side gave the start, for this width.
             return unsafe { in_cache::<A, S, C>(table, (start, Width::Narrow), batch, slow) };
         }
     }
     let view = table.view(epoch);
     // SAFETY: `S` filled the view, and `in_vectors` gives whole lanes, with vectors allowed.
     let routine =
-        |keys: &[A], targets: &mut _| unsafe { S::vector_batch::<C>(view, keys, targets) };
-    let (keys, targets) = in_vectors::<A, S, C>(table, batch, routine, &slow);
+        |keys: &[A], next_hops: &mut _| unsafe { S::vector_batch::<C>(view, keys, next_hops) };
+    let (keys, next_hops) = in_vectors::<A, S, C>(table, batch, routine, &slow);
     // SAFETY: the table uses `S`, so `S` filled its view.
-    unsafe { S::batch::<C>(view, keys, targets, slow) }
+    unsafe { S::batch::<C>(view, keys, next_hops, slow) }
 }

@@ -1,35 +1,35 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
 use super::batch;
-use super::front::{Front, SlowFn};
+use super::read_side::{ReadSide, SlowFn};
 use super::slow;
 use crate::basics::cpu::{self, Cpu, Portable};
-use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, Target, may_have_zone, without_zone};
+use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, NextHop, may_have_zone, without_zone};
 use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width, unless_escaped};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
 /// zone of a link-local key. The caller must be in the host's epoch.
-pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> Target;
+pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> NextHop;
 
-type BatchFn<A> = unsafe fn(&Front<A>, &[A], &mut [Target], &InEpoch);
+type BatchFn<A> = unsafe fn(&ReadSide<A>, &[A], &mut [NextHop], &InEpoch);
 
 /// # Safety
 ///
 /// `S` filled `view`, and the key is of the family and has no zone.
 #[inline(always)]
-unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
+unsafe fn fast_path<A: Address, S: Structure<A>, C: Cpu>(
     view: View<'_>,
     key: Key,
-    slow: impl FnOnce() -> Target,
-) -> Target {
+    slow: impl FnOnce() -> NextHop,
+) -> NextHop {
     if S::GEOMETRY.has_width && view.width() != Width::Wide {
         out_of_line();
         // SAFETY: `S` filled the view, and its width was just seen to be narrow.
-        return unsafe { S::quick_from_packet::<C>(view, key, Width::Narrow, slow) };
+        return unsafe { S::fast_path_from_packet::<C>(view, key, Width::Narrow, slow) };
     }
     // SAFETY: `S` filled the view, which is wide unless it has returned above.
-    unsafe { S::quick_from_packet::<C>(view, key, Width::Wide, slow) }
+    unsafe { S::fast_path_from_packet::<C>(view, key, Width::Wide, slow) }
 }
 
 /// # Safety
@@ -37,14 +37,14 @@ unsafe fn quick<A: Address, S: Structure<A>, C: Cpu>(
 /// `table` uses `S`, and the key is of the family and has no zone.
 #[inline(always)]
 unsafe fn cached<A: Address, S: Structure<A>>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     key: Key,
     epoch: &InEpoch,
-    slow: impl FnOnce() -> Target,
-) -> Target {
+    slow: impl FnOnce() -> NextHop,
+) -> NextHop {
     // SAFETY: the caller gave a key of the family.
     let address = unsafe { without_zone::<A>(key) };
-    // SAFETY: it is only given starts from this front, each with its width.
+    // SAFETY: it is only given starts from this read side, each with its width.
     let find = |start, width| unsafe { S::cached((start, width), address) };
     if let Some(start) = table.cache(Width::Wide, epoch) {
         return unless_escaped(find(start, Width::Wide), Width::Wide, slow);
@@ -68,28 +68,28 @@ fn out_of_line() {
 ///
 /// `table` uses `S`.
 unsafe fn probes<A: Address, S: Structure<A>>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     key: A,
     epoch: &InEpoch,
 ) -> Option<Probes> {
     let mut caches = [Width::Wide, Width::Narrow].into_iter();
     if let Some(cache) = caches.find_map(|width| Some((table.cache(width, epoch)?, width)))
-        // SAFETY: this front gave the start, for this width.
+        // SAFETY: this read side gave the start, for this width.
         && unsafe { S::cached(cache, key) } != ESCAPED
     {
         return Some(Probes::default());
     }
     let view = table.view(epoch);
-    let (mut quick, mut thorough) = (Probes::default(), Probes::default());
+    let (mut fast_path, mut general_path) = (Probes::default(), Probes::default());
     // SAFETY: the table uses `S`, so `S` filled its view.
-    let hop = unsafe { S::quick::<Portable>(view, key, &mut quick) };
-    // A quick way that never branches counts nothing.
-    if hop != ESCAPE_HOP && quick != Probes::default() {
-        return Some(quick);
+    let hop = unsafe { S::fast_path::<Portable>(view, key, &mut fast_path) };
+    // A fast path that never branches counts nothing.
+    if hop != ESCAPE_HOP && fast_path != Probes::default() {
+        return Some(fast_path);
     }
     // SAFETY: it is the same view, which `S` filled.
-    let hop = unsafe { S::find::<Portable>(view, key, &mut thorough) };
-    (hop != ESCAPE_HOP).then_some(thorough)
+    let hop = unsafe { S::find::<Portable>(view, key, &mut general_path) };
+    (hop != ESCAPE_HOP).then_some(general_path)
 }
 
 /// Defines the entry points of one instruction set. Each asks of its caller
@@ -101,15 +101,15 @@ macro_rules! entry_points {
             use super::*;
 
             /// Out of line, and with the C convention so that it can be a tail
-            /// call: the quick way then needs no stack frame.
+            /// call: the fast path then needs no stack frame.
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
             unsafe extern "C" fn slow<A: Address, S: Structure<A>>(
-                table: &Front<A>,
+                table: &ReadSide<A>,
                 key: Key,
                 zone: u32,
-            ) -> Target {
+            ) -> NextHop {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let key = unsafe { A::from_key(key, zone) };
                 // SAFETY: a `LookupFn` is called in the epoch.
@@ -118,14 +118,14 @@ macro_rules! entry_points {
                 unsafe { slow_in_batch::<A, S>(table, &key, &epoch) }
             }
 
-            /// For long prefixes, which a trie's quick way leaves out.
+            /// For long prefixes, which a trie's fast path leaves out.
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
-            unsafe extern "C" fn thorough<A: Address, S: Structure<A>>(
-                table: &Front<A>,
+            unsafe extern "C" fn general_path<A: Address, S: Structure<A>>(
+                table: &ReadSide<A>,
                 key: Key,
-            ) -> Target {
+            ) -> NextHop {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let address = unsafe { without_zone(key) };
                 // SAFETY: a `LookupFn` is called in the epoch.
@@ -144,9 +144,9 @@ macro_rules! entry_points {
                 table: *const c_void,
                 key: Key,
                 zone: u32,
-            ) -> Target {
-                // SAFETY: the caller gives a table, and that begins with its front.
-                let table = unsafe { &*table.cast::<Front<A>>() };
+            ) -> NextHop {
+                // SAFETY: the caller gives a table, and that begins with its read side.
+                let table = unsafe { &*table.cast::<ReadSide<A>>() };
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let epoch = unsafe { InEpoch::assume() };
                 // IPv4 has no zones, and can use the register.
@@ -157,9 +157,9 @@ macro_rules! entry_points {
                 if unsafe { may_have_zone::<A>(key) } {
                     return slow();
                 }
-                let slow = || match S::GEOMETRY.disguises {
+                let slow = || match S::GEOMETRY.pseudo_nodes {
                     // SAFETY: the table uses `S`, and the key was seen to have no zone.
-                    Some(_) => unsafe { thorough::<A, S>(table, key) },
+                    Some(_) => unsafe { general_path::<A, S>(table, key) },
                     None => slow(),
                 };
                 cpu::align_function();
@@ -168,17 +168,17 @@ macro_rules! entry_points {
                     return unsafe { cached::<A, S>(table, key, &epoch, slow) };
                 }
                 // SAFETY: `S` filled the view, and the key was seen to have no zone.
-                unsafe { quick::<A, S, $cpu>(table.view(&epoch), key, slow) }
+                unsafe { fast_path::<A, S, $cpu>(table.view(&epoch), key, slow) }
             }
 
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
             pub unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
-                table: &Front<A>,
+                table: &ReadSide<A>,
                 key: &A,
                 epoch: &InEpoch,
-            ) -> Target {
+            ) -> NextHop {
                 let view = table.view(epoch);
                 // SAFETY: the entry points ask for a table of `S`, so `S` filled its view.
                 let hop = unsafe { S::find::<$cpu>(view, *key, &mut ()) };
@@ -192,10 +192,10 @@ macro_rules! entry_points {
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
             unsafe fn dirty<A: Address, S: Structure<A>>(
-                table: &Front<A>,
+                table: &ReadSide<A>,
                 key: A,
                 epoch: &InEpoch,
-            ) -> Target {
+            ) -> NextHop {
                 // SAFETY: the entry points ask for a table of `S`.
                 let slow = || unsafe { slow::lookup::<A, S, $cpu>(table, key, epoch) };
                 // SAFETY: the entry points ask for a table of `S`.
@@ -204,15 +204,15 @@ macro_rules! entry_points {
 
             $(#[target_feature(enable = $features)])?
             pub unsafe fn batch<A: Address, S: Structure<A>>(
-                table: &Front<A>,
+                table: &ReadSide<A>,
                 keys: &[A],
-                targets: &mut [Target],
+                next_hops: &mut [NextHop],
                 epoch: &InEpoch,
             ) {
                 // SAFETY: the table uses `S`, and the processor has these instructions.
                 let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
                 // SAFETY: the table uses `S`, and the processor has the instructions of this level.
-                unsafe { batch::run::<A, S, $cpu>(table, (keys, targets), epoch, slow) }
+                unsafe { batch::run::<A, S, $cpu>(table, (keys, next_hops), epoch, slow) }
             }
         }
     };
@@ -233,7 +233,7 @@ entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 pub(crate) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
     pub slow: SlowFn<A>,
-    pub probes: unsafe fn(&Front<A>, A, &InEpoch) -> Option<Probes>,
+    pub probes: unsafe fn(&ReadSide<A>, A, &InEpoch) -> Option<Probes>,
 }
 
 impl<A: Address> Lookups<A> {

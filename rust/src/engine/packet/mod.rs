@@ -1,10 +1,10 @@
 //! What a packet runs.
 
 mod batch;
-mod front;
 mod lookup;
+mod read_side;
 mod slow;
 
-pub(crate) use front::Front;
 pub use lookup::LookupFn;
 pub(crate) use lookup::Lookups;
+pub(crate) use read_side::ReadSide;

@@ -1,8 +1,8 @@
 //! The slow path, which answers for every key. It has no loop that a writer can prolong.
 
-use super::front::Front;
+use super::read_side::ReadSide;
 use crate::basics::cpu::Cpu;
-use crate::basics::{Address, DEFAULT_HOP, InEpoch, Target, always};
+use crate::basics::{Address, DEFAULT_HOP, InEpoch, NextHop, always};
 use crate::engine::layout::{Correction, Record, Slot, Structure};
 
 /// Answers a key that no change has come near as if its chunk were clean, and any other by `slow`.
@@ -12,11 +12,11 @@ use crate::engine::layout::{Correction, Record, Slot, Structure};
 /// `table` uses `S`.
 #[inline(always)]
 pub(super) unsafe fn unless_changed<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     key: A,
     epoch: &InEpoch,
-    slow: impl FnOnce() -> Target,
-) -> Target {
+    slow: impl FnOnce() -> NextHop,
+) -> NextHop {
     let block = table.block.get(epoch);
     let Some((block, (slot, depth))) = block.and_then(|it| Some((it, it.unchanged_slot(key)?)))
     else {
@@ -37,10 +37,10 @@ pub(super) unsafe fn unless_changed<A: Address, S: Structure<A>, C: Cpu>(
 /// `table` uses `S`.
 #[inline(always)]
 pub(super) unsafe fn lookup<A: Address, S: Structure<A>, C: Cpu>(
-    table: &Front<A>,
+    table: &ReadSide<A>,
     key: A,
     epoch: &InEpoch,
-) -> Target {
+) -> NextHop {
     // Each fallback is dropped once all is built, so it is read before what it backs up.
     let stand_in = table.stand_in.get(epoch);
     let serving = always(table.block.get(epoch));
@@ -48,7 +48,7 @@ pub(super) unsafe fn lookup<A: Address, S: Structure<A>, C: Cpu>(
     let Some((block, (record, depth))) = (blocks.into_iter().flatten())
         .find_map(|block| Some((block, block.records.last_build(&S::GEOMETRY, key)?)))
     else {
-        return stand_in.map_or_else(|| table.ask_tree(key), |it| it.lookup_slowly(key, epoch));
+        return stand_in.map_or_else(|| table.ask_tree(key), |it| it.slow_path(key, epoch));
     };
     // After the build, so that the build has no change that the overlay lacks.
     let overlay = always(table.overlay.get(epoch));
@@ -69,6 +69,6 @@ pub(super) unsafe fn lookup<A: Address, S: Structure<A>, C: Cpu>(
     {
         DEFAULT_HOP => default,
         // SAFETY: the hop came from this block's own record or node.
-        hop => unsafe { view.target(&S::GEOMETRY, hop) },
+        hop => unsafe { view.next_hop(&S::GEOMETRY, hop) },
     }
 }

@@ -2,8 +2,8 @@
 
 use super::numbering::Numbering;
 use super::store::{Obstacle, Store};
-use crate::basics::{Address, Buffer, DEFAULT_HOP, HopId, OutOfMemory, Setback, Target};
-use crate::engine::change::Marker;
+use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory};
+use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
 use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Slots, SoleWriter, Width};
 
@@ -32,10 +32,10 @@ pub(super) struct Room {
 }
 
 impl Room {
-    pub fn check(self, bytes: usize) -> Result<(), Setback> {
+    pub fn check(self, bytes: usize) -> Result<(), BuildError> {
         match bytes {
-            _ if bytes > self.under_cap => Err(Setback::MemoryCap),
-            _ if bytes > self.under_limit => Err(Setback::GrowthLimit),
+            _ if bytes > self.under_cap => Err(BuildError::MemoryCap),
+            _ if bytes > self.under_limit => Err(BuildError::GrowthLimit),
             _ => Ok(()),
         }
     }
@@ -135,8 +135,8 @@ impl<A: Address> Blocks<A> {
 
     /// A next hop's id, which the block maps back to it. `expected` gives room for those to come.
     #[inline]
-    pub fn id(&mut self, target: Target, expected: usize) -> Result<HopId, Obstacle> {
-        if let Some(id) = self.numbering.known(target) {
+    pub fn id(&mut self, next_hop: NextHop, expected: usize) -> Result<HopId, Obstacle> {
+        if let Some(id) = self.numbering.known(next_hop) {
             return Ok(id);
         }
         if self.numbering.count() >= self.block().capacity.hops {
@@ -146,8 +146,8 @@ impl<A: Address> Blocks<A> {
                 ..Capacity::NONE
             }));
         }
-        let id = self.numbering.add(target)?;
-        self.block().set_target(id, target);
+        let id = self.numbering.add(next_hop)?;
+        self.block().set_next_hop(id, next_hop);
         Ok(id)
     }
 
@@ -163,7 +163,7 @@ impl<A: Address> Blocks<A> {
     }
 
     /// The capacity for all that is live, and `extra`.
-    pub fn plan_growth(&self, extra: Capacity, room: Room) -> Result<Capacity, Setback> {
+    pub fn plan_growth(&self, extra: Capacity, room: Room) -> Result<Capacity, BuildError> {
         let (live, used, block) = (self.store.live(), self.store.used(), self.block());
         let little_garbage = live.units >= used.units / 8 * 7 && live.words >= used.words / 8 * 7;
         let much_to_build = block.marks.dirty_count() > block.geometry.root_slots() / 4;
@@ -172,16 +172,16 @@ impl<A: Address> Blocks<A> {
             true => GROWING_SLACK,
             false => STEADY_SLACK,
         };
-        let mut setback = Setback::FormatLimit;
+        let mut error = BuildError::FormatLimit;
         for slack in [slack, STEADY_SLACK, LEAST_SLACK] {
             if let Some(capacity) = plan(block.geometry, self.need(extra), slack) {
                 match room.check(self.store.bytes_with(&capacity)) {
                     Ok(()) => return Ok(capacity),
-                    Err(cause) => setback = cause,
+                    Err(cause) => error = cause,
                 }
             }
         }
-        Err(setback)
+        Err(error)
     }
 
     /// A smaller capacity, if that saves enough or the store is over its cap.
@@ -197,24 +197,29 @@ impl<A: Address> Blocks<A> {
     }
 
     /// The width for a new numbering, if next hops no longer fit, or most ids may be idle.
-    pub fn renumbering_due(&self, table: &Marker<A>) -> Option<Width> {
+    pub fn renumbering_due(&self, table: &WriteSide<A>) -> Option<Width> {
         let (ids, width) = (self.numbering.count(), self.block().view().width());
         let is_outgrown = width == Width::Narrow && ids > width.ids();
         let is_many = |needed: usize| ids > 2 * needed + HARMLESS_IDS;
         // An estimate that is too low costs one renumbering for each doubling.
         let has_idle = self.ids_needed.is_some_and(is_many)
-            && is_many(table.front.host.most_next_hops().unwrap_or(0));
+            && is_many(table.read_side.host.most_next_hops().unwrap_or(0));
         (self.older.is_none() && (is_outgrown || has_idle)).then_some(Width::Wide)
     }
 
     /// Starts again with an empty block, behind which the present one answers meanwhile. The new
     /// one gets all the room that it will need now, so that no cap can stop it halfway.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn renumber(&mut self, table: &Marker<A>, width: Width, room: Room) -> Result<(), Setback> {
+    pub fn renumber(
+        &mut self,
+        table: &WriteSide<A>,
+        width: Width,
+        room: Room,
+    ) -> Result<(), BuildError> {
         let mut need = self.need(Capacity::NONE);
         need.units *= width as usize / self.block().view().width() as usize;
         let capacity =
-            plan(self.block().geometry, need, LEAST_SLACK).ok_or(Setback::FormatLimit)?;
+            plan(self.block().geometry, need, LEAST_SLACK).ok_or(BuildError::FormatLimit)?;
         room.check(self.store.bytes() + self.store.bytes_with(&capacity))?;
         let new = empty_store(&table.config, capacity, width)?;
         // SAFETY: `self` keeps the old store until `settle` has cleared this link.
@@ -229,11 +234,11 @@ impl<A: Address> Blocks<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn relocate(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         capacity: Capacity,
     ) -> Result<(Store<A>, Buffer<usize>), Obstacle> {
         let mut new = Store::new(&table.config, capacity, self.block().view().width())?;
-        let numbers = new.copy_from(&self.store, &|| table.front.host.rest())?;
+        let numbers = new.copy_from(&self.store, &|| table.read_side.host.rest())?;
         if let Some(older) = &self.older {
             // SAFETY: `self` keeps that store until `settle` has cleared this link.
             unsafe { new.block().older.set(older.block()) };
@@ -268,18 +273,18 @@ impl<A: Address> Blocks<A> {
     /// The one way in which a block comes to answer. Returns the store that did.
     fn replace(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         new: Store<A>,
         catch_up: &dyn Fn(&Store<A>, &Store<A>),
     ) -> Store<A> {
         table.excluding_changes(|sole| {
             catch_up(&self.store, &new);
-            (new.block()).set_target(
+            (new.block()).set_next_hop(
                 DEFAULT_HOP,
-                self.block().target(DEFAULT_HOP).unwrap_or_default(),
+                self.block().next_hop(DEFAULT_HOP).unwrap_or_default(),
             );
             // SAFETY: it is of the table's structure, and both callers keep the old one long enough.
-            unsafe { table.front.show(new.block(), sole) };
+            unsafe { table.read_side.show(new.block(), sole) };
         });
         self.settled_directories = 0;
         core::mem::replace(&mut self.store, new)

@@ -5,7 +5,7 @@ use super::store::Obstacle;
 use crate::basics::{Address, Aggregator, Buffer, Chunk, DEFAULT_HOP, HopId, OutOfMemory};
 use crate::basics::{Prefix, Projector, Rule, try_box};
 use crate::engine::algorithm::Encoder;
-use crate::engine::change::{Marker, Snapshot};
+use crate::engine::change::{Snapshot, WriteSide};
 use crate::engine::layout::{Encoded, Record, Shape, Slot, Slots};
 use alloc::boxed::Box;
 
@@ -35,11 +35,11 @@ fn sort<A: Address>(rules: &mut [Rule<A>]) {
 
 impl<A: Address> Builder<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn new(table: &Marker<A>) -> Result<Box<Self>, OutOfMemory> {
+    pub fn new(table: &WriteSide<A>) -> Result<Box<Self>, OutOfMemory> {
         try_box(Self {
             encoder: (table.config.algorithm.new_encoder)()?,
             aggregator: (table.counters.aggregating.get() != 0).then(Aggregator::default),
-            expected_hops: table.front.host.most_next_hops().unwrap_or(0),
+            expected_hops: table.read_side.host.most_next_hops().unwrap_or(0),
             rules: Buffer::default(),
             node: Buffer::default(),
             projector: Projector::default(),
@@ -76,7 +76,7 @@ impl<A: Address> Builder<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn build(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         (prefix, copy): (Prefix<A>, &Snapshot<A>),
         blocks: &mut Blocks<A>,
     ) -> Result<Record, Obstacle> {

@@ -2,7 +2,7 @@
 
 use super::deferred::Action;
 use crate::basics::{Address, DEFAULT_HOP, OutOfMemory, Prefix};
-use crate::engine::change::Marker;
+use crate::engine::change::WriteSide;
 use crate::engine::layout::{Block, Cache, Owned};
 use alloc::boxed::Box;
 
@@ -18,7 +18,7 @@ impl<A: Address> CacheKeeper<A> {
     }
 
     /// The size of the cache that the structure lacks, if it lacks one.
-    pub fn missing(&self, table: &Marker<A>, block: &Block) -> Option<usize> {
+    pub fn missing(&self, table: &WriteSide<A>, block: &Block) -> Option<usize> {
         let maker = (table.config.algorithm.cache.as_ref()).filter(|_| self.cache.is_none())?;
         Some((maker.bytes)(block.view().width()) + size_of::<Box<dyn Cache<A>>>())
     }
@@ -27,16 +27,16 @@ impl<A: Address> CacheKeeper<A> {
         (self.cache.as_ref()).is_some_and(|it| it.outdated_chunks() > 0)
     }
 
-    pub fn make(&mut self, table: &Marker<A>, block: &Block) -> Result<(), OutOfMemory> {
+    pub fn make(&mut self, table: &WriteSide<A>, block: &Block) -> Result<(), OutOfMemory> {
         let maker = table.config.algorithm.cache.as_ref();
         let Some((maker, bytes)) = maker.zip(self.missing(table, block)) else {
             return Ok(());
         };
         let cache = Owned::new((maker.new)(block.view().width(), &|| {
-            table.front.host.rest()
+            table.read_side.host.rest()
         })?)?;
         table.excluding_changes(|sole| {
-            cache.set_default(block.target(DEFAULT_HOP).unwrap_or_default(), sole);
+            cache.set_default(block.next_hop(DEFAULT_HOP).unwrap_or_default(), sole);
             // SAFETY: changes are excluded, and `retire` clears the link before the cache goes.
             unsafe { table.cache.set(&cache) };
         });
@@ -45,10 +45,10 @@ impl<A: Address> CacheKeeper<A> {
     }
 
     /// Takes the cache away from lookups and route changes.
-    pub fn retire(&mut self, table: &Marker<A>) -> Option<Action<A>> {
+    pub fn retire(&mut self, table: &WriteSide<A>) -> Option<Action<A>> {
         let cache = self.cache.take()?;
         table.excluding_changes(|_| {
-            table.front.hide_cache();
+            table.read_side.hide_cache();
             table.cache.clear();
         });
         Some(Action::FreeCache(cache, core::mem::take(&mut self.bytes)))
@@ -56,7 +56,7 @@ impl<A: Address> CacheKeeper<A> {
 
     pub fn refresh(
         &self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         block: &Block,
         chunks: impl Iterator<Item = Prefix<A>>,
     ) {
@@ -69,7 +69,7 @@ impl<A: Address> CacheKeeper<A> {
     }
 
     /// Copies about `budget` outdated chunks, and gives the cache to lookups when none is left.
-    pub fn catch_up(&self, table: &Marker<A>, block: &Block, mut budget: usize) {
+    pub fn catch_up(&self, table: &WriteSide<A>, block: &Block, mut budget: usize) {
         while let Some(cache) = self
             .cache
             .as_ref()
@@ -80,10 +80,14 @@ impl<A: Address> CacheKeeper<A> {
                 budget = budget.saturating_sub(unsafe { cache.catch_up(block.view(), sole) });
                 if cache.outdated_chunks() == 0 {
                     // SAFETY: it is up to date, has the block's width, and goes through `retire`.
-                    unsafe { table.front.show_cache(cache.start(), block.view().width()) };
+                    unsafe {
+                        table
+                            .read_side
+                            .show_cache(cache.start(), block.view().width())
+                    };
                 }
             });
-            table.front.host.rest();
+            table.read_side.host.rest();
         }
     }
 }

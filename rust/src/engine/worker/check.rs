@@ -5,8 +5,8 @@
 use super::memory::Memory;
 use super::pass::{Pass, Phase};
 use super::store::Store;
-use crate::basics::{Address, DEFAULT_HOP, Prefix, Target, Tree, always, invariant};
-use crate::engine::change::Marker;
+use crate::basics::{Address, DEFAULT_HOP, NextHop, Prefix, Tree, always, invariant};
+use crate::engine::change::WriteSide;
 use crate::engine::layout::{
     Capacity, DIRECTORY_WORDS, ESCAPED, GROUP_BITS, GROUP_SLOTS, Record, Slot, Slots, SoleWriter,
 };
@@ -73,7 +73,7 @@ impl<A: Address> Walk<'_, A> {
                     .tree
                     .covering(chunk)
                     .filter(|it| it.prefix.length() > 0);
-                let built = block.target(hop).filter(|_| hop != DEFAULT_HOP);
+                let built = block.next_hop(hop).filter(|_| hop != DEFAULT_HOP);
                 invariant(!is_current || built == cover.map(|it| it.hop.target));
             }
             Record::Node(at) => {
@@ -114,7 +114,7 @@ impl<A: Address> Walk<'_, A> {
 
 /// No route may change meanwhile.
 pub(super) fn check<A: Address>(
-    table: &Marker<A>,
+    table: &WriteSide<A>,
     memory: &Memory<A>,
     pass: &Pass<A>,
     tree: &dyn Tree<A>,
@@ -129,7 +129,7 @@ pub(super) fn check<A: Address>(
         store,
         tree,
         is_in_pass: pass.phase() != Phase::Between,
-        is_stalled: pass.stall().setback().is_some(),
+        is_stalled: pass.stall().error().is_some(),
         live: Capacity::NONE,
         dirty: 0,
     };
@@ -139,12 +139,12 @@ pub(super) fn check<A: Address>(
 
     let default = tree
         .covering(Prefix::ALL)
-        .map_or(Target::NONE, |it| it.hop.target);
-    invariant([Some(ESCAPED), Some(default)].contains(&block.target(DEFAULT_HOP)));
+        .map_or(NextHop::NONE, |it| it.hop.target);
+    invariant([Some(ESCAPED), Some(default)].contains(&block.next_hop(DEFAULT_HOP)));
     invariant(overlays.newest().default_route() == default);
     invariant(
         table
-            .front
+            .read_side
             .block
             .get(&sole)
             .is_some_and(|it| core::ptr::eq(it, block)),

@@ -5,8 +5,8 @@ use super::memory::Memory;
 use super::pass::{Pass, Phase, Progress, give_up};
 use super::trial::Trial;
 use crate::basics::sync::{Claim, Ordering, TryLock};
-use crate::basics::{Address, InEpoch, OutOfMemory, Prefix, Setback, try_box};
-use crate::engine::change::{Marker, Stats};
+use crate::basics::{Address, BuildError, InEpoch, OutOfMemory, Prefix, try_box};
+use crate::engine::change::{Stats, WriteSide};
 use crate::engine::config::Config;
 use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots};
 use alloc::boxed::Box;
@@ -32,12 +32,12 @@ impl<A: Address> State<A> {
 /// The right to rebuild a table. Its methods may sleep, so they must not be
 /// called inside the epoch or with the host's lock.
 pub struct Worker<'a, A: 'static> {
-    table: &'a Marker<A>,
+    table: &'a WriteSide<A>,
     state: Claim<'a, State<A>>,
 }
 
 impl<'a, A> Worker<'a, A> {
-    pub(crate) fn new(table: &'a Marker<A>, state: Claim<'a, State<A>>) -> Self {
+    pub(crate) fn new(table: &'a WriteSide<A>, state: Claim<'a, State<A>>) -> Self {
         Self { table, state }
     }
 }
@@ -50,9 +50,9 @@ impl<A: Address> Worker<'_, A> {
             crate::engine::layout::SoleWriter::worker(),
         );
         // SAFETY: the block is of the table's structure, and `Blocks` keeps it as long as needed.
-        unsafe { self.table.front.show(memory.blocks.block(), &sole) };
+        unsafe { self.table.read_side.show(memory.blocks.block(), &sole) };
         // SAFETY: no route change has the table yet, and `Overlays` keeps it as long as needed.
-        unsafe { self.table.front.overlay.set(memory.overlays().newest()) };
+        unsafe { self.table.read_side.overlay.set(memory.overlays().newest()) };
         let aggregates = self.table.config.algorithm.aggregates();
         (self.table.counters.aggregating).set(aggregates.unwrap_or(false).into());
         self.post_sizes();
@@ -78,15 +78,15 @@ impl<A: Address> Worker<'_, A> {
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
         let State { memory, pass, .. } = &*self.state;
-        let setback = pass.stall().setback();
+        let error = pass.stall().error();
         match pass.phase() {
             Phase::Blocked => false,
             Phase::UnderWay | Phase::LockedOut => true,
             Phase::Between => {
                 memory.blocks.block().marks.has_hints()
                     || memory.has_chores(self.table)
-                    || setback != Some(Setback::OutOfMemory) && memory.overlays().should_rotate()
-                    || setback.is_none()
+                    || error != Some(BuildError::OutOfMemory) && memory.overlays().should_rotate()
+                    || error.is_none()
                         && (memory.lacks_cache(self.table)
                             || memory.blocks.renumbering_due(self.table).is_some())
             }
@@ -109,7 +109,7 @@ impl<A: Address> Worker<'_, A> {
 
     fn post_sizes(&self) {
         let State { memory, pass, .. } = &*self.state;
-        memory.post_sizes(self.table, pass.stall().setback().is_none());
+        memory.post_sizes(self.table, pass.stall().error().is_none());
         if pass.stall().has_recovered() && !memory.overlays().is_incomplete() {
             self.table.note_recovery();
         }
@@ -129,7 +129,7 @@ impl<A: Address> Worker<'_, A> {
 
     /// Whether something awaits [`Worker::retry`].
     pub fn is_stalled(&self) -> bool {
-        self.state.pass.stall().setback().is_some()
+        self.state.pass.stall().error().is_some()
     }
 
     /// Whether a chunk is unbuilt because of [`Worker::set_growth_limit`].
@@ -237,6 +237,6 @@ impl<A: Address> Worker<'_, A> {
     /// itself and the tree. See [`crate::broken_invariants`] for what a finding does.
     pub fn check_invariants(&self) {
         let State { memory, pass, .. } = &*self.state;
-        (self.table.front.host).read(&mut |tree| check(self.table, memory, pass, tree));
+        (self.table.read_side.host).read(&mut |tree| check(self.table, memory, pass, tree));
     }
 }

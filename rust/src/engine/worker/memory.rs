@@ -9,8 +9,8 @@ use super::deferred::{Action, Deferred};
 use super::overlays::Overlays;
 use super::store::Obstacle;
 use crate::basics::sync::Ordering;
-use crate::basics::{Address, OutOfMemory, Prefix, Setback, try_box};
-use crate::engine::change::Marker;
+use crate::basics::{Address, BuildError, OutOfMemory, Prefix, try_box};
+use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
 use crate::engine::layout::{Capacity, Overlay, Width};
 use alloc::boxed::Box;
@@ -54,7 +54,7 @@ impl<A: Address> Memory<A> {
     }
 
     /// Brings the table's figures up to date. A cache is only awaited if it `may_come`.
-    pub fn post_sizes(&self, table: &Marker<A>, may_come: bool) {
+    pub fn post_sizes(&self, table: &WriteSide<A>, may_come: bool) {
         let (counters, held) = (
             &table.counters,
             self.bytes() + self.deferred.retired_bytes(),
@@ -65,7 +65,7 @@ impl<A: Address> Memory<A> {
         counters.awaits_cache.set(awaits_cache.into());
     }
 
-    fn room(&self, table: &Marker<A>) -> Room {
+    fn room(&self, table: &WriteSide<A>) -> Room {
         // A second overlay must always fit, or the first could never go.
         let spare = (2 * Overlay::<A>::EMPTY_BYTES).saturating_sub(self.overlays.bytes());
         let store = self.blocks.store().bytes();
@@ -87,13 +87,15 @@ impl<A: Address> Memory<A> {
     /// Moves to a block with room for `need`, if need be at the cache's cost.
     pub fn grow(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         need: Capacity,
         cursor: &mut Cursor<A>,
     ) -> Result<(), Obstacle> {
         let mut planned = self.blocks.plan_growth(need, self.room(table));
-        if matches!(planned, Err(Setback::MemoryCap | Setback::GrowthLimit))
-            && self.drop_cache(table)
+        if matches!(
+            planned,
+            Err(BuildError::MemoryCap | BuildError::GrowthLimit)
+        ) && self.drop_cache(table)
         {
             planned = self.blocks.plan_growth(need, self.room(table));
         }
@@ -101,9 +103,9 @@ impl<A: Address> Memory<A> {
     }
 
     /// Moves to a smaller block if that saves enough. No pass may be under way.
-    pub fn trim(&mut self, table: &Marker<A>) {
+    pub fn trim(&mut self, table: &WriteSide<A>) {
         if let Some(capacity) = self.blocks.plan_trim(self.room(table))
-            && let Err(Obstacle::Setback(Setback::OutOfMemory)) =
+            && let Err(Obstacle::BuildError(BuildError::OutOfMemory)) =
                 self.relocate(table, capacity, &mut Cursor::default())
         {
             table.counters.count_failed_allocation();
@@ -113,7 +115,7 @@ impl<A: Address> Memory<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn relocate(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         capacity: Capacity,
         cursor: &mut Cursor<A>,
     ) -> Result<(), Obstacle> {
@@ -123,13 +125,13 @@ impl<A: Address> Memory<A> {
         Ok(())
     }
 
-    pub fn renumber(&mut self, table: &Marker<A>, width: Width) -> Result<(), Setback> {
+    pub fn renumber(&mut self, table: &WriteSide<A>, width: Width) -> Result<(), BuildError> {
         // A cache has the old numbers, and none is made again before the end of the pass.
         self.drop_cache(table);
         self.blocks.renumber(table, width, self.room(table))
     }
 
-    pub fn rotate_overlays(&mut self, table: &Marker<A>) -> Result<(), OutOfMemory> {
+    pub fn rotate_overlays(&mut self, table: &WriteSide<A>) -> Result<(), OutOfMemory> {
         if self.overlays.should_rotate() {
             self.overlays.rotate(table)
         } else {
@@ -140,7 +142,7 @@ impl<A: Address> Memory<A> {
     /// Lets go of all that older builds needed, once every chunk has been built or given up
     /// since the overlays were rotated.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn drop_older(&mut self, table: &Marker<A>) {
+    pub fn drop_older(&mut self, table: &WriteSide<A>) {
         let older = self.blocks.settle();
         self.defer(table, older.map(Action::FreeStore));
         if self.overlays.older().is_some()
@@ -151,55 +153,58 @@ impl<A: Address> Memory<A> {
     }
 
     /// None if the structure lacks no cache.
-    fn check_room_for_cache(&self, table: &Marker<A>) -> Option<Result<(), Setback>> {
+    fn check_room_for_cache(&self, table: &WriteSide<A>) -> Option<Result<(), BuildError>> {
         let bytes = self.cache.missing(table, self.blocks.block())? + self.blocks.store().bytes();
-        let allowed = self.allows_cache.then_some(()).ok_or(Setback::GrowthLimit);
+        let allowed = self
+            .allows_cache
+            .then_some(())
+            .ok_or(BuildError::GrowthLimit);
         Some(self.room(table).check(bytes).and(allowed))
     }
 
-    pub fn lacks_cache(&self, table: &Marker<A>) -> bool {
+    pub fn lacks_cache(&self, table: &WriteSide<A>) -> bool {
         self.cache.missing(table, self.blocks.block()).is_some()
     }
 
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn add_cache(&mut self, table: &Marker<A>) -> Result<(), Setback> {
+    pub fn add_cache(&mut self, table: &WriteSide<A>) -> Result<(), BuildError> {
         self.check_room_for_cache(table).unwrap_or(Ok(()))?;
         Ok(self.cache.make(table, self.blocks.block())?)
     }
 
     /// False if there is none.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn drop_cache(&mut self, table: &Marker<A>) -> bool {
+    pub fn drop_cache(&mut self, table: &WriteSide<A>) -> bool {
         let had_one = self.cache.bytes() > 0;
         let retired = self.cache.retire(table);
         self.defer(table, retired);
         had_one
     }
 
-    pub fn refresh_cache(&self, table: &Marker<A>, chunks: impl Iterator<Item = Prefix<A>>) {
+    pub fn refresh_cache(&self, table: &WriteSide<A>, chunks: impl Iterator<Item = Prefix<A>>) {
         self.cache.refresh(table, self.blocks.block(), chunks);
     }
 
     /// Copies about `budget` chunks to the cache; false while it is still outdated.
-    pub fn update_cache(&self, table: &Marker<A>, budget: usize) -> bool {
+    pub fn update_cache(&self, table: &WriteSide<A>, budget: usize) -> bool {
         self.cache.catch_up(table, self.blocks.block(), budget);
         !self.cache.is_outdated()
     }
 
     /// Whether something is due that no dirty chunk tells of.
-    pub fn has_chores(&self, table: &Marker<A>) -> bool {
+    pub fn has_chores(&self, table: &WriteSide<A>) -> bool {
         self.cache.is_outdated() || self.default_needs_epoch(table)
     }
 
     /// The fast path reads a node first and the default route last. One that has a node from
     /// before a change must not meet the new default, so that escapes until those have left.
-    fn default_needs_epoch(&self, table: &Marker<A>) -> bool {
+    fn default_needs_epoch(&self, table: &WriteSide<A>) -> bool {
         self.default_shown_at != Some(table.counters.default_changes.get())
             && !self.deferred.has(|it| matches!(it, Action::ShowDefault(_)))
     }
 
     /// Does what has awaited an epoch, and says whether anything still does.
-    pub fn collect(&mut self, table: &Marker<A>) -> bool {
+    pub fn collect(&mut self, table: &WriteSide<A>) -> bool {
         if self.default_needs_epoch(table) {
             // Read with changes excluded, so that the change is complete before the epoch begins.
             let mut changes = 0;
@@ -212,8 +217,8 @@ impl<A: Address> Memory<A> {
 
     /// Queues an action, and does all that are due. Only one action leads to another.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    fn defer(&mut self, table: &Marker<A>, mut action: Option<Action<A>>) {
-        let host = &*table.front.host;
+    fn defer(&mut self, table: &WriteSide<A>, mut action: Option<Action<A>>) {
+        let host = &*table.read_side.host;
         loop {
             let unqueued = action.take().and_then(|it| self.deferred.push(it, host));
             match unqueued.or_else(|| self.deferred.take_due(host)) {

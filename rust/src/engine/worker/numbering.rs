@@ -1,11 +1,11 @@
 //! Dense ids for the next hops that a table has met.
 //!
-//! A next hop is its target and nothing else. An id keeps its meaning, in use
+//! A next hop is its next hop and nothing else. An id keeps its meaning, in use
 //! or not, until the whole table is built afresh.
 
 #![forbid(unsafe_code)]
 
-use crate::basics::{Buffer, ESCAPE_HOP, HOP_IDS, HopId, OutOfMemory, Setback, Target};
+use crate::basics::{Buffer, BuildError, ESCAPE_HOP, HOP_IDS, HopId, NextHop, OutOfMemory};
 
 const FIRST_CELLS: usize = 32;
 
@@ -13,7 +13,7 @@ const FIRST_CELLS: usize = 32;
 #[derive(Default)]
 pub(super) struct Numbering {
     /// An id of 0 marks a free cell.
-    cells: Buffer<(Target, HopId)>,
+    cells: Buffer<(NextHop, HopId)>,
     given: HopId,
 }
 
@@ -27,33 +27,33 @@ impl Numbering {
         size_of_val(&*self.cells)
     }
 
-    /// The cell that has a target, or else the free one that would.
+    /// The cell that has a next hop, or else the free one that would.
     #[inline]
-    fn place(&self, target: Target) -> usize {
+    fn place(&self, next_hop: NextHop) -> usize {
         let mask = self.cells.len().wrapping_sub(1);
-        let mut place = ((target.0 as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize;
-        while (self.cells.get(place & mask)).is_some_and(|it| it.1 != 0 && it.0 != target) {
+        let mut place = ((next_hop.0 as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize;
+        while (self.cells.get(place & mask)).is_some_and(|it| it.1 != 0 && it.0 != next_hop) {
             place += 1;
         }
         place & mask
     }
 
     #[inline]
-    pub fn known(&self, target: Target) -> Option<HopId> {
-        let (_, id) = *self.cells.get(self.place(target))?;
+    pub fn known(&self, next_hop: NextHop) -> Option<HopId> {
+        let (_, id) = *self.cells.get(self.place(next_hop))?;
         (id != 0).then_some(id)
     }
 
     #[cold]
-    pub fn add(&mut self, target: Target) -> Result<HopId, Setback> {
+    pub fn add(&mut self, next_hop: NextHop) -> Result<HopId, BuildError> {
         if self.count() >= HOP_IDS {
-            return Err(Setback::FormatLimit);
+            return Err(BuildError::FormatLimit);
         }
         if self.given as usize * 2 >= self.cells.len() {
             self.grow()?;
         }
         let id = self.count() as HopId;
-        self.put((target, id));
+        self.put((next_hop, id));
         self.given += 1;
         Ok(id)
     }
@@ -65,7 +65,7 @@ impl Numbering {
         Ok(())
     }
 
-    fn put(&mut self, entry: (Target, HopId)) {
+    fn put(&mut self, entry: (NextHop, HopId)) {
         let place = self.place(entry.0);
         if let Some(cell) = self.cells.get_mut(place) {
             *cell = entry;

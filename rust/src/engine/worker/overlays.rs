@@ -1,7 +1,7 @@
 //! The overlay that route changes write to, and the one before it.
 
 use crate::basics::{Address, OutOfMemory};
-use crate::engine::change::Marker;
+use crate::engine::change::WriteSide;
 use crate::engine::layout::{Overlay, Owned};
 
 pub(super) struct Overlays<A> {
@@ -39,14 +39,14 @@ impl<A: Address> Overlays<A> {
     }
 
     /// Has route changes write to a new overlay, so that the present one can go after a pass.
-    pub fn rotate(&mut self, table: &Marker<A>) -> Result<(), OutOfMemory> {
+    pub fn rotate(&mut self, table: &WriteSide<A>) -> Result<(), OutOfMemory> {
         let new = Self::new()?.newest;
         table.excluding_changes(|sole| {
             new.set_default_route(self.newest.default_route(), sole);
             // SAFETY: `unlink` clears this link before it gives the old overlay up.
             unsafe { new.older.set(&self.newest) };
             // SAFETY: changes are excluded, and `self` keeps the new overlay from here on.
-            unsafe { table.front.overlay.set(&new) };
+            unsafe { table.read_side.overlay.set(&new) };
         });
         self.older = Some(core::mem::replace(&mut self.newest, new));
         Ok(())

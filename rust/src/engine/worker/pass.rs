@@ -7,8 +7,8 @@ use super::cursor::{Cursor, Kind, Task};
 use super::memory::Memory;
 use super::stall::Stall;
 use super::store::Obstacle;
-use crate::basics::{Address, OutOfMemory, Prefix, Setback, always, try_box};
-use crate::engine::change::{Copied, Marker, Snapshot};
+use crate::basics::{Address, BuildError, OutOfMemory, Prefix, always, try_box};
+use crate::engine::change::{Copied, Snapshot, WriteSide};
 use crate::engine::layout::{Block, Capacity, GROUP_BITS, GROUP_SLOTS, Record, Slots};
 use alloc::boxed::Box;
 
@@ -48,7 +48,7 @@ pub(super) struct Pass<A> {
     cursor: Cursor<A>,
     stall: Stall,
     /// Why a move failed, and whether a renumbering did. Neither is tried again in this pass.
-    no_room: Option<Setback>,
+    no_room: Option<BuildError>,
     no_renumbering: bool,
     /// The count of markings when this pass began, and that up to which all is built.
     began_at: u64,
@@ -57,14 +57,14 @@ pub(super) struct Pass<A> {
 
 impl<A: Address> Pass<A> {
     /// Carries the pass on, for `budget` tasks at most.
-    pub fn run(&mut self, table: &Marker<A>, memory: &mut Memory<A>, budget: usize) -> Progress {
+    pub fn run(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>, budget: usize) -> Progress {
         if self.phase == Phase::Blocked || self.stall.is_due(table.counters.markings.get()) {
             self.restart(table, memory);
         }
         let Ok((mut builder, mut copy, mut is_begun)) = self.scratch(table) else {
             self.phase = Phase::Blocked;
-            self.note(table, Setback::OutOfMemory);
-            table.report(Setback::OutOfMemory);
+            self.note(table, BuildError::OutOfMemory);
+            table.report(BuildError::OutOfMemory);
             return Progress::Stalled;
         };
         if core::mem::replace(&mut self.phase, Phase::UnderWay) == Phase::Between {
@@ -87,10 +87,10 @@ impl<A: Address> Pass<A> {
                     self.phase = Phase::LockedOut;
                     return Progress::Unfinished;
                 }
-                Err(setback) => Err(setback),
+                Err(error) => Err(error),
             };
-            outcome.unwrap_or_else(|setback| self.leave_unbuilt(table, memory, task, setback));
-            table.front.host.rest();
+            outcome.unwrap_or_else(|error| self.leave_unbuilt(table, memory, task, error));
+            table.read_side.host.rest();
         }
         Progress::Unfinished
     }
@@ -98,7 +98,7 @@ impl<A: Address> Pass<A> {
     /// A builder and a copy, and whether that is one which route changes have carried on.
     fn scratch(
         &self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
     ) -> Result<(Box<Builder<A>>, Box<Snapshot<A>>, bool), OutOfMemory> {
         let builder = Builder::new(table)?;
         if self.phase == Phase::LockedOut
@@ -118,7 +118,7 @@ impl<A: Address> Pass<A> {
         Ok((builder, copy, false))
     }
 
-    fn renumber_if_due(&mut self, table: &Marker<A>, memory: &mut Memory<A>) {
+    fn renumber_if_due(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>) {
         if let Some(width) = memory
             .blocks
             .renumbering_due(table)
@@ -130,8 +130,8 @@ impl<A: Address> Pass<A> {
                     self.stall.begin_retry(table.counters.markings.get());
                     (self.cursor, self.no_room) = (Cursor::default(), None);
                 }
-                Err(setback) => {
-                    self.note(table, setback);
+                Err(error) => {
+                    self.note(table, error);
                     self.no_renumbering = true;
                 }
             }
@@ -139,7 +139,7 @@ impl<A: Address> Pass<A> {
     }
 
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    fn end(&mut self, table: &Marker<A>, memory: &mut Memory<A>) -> Progress {
+    fn end(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>) -> Progress {
         if !self.stall.keeps_builds() {
             memory.drop_older(table);
             memory.trim(table);
@@ -152,17 +152,17 @@ impl<A: Address> Pass<A> {
                 });
             });
         }
-        if self.stall.setback().is_none() && memory.blocks.renumbering_due(table).is_none() {
+        if self.stall.error().is_none() && memory.blocks.renumbering_due(table).is_none() {
             memory
                 .add_cache(table)
                 .unwrap_or_else(|it| self.note(table, it));
         }
         self.reset();
-        let Some(setback) = self.stall.setback() else {
+        let Some(error) = self.stall.error() else {
             self.stall.note_recovery();
             return Progress::Done;
         };
-        table.report(setback);
+        table.report(error);
         Progress::Stalled
     }
 
@@ -170,12 +170,12 @@ impl<A: Address> Pass<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn build_in_room(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         memory: &mut Memory<A>,
         task: Task<A>,
         copy: &Snapshot<A>,
         builder: &mut Builder<A>,
-    ) -> Result<(), Setback> {
+    ) -> Result<(), BuildError> {
         let (mut need, mut outcome) = (
             Capacity::NONE,
             self.build(table, memory, task, copy, builder),
@@ -184,25 +184,25 @@ impl<A: Address> Pass<A> {
             need = match (outcome, self.no_room) {
                 (Ok(()), _) => return Ok(()),
                 (Err(Obstacle::NoRoom(more)), None) => need.max(more),
-                (Err(Obstacle::NoRoom(_)), Some(setback)) => return Err(setback),
-                (Err(Obstacle::Setback(setback)), _) => return Err(count(table, setback)),
+                (Err(Obstacle::NoRoom(_)), Some(error)) => return Err(error),
+                (Err(Obstacle::BuildError(error)), _) => return Err(count(table, error)),
             };
             outcome = match memory.grow(table, need, &mut self.cursor) {
                 Ok(()) => self.build(table, memory, task, copy, builder),
-                Err(Obstacle::Setback(setback)) => {
-                    return Err(*self.no_room.insert(count(table, setback)));
+                Err(Obstacle::BuildError(error)) => {
+                    return Err(*self.no_room.insert(count(table, error)));
                 }
                 no_room => no_room,
             };
         }
-        Err(always(None).unwrap_or(Setback::FormatLimit))
+        Err(always(None).unwrap_or(BuildError::FormatLimit))
     }
 
     /// Does what a task's copy calls for. If it fails, no slot or record has changed.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn build(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         memory: &mut Memory<A>,
         task: Task<A>,
         copy: &Snapshot<A>,
@@ -252,28 +252,28 @@ impl<A: Address> Pass<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn leave_unbuilt(
         &mut self,
-        table: &Marker<A>,
+        table: &WriteSide<A>,
         memory: &mut Memory<A>,
         task: Task<A>,
-        setback: Setback,
+        error: BuildError,
     ) {
         let (slots, overlays) = (task.slots(memory.blocks.store()), memory.overlays());
         if task.kind == Kind::Merge {
             return;
         }
-        if task.kind == Kind::Gaps && setback != Setback::IrregularRoute {
+        if task.kind == Kind::Gaps && error != BuildError::IrregularRoute {
             return self.cursor.visit_singly(slots, memory.blocks.store());
         }
         let is_of_use = memory.blocks.has_build(task.prefix.first())
             && !overlays.is_incomplete()
             && overlays.bytes() <= MOST_OVERLAY_BYTES_IN_A_STALL;
-        if !self.stall.note_chunk(setback, is_of_use) {
+        if !self.stall.note_chunk(error, is_of_use) {
             give_up(table, memory, slots);
         }
     }
 
-    fn note(&mut self, table: &Marker<A>, setback: Setback) {
-        self.stall.note(count(table, setback));
+    fn note(&mut self, table: &WriteSide<A>, error: BuildError) {
+        self.stall.note(count(table, error));
     }
 
     fn reset(&mut self) {
@@ -282,7 +282,7 @@ impl<A: Address> Pass<A> {
     }
 
     /// Has a new pass begin, with every dirty chunk queued.
-    pub fn restart(&mut self, table: &Marker<A>, memory: &Memory<A>) {
+    pub fn restart(&mut self, table: &WriteSide<A>, memory: &Memory<A>) {
         let (store, markings) = (memory.blocks.store(), table.counters.markings.get());
         if self.stall.begin_retry(markings) || self.phase != Phase::Between {
             table.hand_over(None);
@@ -294,7 +294,7 @@ impl<A: Address> Pass<A> {
         }
     }
 
-    pub fn retry(&mut self, table: &Marker<A>, memory: &Memory<A>) {
+    pub fn retry(&mut self, table: &WriteSide<A>, memory: &Memory<A>) {
         if self.stall.ask_for_retry(table.counters.markings.get()) {
             self.restart(table, memory);
         }
@@ -313,21 +313,21 @@ impl<A: Address> Pass<A> {
     }
 }
 
-fn count<A>(table: &Marker<A>, setback: Setback) -> Setback {
-    if setback == Setback::OutOfMemory {
+fn count<A>(table: &WriteSide<A>, error: BuildError) -> BuildError {
+    if error == BuildError::OutOfMemory {
         table.counters.count_failed_allocation();
     }
-    setback
+    error
 }
 
 /// Copies a task's routes, in as many holds of the lock as that takes; false if it is locked out.
 #[inline(never)] // Keeps its locals out of the frame of the whole pass.
 fn copy_routes<A: Address>(
-    table: &Marker<A>,
+    table: &WriteSide<A>,
     task: Task<A>,
     copy: &mut Snapshot<A>,
     is_begun: bool,
-) -> Result<bool, Setback> {
+) -> Result<bool, BuildError> {
     let limit = (table.config.algorithm.geometry.route_limit)(task.prefix.length());
     let limit = match task.kind {
         Kind::Chunk => limit,
@@ -341,15 +341,15 @@ fn copy_routes<A: Address>(
     }
     // Each hold copies some routes, and the limit bounds those.
     while let Copied::UpTo(_) = copy.progress() {
-        let mut is_irregular = false;
-        let was_read = table.try_read(|tree| match table.is_irregular() {
-            true => is_irregular = true,
+        let mut has_mask_holes = false;
+        let was_read = table.try_read(|tree| match table.has_mask_holes() {
+            true => has_mask_holes = true,
             false => copy.copy_more(tree),
         });
-        if !was_read || is_irregular {
-            return (!is_irregular)
+        if !was_read || has_mask_holes {
+            return (!has_mask_holes)
                 .then_some(false)
-                .ok_or(Setback::IrregularRoute);
+                .ok_or(BuildError::IrregularRoute);
         }
     }
     Ok(true)
@@ -366,7 +366,7 @@ fn touched_slots<A: Address>(group: Prefix<A>, copy: &Snapshot<A>) -> u64 {
 
 /// Gives dirty slots a record, and says whether one had a different build.
 fn record<A: Address>(
-    table: &Marker<A>,
+    table: &WriteSide<A>,
     memory: &mut Memory<A>,
     slots: Slots,
     record: Record,
@@ -382,7 +382,12 @@ fn record<A: Address>(
 
 /// [`record`], and publishes the slots that no change has queued again.
 #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-fn store<A: Address>(table: &Marker<A>, memory: &mut Memory<A>, slots: Slots, new: Record) -> bool {
+fn store<A: Address>(
+    table: &WriteSide<A>,
+    memory: &mut Memory<A>,
+    slots: Slots,
+    new: Record,
+) -> bool {
     let (had_other, store) = (record(table, memory, slots, new), memory.blocks.store());
     let Some(group) = always(store.prefix_of(slots.group)) else {
         return had_other;
@@ -405,7 +410,7 @@ fn store<A: Address>(table: &Marker<A>, memory: &mut Memory<A>, slots: Slots, ne
 }
 
 /// Leaves dirty slots to the tree. Without room for a page, their whole group goes.
-pub(super) fn give_up<A: Address>(table: &Marker<A>, memory: &mut Memory<A>, mut slots: Slots) {
+pub(super) fn give_up<A: Address>(table: &WriteSide<A>, memory: &mut Memory<A>, mut slots: Slots) {
     let store = memory.blocks.store();
     if store.check_room_for(slots, Record::Unbuilt).is_err()
         && let Some(group) = always(store.prefix_of(slots.group))
@@ -420,7 +425,7 @@ pub(super) fn give_up<A: Address>(table: &Marker<A>, memory: &mut Memory<A>, mut
 /// one already, this passes its mark on to them. No change can spoil that.
 #[inline(never)] // Keeps its locals out of the frame of the whole pass.
 fn split<A: Address>(
-    table: &Marker<A>,
+    table: &WriteSide<A>,
     memory: &mut Memory<A>,
     chunk: Prefix<A>,
 ) -> Result<(), Obstacle> {

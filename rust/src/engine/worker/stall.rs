@@ -2,14 +2,14 @@
 
 #![forbid(unsafe_code)]
 
-use crate::basics::Setback;
+use crate::basics::BuildError;
 
 /// The retries for which a shortage counts as brief.
 const BRIEF_RETRIES: u8 = 4;
 
 #[derive(Default)]
 pub(super) struct Stall {
-    setback: Option<Setback>,
+    error: Option<BuildError>,
     /// Whether some of them still answer by an old build, so that no overlay may go.
     keeps_builds: bool,
     lacks_room: bool,
@@ -21,13 +21,13 @@ pub(super) struct Stall {
 }
 
 /// Whether it may end without a change to the table.
-fn can_pass(setback: Setback) -> bool {
-    matches!(setback, Setback::OutOfMemory | Setback::GrowthLimit)
+fn can_pass(error: BuildError) -> bool {
+    matches!(error, BuildError::OutOfMemory | BuildError::GrowthLimit)
 }
 
 impl Stall {
-    pub fn setback(&self) -> Option<Setback> {
-        self.setback
+    pub fn error(&self) -> Option<BuildError> {
+        self.error
     }
 
     pub fn keeps_builds(&self) -> bool {
@@ -39,18 +39,18 @@ impl Stall {
         self.lacks_room
     }
 
-    /// Takes note of a setback that leaves every chunk as it is.
-    pub fn note(&mut self, setback: Setback) {
-        if !self.setback.is_some_and(can_pass) {
-            self.setback = Some(setback);
+    /// Takes note of an error that leaves every chunk as it is.
+    pub fn note(&mut self, error: BuildError) {
+        if !self.error.is_some_and(can_pass) {
+            self.error = Some(error);
         }
     }
 
     /// Takes note of a chunk that could not be built, and says whether it is to keep its build.
-    pub fn note_chunk(&mut self, setback: Setback, build_is_of_use: bool) -> bool {
-        self.note(setback);
-        self.lacks_room |= setback == Setback::GrowthLimit;
-        let keeps = build_is_of_use || can_pass(setback) && self.retries < BRIEF_RETRIES;
+    pub fn note_chunk(&mut self, error: BuildError, build_is_of_use: bool) -> bool {
+        self.note(error);
+        self.lacks_room |= error == BuildError::GrowthLimit;
+        let keeps = build_is_of_use || can_pass(error) && self.retries < BRIEF_RETRIES;
         self.keeps_builds |= keeps;
         keeps
     }
@@ -58,8 +58,8 @@ impl Stall {
     /// Asks for a retry, and says whether it should begin now. Unless memory was short
     /// it waits for a change, without which it would end the same.
     pub fn ask_for_retry(&mut self, markings: u64) -> bool {
-        self.retry_is_due = self.setback.is_some();
-        self.setback.is_some_and(can_pass) || self.is_due(markings)
+        self.retry_is_due = self.error.is_some();
+        self.error.is_some_and(can_pass) || self.is_due(markings)
     }
 
     pub fn is_due(&self, markings: u64) -> bool {
@@ -68,7 +68,7 @@ impl Stall {
 
     /// False if there is nothing to retry. Otherwise the caller queues every dirty chunk.
     pub fn begin_retry(&mut self, markings: u64) -> bool {
-        let was_stalled = self.setback.is_some();
+        let was_stalled = self.error.is_some();
         *self = Self {
             retries: self.retries.saturating_add(was_stalled.into()),
             retried_at: markings,
@@ -78,7 +78,7 @@ impl Stall {
     }
 
     pub fn has_recovered(&self) -> bool {
-        self.setback.is_none() && self.retries == 0
+        self.error.is_none() && self.retries == 0
     }
 
     pub fn note_recovery(&mut self) {

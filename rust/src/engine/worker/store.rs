@@ -3,7 +3,7 @@
 //! Room is handed out in order and never reused, so a lookup may go on reading what has been
 //! replaced. It comes back when the live parts move to a new block.
 
-use crate::basics::{Address, Buffer, HopId, OutOfMemory, Prefix, Setback, always, invariant};
+use crate::basics::{Address, Buffer, BuildError, HopId, OutOfMemory, Prefix, always, invariant};
 use crate::engine::config::Config;
 use crate::engine::layout::{
     Block, Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, DIRECTORY_WORDS, Full, GROUP_BITS,
@@ -15,12 +15,12 @@ use core::ops::Range;
 pub(super) enum Obstacle {
     /// The block must have this much room.
     NoRoom(Capacity),
-    Setback(Setback),
+    BuildError(BuildError),
 }
 
-impl<T: Into<Setback>> From<T> for Obstacle {
-    fn from(setback: T) -> Self {
-        Self::Setback(setback.into())
+impl<T: Into<BuildError>> From<T> for Obstacle {
+    fn from(error: T) -> Self {
+        Self::BuildError(error.into())
     }
 }
 
@@ -188,10 +188,10 @@ impl<A: Address> Store<A> {
             words: shape.words(),
             ..Capacity::NONE
         };
-        let units = u16::try_from(need.units).map_err(|_| Setback::FormatLimit)?;
+        let units = u16::try_from(need.units).map_err(|_| BuildError::FormatLimit)?;
         self.check_room(need)?;
         self.block.shared.admit(node).map_err(|full| match full {
-            Full::AtAnySize => Setback::FormatLimit.into(),
+            Full::AtAnySize => BuildError::FormatLimit.into(),
             Full::Needs(shared) => Obstacle::NoRoom(Capacity { shared, ..need }),
         })?;
         // SAFETY: this is the worker, `check_room` found room, and units are handed out once.
@@ -335,7 +335,7 @@ impl<A: Address> Store<A> {
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn copy_from(&mut self, old: &Self, rest: &dyn Fn()) -> Result<Buffer<usize>, Obstacle> {
         for hop in 0..old.block.capacity.hops.min(self.block.capacity.hops) as HopId {
-            (self.block).set_target(hop, old.block.target(hop).unwrap_or_default());
+            (self.block).set_next_hop(hop, old.block.next_hop(hop).unwrap_or_default());
         }
         let mut numbers = Buffer::with_capacity(old.directories.len())?;
         for &directory in old.directories.iter() {

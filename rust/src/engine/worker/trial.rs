@@ -3,8 +3,8 @@
 
 use crate::basics::cpu::Level;
 use crate::basics::sync::Ordering;
-use crate::basics::{Address, Buffer, InEpoch, Isa, OutOfMemory, Target};
-use crate::engine::change::{Marker, Stats};
+use crate::basics::{Address, Buffer, InEpoch, Isa, NextHop, OutOfMemory};
+use crate::engine::change::{Stats, WriteSide};
 
 const KEYS: usize = 1024;
 const BATCH: usize = 64;
@@ -20,7 +20,7 @@ pub(super) struct Trial {
 
 impl Trial {
     /// Holds a trial once the table is first built, and again when it has doubled.
-    pub fn run_if_due<A: Address>(&mut self, table: &Marker<A>, stats: &Stats) {
+    pub fn run_if_due<A: Address>(&mut self, table: &WriteSide<A>, stats: &Stats) {
         let has_choice = table.config.algorithm.has_vectors && table.config.isa.0 >= Level::Avx2;
         if !has_choice || stats.lookup_bytes / 2 <= self.held_at_bytes || stats.dirty_chunks > 0 {
             return;
@@ -38,9 +38,9 @@ impl Trial {
 
 /// None if a lookup could have asked the tree, for which the worker must not wait.
 fn time_batch<A: Address>(
-    table: &Marker<A>,
+    table: &WriteSide<A>,
     keys: &[A],
-    targets: &mut [Target],
+    next_hops: &mut [NextHop],
     isa: Isa,
 ) -> Option<u64> {
     let mut nanos = None;
@@ -48,27 +48,27 @@ fn time_batch<A: Address>(
         // SAFETY: only the worker waits for readers or frees what they use, and this is it.
         let epoch = unsafe { InEpoch::assume() };
         if table
-            .front
+            .read_side
             .overlay
             .get(sole)
             .is_some_and(|it| it.is_exact(&epoch))
         {
-            let start = table.front.host.nanos();
-            table.lookup_batch(keys, targets, isa, &epoch);
-            nanos = Some(table.front.host.nanos().saturating_sub(start));
+            let start = table.read_side.host.nanos();
+            table.lookup_batch(keys, next_hops, isa, &epoch);
+            nanos = Some(table.read_side.host.nanos().saturating_sub(start));
         }
     });
     nanos
 }
 
 #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-fn fastest_batch<A: Address>(table: &Marker<A>) -> Result<Option<Isa>, OutOfMemory> {
+fn fastest_batch<A: Address>(table: &WriteSide<A>) -> Result<Option<Isa>, OutOfMemory> {
     let mut random = table.config.seed[0] | 1;
     let keys = Buffer::filled(KEYS, || {
         random = random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
         A::truncate(u128::from(random) << 64 >> (128 - A::BITS))
     })?;
-    let mut targets = Buffer::filled(BATCH, || Target::NONE)?;
+    let mut next_hops = Buffer::filled(BATCH, || NextHop::NONE)?;
     let levels = || {
         table
             .config
@@ -79,7 +79,7 @@ fn fastest_batch<A: Address>(table: &Marker<A>) -> Result<Option<Isa>, OutOfMemo
     let mut times = (0..ROUNDS).flat_map(|_| levels()).map(|isa| {
         let batches = keys
             .chunks(BATCH)
-            .map(|keys| time_batch(table, keys, &mut targets, isa));
+            .map(|keys| time_batch(table, keys, &mut next_hops, isa));
         Some((batches.sum::<Option<u64>>()?, isa))
     });
     let best = times.try_fold((u64::MAX, Isa::PORTABLE), |best, time| {

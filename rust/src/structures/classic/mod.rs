@@ -10,7 +10,7 @@
 
 use super::parts::range_list;
 use crate::basics::cpu::Cpu;
-use crate::basics::{Buffer, Chunk, HopId, OutOfMemory, Projector, Range, Setback};
+use crate::basics::{Buffer, BuildError, Chunk, HopId, OutOfMemory, Projector, Range};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
 
 #[derive(Default)]
@@ -85,7 +85,7 @@ impl<const ROOT_BITS: u8> Structure<u32> for ClassicDxr<ROOT_BITS> {
         (): &(),
         _: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         let ranges = self.0.project(chunk)?;
         if let [only] = ranges {
             return Ok(Encoded::Uniform(only.hop));

@@ -4,7 +4,7 @@
 use super::screen::Screen;
 use super::search::Search;
 use crate::basics::cpu::{Cpu, prefetch};
-use crate::basics::{Address, ESCAPE_HOP, HopId, Prefix, Target};
+use crate::basics::{Address, ESCAPE_HOP, HopId, NextHop, Prefix};
 use crate::engine::{Geometry, Slot, View};
 use core::hint::select_unpredictable;
 
@@ -79,13 +79,13 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
     view: View<'_>,
     geometry: &Geometry,
     keys: &[A],
-    targets: &mut [Target],
-    slow: impl Fn(&A) -> Target,
+    next_hops: &mut [NextHop],
+    slow: impl Fn(&A) -> NextHop,
 ) {
     // SAFETY: this structure filled the block, so its shared state is a screen.
     let screen = unsafe { view.shared::<Screen<A>>() };
     let mut lanes = [Lane::default(); GROUP];
-    for (keys, targets) in keys.chunks(GROUP).zip(targets.chunks_mut(GROUP)) {
+    for (keys, next_hops) in keys.chunks(GROUP).zip(next_hops.chunks_mut(GROUP)) {
         let (version, mut unsettled) = (screen.filter.version(), 0);
         for (number, (lane, &key)) in lanes.iter_mut().zip(keys).enumerate() {
             // SAFETY: the block has this structure's geometry.
@@ -114,14 +114,14 @@ pub(super) unsafe fn run<A: Address, C: Cpu>(
             });
         }
         let filter_was_steady = screen.filter.version() == version;
-        for ((lane, key), target) in lanes.iter().zip(keys).zip(targets) {
+        for ((lane, key), next_hop) in lanes.iter().zip(keys).zip(next_hops) {
             let hop = match filter_was_steady {
                 // SAFETY: the lane has been through the filter.
                 true => unsafe { lane.hop(view, *key) },
                 false => ESCAPE_HOP,
             };
             // SAFETY: the hop is this block's.
-            *target = unsafe { view.resolve(geometry, hop, || slow(key)) };
+            *next_hop = unsafe { view.resolve(geometry, hop, || slow(key)) };
         }
     }
 }

@@ -11,7 +11,7 @@ mod search;
 
 use super::parts::prefix_table::{PrefixTable, address_words, write_address};
 use crate::basics::cpu::Cpu;
-use crate::basics::{Address, Buffer, Chunk, ESCAPE_HOP, HopId, Setback, Target};
+use crate::basics::{Address, Buffer, BuildError, Chunk, ESCAPE_HOP, HopId, NextHop};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
 use screen::Screen;
 use search::Search;
@@ -32,7 +32,7 @@ impl<A: Address> Structure<A> for Cuckoo {
         screen: &Screen<A>,
         _: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         let capacity = chunk.rules.len() * 3 / 2 + 1;
         let shape = PrefixTable::new(capacity, 0);
         node.push(capacity as u32)?;
@@ -73,7 +73,7 @@ impl<A: Address> Structure<A> for Cuckoo {
     }
 
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
+    unsafe fn fast_path<C: Cpu>(view: View<'_>, key: A, meter: &mut impl Meter) -> HopId {
         // SAFETY: this structure filled the block.
         let screen = unsafe { view.shared::<Screen<A>>() };
         // Before the slot, because a node's keys leave the filter once it is dirty.
@@ -96,10 +96,18 @@ impl<A: Address> Structure<A> for Cuckoo {
     unsafe fn batch<C: Cpu>(
         view: View<'_>,
         keys: &[A],
-        targets: &mut [Target],
-        slow: impl Fn(&A) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&A) -> NextHop,
     ) {
         // SAFETY: this structure filled `view`, with this geometry.
-        unsafe { batch::run::<A, C>(view, &<Self as Structure<A>>::GEOMETRY, keys, targets, slow) }
+        unsafe {
+            batch::run::<A, C>(
+                view,
+                &<Self as Structure<A>>::GEOMETRY,
+                keys,
+                next_hops,
+                slow,
+            )
+        }
     }
 }

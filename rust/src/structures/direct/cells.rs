@@ -2,7 +2,7 @@
 
 use crate::basics::cpu::prefetch;
 use crate::basics::sync::{AtomicU8, AtomicU16, AtomicUsize, Ordering};
-use crate::basics::{ESCAPE_HOP, HopId, Target};
+use crate::basics::{ESCAPE_HOP, HopId, NextHop};
 use crate::engine::Width;
 use core::marker::PhantomData;
 use core::ops::Range;
@@ -53,10 +53,10 @@ impl<'a> Cells<'a> {
     /// # Safety
     ///
     /// Nobody else knows of the table.
-    pub unsafe fn init_targets(self, target: Target) {
+    pub unsafe fn init_next_hops(self, next_hop: NextHop) {
         for hop in 0..self.1.ids() {
-            // SAFETY: there is room for a target for each id of the width.
-            unsafe { (self.place::<AtomicUsize>(0, hop)).write(AtomicUsize::new(target.0)) };
+            // SAFETY: there is room for a next hop for each id of the width.
+            unsafe { (self.place::<AtomicUsize>(0, hop)).write(AtomicUsize::new(next_hop.0)) };
         }
     }
 
@@ -83,7 +83,7 @@ impl<'a> Cells<'a> {
         }
     }
 
-    /// Gives cells a hop whose target is set, or the escape hop if that does not fit.
+    /// Gives cells a hop whose next hop is set, or the escape hop if that does not fit.
     ///
     /// # Safety
     ///
@@ -104,17 +104,17 @@ impl<'a> Cells<'a> {
         }
     }
 
-    pub fn set_target(self, hop: HopId, target: Target) {
-        let cell = self.target_cell(hop);
+    pub fn set_next_hop(self, hop: HopId, next_hop: NextHop) {
+        let cell = self.next_hop_cell(hop);
         // Even a store of the same value would take the line from the readers.
-        if (hop as usize) < self.1.ids() && cell.load(Ordering::Relaxed) != target.0 {
-            cell.store(target.0, Ordering::Release);
+        if (hop as usize) < self.1.ids() && cell.load(Ordering::Relaxed) != next_hop.0 {
+            cell.store(next_hop.0, Ordering::Release);
         }
     }
 
     #[inline(always)]
-    fn target_cell(self, hop: HopId) -> &'a AtomicUsize {
-        // SAFETY: there is a target for each id of the width.
+    fn next_hop_cell(self, hop: HopId) -> &'a AtomicUsize {
+        // SAFETY: there is a next hop for each id of the width.
         unsafe { &*self.place(0, hop as usize % self.1.ids()) }
     }
 
@@ -124,13 +124,13 @@ impl<'a> Cells<'a> {
         prefetch(self.place::<u8>(Self::offset(self.1), index * self.1 as usize));
     }
 
-    /// The target of a cell, which may be the escape hop's.
+    /// The next hop of a cell, which may be the escape hop's.
     ///
     /// # Safety
     ///
     /// The table has that cell.
     #[inline(always)]
-    pub unsafe fn target(self, index: usize) -> Target {
+    pub unsafe fn next_hop(self, index: usize) -> NextHop {
         let hop = match self.1 {
             // SAFETY: the table has that cell, and its cells have one byte.
             Width::Narrow => unsafe { self.cell::<AtomicU8>(index) }
@@ -141,6 +141,6 @@ impl<'a> Cells<'a> {
                 .load(Ordering::Acquire)
                 .into(),
         };
-        Target(self.target_cell(hop).load(Ordering::Relaxed))
+        NextHop(self.next_hop_cell(hop).load(Ordering::Relaxed))
     }
 }

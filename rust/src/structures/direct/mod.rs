@@ -1,11 +1,11 @@
 //! `rfib_direct`: another structure, with a cell for each /24 as a cache in front of it.
 //!
 //! ```text
-//! a target for each id of the width | cells
+//! a next hop for each id of the width | cells
 //! ```
 //!
 //! A cell has the escape hop where the block has more than one hop, or is dirty. The
-//! table has targets of its own, so it outlasts the block's moves.
+//! table has next hops of its own, so it outlasts the block's moves.
 
 mod cells;
 mod table;
@@ -13,7 +13,7 @@ mod table;
 mod vector;
 
 use crate::basics::cpu::Cpu;
-use crate::basics::{Address, Buffer, Chunk, HopId, Setback, Target, try_box};
+use crate::basics::{Address, Buffer, BuildError, Chunk, HopId, NextHop, try_box};
 use crate::engine::{CacheMaker, ESCAPED, Encoded, Geometry, Meter, Slot, Structure, View, Width};
 use cells::Cells;
 use core::ptr::NonNull;
@@ -42,7 +42,7 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
         shared: &S::Shared,
         width: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         self.0.encode(chunk, shared, width, node)
     }
 
@@ -66,57 +66,64 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     unsafe fn batch<C: Cpu>(
         view: View<'_>,
         keys: &[u32],
-        targets: &mut [Target],
-        slow: impl Fn(&u32) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&u32) -> NextHop,
     ) {
         // SAFETY: `S` encoded every node of the block.
-        unsafe { S::batch::<C>(view, keys, targets, slow) }
+        unsafe { S::batch::<C>(view, keys, next_hops, slow) }
     }
 
     #[inline(always)]
-    unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[u32], targets: &mut [Target]) -> bool {
+    unsafe fn vector_batch<C: Cpu>(
+        view: View<'_>,
+        keys: &[u32],
+        next_hops: &mut [NextHop],
+    ) -> bool {
         // SAFETY: `S` encoded every node of the block, and asks the same of the lanes.
-        unsafe { S::vector_batch::<C>(view, keys, targets) }
+        unsafe { S::vector_batch::<C>(view, keys, next_hops) }
     }
 
     #[inline(always)]
-    unsafe fn cached((start, width): (NonNull<u8>, Width), key: u32) -> Target {
+    unsafe fn cached((start, width): (NonNull<u8>, Width), key: u32) -> NextHop {
         // SAFETY: the caller gave the start and width of a live `Table`.
         let cells = unsafe { Cells::new(start, width) };
         // SAFETY: there is a cell for each value of these bits.
-        unsafe { cells.target(key.field(0, BITS) as usize) }
+        unsafe { cells.next_hop(key.field(0, BITS) as usize) }
     }
 
     #[inline(always)]
     unsafe fn cached_batch(
         cache @ (start, width): (NonNull<u8>, Width),
         keys: &[u32],
-        targets: &mut [Target],
-        slow: impl Fn(&u32) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&u32) -> NextHop,
     ) {
         // SAFETY: the caller gave the start and width of a live `Table`.
         let cells = unsafe { Cells::new(start, width) };
-        let look_up = |(key, target): (&u32, &mut Target)| {
+        let look_up = |(key, next_hop): (&u32, &mut NextHop)| {
             // SAFETY: this function asks the same of the cache.
-            *target = match unsafe { Self::cached(cache, *key) } {
+            *next_hop = match unsafe { Self::cached(cache, *key) } {
                 ESCAPED => slow(key),
                 found => found,
             };
         };
-        let count = keys.len().min(targets.len());
+        let count = keys.len().min(next_hops.len());
         let (eights, keys) = keys.get(..count).unwrap_or_default().as_chunks::<8>();
-        let targets = targets.get_mut(..count).unwrap_or_default();
-        let (target_eights, targets) = targets.as_chunks_mut::<8>();
-        for (group, targets) in eights.chunks(EIGHTS).zip(target_eights.chunks_mut(EIGHTS)) {
+        let next_hops = next_hops.get_mut(..count).unwrap_or_default();
+        let (next_hop_eights, next_hops) = next_hops.as_chunks_mut::<8>();
+        for (group, next_hops) in eights
+            .chunks(EIGHTS)
+            .zip(next_hop_eights.chunks_mut(EIGHTS))
+        {
             // The processor overlaps the first half's misses unaided, and hot keys pay for a prefetch.
             for keys in group.iter().skip(EIGHTS / 2) {
                 (keys.iter()).for_each(|key| cells.prefetch(key.field(0, BITS) as usize));
             }
-            for (keys, targets) in group.iter().zip(targets) {
-                keys.iter().zip(targets).for_each(look_up);
+            for (keys, next_hops) in group.iter().zip(next_hops) {
+                keys.iter().zip(next_hops).for_each(look_up);
             }
         }
-        keys.iter().zip(targets).for_each(look_up);
+        keys.iter().zip(next_hops).for_each(look_up);
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -124,13 +131,13 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     unsafe fn cached_vector_batch<C: Cpu>(
         (start, width): (NonNull<u8>, Width),
         keys: &[u32],
-        targets: &mut [Target],
+        next_hops: &mut [NextHop],
     ) -> bool {
         let routine = match width {
             Width::Narrow => vector::avx::<C, BITS, 1>,
             Width::Wide => vector::avx::<C, BITS, 2>,
         };
         // SAFETY: the routine is of the cells' width, and asks the same of the lanes.
-        unsafe { routine(start, keys, targets) }
+        unsafe { routine(start, keys, next_hops) }
     }
 }

@@ -3,7 +3,7 @@
 use super::cells::Cells;
 use crate::basics::cpu::Portable;
 use crate::basics::{
-    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, OutOfMemory, Prefix, RawMemory, Target,
+    Address, DEFAULT_HOP, ESCAPE_HOP, HopId, NextHop, OutOfMemory, Prefix, RawMemory,
 };
 use crate::engine::{Cache, ESCAPED, Line, SoleWriter, Structure, View, Width};
 use core::marker::PhantomData;
@@ -44,7 +44,7 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
             structure: PhantomData,
         };
         // SAFETY: the memory is fresh, and nobody else knows of it.
-        unsafe { table.cells().init_targets(ESCAPED) };
+        unsafe { table.cells().init_next_hops(ESCAPED) };
         // A page's first use can take milliseconds, so it must not be left for under the lock.
         for first in (0..Self::CELLS).step_by(CELLS_PER_REST) {
             // SAFETY: these cells lie in the fresh memory.
@@ -91,7 +91,7 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
         let mut fill = |cells: Range<usize>, hop: HopId| {
             if hop != last && hop > ESCAPE_HOP {
                 // SAFETY: it is only given hops that were found in this view.
-                (self.cells()).set_target(hop, unsafe { view.target(&S::GEOMETRY, hop) });
+                (self.cells()).set_next_hop(hop, unsafe { view.next_hop(&S::GEOMETRY, hop) });
                 last = hop;
             }
             self.fill(cells, hop, sole);
@@ -105,7 +105,7 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
                 Some(hop) if depth <= BITS => fill(chunk, hop),
                 None if depth < BITS => chunk.for_each(|cell| {
                     // SAFETY: the caller gave a view that `S` filled.
-                    let hop = unsafe { S::quick::<Portable>(view, key(cell), &mut ()) };
+                    let hop = unsafe { S::fast_path::<Portable>(view, key(cell), &mut ()) };
                     fill(cell..cell + 1, hop);
                 }),
                 _ => fill(chunk, ESCAPE_HOP),
@@ -130,8 +130,8 @@ impl<S: Structure<u32>, const BITS: u8> Cache<u32> for Table<S, BITS> {
         self.set_outdated(old.start.min(cells.start)..old.end.max(cells.end), sole);
     }
 
-    fn set_default(&self, next_hop: Target, _: &SoleWriter) {
-        self.cells().set_target(DEFAULT_HOP, next_hop);
+    fn set_default(&self, next_hop: NextHop, _: &SoleWriter) {
+        self.cells().set_next_hop(DEFAULT_HOP, next_hop);
     }
 
     fn outdated_chunks(&self) -> usize {

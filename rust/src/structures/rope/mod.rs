@@ -12,7 +12,7 @@ use super::parts::hash::Hasher;
 use super::parts::prefix_table::PrefixTable;
 use crate::basics::cpu::{Cpu, Portable};
 use crate::basics::{
-    Address, Buffer, Chunk, HopId, Isa, Options, OutOfMemory, Prefix, RopeOrder, Rule, Setback,
+    Address, Buffer, BuildError, Chunk, HopId, Isa, Options, OutOfMemory, Prefix, RopeOrder, Rule,
 };
 use crate::engine::{Encoded, Geometry, Meter, Probes, Shared, Slot, Structure, View, Width};
 use core::marker::PhantomData;
@@ -107,7 +107,7 @@ impl<A: Address> Structure<A> for Rope<A> {
         keying: &Keying,
         _: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         encode(&mut self.0, chunk, keying, node)?;
         Ok(Encoded::Node(0))
     }

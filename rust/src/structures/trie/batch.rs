@@ -7,7 +7,7 @@ use super::form::{Form, Row, Values};
 use super::layout::geometry;
 use super::levels::{ROW_DEPTH, last_depth};
 use crate::basics::cpu::prefetch;
-use crate::basics::{Address, Target};
+use crate::basics::{Address, NextHop};
 use crate::engine::{View, Width};
 
 const GROUP: usize = 64;
@@ -22,18 +22,19 @@ fn bits<A: Address, T: Copy>(key: &A, depth: u8) -> T {
 }
 
 /// Takes each key one step on, four to a pass of the loop. Until the last step,
-/// a key's target is the address that its next step starts from.
+/// a key's next hop is the address that its next step starts from.
 #[inline(always)]
-fn step<A>(keys: &[A], targets: &mut [Target], next: impl Fn(&A, usize) -> usize) {
-    let ((fours, keys), (target_fours, targets)) = (keys.as_chunks(), targets.as_chunks_mut());
-    let advance = |key, target: &mut Target| target.0 = next(key, target.0);
-    for ([a, b, c, d], [to_a, to_b, to_c, to_d]) in fours.iter().zip(target_fours) {
+fn step<A>(keys: &[A], next_hops: &mut [NextHop], next: impl Fn(&A, usize) -> usize) {
+    let ((fours, keys), (next_hop_fours, next_hops)) =
+        (keys.as_chunks(), next_hops.as_chunks_mut());
+    let advance = |key, next_hop: &mut NextHop| next_hop.0 = next(key, next_hop.0);
+    for ([a, b, c, d], [to_a, to_b, to_c, to_d]) in fours.iter().zip(next_hop_fours) {
         advance(a, to_a);
         advance(b, to_b);
         advance(c, to_c);
         advance(d, to_d);
     }
-    (keys.iter().zip(targets)).for_each(|(key, target)| advance(key, target));
+    (keys.iter().zip(next_hops)).for_each(|(key, next_hop)| advance(key, next_hop));
 }
 
 /// # Safety
@@ -43,8 +44,8 @@ fn step<A>(keys: &[A], targets: &mut [Target], next: impl Fn(&A, usize) -> usize
 pub(super) unsafe fn run<A: Address, F: Form>(
     view: View<'_>,
     keys: &[A],
-    targets: &mut [Target],
-    slow: impl Fn(&A) -> Target,
+    next_hops: &mut [NextHop],
+    slow: impl Fn(&A) -> NextHop,
     width: Width,
 ) {
     let aim = |slot, key: &A, depth| {
@@ -57,26 +58,26 @@ pub(super) unsafe fn run<A: Address, F: Form>(
         place.addr()
     };
     let place = |address| view.at::<u8>(0).with_addr(address);
-    let count = keys.len().min(targets.len());
-    let (keys, targets) = (keys.get(..count), targets.get_mut(..count));
+    let count = keys.len().min(next_hops.len());
+    let (keys, next_hops) = (keys.get(..count), next_hops.get_mut(..count));
     let groups = keys.unwrap_or_default().chunks(GROUP);
-    for (keys, targets) in groups.zip(targets.unwrap_or_default().chunks_mut(GROUP)) {
+    for (keys, next_hops) in groups.zip(next_hops.unwrap_or_default().chunks_mut(GROUP)) {
         // SAFETY: the root has a slot for each value of 16 bits.
         let root = |key: &A| unsafe { view.root(bits::<A, u16>(key, 0).into()) };
         if A::BITS == 32 {
-            step(keys, targets, |key, _| aim(root(key), key, 16));
+            step(keys, next_hops, |key, _| aim(root(key), key, 16));
         } else {
-            step(keys, targets, |key, _| {
+            step(keys, next_hops, |key, _| {
                 // SAFETY: a root slot leads to a row. The few in use stay in the cache.
                 let slot = unsafe { Row::follow(view, root(key), bits(key, ROW_DEPTH)) };
                 aim(slot, key, 24)
             });
             // SAFETY: the step before aimed at this level.
             let follow = |key: &A, at, depth| unsafe { F::slot_from(place(at), bits(key, depth)) };
-            step(keys, targets, |key, at| aim(follow(key, at, 24), key, 32));
-            step(keys, targets, |key, at| aim(follow(key, at, 32), key, 40));
+            step(keys, next_hops, |key, at| aim(follow(key, at, 24), key, 32));
+            step(keys, next_hops, |key, at| aim(follow(key, at, 32), key, 40));
         }
-        step(keys, targets, |key, at| {
+        step(keys, next_hops, |key, at| {
             // SAFETY: the step before aimed at the last level.
             let hop = unsafe { F::hop_from(place(at), bits(key, last_depth::<A>()), width) };
             // SAFETY: the hop is this block's.

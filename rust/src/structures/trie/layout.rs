@@ -5,7 +5,7 @@
 use super::form::{Form, Map, SLOTS_AT};
 use super::levels::{ROOT_BITS, last_depth};
 use crate::basics::{Address, ESCAPE_HOP, HopId};
-use crate::engine::{Disguises, Geometry, LINE_WORDS, Line, Slot, Width};
+use crate::engine::{Geometry, LINE_WORDS, Line, PseudoNodes, Slot, Width};
 use core::cmp::Ordering::{Equal, Greater, Less};
 
 fn leaf<F: Form>(hop: HopId, width: Width) -> Line {
@@ -44,7 +44,7 @@ pub(super) const fn geometry<A: Address, F: Form>() -> Geometry {
             // A row is as large as a directory, so smaller chunks cost it no memory.
             Less if F::ALIGNED => 64,
             Less => 112,
-            // A directory here would take all of its keys the slow way.
+            // A directory here would take all of its keys the slow path.
             Equal => 1024,
             Greater => 512,
         },
@@ -55,7 +55,7 @@ pub(super) const fn geometry<A: Address, F: Form>() -> Geometry {
         tag_shift: 0,
         has_links: A::BITS == 128,
         has_width: true,
-        disguises: Some(Disguises {
+        pseudo_nodes: Some(PseudoNodes {
             leaf: leaf::<F>,
             directory: directory::<A, F>,
         }),

@@ -22,7 +22,7 @@ mod vector;
 
 use crate::basics::cpu::{Cpu, opaque};
 use crate::basics::{
-    Address, Buffer, Bytes, Chunk, ESCAPE_HOP, HopId, Key, Projector, Setback, Target,
+    Address, Buffer, BuildError, Bytes, Chunk, ESCAPE_HOP, HopId, Key, NextHop, Projector,
 };
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width, unless_escaped};
 use core::marker::PhantomData;
@@ -79,7 +79,7 @@ unsafe fn island<A: Address, F: Form>(
     Some(unsafe { Island::hop(view, slot, run, last) })
 }
 
-/// The quick way, from a key's first 16 bits and its byte at each depth. It gives the
+/// The fast path, from a key's first 16 bits and its byte at each depth. It gives the
 /// slot of the last level too.
 ///
 /// # Safety
@@ -125,7 +125,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         (): &(),
         width: Width,
         node: &mut Buffer<u32>,
-    ) -> Result<Encoded, Setback> {
+    ) -> Result<Encoded, BuildError> {
         let ranges = self.projector.project(chunk)?;
         if let [only] = ranges {
             return Ok(Encoded::Uniform(only.hop));
@@ -187,21 +187,21 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
     }
 
     #[inline(always)]
-    unsafe fn quick<C: Cpu>(view: View<'_>, key: A, _: &mut impl Meter) -> HopId {
+    unsafe fn fast_path<C: Cpu>(view: View<'_>, key: A, _: &mut impl Meter) -> HopId {
         let (root, cell) = (key.field(0, 16) as u16, |depth| key.field(depth, 8) as u8);
         // SAFETY: a trie of this form filled `view`, and the width is its own.
         unsafe { walk::<A, F>(view, root, cell, view.width()) }.0
     }
 
     #[inline(always)]
-    unsafe fn quick_from_packet<C: Cpu>(
+    unsafe fn fast_path_from_packet<C: Cpu>(
         view: View<'_>,
         key: Key,
         width: Width,
-        slow: impl FnOnce() -> Target,
-    ) -> Target {
+        slow: impl FnOnce() -> NextHop,
+    ) -> NextHop {
         // SAFETY: it is only given this block's hops.
-        let target = |hop| unsafe { view.target(&Self::GEOMETRY, hop) };
+        let next_hop = |hop| unsafe { view.next_hop(&Self::GEOMETRY, hop) };
         if A::BITS == 32 {
             // SAFETY: the caller filled this member.
             let wire = unsafe { key.v4 };
@@ -212,7 +212,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
             // SAFETY: a trie of this form filled `view` at this width.
             let (hop, slot) = unsafe { walk::<A, F>(view, root, |_| cell, width) };
             return unless_escaped(
-                target(hop),
+                next_hop(hop),
                 width,
                 #[inline(always)]
                 || {
@@ -235,34 +235,34 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         // SAFETY: a trie of this form filled `view` at this width.
         let (hop, _) =
             unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) };
-        unless_escaped(target(hop), width, slow)
+        unless_escaped(next_hop(hop), width, slow)
     }
 
     #[inline(always)]
     unsafe fn batch<C: Cpu>(
         view: View<'_>,
         keys: &[A],
-        targets: &mut [Target],
-        slow: impl Fn(&A) -> Target,
+        next_hops: &mut [NextHop],
+        slow: impl Fn(&A) -> NextHop,
     ) {
         match view.width() {
             // SAFETY: this form filled `view`, whose width was just read.
             Width::Narrow => unsafe {
-                batch::run::<A, F>(view, keys, targets, slow, Width::Narrow)
+                batch::run::<A, F>(view, keys, next_hops, slow, Width::Narrow)
             },
             // SAFETY: this form filled `view`, whose width was just read.
-            Width::Wide => unsafe { batch::run::<A, F>(view, keys, targets, slow, Width::Wide) },
+            Width::Wide => unsafe { batch::run::<A, F>(view, keys, next_hops, slow, Width::Wide) },
         }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[A], targets: &mut [Target]) -> bool {
+    unsafe fn vector_batch<C: Cpu>(view: View<'_>, keys: &[A], next_hops: &mut [NextHop]) -> bool {
         let routine = match view.width() {
             Width::Narrow => vector::avx::<F, C, 1>,
             Width::Wide => vector::avx::<F, C, 2>,
         };
         // SAFETY: the routine is of the block's width. Only IPv4 has vectors, so a key is a word.
-        unsafe { routine(view, keys.as_ptr().cast(), targets) }
+        unsafe { routine(view, keys.as_ptr().cast(), next_hops) }
     }
 }

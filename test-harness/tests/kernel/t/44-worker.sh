@@ -10,7 +10,7 @@ priority() {
 
 # thread PATTERN KEYWORD
 thread() {
-	ps -axH -o "$2=" -o tdname= | awk -v name="$1" '$2 ~ name && $3 != "bury" { print $1; exit }'
+	ps -axH -o "$2=" -o tdname= | awk -v name="$1" '$2 ~ name && $3 != "free" { print $1; exit }'
 }
 
 is_built_soon() {

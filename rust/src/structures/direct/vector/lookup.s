@@ -1,6 +1,6 @@
 // A batch of lookups in the cells, a register of keys at a time.
 //
-// In: the table in rdi, keys in rsi, room for targets in rdx, their number in rcx.
+// In: the table in rdi, keys in rsi, room for next hops in rdx, their number in rcx.
 // Out: a bit in r8d if any key escaped.
 //
 // The arguments name the registers. Words in braces are constants from mod.rs.
@@ -13,7 +13,7 @@
 	// A cell is read as the top of the word that ends with it, to stay in the table.
 	gather	\hop, \index, {width}, ({cells}+{width}-4)
 	vpsrld	\hop, \hop, 32 - 8 * {width}
-	store_targets 0
+	store_next_hops 0
 
 	add	rsi, 4 * \lanes
 	add	rdx, 8 * \lanes
@@ -22,7 +22,7 @@
 	vzeroupper
 
 // The next routine in this object file defines them again.
-.irp name, splat, repeat_xmm0, both, gather, store_targets
+.irp name, splat, repeat_xmm0, both, gather, store_next_hops
 .purgem \name
 .endr
 .endm

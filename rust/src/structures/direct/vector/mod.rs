@@ -1,7 +1,7 @@
 //! Batches with gathers.
 
 use super::cells::Cells;
-use crate::basics::Target;
+use crate::basics::NextHop;
 use crate::basics::cpu::Cpu;
 use crate::engine::Width;
 use crate::structures::parts::vector::gather;
@@ -16,16 +16,16 @@ use core::ptr::NonNull;
 pub(super) unsafe fn avx<C: Cpu, const BITS: u8, const WIDTH: u8>(
     start: NonNull<u8>,
     keys: &[u32],
-    targets: &mut [Target],
+    next_hops: &mut [NextHop],
 ) -> bool {
-    // SAFETY: there is a cell for each value of a key's bits, and a target for each value of
+    // SAFETY: there is a cell for each value of a key's bits, and a next hop for each value of
     // a cell. Each is read in one piece, and so as atomic as its reader needs.
     unsafe {
         gather!(
             C,
             start.as_ptr(),
             keys.as_ptr(),
-            targets,
+            next_hops,
             bits = BITS,
             width = WIDTH,
             cells = Cells::offset(if WIDTH == 1 {

@@ -20,7 +20,7 @@
 	vpgatherdd \to, [rdi + \from * \scale + \offset], ymm1
 .endm
 
-.macro store_targets table
+.macro store_next_hops table
 .irp half, 0, 32
 	vpcmpeqd ymm1, ymm1, ymm1
 	vpxor	xmm0, xmm0, xmm0

@@ -1,6 +1,6 @@
 // Sixteen lanes.
 
-	vpternlogd zmm1, zmm1, zmm1, 0xff	// what an escape's target is
+	vpternlogd zmm1, zmm1, zmm1, 0xff	// what an escape's next hop is
 
 .macro splat to, value
 	mov	eax, \value
@@ -21,7 +21,7 @@
 	vpgatherdd \to {{k1}}, [rdi + \from * \scale + \offset]
 .endm
 
-.macro store_targets table
+.macro store_next_hops table
 .irp half, 0, 64
 	kxnorw	k1, k0, k0
 	vpxor	xmm0, xmm0, xmm0

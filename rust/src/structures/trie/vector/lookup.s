@@ -1,10 +1,10 @@
 // A batch of IPv4 lookups, a register of keys at a time.
 //
-// In: the block in rdi, keys in rsi, room for targets in rdx, their number in rcx.
+// In: the block in rdi, keys in rsi, room for next hops in rdx, their number in rcx.
 // Out: a bit in r8d if any key escaped.
 //
 // The arguments name the registers. Words in braces are constants from mod.rs.
-// splat, repeat_xmm0, both, gather and store_targets differ between the
+// splat, repeat_xmm0, both, gather and store_next_hops differ between the
 // instruction sets, and are defined in parts/vector.
 
 .macro lookup lanes, scratch, index, cell, slot, hop, rank, word_number, low_ends, high_ends, low_byte, low_nibbles, each_byte, thirty_two, nibble_counts
@@ -99,7 +99,7 @@
 	rank_in_row
 .endif
 	read_hops
-	store_targets {targets}
+	store_next_hops {next_hops}
 
 	add	rsi, 4 * \lanes
 	add	rdx, 8 * \lanes
@@ -108,7 +108,7 @@
 	vzeroupper
 
 // The next routine in this object file defines them again.
-.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, splat, repeat_xmm0, both, gather, store_targets
+.irp name, read_slots, rank_in_row, load_map_constants, read_map_heads, keep_ends_from_cell, subtract_ends, read_hops, splat, repeat_xmm0, both, gather, store_next_hops
 .purgem \name
 .endr
 .endm

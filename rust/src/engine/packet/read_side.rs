@@ -1,14 +1,14 @@
 //! The part of a table that lookups read.
 
 use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{Host, InEpoch, Target};
+use crate::basics::{Host, InEpoch, NextHop};
 use crate::engine::layout::{Block, Header, Link, Overlay, SoleWriter, View, Width};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::AtomicU64;
 
-/// A lookup by the slow path. It asks that the front is of the function's structure.
-pub(crate) type SlowFn<A> = unsafe fn(&Front<A>, &A, &InEpoch) -> Target;
+/// A lookup by the slow path. It asks that the read side is of the function's structure.
+pub(crate) type SlowFn<A> = unsafe fn(&ReadSide<A>, &A, &InEpoch) -> NextHop;
 
 /// Keeps a count that lookups write off the cache line that they read.
 #[repr(align(64))]
@@ -19,7 +19,7 @@ struct Count(AtomicU64);
 /// `header` is that of a block, and `caches` are null or the starts of caches, which live until
 /// an epoch after they are replaced. They and `slow` are all of one structure.
 #[repr(C)]
-pub(crate) struct Front<A> {
+pub(crate) struct ReadSide<A> {
     header: AtomicPtr<Header>,
     /// The cache while nothing in it is outdated, in the place of its width. The other is null.
     caches: [AtomicPtr<u8>; 2],
@@ -32,10 +32,10 @@ pub(crate) struct Front<A> {
     tree_lookups: Count,
 }
 
-impl<A> Front<A> {
+impl<A> ReadSide<A> {
     /// # Safety
     ///
-    /// [`Front::show`] is called before the first lookup, and `slow` is of that block's structure.
+    /// [`ReadSide::show`] is called before the first lookup, and `slow` is of that block's structure.
     pub unsafe fn new(slow: SlowFn<A>, host: Box<dyn Host<A>>) -> Self {
         Self {
             header: AtomicPtr::new(ptr::null_mut()),
@@ -86,7 +86,7 @@ impl<A> Front<A> {
 
     /// The only way in which a lookup can come to wait.
     #[cold]
-    pub fn ask_tree(&self, key: A) -> Target {
+    pub fn ask_tree(&self, key: A) -> NextHop {
         self.tree_lookups.0.fetch_add(1, Ordering::Relaxed);
         self.host.lookup(key)
     }
@@ -95,8 +95,8 @@ impl<A> Front<A> {
         self.tree_lookups.0.load(Ordering::Relaxed)
     }
 
-    pub fn lookup_slowly(&self, key: A, epoch: &InEpoch) -> Target {
-        // SAFETY: by the invariants, the function is of this front's structure.
+    pub fn slow_path(&self, key: A, epoch: &InEpoch) -> NextHop {
+        // SAFETY: by the invariants, the function is of this read side's structure.
         unsafe { (self.slow)(self, &key, epoch) }
     }
 

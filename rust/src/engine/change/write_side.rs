@@ -3,23 +3,23 @@
 use super::counters::{Counters, Stats};
 use super::snapshot::Snapshot;
 use crate::basics::sync::{Ordering, TryLock};
-use crate::basics::{Address, DEFAULT_HOP, Host, InEpoch, Isa, Prefix, Setback, Target, Tree};
+use crate::basics::{Address, BuildError, DEFAULT_HOP, Host, InEpoch, Isa, NextHop, Prefix, Tree};
 use crate::basics::{always, invariant};
 use crate::engine::config::Config;
 use crate::engine::layout::{Cache, ESCAPED, Guard, Link, Overlay, SoleWriter};
-use crate::engine::packet::Front;
+use crate::engine::packet::ReadSide;
 use alloc::boxed::Box;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
 #[repr(C)]
-pub(crate) struct Marker<A: 'static> {
-    pub front: Front<A>,
+pub(crate) struct WriteSide<A: 'static> {
+    pub read_side: ReadSide<A>,
     pub config: Config<A>,
     pub batch_level: AtomicU8,
     pub cache: Link<Box<dyn Cache<A>>>,
     pub memory_cap: AtomicUsize,
     /// Only changed under the host's lock, and only read under it.
-    irregular: AtomicBool,
+    has_mask_holes: AtomicBool,
     has_reported: AtomicBool,
     /// A copy for which the worker could not get the host's lock. Route changes have that
     /// lock, and carry the copy on. It is only claimed by a [`SoleWriter`].
@@ -27,19 +27,19 @@ pub(crate) struct Marker<A: 'static> {
     pub counters: Counters,
 }
 
-impl<A: Address> Marker<A> {
+impl<A: Address> WriteSide<A> {
     /// # Safety
     ///
     /// A block of the structure in `config` is shown before the first lookup.
     pub unsafe fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Self {
         Self {
             // SAFETY: the function is of the structure whose block the caller will show.
-            front: unsafe { Front::new(config.algorithm.lookups.slow, host) },
+            read_side: unsafe { ReadSide::new(config.algorithm.lookups.slow, host) },
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
             config,
             cache: Link::default(),
             memory_cap: AtomicUsize::new(usize::MAX),
-            irregular: AtomicBool::new(false),
+            has_mask_holes: AtomicBool::new(false),
             has_reported: AtomicBool::new(false),
             handed_over: TryLock::new(None),
             counters: Counters::default(),
@@ -47,10 +47,16 @@ impl<A: Address> Marker<A> {
     }
 
     #[inline]
-    pub fn lookup_batch(&self, addresses: &[A], targets: &mut [Target], isa: Isa, epoch: &InEpoch) {
+    pub fn lookup_batch(
+        &self,
+        addresses: &[A],
+        next_hops: &mut [NextHop],
+        isa: Isa,
+        epoch: &InEpoch,
+    ) {
         let batch = self.config.algorithm.lookups.batch(isa);
         // SAFETY: the function is this table's structure's, and an `Isa` has been detected.
-        unsafe { batch(&self.front, addresses, targets, epoch) }
+        unsafe { batch(&self.read_side, addresses, next_hops, epoch) }
     }
 
     /// Follows a change, and returns the bytes that it allocated, which are at most `room`.
@@ -59,15 +65,15 @@ impl<A: Address> Marker<A> {
     /// to the overlay. Without the tree it cannot be recorded, and lookups ask the tree instead.
     pub fn route_changed(
         &self,
-        (prefix, next_hop): (Prefix<A>, Target),
+        (prefix, next_hop): (Prefix<A>, NextHop),
         tree: Option<&dyn Tree<A>>,
         room: usize,
         sole: &SoleWriter,
     ) -> usize {
-        let Some(overlay) = always(self.front.overlay.get(sole)) else {
+        let Some(overlay) = always(self.read_side.overlay.get(sole)) else {
             return 0;
         };
-        let (before, tree) = (overlay.bytes(), tree.filter(|_| !self.is_irregular()));
+        let (before, tree) = (overlay.bytes(), tree.filter(|_| !self.has_mask_holes()));
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
@@ -76,7 +82,7 @@ impl<A: Address> Marker<A> {
         } else {
             self.mark(prefix, sole);
             match tree.filter(|_| self.make_room(overlay, room, sole)) {
-                Some(tree) if next_hop == Target::NONE => {
+                Some(tree) if next_hop == NextHop::NONE => {
                     let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
                     overlay.withdraw(prefix, cover, sole);
                 }
@@ -103,21 +109,21 @@ impl<A: Address> Marker<A> {
         let held = self.counters.bytes.get() as usize + overlay.bytes();
         let grown = match Overlay::<A>::SLAB_BYTES {
             more if held + more > self.memory_cap.load(Ordering::Relaxed) => {
-                Err(Setback::MemoryCap)
+                Err(BuildError::MemoryCap)
             }
-            more if more > room => Err(Setback::GrowthLimit),
-            _ => overlay.grow(sole).map_err(Setback::from),
+            more if more > room => Err(BuildError::GrowthLimit),
+            _ => overlay.grow(sole).map_err(BuildError::from),
         };
-        if grown == Err(Setback::OutOfMemory) {
+        if grown == Err(BuildError::OutOfMemory) {
             self.counters.count_failed_allocation();
         }
         grown.inspect_err(|&cause| self.report(cause)).is_ok()
     }
 
-    /// Tells the host of a setback, unless it has been told of one since the last recovery.
-    pub fn report(&self, setback: Setback) {
+    /// Tells the host of an error, unless it has been told of one since the last recovery.
+    pub fn report(&self, error: BuildError) {
         if !self.has_reported.swap(true, Ordering::Relaxed) {
-            self.front.host.report(setback);
+            self.read_side.host.report(error);
         }
     }
 
@@ -125,21 +131,21 @@ impl<A: Address> Marker<A> {
         self.has_reported.store(false, Ordering::Relaxed);
     }
 
-    pub fn is_irregular(&self) -> bool {
-        self.irregular.load(Ordering::Relaxed)
+    pub fn has_mask_holes(&self) -> bool {
+        self.has_mask_holes.load(Ordering::Relaxed)
     }
 
-    pub fn set_irregular(&self, irregular: bool, sole: &SoleWriter) {
-        let before = self.irregular.swap(irregular, Ordering::Relaxed);
-        if !(before && irregular) {
+    pub fn set_irregular(&self, has_mask_holes: bool, sole: &SoleWriter) {
+        let before = self.has_mask_holes.swap(has_mask_holes, Ordering::Relaxed);
+        if !(before && has_mask_holes) {
             self.mark(Prefix::ALL, sole);
         }
-        always(self.front.overlay.get(sole)).inspect(|it| it.set_incomplete(sole));
+        always(self.read_side.overlay.get(sole)).inspect(|it| it.set_incomplete(sole));
     }
 
     /// Sets what the fast path finds for the default route.
-    pub fn show_default(&self, next_hop: Target, sole: &SoleWriter) {
-        always(self.front.block.get(sole)).inspect(|it| it.set_target(DEFAULT_HOP, next_hop));
+    pub fn show_default(&self, next_hop: NextHop, sole: &SoleWriter) {
+        always(self.read_side.block.get(sole)).inspect(|it| it.set_next_hop(DEFAULT_HOP, next_hop));
         if let Some(cache) = self.cache.get(sole) {
             cache.set_default(next_hop, sole);
         }
@@ -151,29 +157,29 @@ impl<A: Address> Marker<A> {
         if let Some(cache) = self.cache.get(sole) {
             cache.invalidate(prefix, sole);
             if cache.outdated_chunks() > 0 {
-                self.front.hide_cache();
+                self.read_side.hide_cache();
             }
         }
-        always(self.front.block.get(sole)).inspect(|block| block.mark(prefix, sole));
+        always(self.read_side.block.get(sole)).inspect(|block| block.mark(prefix, sole));
     }
 
     /// For the worker: runs `work` while the table is told of no change.
     pub fn excluding_changes(&self, mut work: impl FnMut(&SoleWriter)) {
-        (self.front.host).exclude_changes(&mut || self.timed(|| work(&SoleWriter::worker())));
+        (self.read_side.host).exclude_changes(&mut || self.timed(|| work(&SoleWriter::worker())));
     }
 
     /// For the worker: runs `reader` under the host's lock, or returns false.
     pub fn try_read(&self, mut reader: impl FnMut(&dyn Tree<A>)) -> bool {
-        (self.front.host).try_read(&mut |tree| self.timed(|| reader(tree)))
+        (self.read_side.host).try_read(&mut |tree| self.timed(|| reader(tree)))
     }
 
     fn timed(&self, hold: impl FnOnce()) {
-        let (start, longest) = (self.front.host.nanos(), &self.counters.longest_lock_ns);
+        let (start, longest) = (self.read_side.host.nanos(), &self.counters.longest_lock_ns);
         hold();
         longest.set(
             longest
                 .get()
-                .max(self.front.host.nanos().saturating_sub(start)),
+                .max(self.read_side.host.nanos().saturating_sub(start)),
         );
     }
 
@@ -192,12 +198,12 @@ impl<A: Address> Marker<A> {
         // Who waits for the build must not see it end before the cache answers.
         let awaited = self.counters.awaits_cache.get() as usize;
         let outdated = self.cache.get(guard).map_or(0, |it| it.outdated_chunks());
-        let dirty = (self.front.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
-        let overlay_bytes = self.front.overlay.get(guard).map_or(0, Overlay::bytes);
+        let dirty = (self.read_side.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
+        let overlay_bytes = self.read_side.overlay.get(guard).map_or(0, Overlay::bytes);
         Stats {
             bytes: self.counters.bytes.get() + overlay_bytes as u64,
             dirty_chunks: dirty.max(outdated).max(awaited) as u64,
-            tree_lookups: self.front.tree_lookups(),
+            tree_lookups: self.read_side.tree_lookups(),
             ..self.counters.read()
         }
     }

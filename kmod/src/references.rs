@@ -6,9 +6,9 @@
 //! is allocated, and so nothing can fail.
 
 use crate::Kernel;
-use crate::roster::Exclusive;
+use crate::instance_list::Exclusive;
 use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
-use rfib::Target;
+use rfib::NextHop;
 
 const FREE: usize = 0;
 /// It was last let go of before the present batch was taken.
@@ -19,7 +19,7 @@ const FRESH: usize = 2;
 /// Two words in each next hop, which are zero until the module uses them.
 #[repr(C)]
 #[derive(Default)]
-pub struct HoldRecord {
+pub struct ReferenceLink {
     state: AtomicUsize,
     next: AtomicUsize,
 }
@@ -28,21 +28,21 @@ pub struct HoldRecord {
 ///
 /// The module has one reference to each next hop in either list, and to no other.
 /// Anyone may add to `fresh`; all else takes [`Exclusive`].
-pub(crate) struct Holds {
+pub(crate) struct References {
     fresh: AtomicUsize,
     batch: AtomicUsize,
     /// The grace period that the batch awaits.
     grace: AtomicU64,
 }
 
-fn push(list: &AtomicUsize, hop: Target, record: &HoldRecord) {
+fn push(list: &AtomicUsize, hop: NextHop, record: &ReferenceLink) {
     let _always_ok = list.fetch_update(SeqCst, SeqCst, |first| {
         record.next.store(first, SeqCst);
         Some(hop.0)
     });
 }
 
-impl Holds {
+impl References {
     pub const fn new() -> Self {
         Self {
             fresh: AtomicUsize::new(0),
@@ -65,9 +65,9 @@ impl Holds {
     /// # Safety
     ///
     /// `hop` has a reference for the duration of the call.
-    pub unsafe fn keep(&self, kernel: &impl Kernel, hop: Target) -> bool {
+    pub unsafe fn keep(&self, kernel: &impl Kernel, hop: NextHop) -> bool {
         // SAFETY: the next hop has its route's reference until this returns, and ours after that.
-        let record = unsafe { kernel.hold_record(hop) };
+        let record = unsafe { kernel.reference_link(hop) };
         let is_new = record.state.swap(FRESH, SeqCst) == FREE;
         if is_new {
             // SAFETY: it still has its route's reference.
@@ -141,11 +141,11 @@ impl Holds {
 unsafe fn members(
     kernel: &impl Kernel,
     mut first: usize,
-) -> impl Iterator<Item = (Target, &HoldRecord)> {
+) -> impl Iterator<Item = (NextHop, &ReferenceLink)> {
     core::iter::from_fn(move || {
-        let hop = Some(Target(first)).filter(|&hop| hop != Target::NONE)?;
+        let hop = Some(NextHop(first)).filter(|&hop| hop != NextHop::NONE)?;
         // SAFETY: a member has a reference.
-        let record = unsafe { kernel.hold_record(hop) };
+        let record = unsafe { kernel.reference_link(hop) };
         first = record.next.load(SeqCst);
         Some((hop, record))
     })

@@ -2,7 +2,7 @@
 //!
 //! An instance joins either under the RIB write lock, where no sleepable lock may be
 //! taken, so joining is lock-free. It leaves under the module's lock, and then
-//! lies in the graveyard until an epoch has passed.
+//! lies in the list of unused ones until an epoch has passed.
 
 use crate::{Instance, Kernel, Lock, Served};
 use core::marker::PhantomData;
@@ -21,12 +21,12 @@ impl Exclusive {
 
 /// # Invariants
 ///
-/// A member lives until an epoch after [`Roster::sweep`] has moved it to the graveyard.
-/// Whoever sets its `is_queued` puts it in the busy list or the graveyard, by `next_queued`.
-pub struct Roster<K: Kernel, A: Served> {
+/// A member lives until an epoch after [`InstanceList::sweep`] has moved it to the list of unused ones.
+/// Whoever sets its `is_queued` puts it in the busy list or the list of unused ones, by `next_queued`.
+pub struct InstanceList<K: Kernel, A: Served> {
     head: AtomicPtr<Instance<K, A>>,
     busy: AtomicPtr<Instance<K, A>>,
-    graveyard: AtomicPtr<Instance<K, A>>,
+    unused: AtomicPtr<Instance<K, A>>,
 }
 
 fn push<T>(list: &AtomicPtr<T>, item: NonNull<T>, link: &AtomicPtr<T>) {
@@ -36,18 +36,18 @@ fn push<T>(list: &AtomicPtr<T>, item: NonNull<T>, link: &AtomicPtr<T>) {
     });
 }
 
-impl<K: Kernel, A: Served> Roster<K, A> {
+impl<K: Kernel, A: Served> InstanceList<K, A> {
     pub(crate) const fn new() -> Self {
         Self {
             head: AtomicPtr::new(ptr::null_mut()),
             busy: AtomicPtr::new(ptr::null_mut()),
-            graveyard: AtomicPtr::new(ptr::null_mut()),
+            unused: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     /// # Safety
     ///
-    /// The instance is from [`Instance::create`] and in no list. Only [`Roster::bury`] frees it.
+    /// The instance is from [`Instance::create`] and in no list. Only [`InstanceList::free_unused`] frees it.
     pub(crate) unsafe fn join(&self, instance: NonNull<Instance<K, A>>) {
         // SAFETY: the instance lives.
         let next = unsafe { &instance.as_ref().next };
@@ -102,7 +102,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
         unsafe { self.members() }
     }
 
-    /// Moves the instances that nobody uses to the graveyard, and says whether there were any.
+    /// Moves the instances that nobody uses to the list of unused ones, and says whether there were any.
     /// One that a route change is just waking is left for the round that finds it.
     pub(crate) fn sweep(&self, lock: &mut Exclusive) -> bool {
         self.visit_busy(lock, |instance| !instance.is_unused());
@@ -119,7 +119,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
             match link.compare_exchange(pointer.as_ptr(), next, Ordering::AcqRel, Ordering::Acquire)
             {
                 Ok(_) => {
-                    push(&self.graveyard, pointer, &instance.next_queued);
+                    push(&self.unused, pointer, &instance.next_queued);
                     swept = true;
                 }
                 // A newcomer has just taken the head. The loop goes past that, and comes here again.
@@ -129,10 +129,10 @@ impl<K: Kernel, A: Served> Roster<K, A> {
         swept
     }
 
-    /// Frees what is in the graveyard. Once it returns, so has any other thread that did.
-    pub(crate) fn bury(&self, kernel: &K) {
-        kernel.exclusively(Lock::Graveyard, || {
-            let mut next = self.graveyard.swap(ptr::null_mut(), Ordering::AcqRel);
+    /// Frees what is in the list of unused ones. Once it returns, so has any other thread that did.
+    pub(crate) fn free_unused(&self, kernel: &K) {
+        kernel.exclusively(Lock::Unused, || {
+            let mut next = self.unused.swap(ptr::null_mut(), Ordering::AcqRel);
             if !next.is_null() {
                 kernel.wait_for_epoch();
             }
@@ -141,7 +141,7 @@ impl<K: Kernel, A: Served> Roster<K, A> {
                 next = unsafe { instance.as_ref() }
                     .next_queued
                     .load(Ordering::Relaxed);
-                // SAFETY: it has no user, has left the roster, and the epoch is over.
+                // SAFETY: it has no user, has left the list, and the epoch is over.
                 unsafe { Instance::free(instance) };
             }
         });
