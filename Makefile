@@ -6,7 +6,7 @@ CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
 .PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel
-.PHONY: lint deps package install uninstall dist clean
+.PHONY: check-docs check-oldest-rust lint deps package install uninstall dist clean
 
 all: rfibctl kmod
 
@@ -29,7 +29,7 @@ valgrind:
 	    --config 'target."cfg(all())".runner="valgrind -q --error-exitcode=1 --fair-sched=yes"' \
 	    -- readers_race every_allocation each_instruction_set
 
-# Needs cargo-fuzz. SECONDS is for each target.
+# It installs cargo-fuzz if that is missing. SECONDS is for each target.
 fuzz:
 	sh test-harness/tests/fuzz/run.sh $(SECONDS)
 
@@ -77,6 +77,12 @@ lint:
 	sh test-harness/tests/kernel/cross-rfibctl.sh --clippy
 	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl/rfibctl.8
 	shellcheck -x .ci/run freebsd/rfib.in freebsd/package/*.in `git ls-files '*.sh'`
+
+check-docs:
+	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --no-deps --lib --document-private-items
+
+check-oldest-rust:
+	sh scripts/check-oldest-rust.sh
 
 deps:
 	sh scripts/debian-packages.sh

@@ -34,6 +34,7 @@ case $* in
 *--clippy) exec sh "$top/kmod/build-rust.sh" --clippy "$@" ;;
 esac
 
+rm -f "$out"/rfib_*.o
 LD=ld.lld NM=llvm-nm sh "$top/kmod/build-rust.sh" "$out/rfib_rust.o" "$@"
 case $TARGET_ARCH in
 amd64) set -- "$@" -fno-pic -mcmodel=kernel -mno-red-zone ;;

@@ -56,6 +56,10 @@ static struct mtx_pool *rfib_marks;
 static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
 
+/* Whether the end of automatic selection was logged, for inet and inet6. */
+VNET_DEFINE_STATIC(u_int, rfib_noticed[2]);
+#define	V_rfib_noticed	VNET(rfib_noticed)
+
 struct taskqueue *rfib_free_tq;
 struct fail_point rfib_malloc_fp;
 counter_u64_t rfib_vector_batches;
@@ -410,10 +414,17 @@ rfib_datapath(int family, u_int fibnum)
 void
 rfib_attached(struct rib_head *rh)
 {
+	bool inet6;
+
 	rfib_sysctl_add_fib(rh->rib_fibnum);
-	/* Automatic selection runs in a callout. */
-	if ((curproc->p_flag & P_KPROC) == 0)
-		rfib_stranded_check(rh->rib_family);
+	/* Automatic selection runs in a callout, and a choice by hand ends it. */
+	inet6 = rh->rib_family == AF_INET6;
+	if ((curproc->p_flag & P_KPROC) == 0 && rt_numfibs > 1 &&
+	    atomic_cmpset_int(&V_rfib_noticed[inet6], 0, 1))
+		log(LOG_NOTICE, "rfib: automatic selection is off for %s%s; "
+		    "choose an algorithm for each FIB that will grow large\n",
+		    inet6 ? "inet6" : "inet",
+		    IS_DEFAULT_VNET(curvnet) ? "" : " in a jail");
 }
 
 static void
@@ -482,7 +493,6 @@ rfib_start(void)
 	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
 	rfib_rs_detect();
-	rfib_stranded_start();
 	rfib_sysctl_start();
 	rfib_rs_register();
 }
@@ -493,8 +503,7 @@ rfib_stop(void)
 	int job;
 
 	rfib_started = false;
-	rfib_stranded_stop();
-	/* Both can arm the timers. */
+	/* A sysctl can arm the timers. */
 	rfib_sysctl_stop();
 	rfib_rs_shut_down();
 

@@ -23,8 +23,4 @@ void	rfib_sysctl_add_fib(u_int);
 void	rfib_sysctl_vnet_dying(void);
 void	rfib_sysctl_stop(void);
 
-void	rfib_stranded_start(void);
-void	rfib_stranded_check(int);
-void	rfib_stranded_stop(void);
-
 #endif /* !_RFIB_VAR_H_ */

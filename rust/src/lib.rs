@@ -1,9 +1,11 @@
-//! Compact longest-prefix-match structures, rebuilt lazily while changes count at once.
+//! Compact longest-prefix-match structures that answer as a routing tree does.
 //!
-//! A [`Table`] answers lookups on behalf of a routing tree that its [`Host`]
-//! owns. The host reports each route change, which marks a few chunks of the
-//! address space dirty. Until a [`Worker`] has rebuilt them, those answer by their
-//! last build and by notes of the changes, or else by the tree.
+//! Every lookup returns the next hop that the radix tree had at some moment during that lookup.
+//!
+//! A [`Table`] answers lookups on behalf of a tree that its [`Host`] owns. The host reports each
+//! route change with [`Table::tree_changed`], which marks a few chunks of the address space
+//! dirty and records the change. Until a [`Worker`] has rebuilt those chunks, they answer by
+//! their last build and that record. Only a chunk without a build asks the tree.
 //!
 //! Every allocation may fail, and no route or key can cause a panic.
 //!
@@ -49,16 +51,26 @@
 //! let config = Config::new(&u32::ALGORITHMS[0], Isa::detect(), [1, 2]);
 //! let table = Table::new(config, Box::new(routes.clone()))?;
 //!
+//! // SAFETY: there is no other thread, so none has the tree and none frees what a lookup reads.
+//! let (lock, epoch) = unsafe { (WriteLocked::assume(), InEpoch::assume()) };
+//!
+//! // A new table has no builds. A kernel's worker thread makes them, some chunks at a time.
+//! let mut worker = table.worker().unwrap();
+//! while worker.rebuild(256) == Progress::Unfinished {}
+//!
 //! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { index: 1, target: NextHop(42) });
 //! routes.0.write().unwrap().insert(network, hop);
-//! // SAFETY: there is no other thread.
-//! table.route_changed(network, hop.target, &unsafe { WriteLocked::assume() });
+//! table.tree_changed(&routes, network, hop.target, &lock);
+//! assert_eq!(table.lookup(0xc000_0201, &epoch), NextHop(42)); // in a dirty chunk
 //!
-//! // SAFETY: with one thread, the worker cannot free anything during a lookup.
-//! let lookup = |address| table.lookup(address, &unsafe { InEpoch::assume() });
-//! assert_eq!(lookup(0xc000_0201), NextHop(42)); // from the map
-//! assert_eq!(table.worker().unwrap().rebuild(usize::MAX), Progress::Done);
-//! assert_eq!(lookup(0xc000_0201), NextHop(42)); // from the structure
+//! assert_eq!(worker.rebuild(256), Progress::Done);
+//! worker.collect(); // frees what lookups have left
+//!
+//! // A data path calls this function, with the table's address and the packet's key.
+//! let (lookup, key) = (table.lookup_fn(), Key { v4: 0xc000_0201_u32.to_be() });
+//! // SAFETY: the function is this table's, and the key is of its family.
+//! assert_eq!(unsafe { lookup((&raw const *table).cast(), key, 0) }, NextHop(42));
+//! assert_eq!(table.stats(&epoch).tree_lookups, 0);
 //! # Ok::<(), OutOfMemory>(())
 //! ```
 

@@ -10,6 +10,7 @@ seconds=${1:-600}
 [ $# -eq 0 ] || shift
 # Sanitizers are unstable options.
 export RUSTC_BOOTSTRAP=1
+command -v cargo-fuzz >/dev/null || cargo install --locked cargo-fuzz
 targets=${*:-$(cargo fuzz list --fuzz-dir .)}
 
 # Tracing comparisons more than doubles a run, and the seeds have the magic numbers.

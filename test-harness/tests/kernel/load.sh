@@ -21,7 +21,7 @@ routes() {
 			else
 				printf "2a00:0:%x::/48 2001:db8::%d\n", n, 2 + n % 7
 		for (n = 1; n <= 40; n++)
-			printf version == 4 ? "1.0.%d.0/24 198.18.0.2\n" : "3000:0:%d::/48 2001:db8::2\n", n
+			printf((version == 4 ? "1.0.%d.0/24 198.18.0.2\n" : "3000:0:%d::/48 2001:db8::2\n"), n)
 	}'
 }
 
@@ -32,10 +32,24 @@ make_busy_network() {
 		in_family $version
 		inside right ifconfig lo0 "$family" "$host/$host_length" alias
 		use r "$family" "radix$version" >/dev/null
-		routes $version "$1" | inside r rfibctl load - --fib 0 >/dev/null 2>&1
+		routes $version "$1" >"${work:?}/routes"
+		check "the $family routes load" inside r rfibctl load "$work/routes" --fib 0
 		use r "$family" rfib_dxr >/dev/null
 		built r "$family"
 	done
+}
+
+# withdrawn_way 4|6 SEED SECONDS: opens and closes a way under traffic, and fails if a
+# packet passes while it is closed.
+withdrawn_way() {
+	jexec rfib_right withdrawn-way receive "$@" >"$work/arrivals$1" &
+	receiver=$!
+	jexec rfib_left withdrawn-way send "$@" &
+	sender=$!
+	inside r withdrawn-way change "$@" >"$work/closed$1"
+	changed=$?
+	kill $sender $receiver &&
+	    withdrawn-way judge "$work/closed$1" "$work/arrivals$1" && [ $changed -eq 0 ]
 }
 
 has_controls() {

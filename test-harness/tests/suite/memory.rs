@@ -210,7 +210,7 @@ fn any_fibs_cells_go_before_anothers_chunks_but_not_for_a_jails_share() {
         let cap = if keeps_cells {
             2 * jails + (1 << 20)
         } else {
-            20 << 20
+            module.total_bytes() + (256 << 10)
         };
         module.settings().set_max_total_bytes(cap as i64).unwrap();
         for routes in table.v4.chunks(100) {

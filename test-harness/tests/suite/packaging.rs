@@ -66,7 +66,8 @@ fn a_manifest_that_differs_from_the_files_is_refused() {
         tar -cf rfib-1.pkg +COMPACT_MANIFEST +MANIFEST boot usr
         sh $top/freebsd/package/check.sh rfib-1.pkg"#;
     if !run(Path::new("/"), "command -v jq").0 {
-        return eprintln!("skipped: jq is not installed");
+        assert!(std::env::var_os("CI").is_none(), "jq is not installed");
+        return crate::common::say_skipped("the check of a package's manifest, for lack of jq");
     }
     let check = |spoil| {
         run(

@@ -1,17 +1,22 @@
 //! Every structure agrees with the reference over random tables and changes.
 
-use crate::common::{Bench, Changes, SEED};
+use crate::common::allocator::failing;
+use crate::common::{Bench, Changes, SEED, configs, say_skipped};
 use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::prelude::{Just, ProptestConfig, Strategy, any, prop_oneof};
+use proptest::sample::select;
+use proptest::test_runner::TestRunner;
 use rfib::{Config, Isa, Prefix, Tree};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Ip, NO_ROUTE, settle, target};
+use rfibctl::routes::{HopNumber, Ip, NO_ROUTE, settle, target};
 use rfibctl::userspace::Router;
 use rfibctl::{generate, keys};
 use std::ops::ControlFlow;
 
 both_families!(
     the_reference_and_the_radix_tree_match_a_linear_search,
-    random_changes_never_give_a_wrong_answer,
+    no_history_gives_a_wrong_answer_or_asks_the_tree_without_a_shortage,
     each_instruction_set_gives_the_same_single_lookups,
     a_pass_can_be_cut_into_slices,
     a_generated_table_survives_churn,
@@ -46,23 +51,128 @@ fn the_reference_and_the_radix_tree_match_a_linear_search<A: Ip>() {
     }
 }
 
-fn random_changes_never_give_a_wrong_answer<A: Ip>() {
-    for (seed, hops) in (0..12).zip([2, 5, 300, 70_000].into_iter().cycle()) {
-        let mut changes = Changes::<A>::new(seed, hops);
-        let mut bench = Bench::new(&[]);
-        for burst in [1, 3, 30, 1, 300, 2, 6000, 1, 50] {
-            changes
-                .by_ref()
-                .take(burst)
-                .for_each(|change| bench.change(change));
-            bench.check();
-            bench.settle();
+/// Where a prefix lies, as few bits that shrink well.
+fn prefixes<A: Ip>() -> impl Strategy<Value = Prefix<A>> {
+    let centres = select(vec![
+        0,
+        u128::MAX,
+        0x0a01_5555 << 96,
+        0x2001_0db8_0001 << 80,
+    ]);
+    (centres, 0..=A::BITS, 0..16u128).prop_map(|(centre, length, low_bits)| {
+        let address = centre >> (128 - A::BITS) ^ low_bits.unbounded_shl((A::BITS - length).into());
+        Prefix::new(A::truncate(address), length)
+    })
+}
+
+#[derive(Clone, Debug)]
+enum Step<A> {
+    Change(Prefix<A>, HopNumber),
+    /// So many changes that crowd together, with so many next hops. They make directories.
+    Burst {
+        seed: u64,
+        count: usize,
+        hops: HopNumber,
+    },
+    /// Withdraws one in so many of the prefixes so far.
+    Withdraw(usize),
+    /// A turn of the worker, in which allocations fail from some number on.
+    Turn {
+        budget: usize,
+        first_failure: usize,
+    },
+    Aggregate(bool),
+    Cap(Option<usize>),
+}
+
+fn steps<A: Ip>() -> impl Strategy<Value = Step<A>> {
+    let bursts = (0..4u64, 1..3000usize, select(vec![2, 5, 300, 70_000]));
+    let budgets = || select(vec![usize::MAX, 1, 20, 1000]);
+    let turn = |(budget, first_failure)| Step::Turn {
+        budget,
+        first_failure,
+    };
+    prop_oneof![
+        16 => (prefixes(), select(vec![NO_ROUTE, 2, 3, 4])).prop_map(|it| Step::Change(it.0, it.1)),
+        2 => bursts.prop_map(|(seed, count, hops)| Step::Burst { seed, count, hops }),
+        2 => (1..4usize).prop_map(Step::Withdraw),
+        8 => (budgets(), Just(usize::MAX)).prop_map(turn),
+        2 => (budgets(), 0..30usize).prop_map(turn),
+        1 => any::<bool>().prop_map(Step::Aggregate),
+        1 => proptest::option::of(300_000..500_000usize).prop_map(Step::Cap),
+    ]
+}
+
+fn play<A: Ip>(config: Config<A>, steps: Vec<Step<A>>) {
+    let (mut bench, mut changed) = (Bench::with(&[], &[config]), Vec::new());
+    bench.settle();
+    let (mut is_short, asked) = (false, bench.stats()[0].tree_lookups);
+    for step in steps {
+        let (mut changes, table) = (Vec::new(), &bench.router.tables()[0]);
+        let mut worker = table.worker().unwrap();
+        match step {
+            Step::Change(prefix, hop) => changes.push((prefix, hop)),
+            Step::Burst { seed, count, hops } => {
+                changes.extend(Changes::<A>::new(seed, hops).take(count))
+            }
+            Step::Withdraw(one_in) => {
+                changes.extend(
+                    changed
+                        .iter()
+                        .step_by(one_in)
+                        .map(|&prefix| (prefix, NO_ROUTE)),
+                );
+            }
+            Step::Turn {
+                budget,
+                first_failure,
+            } => {
+                is_short |= first_failure < usize::MAX;
+                worker.retry();
+                let _ = failing(first_failure..usize::MAX, || worker.rebuild(budget));
+            }
+            Step::Aggregate(on) => worker.set_aggregation(Some(on)),
+            Step::Cap(bytes) => {
+                is_short = true;
+                worker.set_memory_cap(bytes);
+            }
         }
+        drop(worker);
+        changed.extend(changes.iter().filter(|it| it.1 != NO_ROUTE).map(|it| it.0));
+        changes.into_iter().for_each(|change| bench.change(change));
+        bench.check();
+        assert!(is_short || bench.stats()[0].tree_lookups == asked);
     }
+    let mut worker = bench.router.tables()[0].worker().unwrap();
+    worker.set_memory_cap(None);
+    worker.retry();
+    // The first call ends a pass that may be under way.
+    let _ = worker.rebuild(usize::MAX);
+    drop(worker);
+    bench.settle();
+}
+
+fn no_history_gives_a_wrong_answer_or_asks_the_tree_without_a_shortage<A: Ip>() {
+    let settings = ProptestConfig {
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    };
+    let histories = (0..A::ALGORITHMS.len(), vec(steps::<A>(), 0..40));
+    let outcome = TestRunner::new(settings).run(&histories, |(structure, steps)| {
+        play(configs::<A>()[structure], steps);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
 }
 
 fn each_instruction_set_gives_the_same_single_lookups<A: Ip>() {
     let routes: Vec<_> = Changes::<A>::new(1, 600).take(3000).collect();
+    if cfg!(target_arch = "x86_64") && Isa::detect().name() != "avx512" {
+        let best = Isa::detect().name();
+        say_skipped(&format!(
+            "the instruction sets above {best}, which this processor lacks"
+        ));
+    }
     for isa in Isa::detect().and_below() {
         let configs: Vec<_> = A::ALGORITHMS
             .iter()

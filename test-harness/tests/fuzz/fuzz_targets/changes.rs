@@ -46,6 +46,7 @@ fn run<A: Ip>(choice: u8, steps: &[[u8; 8]]) {
             }
             _ => {}
         }
+        worker.check_invariants();
     }
     let exam = Exam::new(&reference, keys::boundaries(history));
     for _ in 0..2 {

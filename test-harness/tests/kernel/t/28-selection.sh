@@ -24,18 +24,13 @@ check "load moves a later FIB on, and says so" \
 check "to the IPv4 radix tree" prints radix4 algorithm r inet 2
 check "and the IPv6 one" prints radix6 algorithm r inet6 2
 
-sleep 4
 make_router plain 3
 lines=$(notices)
 use plain inet rfib_dxr 1 >/dev/null
-check "plain sysctl logs the FIBs that stay behind" eventually prints $((lines + 1)) notices
-check "by name" says "small tables: FIB 0 (bsearch4), FIB 2 (bsearch4)" dmesg
+check "a plain sysctl logs that automatic selection has ended" prints $((lines + 1)) notices
 use plain inet rfib_spider 1 >/dev/null
-for fib in 0 1 2; do
-	use plain inet6 rfib_dxr $fib >/dev/null
-done
-sleep 4
-check "only once, and not if all are chosen" prints $((lines + 1)) notices
+use plain inet rfib_dxr 2 >/dev/null
+check "only once" prints $((lines + 1)) notices
 
 make_router auto 2
 sysctl $RFIB.auto_select=1 >/dev/null
@@ -45,7 +40,6 @@ for family in inet inet6; do
 	    eventually prints rfib_dxr algorithm auto $family 0
 done
 sysctl $RFIB.auto_select=0 >/dev/null
-sleep 4
 check "which logs nothing" prints $((lines + 1)) notices
 
 finish

@@ -34,7 +34,7 @@ beside_dumps_and_churn() {
 	inside r route-churn "$version" wide 2 25 >/dev/null &
 	wide=$!
 	check "$family, $1: beside dumps and churn, no packet takes a withdrawn way" \
-	    withdrawn-way "$version" 3 12
+	    withdrawn_way "$version" 3 12
 	show
 	[ "$1" = "$control" ] || { check "the worker gets turns" gets_turns && show; }
 	wait $narrow $wide

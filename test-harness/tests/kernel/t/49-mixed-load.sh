@@ -74,7 +74,7 @@ round() {
 		for job in $jobs; do
 			keep_doing "$job" $version
 		done
-		withdrawn-way $version "$seed" $ROUND_SECONDS >"$work/way$version" 2>&1 ||
+		withdrawn_way $version "$seed" $ROUND_SECONDS >"$work/way$version" 2>&1 ||
 		    cat "$work/way$version" >>"$work/trouble" &
 	done
 	wait

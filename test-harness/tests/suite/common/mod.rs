@@ -11,6 +11,7 @@ use rfibctl::reference::Reference;
 use rfibctl::routes::{Change, HopNumber, Ip, NO_ROUTE, Route, target};
 use rfibctl::userspace::Router;
 use rfibctl::verify::Exam;
+use std::io::Write;
 use std::net::IpAddr;
 
 /// Runs a generic test for both families.
@@ -31,6 +32,11 @@ macro_rules! both_families {
 }
 
 pub const SEED: [u64; 2] = [0x0123_4567_89ab_cdef, 0xfedc_ba98_7654_3210];
+
+/// Says that something is not tested here. The test runner would hide `eprintln!`.
+pub fn say_skipped(what: &str) {
+    writeln!(std::io::stderr(), "SKIPPED: {what}").unwrap();
+}
 
 pub fn configs<A: Ip>() -> Vec<Config<A>> {
     let config = |algorithm| Config::new(algorithm, Isa::detect(), SEED);

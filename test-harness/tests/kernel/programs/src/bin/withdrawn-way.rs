@@ -1,5 +1,5 @@
-//! For the in-kernel tests: `withdrawn-way 4|6 SEED SECONDS` checks that no packet takes a
-//! way that has been withdrawn, in the jails of `make_network`.
+//! For the in-kernel tests: the parts of a check that no packet takes a withdrawn way.
+//! `withdrawn_way` in load.sh runs them, in the jails of `make_network`.
 //!
 //! Four nested routes around one address come and go in the router, each as a way through or
 //! as a blackhole. The left jail and the router send packets there, stamped by the clock that
@@ -10,9 +10,7 @@ use fastrand::Rng;
 use rfib::Prefix;
 use rfib_kernel_tests::{Changer, Way, either};
 use rfibctl::routes::Ip;
-use std::io::{BufRead, BufReader};
 use std::net::{SocketAddr, UdpSocket};
-use std::process::{Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -71,37 +69,16 @@ fn change<A: Ip>(host: A, mut rng: Rng, duration: Duration) -> Result<()> {
     (lengths.into_iter()).try_for_each(|length| changer.delete(Prefix::new(host, length)))
 }
 
-fn pairs(output: impl std::io::Read) -> Result<Vec<(u64, u64)>> {
-    let pair = |line: String| {
+fn pairs(file: &str) -> Result<Vec<(u64, u64)>> {
+    let pair = |line: &str| {
         let (first, second) = line.split_once(' ').context("a line lacks a time")?;
         Ok((first.parse()?, second.parse()?))
     };
-    BufReader::new(output).lines().map(|it| pair(it?)).collect()
+    std::fs::read_to_string(file)?.lines().map(pair).collect()
 }
 
-fn judge(arguments: &[String]) -> Result<()> {
-    let start = |jail: &str, role: &str| {
-        let mut command = Command::new("jexec");
-        command
-            .args([jail, "withdrawn-way"])
-            .args(arguments)
-            .arg(role);
-        command.stdout(Stdio::piped()).spawn()
-    };
-    let mut receiver = start("rfib_right", "receive")?;
-    let (mut sender, mut changer) = (start("rfib_left", "send")?, start("rfib_r", "change")?);
-    let arrivals = receiver.stdout.take().context("no pipe")?;
-    let arrivals = thread::spawn(|| pairs(arrivals));
-    let closed = pairs(changer.stdout.take().context("no pipe")?)?;
-    for child in [&mut sender, &mut receiver] {
-        child.kill()?;
-        child.wait()?;
-    }
-    ensure!(changer.wait()?.success(), "the routes could not be changed");
-    let Ok(arrivals) = arrivals.join() else {
-        bail!("the receiver's output was lost");
-    };
-    let arrivals = arrivals?;
+fn judge(closed: &str, arrivals: &str) -> Result<()> {
+    let (closed, arrivals) = (pairs(closed)?, pairs(arrivals)?);
     let passed =
         |&&(sent, arrived): &&(u64, u64)| closed.iter().any(|it| it.0 < sent && arrived < it.1);
     let wrong = arrivals.iter().filter(passed).count();
@@ -130,8 +107,8 @@ fn play<A: Ip>(role: &str, seed: u64, duration: Duration) -> Result<()> {
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments[..] {
-        [_, _, _] => judge(&arguments),
-        [version, seed, seconds, role] => {
+        [role, closed, arrivals] if role == "judge" => judge(closed, arrivals),
+        [role, version, seed, seconds] => {
             let play = if version == "4" {
                 play::<u32>
             } else {
@@ -139,6 +116,6 @@ fn main() -> Result<()> {
             };
             play(role, seed.parse()?, Duration::from_secs(seconds.parse()?))
         }
-        _ => bail!("usage: withdrawn-way 4|6 SEED SECONDS"),
+        _ => bail!("usage: withdrawn-way send|receive|change 4|6 SEED SECONDS, or judge FILE FILE"),
     }
 }
