@@ -33,10 +33,9 @@
 CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
 
 /* Written in Rust. */
-void	rfib_rs_detect(void);
+void	rfib_rs_start(int64_t);
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
-void	rfib_rs_set_default_cap(int64_t);
 void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
@@ -490,9 +489,8 @@ rfib_start(void)
 	taskqueue_start_threads(&rfib_tq, 1, PI_REALTIME, "rfib");
 	taskqueue_start_threads(&rfib_free_tq, 1, PWAIT, "rfib free");
 
-	rfib_rs_set_default_cap((int64_t)physmem * PAGE_SIZE / 4);
+	rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
-	rfib_rs_detect();
 	rfib_sysctl_start();
 	rfib_rs_register();
 }

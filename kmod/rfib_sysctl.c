@@ -29,7 +29,6 @@ int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_wait(SYSCTL_HANDLER_ARGS);
 
 #define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
 BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
@@ -39,6 +38,7 @@ static struct sysctl_oid *rfib_node, *rfib_fibs_node;
 /* The FIB numbers that have had a structure, and those that have nodes. */
 static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
 static struct task rfib_show_task;
+static int rfib_wait_for_lock;
 
 /* One more than the highest of them in a network stack. */
 VNET_DEFINE_STATIC(u_int, rfib_fib_end);
@@ -173,8 +173,8 @@ rfib_sysctl_start(void)
 	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
 	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
-	RFIB_SYSCTL(node, "wait_for_lock", CTLTYPE_INT | CTLFLAG_RWTUN, 0, wait,
-	    "I", "Has no effect");
+	SYSCTL_ADD_INT(NULL, SYSCTL_CHILDREN(node), OID_AUTO, "wait_for_lock",
+	    CTLFLAG_RWTUN, &rfib_wait_for_lock, 0, "Has no effect");
 	SYSCTL_ADD_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
 	    "total_stale_answers", CTLFLAG_RD, SYSCTL_NULL_U64_PTR, 0,
 	    "Always 0");

@@ -37,12 +37,40 @@ impl Budget {
             Tenant::Jail => for_all.min((cap / 2).checked_sub(self.jails.load(Relaxed))?),
         })
     }
+}
 
-    /// Takes note that an instance has gone from one size to another.
-    pub fn adjust(&self, tenant: Tenant, from: usize, to: usize) {
-        self.all.fetch_add(to.wrapping_sub(from), Relaxed);
-        if tenant == Tenant::Jail {
-            self.jails.fetch_add(to.wrapping_sub(from), Relaxed);
+/// An instance's share of the budget.
+pub(crate) struct Charge {
+    budget: &'static Budget,
+    pub tenant: Tenant,
+    bytes: AtomicUsize,
+}
+
+impl Charge {
+    pub fn new(budget: &'static Budget, tenant: Tenant) -> Self {
+        let bytes = AtomicUsize::new(0);
+        Self {
+            budget,
+            tenant,
+            bytes,
         }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Relaxed)
+    }
+
+    pub fn set(&self, bytes: usize) {
+        let growth = bytes.wrapping_sub(self.bytes.swap(bytes, Relaxed));
+        self.budget.all.fetch_add(growth, Relaxed);
+        if self.tenant == Tenant::Jail {
+            self.budget.jails.fetch_add(growth, Relaxed);
+        }
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.set(0);
     }
 }

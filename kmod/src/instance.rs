@@ -10,8 +10,9 @@
 //! An instance that replaces another of rfib's keeps that one going, as its
 //! predecessor, to answer until it has been built itself.
 
+use crate::budget::Charge;
 use crate::settings::EMPTY_TABLE_BYTES;
-use crate::{Job, Kernel, Module, Rib, RibId, Served, Tenant};
+use crate::{Job, Kernel, Module, Rib, RibId, Served};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
@@ -49,32 +50,12 @@ pub struct RouteChange<A> {
     pub new: NextHop,
 }
 
-/// An instance's share of the module's memory.
-struct Charge<K: Kernel> {
-    module: &'static Module<K>,
-    tenant: Tenant,
-    bytes: AtomicUsize,
-}
-
-impl<K: Kernel> Charge<K> {
-    fn set(&self, bytes: usize) {
-        let before = self.bytes.swap(bytes, Ordering::Relaxed);
-        self.module.budget.adjust(self.tenant, before, bytes);
-    }
-}
-
-impl<K: Kernel> Drop for Charge<K> {
-    fn drop(&mut self) {
-        self.set(0);
-    }
-}
-
 pub struct Instance<K: Kernel, A: Served> {
     table: Box<Table<A>>,
     rib: K::Rib<A>,
     id: RibId,
     module: &'static Module<K>,
-    charge: Charge<K>,
+    pub(crate) charge: Charge,
     pub(crate) next: AtomicPtr<Self>,
     /// Apart from `next`, which others may still be following.
     pub(crate) next_queued: AtomicPtr<Self>,
@@ -104,11 +85,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         if rib.is_dying() {
             return Err(Refusal::Dying);
         }
-        let charge = Charge {
-            module,
-            tenant: rib.tenant(),
-            bytes: AtomicUsize::new(0),
-        };
+        let charge = Charge::new(&module.budget, rib.tenant());
         charge.set(EMPTY_TABLE_BYTES);
         module.room(charge.tenant).ok_or(Refusal::TotalCap)?;
         let table = Table::new(config, try_box(rib.clone())?)?;
@@ -172,10 +149,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             other.id == self.id
                 && other.is_attached()
                 && other.is_built()
-                && (other
-                    .users
-                    .fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
-                .is_ok()
+                && ((other.users).fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
+                    .is_ok()
         };
         if let Some(other) = A::instances(self.module).iter_in_epoch(epoch).find(claim) {
             (self.predecessor).store(ptr::from_ref(other).cast_mut(), Ordering::Release);
@@ -188,12 +163,9 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     fn drop_predecessor(&self) {
         // SAFETY: this takes nothing.
         unsafe { self.table.set_stand_in(None) };
+        let other = self.predecessor.swap(ptr::null_mut(), Ordering::AcqRel);
         // SAFETY: it lives while this instance is among its users.
-        if let Some(other) = unsafe {
-            self.predecessor
-                .swap(ptr::null_mut(), Ordering::AcqRel)
-                .as_ref()
-        } {
+        if let Some(other) = unsafe { other.as_ref() } {
             other.lose_user();
         }
     }
@@ -225,10 +197,6 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         }
     }
 
-    pub(crate) fn tenant(&self) -> Tenant {
-        self.charge.tenant
-    }
-
     /// Follows a change to `tree`, without sleeping.
     ///
     /// # Safety
@@ -242,10 +210,10 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     ) {
         self.rib.marking(lock, || match change.destination {
             Destination::Prefix(prefix) => {
-                let room = self.module.room(self.tenant()).unwrap_or(0);
+                let room = self.module.room(self.charge.tenant).unwrap_or(0);
                 let taken = (self.table).tree_changed_within(room, tree, prefix, change.new, lock);
                 if taken > 0 {
-                    self.charge(self.charge.bytes.load(Ordering::Relaxed) + taken);
+                    self.charge.set(self.charge.bytes() + taken);
                 }
             }
             Destination::MaskWithHoles => {
@@ -272,15 +240,10 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         self.table.set_irregular(count > 0, lock);
     }
 
-    /// Takes note of the memory that the table now holds.
-    pub(crate) fn charge(&self, bytes: usize) {
-        self.charge.set(bytes);
-    }
-
     /// The size to which the module's total lets the table grow.
     pub(crate) fn growth_limit(&self) -> usize {
         let room = self.module.room(self.charge.tenant).unwrap_or(0);
-        room.saturating_add(self.charge.bytes.load(Ordering::Relaxed))
+        room.saturating_add(self.charge.bytes())
     }
 
     /// Lets go of an instance without sleeping, and without touching its

@@ -169,10 +169,8 @@ impl<K: Kernel> Module<K> {
     }
 
     fn abandon<A: Served>(&self, vnet: usize, lock: &Exclusive) {
-        for instance in A::instances(self)
-            .iter(lock)
-            .filter(|it| it.id().vnet == vnet)
-        {
+        let instances = A::instances(self).iter(lock);
+        for instance in instances.filter(|it| it.id().vnet == vnet) {
             if let Some(mut worker) = instance.worker() {
                 worker.invalidate();
             }

@@ -104,10 +104,7 @@ impl References {
     fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
         // SAFETY: the swap gives the list to this thread, and no member is used after its release.
         for (hop, record) in unsafe { members(kernel, self.batch.swap(0, SeqCst)) } {
-            match record
-                .state
-                .compare_exchange(IN_BATCH, FREE, SeqCst, SeqCst)
-            {
+            match (record.state).compare_exchange(IN_BATCH, FREE, SeqCst, SeqCst) {
                 // SAFETY: the list had a reference.
                 Ok(_) => unsafe { kernel.release(hop) },
                 Err(_) => push(&self.fresh, hop, record),

@@ -8,7 +8,7 @@
 use crate::instance_list::Exclusive;
 use crate::{Instance, Job, Kernel, Module, Served, Tenant};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use rfib::{Progress, Worker};
+use rfib::Progress;
 
 /// Chunks rebuilt in one turn.
 const TURN: usize = 256;
@@ -141,17 +141,36 @@ impl<K: Kernel> Module<K> {
             worker.retry();
         }
         if job != Job::Collect && worker.has_work() && self.has_turn(instance, outcome) {
-            self.give_turn(instance, &mut worker, outcome, lock);
+            worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
+            worker.set_growth_limit(instance.growth_limit());
+            worker.allow_cache(
+                !self
+                    .rounds
+                    .sheds(instance.charge.tenant)
+                    .load(Ordering::Relaxed),
+            );
+            let progress = worker.rebuild(TURN);
+            outcome.locked_out |= worker.was_locked_out();
+            outcome.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
+            outcome.cut_short = self.lock_is_wanted();
+            if worker.has_built(0) {
+                instance.note_built();
+            }
+            // A round over many FIBs is long, and replaced next hops must not wait for its end.
+            if self.references.collect(self.kernel(), lock) {
+                self.kernel().drive_grace();
+            }
         }
         let (awaits_epoch, has_work) = (worker.collect(), worker.has_work());
-        instance.charge(worker.stats().bytes as usize);
+        instance.charge.set(worker.stats().bytes as usize);
         outcome.awaits_epoch |= awaits_epoch;
         outcome.has_work |= has_work;
         outcome.stalled |= worker.is_stalled();
         if worker.lacks_room() {
             outcome.needs_jails_room = true;
             // A jail that has used up the jails' share gains nothing from the host's caches.
-            outcome.needs_hosts_room |= self.room(Tenant::Host) <= self.room(instance.tenant());
+            outcome.needs_hosts_room |=
+                self.room(Tenant::Host) <= self.room(instance.charge.tenant);
         }
         awaits_epoch || has_work || worker.is_stalled()
     }
@@ -168,29 +187,6 @@ impl<K: Kernel> Module<K> {
         has_turn
     }
 
-    fn give_turn<A: Served>(
-        &self,
-        instance: &Instance<K, A>,
-        worker: &mut Worker<'_, A>,
-        outcome: &mut Outcome,
-        lock: &Exclusive,
-    ) {
-        worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
-        worker.set_growth_limit(instance.growth_limit());
-        worker.allow_cache(!self.rounds.sheds(instance.tenant()).load(Ordering::Relaxed));
-        let progress = worker.rebuild(TURN);
-        outcome.locked_out |= worker.was_locked_out();
-        outcome.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
-        outcome.cut_short = self.lock_is_wanted();
-        if worker.has_built(0) {
-            instance.note_built();
-        }
-        // A round over many FIBs is long, and replaced next hops must not wait for its end.
-        if self.references.collect(self.kernel(), lock) {
-            self.kernel().drive_grace();
-        }
-    }
-
     /// Any FIB's cache goes before another's chunks do.
     fn shed_caches(&self, outcome: &Outcome, lock: &Exclusive) {
         for (tenant, is_needed) in [
@@ -205,11 +201,11 @@ impl<K: Kernel> Module<K> {
     }
 
     fn shed_caches_of<A: Served>(&self, tenant: Tenant, lock: &Exclusive) {
-        for instance in A::instances(self)
-            .iter(lock)
-            .filter(|it| it.tenant() == tenant)
-        {
-            if let Some(mut worker) = instance.worker() {
+        for instance in A::instances(self).iter(lock) {
+            if let Some(mut worker) = instance
+                .worker()
+                .filter(|_| instance.charge.tenant == tenant)
+            {
                 worker.allow_cache(false);
                 instance.wake();
             }

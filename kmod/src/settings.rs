@@ -16,7 +16,6 @@ pub struct OutOfRange;
 pub struct Settings {
     delay_ms: AtomicU32,
     auto_select: AtomicBool,
-    wait_for_lock: AtomicBool,
     vectors: AtomicI32,
     max_bytes: AtomicUsize,
     max_total_bytes: AtomicUsize,
@@ -27,7 +26,6 @@ impl Settings {
         Self {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             auto_select: AtomicBool::new(false),
-            wait_for_lock: AtomicBool::new(false),
             vectors: AtomicI32::new(-1),
             max_bytes: AtomicUsize::new(0),
             max_total_bytes: AtomicUsize::new(0),
@@ -75,16 +73,6 @@ impl Settings {
             switch(value)?;
         }
         self.vectors.store(value, Relaxed);
-        Ok(())
-    }
-
-    /// It has no effect, and is kept for configurations that set it.
-    pub fn wait_for_lock(&self) -> bool {
-        self.wait_for_lock.load(Relaxed)
-    }
-
-    pub fn set_wait_for_lock(&self, value: i32) -> Result<(), OutOfRange> {
-        self.wait_for_lock.store(switch(value)?, Relaxed);
         Ok(())
     }
 

@@ -120,12 +120,6 @@ extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn rfib_rs_set_default_cap(bytes: i64) {
-    // A machine too small for any cap goes without.
-    let _ = MODULE.settings().set_max_total_bytes(bytes);
-}
-
-#[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
     MODULE.shut_down();
 }
@@ -134,7 +128,9 @@ extern "C" fn rfib_rs_shut_down() {
 ///
 /// It is called once, first thing at load time.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_detect() {
+unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64) {
+    // A machine too small for any cap goes without.
+    let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
     // SAFETY: nothing has been registered yet, so nothing reads what this writes.
     unsafe { algo::detect() }
 }
@@ -144,7 +140,7 @@ unsafe extern "C" fn rfib_rs_detect() {
 /// It is called once, at load time.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_register() {
-    // SAFETY: the shim calls this once, after `rfib_rs_detect`.
+    // SAFETY: the shim calls this once, after `rfib_rs_start`.
     unsafe { algo::register() };
 }
 

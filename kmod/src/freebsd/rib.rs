@@ -54,18 +54,9 @@ impl<A: Address> RibHead<A> {
         let format = c"rfib: %s FIB %u: %.*s; %s\n".as_ptr();
         let (name, fib) = (family::name::<A>().as_ptr(), self.fib());
         let (level, len) = (sys::LOG_WARNING as c_int, reason.len() as c_int);
+        let (reason, outcome) = (reason.as_ptr(), outcome.as_ptr());
         // SAFETY: the arguments are those that the format names.
-        unsafe {
-            sys::log(
-                level,
-                format,
-                name,
-                fib,
-                len,
-                reason.as_ptr(),
-                outcome.as_ptr(),
-            )
-        }
+        unsafe { sys::log(level, format, name, fib, len, reason, outcome) }
     }
 
     /// Runs `reader` with writers excluded. It must neither sleep nor look up through the data path.

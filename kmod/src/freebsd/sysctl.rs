@@ -6,7 +6,6 @@ use super::request::{EINVAL, ENOMEM, Errno, Request};
 use super::{MODULE, algo};
 use crate::query::{MAX_KEYS, MAX_TIMED_KEYS, Naming};
 use crate::{Rib, Served};
-use alloc::vec::Vec;
 use core::ffi::{c_int, c_void};
 use rfib::{Host, InEpoch, Table};
 use rfib_sys as sys;
@@ -41,7 +40,6 @@ macro_rules! export {
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_vectors, vectors);
-export!(rfib_rs_sysctl_wait, wait_for_lock);
 export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
@@ -61,11 +59,6 @@ fn delay(request: &Request) -> Result<(), Errno> {
 fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     Ok(new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value))?)
-}
-
-fn wait_for_lock(request: &Request) -> Result<(), Errno> {
-    let new = request.exchange_int(MODULE.settings().wait_for_lock().into())?;
-    Ok(new.map_or(Ok(()), |value| MODULE.settings().set_wait_for_lock(value))?)
 }
 
 fn vectors(request: &Request) -> Result<(), Errno> {
@@ -126,22 +119,21 @@ fn structure<A: Served>(request: &Request) -> Result<(), Errno> {
 
 fn stat<A: Served>(request: &Request) -> Result<(), Errno> {
     let stats = read_table(request, Table::<A>::stats)?.unwrap_or_default();
-    request.copy_out(
-        &[match sys::rfib_stat::from((request.argument >> 8) as u8) {
-            sys::RFIB_STAT_BYTES => stats.bytes,
-            sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
-            sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
-            sys::RFIB_STAT_AGGREGATING => stats.aggregating.into(),
-            sys::RFIB_STAT_CHANGES => stats.changes,
-            sys::RFIB_STAT_REBUILDS => stats.rebuilds,
-            sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
-            sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
-            sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
-            sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
-            sys::RFIB_STAT_TREE_LOOKUPS => stats.tree_lookups,
-            _ => return Err(EINVAL),
-        }],
-    )
+    let value = match sys::rfib_stat::from((request.argument >> 8) as u8) {
+        sys::RFIB_STAT_BYTES => stats.bytes,
+        sys::RFIB_STAT_LOOKUP_BYTES => stats.lookup_bytes,
+        sys::RFIB_STAT_DIRTY_CHUNKS => stats.dirty_chunks,
+        sys::RFIB_STAT_AGGREGATING => stats.aggregating.into(),
+        sys::RFIB_STAT_CHANGES => stats.changes,
+        sys::RFIB_STAT_REBUILDS => stats.rebuilds,
+        sys::RFIB_STAT_FAILED_ALLOCATIONS => stats.failed_allocations,
+        sys::RFIB_STAT_LONGEST_LOCK_NS => stats.longest_lock_ns,
+        sys::RFIB_STAT_UNNOTED_CHANGES => stats.unnoted_changes,
+        sys::RFIB_STAT_STALE_ANSWERS => stats.stale_answers,
+        sys::RFIB_STAT_TREE_LOOKUPS => stats.tree_lookups,
+        _ => return Err(EINVAL),
+    };
+    request.copy_out(&[value])
 }
 
 fn query<A: Served>(request: &Request) -> Result<(), Errno> {
@@ -162,22 +154,11 @@ fn query<A: Served>(request: &Request) -> Result<(), Errno> {
     Ok(())
 }
 
-/// `resize` would bring in a panic.
-fn zeros<A: Served>(count: usize) -> Option<Vec<A>> {
-    let mut keys = Vec::new();
-    keys.try_reserve_exact(count).ok()?;
-    for place in keys.spare_capacity_mut().get_mut(..count)? {
-        place.write(A::ZERO);
-    }
-    // SAFETY: that many are now set.
-    unsafe { keys.set_len(count) };
-    Some(keys)
-}
-
 /// Replies with the nanoseconds that the stack's own lookup call takes for the keys.
 fn time<A: Served>(request: &Request) -> Result<(), Errno> {
     let count = request.key_count::<A>(MAX_TIMED_KEYS)?;
-    let (fib, mut keys) = (request.fib::<A>()?, zeros::<A>(count).ok_or(ENOMEM)?);
+    let fib = request.fib::<A>()?;
+    let mut keys = A::new_vec_zeroed(count).map_err(|_| ENOMEM)?;
     request.copy_in(&mut keys)?;
     let nanos = in_epoch(|epoch| {
         let start = fib.rib().nanos();

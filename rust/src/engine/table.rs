@@ -91,22 +91,13 @@ impl<A: Address> Table<A> {
         lock: &WriteLocked,
     ) -> usize {
         self.write_side.counters.changes.add(1);
-        (self.write_side).route_changed(
-            (prefix, next_hop),
-            Some(tree),
-            room,
-            &SoleWriter::route_change(lock),
-        )
+        let sole = SoleWriter::route_change(lock);
+        (self.write_side).route_changed(prefix, next_hop, Some((tree, room)), &sole)
     }
 
     /// [`Table::route_changed`] for a change that is not to be counted.
     pub fn route_touched(&self, prefix: Prefix<A>, next_hop: NextHop, lock: &WriteLocked) -> bool {
-        (self.write_side).route_changed(
-            (prefix, next_hop),
-            None,
-            0,
-            &SoleWriter::route_change(lock),
-        );
+        (self.write_side).route_changed(prefix, next_hop, None, &SoleWriter::route_change(lock));
         true
     }
 
@@ -114,8 +105,7 @@ impl<A: Address> Table<A> {
     /// has holes, and of whether the tree now has any such route. While it has,
     /// it answers for every address. There is work for the worker after this.
     pub fn set_irregular(&self, has_mask_holes: bool, lock: &WriteLocked) {
-        self.write_side
-            .set_irregular(has_mask_holes, &SoleWriter::route_change(lock));
+        (self.write_side).set_irregular(has_mask_holes, &SoleWriter::route_change(lock));
     }
 
     /// Has another table of the same routes answer, in place of the tree, for the
@@ -126,15 +116,11 @@ impl<A: Address> Table<A> {
     /// Both have one epoch. `other` lives until an epoch after it is replaced here,
     /// or until this table has no more lookups, and it does not lead back here.
     pub unsafe fn set_stand_in(&self, other: Option<&Self>) {
+        let link = &self.write_side.read_side.stand_in;
         match other {
             // SAFETY: the caller keeps `other` alive, and route changes do not read this link.
-            Some(other) => unsafe {
-                self.write_side
-                    .read_side
-                    .stand_in
-                    .set(&other.write_side.read_side)
-            },
-            None => self.write_side.read_side.stand_in.clear(),
+            Some(other) => unsafe { link.set(&other.write_side.read_side) },
+            None => link.clear(),
         }
     }
 
@@ -149,35 +135,19 @@ impl<A: Address> Table<A> {
 
     /// Looks up as many addresses as both slices have, with the instructions of `isa`.
     #[inline]
-    pub fn lookup_batch(
-        &self,
-        addresses: &[A],
-        next_hops: &mut [NextHop],
-        isa: Isa,
-        epoch: &InEpoch,
-    ) {
-        self.write_side
-            .lookup_batch(addresses, next_hops, isa, epoch);
+    pub fn lookup_batch(&self, addresses: &[A], found: &mut [NextHop], isa: Isa, epoch: &InEpoch) {
+        self.write_side.lookup_batch(addresses, found, isa, epoch);
     }
 
     /// The function for a data path to call, with this table's address.
     pub fn lookup_fn(&self) -> LookupFn {
-        self.write_side
-            .config
-            .algorithm
-            .lookup_fn(self.write_side.config.isa)
+        self.algorithm().lookup_fn(self.isa())
     }
 
     /// The work that a lookup takes; none in a dirty chunk.
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
-        unsafe {
-            (self.write_side.config.algorithm.lookups.probes)(
-                &self.write_side.read_side,
-                address,
-                epoch,
-            )
-        }
+        unsafe { (self.algorithm().lookups.probes)(&self.write_side.read_side, address, epoch) }
     }
 
     /// The table's figures, in a few loads. The sizes are those at the end of

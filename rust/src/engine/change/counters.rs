@@ -73,15 +73,11 @@ pub(crate) struct Counters {
     pub rebuilds: Counter,
     pub routes_read: Counter,
     pub routes_stored: Counter,
-    failed_allocations: AtomicU64,
+    pub failed_allocations: AtomicU64,
     pub longest_lock_ns: Counter,
 }
 
 impl Counters {
-    pub fn count_failed_allocation(&self) {
-        self.failed_allocations.fetch_add(1, Relaxed);
-    }
-
     /// The figures that need nothing but counters.
     pub fn read(&self) -> Stats {
         Stats {

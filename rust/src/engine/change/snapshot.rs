@@ -40,6 +40,10 @@ impl<A: Address> Snapshot<A> {
         self.routes.reset(limit)
     }
 
+    pub fn prefix(&self) -> Prefix<A> {
+        self.prefix
+    }
+
     pub fn progress(&self) -> Copied<A> {
         self.progress
     }

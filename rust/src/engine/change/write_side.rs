@@ -1,7 +1,7 @@
 //! All of a table that is not the worker's alone, and what a route change does to it.
 
 use super::counters::{Counters, Stats};
-use super::snapshot::Snapshot;
+use super::snapshot::{Copied, Snapshot};
 use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{Address, BuildError, DEFAULT_HOP, Host, InEpoch, Isa, NextHop, Prefix, Tree};
 use crate::basics::{always, invariant};
@@ -47,16 +47,10 @@ impl<A: Address> WriteSide<A> {
     }
 
     #[inline]
-    pub fn lookup_batch(
-        &self,
-        addresses: &[A],
-        next_hops: &mut [NextHop],
-        isa: Isa,
-        epoch: &InEpoch,
-    ) {
+    pub fn lookup_batch(&self, keys: &[A], found: &mut [NextHop], isa: Isa, epoch: &InEpoch) {
         let batch = self.config.algorithm.lookups.batch(isa);
         // SAFETY: the function is this table's structure's, and an `Isa` has been detected.
-        unsafe { batch(&self.read_side, addresses, next_hops, epoch) }
+        unsafe { batch(&self.read_side, keys, found, epoch) }
     }
 
     /// Follows a change, and returns the bytes that it allocated, which are at most `room`.
@@ -65,15 +59,16 @@ impl<A: Address> WriteSide<A> {
     /// to the overlay. Without the tree it cannot be recorded, and lookups ask the tree instead.
     pub fn route_changed(
         &self,
-        (prefix, next_hop): (Prefix<A>, NextHop),
-        tree: Option<&dyn Tree<A>>,
-        room: usize,
+        prefix: Prefix<A>,
+        next_hop: NextHop,
+        tree_and_room: Option<(&dyn Tree<A>, usize)>,
         sole: &SoleWriter,
     ) -> usize {
         let Some(overlay) = always(self.read_side.overlay.get(sole)) else {
             return 0;
         };
-        let (before, tree) = (overlay.bytes(), tree.filter(|_| !self.has_mask_holes()));
+        let (tree, room) = tree_and_room.filter(|_| !self.has_mask_holes()).unzip();
+        let (before, room) = (overlay.bytes(), room.unwrap_or(0));
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
@@ -106,18 +101,25 @@ impl<A: Address> WriteSide<A> {
         if overlay.is_incomplete() || !overlay.is_full() {
             return !overlay.is_incomplete();
         }
-        let held = self.counters.bytes.get() as usize + overlay.bytes();
-        let grown = match Overlay::<A>::SLAB_BYTES {
-            more if held + more > self.memory_cap.load(Ordering::Relaxed) => {
-                Err(BuildError::MemoryCap)
-            }
-            more if more > room => Err(BuildError::GrowthLimit),
-            _ => overlay.grow(sole).map_err(BuildError::from),
+        let more = Overlay::<A>::SLAB_BYTES;
+        let total = self.counters.bytes.get() as usize + overlay.bytes() + more;
+        let grown = match () {
+            () if total > self.memory_cap() => Err(BuildError::MemoryCap),
+            () if more > room => Err(BuildError::GrowthLimit),
+            () => overlay.grow(sole).map_err(BuildError::from),
         };
-        if grown == Err(BuildError::OutOfMemory) {
-            self.counters.count_failed_allocation();
-        }
-        grown.inspect_err(|&cause| self.report(cause)).is_ok()
+        grown.map_err(|it| self.report(self.count(it))).is_ok()
+    }
+
+    pub fn memory_cap(&self) -> usize {
+        self.memory_cap.load(Ordering::Relaxed)
+    }
+
+    /// Counts an error if it is a failed allocation, and returns it.
+    pub fn count(&self, error: BuildError) -> BuildError {
+        let failures = u64::from(error == BuildError::OutOfMemory);
+        (self.counters.failed_allocations).fetch_add(failures, Ordering::Relaxed);
+        error
     }
 
     /// Tells the host of an error, unless it has been told of one since the last recovery.
@@ -168,9 +170,26 @@ impl<A: Address> WriteSide<A> {
         (self.read_side.host).exclude_changes(&mut || self.timed(|| work(&SoleWriter::worker())));
     }
 
-    /// For the worker: runs `reader` under the host's lock, or returns false.
-    pub fn try_read(&self, mut reader: impl FnMut(&dyn Tree<A>)) -> bool {
-        (self.read_side.host).try_read(&mut |tree| self.timed(|| reader(tree)))
+    /// For the worker: carries a copy on to its end; false if the host's lock is not to be had.
+    pub fn copy(&self, copy: &mut Snapshot<A>) -> Result<bool, BuildError> {
+        let mut outcome = Ok(true);
+        // Each hold copies some routes, and the copy's limit bounds those.
+        while outcome == Ok(true) && matches!(copy.progress(), Copied::UpTo(_)) {
+            outcome = Ok(false);
+            self.read_side.host.try_read(&mut |tree| {
+                outcome = Err(BuildError::IrregularRoute);
+                if !self.has_mask_holes() {
+                    self.timed(|| copy.copy_more(tree));
+                    outcome = Ok(true);
+                }
+            });
+        }
+        outcome
+    }
+
+    /// For the worker: lets the host have it sleep.
+    pub fn rest(&self) {
+        self.read_side.host.rest();
     }
 
     fn timed(&self, hold: impl FnOnce()) {

@@ -62,9 +62,9 @@ impl Block {
         };
         // SAFETY: the memory is fresh, and has room for the header.
         unsafe { block.header().write(header) };
-        // SAFETY: and for the root.
+        // SAFETY: the root follows the header, and nobody reads it yet.
         unsafe { block.fill(ROOT_OFFSET, geometry.root_slots(), Slot::DIRTY) };
-        // SAFETY: and for the next hops.
+        // SAFETY: the capacity's next hops follow the root, and nobody reads them yet.
         unsafe { block.fill(geometry.next_hops_offset(), capacity.hops, NextHop::NONE) };
         for hop in [DEFAULT_HOP, ESCAPE_HOP] {
             block.set_next_hop(hop, ESCAPED);
@@ -73,7 +73,7 @@ impl Block {
             for hop in 0..capacity.hops as HopId {
                 let line = Slot::leaf(hop).offset() - Slot::LEAF_SKEW as isize;
                 let place = block.view().at::<Line>(line).cast_mut();
-                // SAFETY: and for the leaves.
+                // SAFETY: a line for each hop lies before the header, and nobody reads it yet.
                 unsafe { place.write((pseudo_nodes.leaf)(hop, width)) };
             }
         }

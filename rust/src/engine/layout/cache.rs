@@ -38,7 +38,10 @@ pub(crate) trait Cache<A>: Send + Sync {
     unsafe fn catch_up(&self, view: View<'_>, sole: &SoleWriter) -> usize;
 }
 
-pub(crate) type MadeCache<A> = Result<Box<dyn Cache<A>>, OutOfMemory>;
+/// A cache as lookups get it: its start, and the width of its hops.
+pub(crate) type CacheAt = (NonNull<u8>, Width);
+
+type MadeCache<A> = Result<Box<dyn Cache<A>>, OutOfMemory>;
 
 pub(crate) struct CacheMaker<A> {
     pub bytes: fn(Width) -> usize,

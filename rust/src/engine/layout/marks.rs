@@ -55,6 +55,11 @@ impl Slots {
         }
     }
 
+    /// Other slots of the same group.
+    pub fn with(self, bits: u64) -> Self {
+        Self { bits, ..self }
+    }
+
     pub fn indices(self) -> impl Iterator<Item = usize> {
         let mut bits = self.bits;
         core::iter::from_fn(move || {

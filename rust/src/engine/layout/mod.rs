@@ -16,7 +16,7 @@ mod structure;
 mod view;
 
 pub(crate) use block::Block;
-pub(crate) use cache::{Cache, CacheMaker};
+pub(crate) use cache::{Cache, CacheAt, CacheMaker};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{

@@ -65,15 +65,13 @@ impl<A: Address> Node<A> {
     #[inline]
     fn child_toward(&self, address: A) -> &Link<Self> {
         let [low, high] = &self.children;
-        if address.field(self.length, 1) == 0 {
-            low
-        } else {
-            high
-        }
+        let is_low = address.field(self.length, 1) == 0;
+        if is_low { low } else { high }
     }
 }
 
 /// What one overlay has for a key.
+#[derive(Default)]
 struct Matches {
     /// The longest route's length and next hop; at the least, the default route's.
     longest: (u8, NextHop),
@@ -92,9 +90,7 @@ impl Matches {
 /// How a key's last build is to be corrected.
 pub(crate) enum Correction {
     /// The build is right, and this is the default route's next hop.
-    Unchanged {
-        default: NextHop,
-    },
+    Unchanged(NextHop),
     Changed(NextHop),
     /// A change could not be recorded.
     Unknown,
@@ -138,11 +134,6 @@ impl<A: Address> Overlay<A> {
         self.is_incomplete.load(Ordering::Acquire)
     }
 
-    /// Whether this and the older one have every change.
-    pub fn is_exact(&self, epoch: &InEpoch) -> bool {
-        !self.is_incomplete() && !self.older.get(epoch).is_some_and(Self::is_incomplete)
-    }
-
     /// A few old nodes do no harm, and are not worth a new overlay.
     pub fn is_worth_replacing(&self) -> bool {
         self.node_count.load(Ordering::Relaxed) > SLAB_NODES / 8 || self.is_incomplete()
@@ -151,11 +142,8 @@ impl<A: Address> Overlay<A> {
     #[inline]
     fn matches(&self, key: A, epoch: &InEpoch) -> Matches {
         let started = self.withdrawals.load(Ordering::Acquire);
-        let (mut node, longest) = (&self.root, (0, self.root.next_hop()));
-        let mut found = Matches {
-            longest,
-            withdrawn: 0,
-        };
+        let (mut node, mut found) = (&self.root, Matches::default());
+        found.longest.1 = node.next_hop();
         while let Some(child) = node.child_toward(key).get(epoch)
             && (child.first ^ key) & A::mask(child.length) == A::ZERO
         {
@@ -180,10 +168,8 @@ impl<A: Address> Overlay<A> {
     #[inline]
     pub fn correct(&self, key: A, built_length: impl Fn() -> u8, epoch: &InEpoch) -> Correction {
         let older = self.older.get(epoch);
-        let (old, new) = (
-            older.map(|it| it.matches(key, epoch)),
-            self.matches(key, epoch),
-        );
+        let old = older.map(|it| it.matches(key, epoch));
+        let new = self.matches(key, epoch);
         // Last, since nothing that was read after an unrecorded change can be trusted.
         if self.is_incomplete() || older.is_some_and(Self::is_incomplete) {
             return Correction::Unknown;
@@ -199,7 +185,7 @@ impl<A: Address> Overlay<A> {
         // Where this is used, the overlay has no other route for the key.
         let default = new.longest.1;
         match winner {
-            None => Correction::Unchanged { default },
+            None => Correction::Unchanged(default),
             Some((0, _)) => Correction::Changed(default),
             Some((_, next_hop)) => Correction::Changed(next_hop),
         }
@@ -281,10 +267,8 @@ impl<A: Address> Overlay<A> {
         let Some(node) = always(self.node(prefix, sole)) else {
             return self.set_incomplete(sole);
         };
-        let (before, number) = (
-            node.next_hop(),
-            self.withdrawals.load(Ordering::Relaxed) + 1,
-        );
+        let before = node.next_hop();
+        let number = self.withdrawals.load(Ordering::Relaxed) + 1;
         if before == NextHop::NONE && node.withdrawn_at.load(Ordering::Relaxed) != NEVER {
             return;
         }

@@ -70,7 +70,7 @@ impl Record {
 }
 
 /// The head of a node's record. A chunk whose routes all have one next hop has no units.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct NodeRecord {
     pub slot: Slot,
     pub first_unit: usize,
@@ -79,7 +79,7 @@ pub(crate) struct NodeRecord {
 }
 
 /// The number of ranges, below 4,096, and above it the stride.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Shape(u16);
 
 impl Shape {
@@ -89,9 +89,7 @@ impl Shape {
         depth: u8,
         words: &mut Buffer<u32>,
     ) -> Result<Self, OutOfMemory> {
-        let bits = ranges
-            .iter()
-            .fold(0, |bits, it| bits | after(it.start, depth));
+        let bits = (ranges.iter()).fold(0, |bits, it| bits | after(it.start, depth));
         let stride = 16 - bits.trailing_zeros() as usize / 8;
         invariant(ranges.len() < 1 << 12 && stride < 16);
         let shape = Self((stride << 12 | ranges.len()) as u16);
@@ -100,12 +98,8 @@ impl Shape {
         let bytes = as_bytes_mut(words.append(shape.range_words() + size_of::<u128>() / 4, || 0)?);
         for (number, range) in ranges.iter().enumerate() {
             let packed = after(range.start, depth) | u128::from(range.hop) << (120 - 8 * stride);
-            let place = bytes
-                .get_mut(number * (stride + 1)..)
-                .and_then(<[u8]>::first_chunk_mut);
-            always(place)
-                .into_iter()
-                .for_each(|place| *place = packed.to_be_bytes());
+            let rest = bytes.get_mut(number * (stride + 1)..).unwrap_or_default();
+            *always(rest.first_chunk_mut()).ok_or(OutOfMemory)? = packed.to_be_bytes();
         }
         words.truncate(shape.range_words());
         Ok(shape)
@@ -131,9 +125,7 @@ impl Shape {
 
 /// The bits of an address from `depth` on, at the top of the result.
 fn after<A: Address>(address: A, depth: u8) -> u128 {
-    address
-        .widen()
-        .unbounded_shl(u32::from(128 - A::BITS + depth))
+    (address.widen()).unbounded_shl(u32::from(128 - A::BITS + depth))
 }
 
 pub(crate) struct Records {
@@ -205,11 +197,9 @@ impl Records {
         is_common
     }
 
-    /// [`Records::set`] for one slot of a group that has a page, and is to keep it.
-    pub fn set_in_page(&self, index: usize, record: Record) {
-        if let Some(page) = always(page_in(load(&self.groups, index / GROUP_SLOTS))) {
-            store(&self.heap, page + index % GROUP_SLOTS, record.pack());
-        }
+    /// Sets a place in a page or in a directory's record.
+    pub fn write(&self, at: usize, record: Record) {
+        store(&self.heap, at, record.pack());
     }
 
     /// A directory's number, and the record that answers for its unbuilt chunks.
@@ -221,7 +211,7 @@ impl Records {
 
     pub fn write_directory(&self, at: usize, number: usize, replaced: Record) {
         store(&self.heap, at, number as u32);
-        store(&self.heap, at + 1, replaced.pack());
+        self.write(at + 1, replaced);
     }
 
     #[inline]
@@ -246,23 +236,17 @@ impl Records {
 
     /// The words of a node's ranges, as [`Shape::encode`] wrote them.
     pub fn range_words(&self, at: usize) -> impl Iterator<Item = u32> {
-        let words = self
-            .heap
-            .get(at + NODE_HEAD_WORDS..at + self.node(at).shape.words());
+        let words = (self.heap).get(at + NODE_HEAD_WORDS..at + self.node(at).shape.words());
         (always(words).unwrap_or_default().iter()).map(|word| word.load(Ordering::Relaxed))
     }
 
     pub fn write_node(&self, at: usize, node: NodeRecord, ranges: impl Iterator<Item = u32>) {
         let sizes = u32::from(node.shape.0) << 16 | u32::from(node.units);
         let head = [node.slot.0, !0, node.first_unit as u32, sizes];
-        let mut places = always(self.heap.get(at..at + node.shape.words()))
-            .unwrap_or_default()
-            .iter();
-        head.into_iter().chain(ranges).for_each(|word| {
-            places
-                .next()
-                .inspect(|place| place.store(word, Ordering::Relaxed));
-        });
+        let places = always(self.heap.get(at..at + node.shape.words())).unwrap_or_default();
+        let (head_places, range_places) = places.split_at_checked(head.len()).unwrap_or_default();
+        let words = (head_places.iter().zip(head)).chain(range_places.iter().zip(ranges));
+        words.for_each(|(place, word)| place.store(word, Ordering::Relaxed));
     }
 
     /// The length of the route that won for `key` in a chunk of length `depth`.
@@ -304,9 +288,8 @@ impl Records {
             record = self.get(geometry.first_slot_of(number) + part);
             depth += DIRECTORY_BITS;
         }
-        (record != Record::Unbuilt)
-            .then_some((record, depth))
-            .or(found)
+        let is_built = record != Record::Unbuilt;
+        is_built.then_some((record, depth)).or(found)
     }
 }
 

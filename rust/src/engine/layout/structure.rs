@@ -1,6 +1,6 @@
 //! What a lookup structure supplies to the engine.
 
-use super::cache::CacheMaker;
+use super::cache::{CacheAt, CacheMaker};
 use super::geometry::{Geometry, Width};
 use super::slot::Slot;
 use super::view::{ESCAPED, View};
@@ -8,10 +8,10 @@ use crate::basics::cpu::{Cpu, prefetch};
 use crate::basics::{
     Address, Buffer, BuildError, Chunk, HopId, Key, NextHop, Options, OutOfMemory, without_zone,
 };
-use core::ptr::NonNull;
 
 /// The outcome of encoding a chunk.
 pub(crate) enum Encoded {
+    /// One hop for the whole chunk. The buffer stays empty.
     Uniform(HopId),
     /// A node, and the tag that is added to its slot.
     Node(i32),
@@ -208,12 +208,8 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// This structure filled `view`. `C` has AVX2, and its registers may be used.
     /// Both slices have the same number of items: a multiple of 16, and not none.
-    unsafe fn vector_batch<C: Cpu>(
-        _view: View<'_>,
-        _keys: &[A],
-        next_hops: &mut [NextHop],
-    ) -> bool {
-        next_hops.fill(ESCAPED);
+    unsafe fn vector_batch<C: Cpu>(_: View<'_>, _keys: &[A], found: &mut [NextHop]) -> bool {
+        found.fill(ESCAPED);
         true
     }
 
@@ -221,9 +217,8 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// # Safety
     ///
-    /// `cache` is the start and the width of a live cache from [`Structure::CACHE`], which was
-    /// up to date when the lookup began.
-    unsafe fn cached(_cache: (NonNull<u8>, Width), _key: A) -> NextHop {
+    /// The cache is a live one from [`Structure::CACHE`], and was up to date when the lookup began.
+    unsafe fn cached(_: CacheAt, _key: A) -> NextHop {
         ESCAPED
     }
 
@@ -233,12 +228,12 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// As for [`Structure::cached`].
     unsafe fn cached_batch(
-        _cache: (NonNull<u8>, Width),
+        _: CacheAt,
         keys: &[A],
-        next_hops: &mut [NextHop],
+        found: &mut [NextHop],
         slow: impl Fn(&A) -> NextHop,
     ) {
-        (keys.iter().zip(next_hops)).for_each(|(key, next_hop)| *next_hop = slow(key));
+        (keys.iter().zip(found)).for_each(|(key, next_hop)| *next_hop = slow(key));
     }
 
     /// [`Structure::vector_batch`] in the cache.
@@ -246,12 +241,8 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     /// # Safety
     ///
     /// As there, and as for [`Structure::cached`].
-    unsafe fn cached_vector_batch<C: Cpu>(
-        _cache: (NonNull<u8>, Width),
-        _keys: &[A],
-        next_hops: &mut [NextHop],
-    ) -> bool {
-        next_hops.fill(ESCAPED);
+    unsafe fn cached_vector_batch<C: Cpu>(_: CacheAt, _keys: &[A], found: &mut [NextHop]) -> bool {
+        found.fill(ESCAPED);
         true
     }
 }

@@ -3,8 +3,7 @@
 use super::read_side::ReadSide;
 use crate::basics::cpu::{Cpu, Level};
 use crate::basics::{Address, InEpoch, NextHop};
-use crate::engine::layout::{ESCAPED, Structure, Width};
-use core::ptr::NonNull;
+use crate::engine::layout::{CacheAt, ESCAPED, Structure, Width};
 
 /// Keys for one pass of a vector routine's loop.
 const LANES: usize = 16;
@@ -45,7 +44,7 @@ fn in_vectors<'a, A: Address, S: Structure<A>, C: Cpu>(
 #[inline(always)]
 unsafe fn in_cache<A: Address, S: Structure<A>, C: Cpu>(
     table: &ReadSide<A>,
-    cache: (NonNull<u8>, Width),
+    cache: CacheAt,
     batch: Batch<'_, A>,
     slow: impl Fn(&A) -> NextHop,
 ) {

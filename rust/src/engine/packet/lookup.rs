@@ -115,7 +115,7 @@ macro_rules! entry_points {
                 // SAFETY: a `LookupFn` is called in the epoch.
                 let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                unsafe { slow_in_batch::<A, S>(table, &key, &epoch) }
+                unsafe { any_key::<A, S>(table, &key, &epoch) }
             }
 
             /// For long prefixes, which a trie's fast path leaves out.
@@ -130,13 +130,8 @@ macro_rules! entry_points {
                 let address = unsafe { without_zone(key) };
                 // SAFETY: a `LookupFn` is called in the epoch.
                 let epoch = unsafe { InEpoch::assume() };
-                let view = table.view(&epoch);
-                // SAFETY: the table uses `S`, so `S` filled its view.
-                let hop = unsafe { S::find::<$cpu>(view, address, &mut ()) };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                let slow = || unsafe { dirty::<A, S>(table, address, &epoch) };
-                // SAFETY: the hop is this block's.
-                unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
+                unsafe { slow::general::<A, S, $cpu>(table, address, &epoch, dirty::<A, S>) }
             }
 
             $(#[target_feature(enable = $features)])?
@@ -174,18 +169,13 @@ macro_rules! entry_points {
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
-            pub unsafe fn slow_in_batch<A: Address, S: Structure<A>>(
+            pub unsafe fn any_key<A: Address, S: Structure<A>>(
                 table: &ReadSide<A>,
                 key: &A,
                 epoch: &InEpoch,
             ) -> NextHop {
-                let view = table.view(epoch);
-                // SAFETY: the entry points ask for a table of `S`, so `S` filled its view.
-                let hop = unsafe { S::find::<$cpu>(view, *key, &mut ()) };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                let slow = || unsafe { dirty::<A, S>(table, *key, epoch) };
-                // SAFETY: the hop is this block's.
-                unsafe { view.resolve(&S::GEOMETRY, hop, slow) }
+                unsafe { slow::general::<A, S, $cpu>(table, *key, epoch, dirty::<A, S>) }
             }
 
             /// Apart, so that long prefixes in clean chunks do not pay for its frame.
@@ -197,9 +187,7 @@ macro_rules! entry_points {
                 epoch: &InEpoch,
             ) -> NextHop {
                 // SAFETY: the entry points ask for a table of `S`.
-                let slow = || unsafe { slow::lookup::<A, S, $cpu>(table, key, epoch) };
-                // SAFETY: the entry points ask for a table of `S`.
-                unsafe { slow::unless_changed::<A, S, $cpu>(table, key, epoch, slow) }
+                unsafe { slow::dirty::<A, S, $cpu>(table, key, epoch) }
             }
 
             $(#[target_feature(enable = $features)])?
@@ -210,7 +198,7 @@ macro_rules! entry_points {
                 epoch: &InEpoch,
             ) {
                 // SAFETY: the table uses `S`, and the processor has these instructions.
-                let slow = |key: &A| unsafe { slow_in_batch::<A, S>(table, key, epoch) };
+                let slow = |key: &A| unsafe { any_key::<A, S>(table, key, epoch) };
                 // SAFETY: the table uses `S`, and the processor has the instructions of this level.
                 unsafe { batch::run::<A, S, $cpu>(table, (keys, next_hops), epoch, slow) }
             }
@@ -256,7 +244,7 @@ impl<A: Address> Lookups<A> {
                 cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
                 _ => (portable::single::<A, S>, portable::batch::<A, S>),
             },
-            slow: portable::slow_in_batch::<A, S>,
+            slow: portable::any_key::<A, S>,
             probes: probes::<A, S>,
         }
     }

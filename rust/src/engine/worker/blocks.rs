@@ -5,7 +5,7 @@ use super::store::{Obstacle, Store};
 use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
-use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Slots, SoleWriter, Width};
+use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Width};
 
 /// The room that even an empty table has.
 const SPARE_NODE_WORDS: usize = 1024;
@@ -54,20 +54,6 @@ fn plan(geometry: &Geometry, need: Capacity, slack: usize) -> Option<Capacity> {
     fits.then_some(capacity)
 }
 
-/// A store with every chunk queued.
-fn empty_store<A: Address>(
-    config: &Config<A>,
-    capacity: Capacity,
-    width: Width,
-) -> Result<Store<A>, OutOfMemory> {
-    let store = Store::new(config, capacity, width)?;
-    for slots in (0..config.algorithm.geometry.root_groups()).map(Slots::all) {
-        store.block().marks.set_dirty(slots, &SoleWriter::worker());
-        store.block().marks.queue(slots);
-    }
-    Ok(store)
-}
-
 pub(super) struct Blocks<A> {
     store: Store<A>,
     /// After a renumbering, the store that answers for the chunks that are not built again yet.
@@ -75,25 +61,21 @@ pub(super) struct Blocks<A> {
     numbering: Numbering,
     /// The ids that were in use when all had been built with this numbering.
     ids_needed: Option<usize>,
-    /// The directories below this number have let go of the builds that they replaced.
-    settled_directories: usize,
 }
 
 impl<A: Address> Blocks<A> {
     pub fn new(config: &Config<A>) -> Result<Self, OutOfMemory> {
         let geometry = &config.algorithm.geometry;
         let capacity = plan(geometry, Capacity::NONE, 0).ok_or(OutOfMemory)?;
-        let width = if geometry.has_width {
-            Width::Narrow
-        } else {
-            Width::Wide
+        let width = match geometry.has_width {
+            true => Width::Narrow,
+            false => Width::Wide,
         };
         Ok(Self {
-            store: empty_store(config, capacity, width)?,
+            store: Store::new(config, capacity, width)?.all_queued(),
             older: None,
             numbering: Numbering::default(),
             ids_needed: None,
-            settled_directories: 0,
         })
     }
 
@@ -126,11 +108,10 @@ impl<A: Address> Blocks<A> {
 
     /// Whether a lookup of `key` finds a build.
     pub fn has_build(&self, key: A) -> bool {
-        let blocks = [&self.store]
-            .into_iter()
-            .chain(&self.older)
-            .map(Store::block);
-        (blocks.map(|it| it.records.last_build(it.geometry, key))).any(|it| it.is_some())
+        let has = |it: &Store<A>| (it.block().records).last_build(it.block().geometry, key);
+        has(&self.store)
+            .or(self.older.as_ref().and_then(has))
+            .is_some()
     }
 
     /// A next hop's id, which the block maps back to it. `expected` gives room for those to come.
@@ -140,11 +121,9 @@ impl<A: Address> Blocks<A> {
             return Ok(id);
         }
         if self.numbering.count() >= self.block().capacity.hops {
-            let hops = expected.max(self.numbering.count() + 1);
-            return Err(Obstacle::NoRoom(Capacity {
-                hops,
-                ..Capacity::NONE
-            }));
+            let mut need = Capacity::NONE;
+            need.hops = expected.max(self.numbering.count() + 1);
+            return Err(Obstacle::NoRoom(need));
         }
         let id = self.numbering.add(next_hop)?;
         self.block().set_next_hop(id, next_hop);
@@ -196,35 +175,30 @@ impl<A: Address> Blocks<A> {
         (is_due && self.store.bytes_with(&wanted) < self.store.bytes()).then_some(wanted)
     }
 
-    /// The width for a new numbering, if next hops no longer fit, or most ids may be idle.
-    pub fn renumbering_due(&self, table: &WriteSide<A>) -> Option<Width> {
+    /// Whether next hops no longer fit one byte, or most ids may be idle.
+    pub fn needs_renumbering(&self, table: &WriteSide<A>) -> bool {
         let (ids, width) = (self.numbering.count(), self.block().view().width());
         let is_outgrown = width == Width::Narrow && ids > width.ids();
         let is_many = |needed: usize| ids > 2 * needed + HARMLESS_IDS;
         // An estimate that is too low costs one renumbering for each doubling.
         let has_idle = self.ids_needed.is_some_and(is_many)
             && is_many(table.read_side.host.most_next_hops().unwrap_or(0));
-        (self.older.is_none() && (is_outgrown || has_idle)).then_some(Width::Wide)
+        self.older.is_none() && (is_outgrown || has_idle)
     }
 
     /// Starts again with an empty block, behind which the present one answers meanwhile. The new
     /// one gets all the room that it will need now, so that no cap can stop it halfway.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn renumber(
-        &mut self,
-        table: &WriteSide<A>,
-        width: Width,
-        room: Room,
-    ) -> Result<(), BuildError> {
+    pub fn renumber(&mut self, table: &WriteSide<A>, room: Room) -> Result<(), BuildError> {
         let mut need = self.need(Capacity::NONE);
-        need.units *= width as usize / self.block().view().width() as usize;
+        need.units *= Width::Wide as usize / self.block().view().width() as usize;
         let capacity =
             plan(self.block().geometry, need, LEAST_SLACK).ok_or(BuildError::FormatLimit)?;
         room.check(self.store.bytes() + self.store.bytes_with(&capacity))?;
-        let new = empty_store(&table.config, capacity, width)?;
+        let new = Store::new(&table.config, capacity, Width::Wide)?.all_queued();
         // SAFETY: `self` keeps the old store until `settle` has cleared this link.
         unsafe { new.block().older.set(self.block()) };
-        self.older = Some(self.replace(table, new, &|_, _| ()));
+        self.older = Some(self.replace(table, new, None));
         (self.numbering, self.ids_needed) = (Numbering::default(), None);
         Ok(())
     }
@@ -238,65 +212,34 @@ impl<A: Address> Blocks<A> {
         capacity: Capacity,
     ) -> Result<(Store<A>, Buffer<usize>), Obstacle> {
         let mut new = Store::new(&table.config, capacity, self.block().view().width())?;
-        let numbers = new.copy_from(&self.store, &|| table.read_side.host.rest())?;
+        let numbers = new.copy_from(&self.store, &|| table.rest())?;
         if let Some(older) = &self.older {
             // SAFETY: `self` keeps that store until `settle` has cleared this link.
             unsafe { new.block().older.set(older.block()) };
         }
-        // From here on, a hint in the old block is a mark that the copy may have missed.
-        while self.block().marks.take_hint(0).is_some() {}
-        for (group, old_group) in self.store.live_groups().enumerate() {
-            new.copy_marks(group, &self.store, old_group);
-        }
-        let catch_up = |old: &Store<A>, new: &Store<A>| {
-            let (marks, mut from) = (&old.block().marks, 0);
-            while let Some(old_group) = marks.take_hint(from) {
-                from = old_group + 1;
-                let bits = old
-                    .prefix_of(old_group)
-                    .map(|_| marks.queued(old_group).bits);
-                let group = old.group_in_copy(old_group, &numbers);
-                bits.inspect(|&bits| {
-                    new.block()
-                        .mark_slots(Slots { group, bits }, &SoleWriter::worker())
-                });
-            }
-        };
+        new.copy_marks(&self.store);
         // This leaves few marks for when changes are excluded.
-        catch_up(&self.store, &new);
-        let settled = numbers.get(self.settled_directories).copied();
-        let old = self.replace(table, new, &catch_up);
-        self.settled_directories = settled.unwrap_or(self.store.used().directories);
-        Ok((old, numbers))
+        new.catch_up(&self.store, &numbers);
+        Ok((self.replace(table, new, Some(&numbers)), numbers))
     }
 
-    /// The one way in which a block comes to answer. Returns the store that did.
-    fn replace(
-        &mut self,
-        table: &WriteSide<A>,
-        new: Store<A>,
-        catch_up: &dyn Fn(&Store<A>, &Store<A>),
-    ) -> Store<A> {
+    /// The one way in which a block comes to answer. Returns the store that did. A copy
+    /// comes with the new numbers of the directories.
+    fn replace(&mut self, table: &WriteSide<A>, new: Store<A>, copy: Option<&[usize]>) -> Store<A> {
         table.excluding_changes(|sole| {
-            catch_up(&self.store, &new);
-            (new.block()).set_next_hop(
-                DEFAULT_HOP,
-                self.block().next_hop(DEFAULT_HOP).unwrap_or_default(),
-            );
+            copy.inspect(|numbers| new.catch_up(&self.store, numbers));
+            let default = self.block().next_hop(DEFAULT_HOP).unwrap_or_default();
+            new.block().set_next_hop(DEFAULT_HOP, default);
             // SAFETY: it is of the table's structure, and both callers keep the old one long enough.
             unsafe { table.read_side.show(new.block(), sole) };
         });
-        self.settled_directories = 0;
         core::mem::replace(&mut self.store, new)
     }
 
     /// Lets go of all that answered for unbuilt chunks, once no chunk relies on that.
     /// The result must be kept for an epoch.
     pub fn settle(&mut self) -> Option<Store<A>> {
-        let directories = self.store.used().directories;
-        for number in core::mem::replace(&mut self.settled_directories, directories)..directories {
-            self.store.forget_replaced(number);
-        }
+        self.store.forget_replaced();
         self.ids_needed.get_or_insert(self.numbering.count());
         self.block().older.clear();
         self.older.take()

@@ -3,10 +3,10 @@
 use super::blocks::Blocks;
 use super::store::Obstacle;
 use crate::basics::{Address, Aggregator, Buffer, Chunk, DEFAULT_HOP, HopId, OutOfMemory};
-use crate::basics::{Prefix, Projector, Rule, try_box};
+use crate::basics::{Projector, Route, Rule, try_box};
 use crate::engine::algorithm::Encoder;
 use crate::engine::change::{Snapshot, WriteSide};
-use crate::engine::layout::{Encoded, Record, Shape, Slot, Slots};
+use crate::engine::layout::{Encoded, NodeRecord, Record, Shape, Slot, Slots};
 use alloc::boxed::Box;
 
 /// Scratch space, for one turn of the worker.
@@ -49,12 +49,10 @@ impl<A: Address> Builder<A> {
 
     /// The hop and the length of the route around a copy's prefix.
     fn cover(&self, copy: &Snapshot<A>, blocks: &mut Blocks<A>) -> Result<(HopId, u8), Obstacle> {
-        copy.cover().map_or(Ok((DEFAULT_HOP, 0)), |route| {
-            Ok((
-                blocks.id(route.hop.target, self.expected_hops)?,
-                route.prefix.length(),
-            ))
-        })
+        let Some(Route { prefix, hop }) = copy.cover() else {
+            return Ok((DEFAULT_HOP, 0));
+        };
+        Ok((blocks.id(hop.target, self.expected_hops)?, prefix.length()))
     }
 
     /// The record of the chunks that no route inside the copy's prefix touches.
@@ -66,29 +64,29 @@ impl<A: Address> Builder<A> {
     ) -> Result<Record, Obstacle> {
         let (hop, length) = self.cover(copy, blocks)?;
         let record = Record::Covered { hop, length };
-        blocks
-            .store()
-            .check_room_for(slots, record)
-            .map(|()| record)
+        blocks.store().check_room_for(slots, record)?;
+        Ok(record)
     }
 
-    /// Stores a chunk that has routes inside, and returns its record.
+    /// Stores a chunk, and returns its record.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn build(
         &mut self,
         table: &WriteSide<A>,
-        (prefix, copy): (Prefix<A>, &Snapshot<A>),
+        copy: &Snapshot<A>,
+        slot: Slots,
         blocks: &mut Blocks<A>,
     ) -> Result<Record, Obstacle> {
+        if copy.routes().is_empty() {
+            return self.covered(copy, slot, blocks);
+        }
+        let (prefix, mut head) = (copy.prefix(), NodeRecord::default());
         let (fallback, cover_length) = self.cover(copy, blocks)?;
         self.rules.clear();
         let rules = self.rules.append(copy.routes().len(), Rule::default)?;
         for (rule, route) in rules.iter_mut().zip(copy.routes()) {
-            let hop = blocks.id(route.hop.target, self.expected_hops)?;
-            *rule = Rule {
-                prefix: route.prefix,
-                hop,
-            };
+            rule.prefix = route.prefix;
+            rule.hop = blocks.id(route.hop.target, self.expected_hops)?;
         }
         sort(rules);
 
@@ -96,10 +94,8 @@ impl<A: Address> Builder<A> {
             hop: it.prefix.length().into(),
             ..it
         });
-        let ranges = self
-            .projector
-            .project_rules(prefix, cover_length.into(), by_length)?;
-        let shape = Shape::encode(ranges, prefix.length(), &mut self.lengths)?;
+        let ranges = (self.projector).project_rules(prefix, cover_length.into(), by_length)?;
+        head.shape = Shape::encode(ranges, prefix.length(), &mut self.lengths)?;
 
         let mut chunk = Chunk {
             prefix,
@@ -116,17 +112,14 @@ impl<A: Address> Builder<A> {
             // SAFETY: the block and the encoder are both of the table's structure.
             _ => unsafe { self.encoder.encode_for(block.view(), &chunk, node) }?,
         };
-        let (slot, words) = match encoded {
-            Encoded::Uniform(hop) => (Slot::leaf(hop), 0),
-            Encoded::Node(tag) => (
-                Slot::at(tag),
-                node.len().next_multiple_of(1 << block.geometry.unit_shift),
-            ),
+        head.slot = match encoded {
+            Encoded::Uniform(hop) => Slot::leaf(hop),
+            Encoded::Node(tag) => Slot::at(tag),
         };
-        node.truncate(words);
+        let words = block.geometry.units(node.len()) << block.geometry.unit_shift;
         node.append(words - node.len(), || 0)?;
-        let record =
-            (blocks.store_mut()).add_node((node, slot, 0), shape, self.lengths.iter().copied())?;
+        let lengths = self.lengths.iter().copied();
+        let record = blocks.store_mut().add_node((node, 0), head, lengths)?;
         table.counters.routes_read.add(copy.routes().len() as u64);
         table.counters.routes_stored.add(chunk.rules.len() as u64);
         Ok(record)

@@ -32,9 +32,7 @@ impl<A: Address> CacheKeeper<A> {
         let Some((maker, bytes)) = maker.zip(self.missing(table, block)) else {
             return Ok(());
         };
-        let cache = Owned::new((maker.new)(block.view().width(), &|| {
-            table.read_side.host.rest()
-        })?)?;
+        let cache = Owned::new((maker.new)(block.view().width(), &|| table.rest())?)?;
         table.excluding_changes(|sole| {
             cache.set_default(block.next_hop(DEFAULT_HOP).unwrap_or_default(), sole);
             // SAFETY: changes are excluded, and `retire` clears the link before the cache goes.
@@ -54,40 +52,28 @@ impl<A: Address> CacheKeeper<A> {
         Some(Action::FreeCache(cache, core::mem::take(&mut self.bytes)))
     }
 
-    pub fn refresh(
-        &self,
-        table: &WriteSide<A>,
-        block: &Block,
-        chunks: impl Iterator<Item = Prefix<A>>,
-    ) {
+    pub fn refresh(&self, table: &WriteSide<A>, block: &Block, chunk: Prefix<A>) {
         if let Some(cache) = &self.cache {
-            for chunk in chunks {
-                // SAFETY: the block and the cache are both of the table's structure.
-                table.excluding_changes(|sole| unsafe { cache.refresh(block.view(), chunk, sole) });
-            }
+            // SAFETY: the block and the cache are both of the table's structure.
+            table.excluding_changes(|sole| unsafe { cache.refresh(block.view(), chunk, sole) });
         }
     }
 
     /// Copies about `budget` outdated chunks, and gives the cache to lookups when none is left.
-    pub fn catch_up(&self, table: &WriteSide<A>, block: &Block, mut budget: usize) {
-        while let Some(cache) = self
-            .cache
-            .as_ref()
-            .filter(|_| self.is_outdated() && budget > 0)
-        {
+    /// False until then.
+    pub fn catch_up(&self, table: &WriteSide<A>, block: &Block, mut budget: usize) -> bool {
+        let (view, read_side) = (block.view(), &table.read_side);
+        while let (Some(cache), true, 1..) = (&self.cache, self.is_outdated(), budget) {
             table.excluding_changes(|sole| {
                 // SAFETY: the block and the cache are both of the table's structure.
-                budget = budget.saturating_sub(unsafe { cache.catch_up(block.view(), sole) });
+                budget = budget.saturating_sub(unsafe { cache.catch_up(view, sole) });
                 if cache.outdated_chunks() == 0 {
                     // SAFETY: it is up to date, has the block's width, and goes through `retire`.
-                    unsafe {
-                        table
-                            .read_side
-                            .show_cache(cache.start(), block.view().width())
-                    };
+                    unsafe { read_side.show_cache(cache.start(), view.width()) };
                 }
             });
-            table.read_side.host.rest();
+            table.rest();
         }
+        !self.is_outdated()
     }
 }

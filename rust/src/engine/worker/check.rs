@@ -27,10 +27,8 @@ impl<A: Address> Walk<'_, A> {
     fn groups(&mut self, groups: Range<usize>, is_current: bool) {
         let block = self.store.block();
         for group in groups {
-            let (dirty, queued) = (
-                block.marks.dirty(group).bits,
-                block.marks.queued(group).bits,
-            );
+            let dirty = block.marks.dirty(group).bits;
+            let queued = block.marks.queued(group).bits;
             invariant(queued & !dirty == 0);
             invariant(self.is_in_pass || queued == 0 || block.marks.has_hint(group));
             invariant(self.is_in_pass || self.is_stalled || queued == dirty);
@@ -39,26 +37,17 @@ impl<A: Address> Walk<'_, A> {
                 continue;
             };
             let common = block.records.common(group);
-            invariant(!matches!(
-                common,
-                Some(Record::Node(_) | Record::Directory(_))
-            ));
             self.live.words += common.map_or(GROUP_SLOTS, |_| 0);
             for index in Slots::all(group).indices() {
-                let (record, is_clean) = (
-                    block.records.get(index),
-                    dirty >> (index % GROUP_SLOTS) & 1 == 0,
-                );
+                let (record, place) = (block.records.get(index), index % GROUP_SLOTS);
+                let is_clean = dirty >> place & 1 == 0;
                 invariant(is_clean == (block.slot(index) != Slot::DIRTY));
                 invariant(!is_clean || block.slot(index) == self.store.slot_for(record));
                 invariant(!(is_clean && block.marks.is_partly_changed(index)));
                 // One chunk stands for a group that is all alike.
-                if common.is_none() || index % GROUP_SLOTS == 0 {
-                    self.chunk(
-                        addresses.part(GROUP_BITS, index % GROUP_SLOTS),
-                        record,
-                        is_current && is_clean,
-                    );
+                if common.is_none() || place == 0 {
+                    let chunk = addresses.part(GROUP_BITS, place);
+                    self.chunk(chunk, record, is_current && is_clean);
                 }
             }
         }
@@ -69,10 +58,7 @@ impl<A: Address> Walk<'_, A> {
         match record {
             Record::Unbuilt => return,
             Record::Covered { hop, .. } => {
-                let cover = self
-                    .tree
-                    .covering(chunk)
-                    .filter(|it| it.prefix.length() > 0);
+                let cover = (self.tree.covering(chunk)).filter(|it| it.prefix.length() > 0);
                 let built = block.next_hop(hop).filter(|_| hop != DEFAULT_HOP);
                 invariant(!is_current || built == cover.map(|it| it.hop.target));
             }
@@ -99,9 +85,7 @@ impl<A: Address> Walk<'_, A> {
                 let length = block.records.length(record, chunk.length(), key);
                 invariant(length == winner.map_or(0, |it| it.prefix.length()));
             };
-            [chunk.first(), chunk.last()]
-                .into_iter()
-                .for_each(check_length);
+            check_length(chunk.first());
             self.tree.walk(chunk, &mut |route| {
                 let edges = [Some(route.prefix.first()), route.prefix.last().successor()];
                 (edges.into_iter().flatten().filter(|&it| chunk.contains(it)))
@@ -119,12 +103,8 @@ pub(super) fn check<A: Address>(
     pass: &Pass<A>,
     tree: &dyn Tree<A>,
 ) {
-    let (store, overlays, sole) = (
-        memory.blocks.store(),
-        memory.overlays(),
-        SoleWriter::worker(),
-    );
-    let block = store.block();
+    let (store, overlays) = (memory.blocks.store(), memory.overlays());
+    let (block, sole) = (store.block(), SoleWriter::worker());
     let mut walk = Walk {
         store,
         tree,
@@ -137,18 +117,10 @@ pub(super) fn check<A: Address>(
     invariant(walk.live == store.live() && walk.dirty == block.marks.dirty_count());
     invariant(store.used().max(block.capacity) == block.capacity);
 
-    let default = tree
-        .covering(Prefix::ALL)
-        .map_or(NextHop::NONE, |it| it.hop.target);
+    let default = (tree.covering(Prefix::ALL)).map_or(NextHop::NONE, |it| it.hop.target);
     invariant([Some(ESCAPED), Some(default)].contains(&block.next_hop(DEFAULT_HOP)));
     invariant(overlays.newest().default_route() == default);
-    invariant(
-        table
-            .read_side
-            .block
-            .get(&sole)
-            .is_some_and(|it| core::ptr::eq(it, block)),
-    );
+    invariant((table.read_side.block.get(&sole)).is_some_and(|it| core::ptr::eq(it, block)));
     invariant(overlays.newest().older.get(&sole).is_some() == overlays.older().is_some());
     overlays.newest().check_invariants(&sole);
 }

@@ -7,7 +7,10 @@
 
 use super::store::Store;
 use crate::basics::{Address, Prefix};
-use crate::engine::layout::{GROUP_BITS, GROUP_SLOTS, Slots};
+use crate::engine::layout::{GROUP_BITS, GROUP_SLOTS, Geometry, Slots};
+
+/// A group with more routes has too few gaps to be worth a look.
+const SPARSE_ROUTES: usize = 128;
 
 /// A task names addresses, not slots, so that it outlasts a move to a new block.
 #[derive(Clone, Copy)]
@@ -27,16 +30,31 @@ pub(super) enum Kind {
     Merge,
 }
 
+impl Kind {
+    pub fn at<A>(self, prefix: Prefix<A>) -> Task<A> {
+        Task { kind: self, prefix }
+    }
+}
+
 impl<A: Address> Task<A> {
+    /// With more routes inside than this, its prefix is crowded.
+    pub fn route_limit(self, geometry: &Geometry) -> usize {
+        match self.kind {
+            Kind::Chunk => (geometry.route_limit)(self.prefix.length()),
+            Kind::Gaps => SPARSE_ROUTES,
+            // By a margin, so that a directory near the limit does not come and go.
+            Kind::Merge => (geometry.route_limit)(self.prefix.length()) / 2,
+        }
+    }
+
     /// The slots that it has claimed.
     pub fn slots(self, store: &Store<A>) -> Slots {
         let first = Slots::one(store.index_of(self.prefix));
-        let bits = match self.kind {
-            Kind::Chunk => first.bits,
-            Kind::Gaps => !0,
-            Kind::Merge => 0,
-        };
-        Slots { bits, ..first }
+        match self.kind {
+            Kind::Chunk => first,
+            Kind::Gaps => first.with(!0),
+            Kind::Merge => first.with(0),
+        }
     }
 }
 
@@ -54,9 +72,7 @@ pub(super) struct Cursor<A> {
 impl<A: Address> Cursor<A> {
     /// The next task, with its slots claimed; none at the end of the pass.
     pub fn next(&mut self, store: &Store<A>) -> Option<Task<A>> {
-        let (marks, task) = (&store.block().marks, |kind, prefix| {
-            Some(Task { kind, prefix })
-        });
+        let marks = &store.block().marks;
         if self.in_hand.is_some() {
             return self.in_hand.take();
         }
@@ -68,15 +84,15 @@ impl<A: Address> Cursor<A> {
                 if bits == !0 {
                     self.unvisited = 0;
                     marks.claim(Slots::all(group));
-                    return task(Kind::Gaps, addresses);
+                    return Some(Kind::Gaps.at(addresses));
                 }
                 let place = bits.trailing_zeros() as usize;
                 self.unvisited &= !1 << place;
                 marks.claim(Slots::one(group * GROUP_SLOTS + place));
-                return task(Kind::Chunk, addresses.part(GROUP_BITS, place));
+                return Some(Kind::Chunk.at(addresses.part(GROUP_BITS, place)));
             }
             if let Some(directory) = self.sparse.take() {
-                return task(Kind::Merge, directory);
+                return Some(Kind::Merge.at(directory));
             }
             (self.next_group, self.unvisited) = (marks.take_hint(self.next_group)? + 1, !0);
         }
@@ -92,15 +108,8 @@ impl<A: Address> Cursor<A> {
         // Its first task is taken now, or a whole group would be taken for gaps again.
         if let Some((first, group)) = slots.indices().next().zip(store.prefix_of(slots.group)) {
             self.unvisited = slots.bits & !Slots::one(first).bits;
-            store.block().marks.requeue(Slots {
-                bits: self.unvisited,
-                ..slots
-            });
-            let prefix = group.part(GROUP_BITS, first % GROUP_SLOTS);
-            self.put_back(Task {
-                kind: Kind::Chunk,
-                prefix,
-            });
+            store.block().marks.requeue(slots.with(self.unvisited));
+            self.put_back(Kind::Chunk.at(group.part(GROUP_BITS, first % GROUP_SLOTS)));
         }
     }
 

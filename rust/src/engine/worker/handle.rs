@@ -2,13 +2,13 @@
 
 use super::check::check;
 use super::memory::Memory;
-use super::pass::{Pass, Phase, Progress, give_up};
+use super::pass::{Pass, Phase, Progress};
 use super::trial::Trial;
 use crate::basics::sync::{Claim, Ordering, TryLock};
 use crate::basics::{Address, BuildError, InEpoch, OutOfMemory, Prefix, try_box};
 use crate::engine::change::{Stats, WriteSide};
 use crate::engine::config::Config;
-use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots};
+use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots, SoleWriter};
 use alloc::boxed::Box;
 
 /// What the worker keeps from call to call.
@@ -45,14 +45,11 @@ impl<'a, A> Worker<'a, A> {
 impl<A: Address> Worker<'_, A> {
     /// Gives a new table, which nobody else has yet, its first block and overlay.
     pub(crate) fn start(&mut self) {
-        let (memory, sole) = (
-            &self.state.memory,
-            crate::engine::layout::SoleWriter::worker(),
-        );
+        let (memory, read_side) = (&self.state.memory, &self.table.read_side);
         // SAFETY: the block is of the table's structure, and `Blocks` keeps it as long as needed.
-        unsafe { self.table.read_side.show(memory.blocks.block(), &sole) };
+        unsafe { read_side.show(memory.blocks.block(), &SoleWriter::worker()) };
         // SAFETY: no route change has the table yet, and `Overlays` keeps it as long as needed.
-        unsafe { self.table.read_side.overlay.set(memory.overlays().newest()) };
+        unsafe { read_side.overlay.set(memory.overlays().newest()) };
         let aggregates = self.table.config.algorithm.aggregates();
         (self.table.counters.aggregating).set(aggregates.unwrap_or(false).into());
         self.post_sizes();
@@ -60,17 +57,18 @@ impl<A: Address> Worker<'_, A> {
 
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
-        let (table, state) = (self.table, &mut *self.state);
-        state.memory.collect(table);
-        let mut progress = state.pass.run(table, &mut state.memory, budget);
+        let (table, State { memory, pass, .. }) = (self.table, &mut *self.state);
+        memory.collect(table);
+        let mut progress = pass.run(table, memory, budget);
         // Between passes, so that changes are built first.
-        if progress != Progress::Unfinished && !state.memory.update_cache(table, budget.max(1)) {
+        let (cache, block) = (&memory.cache, memory.blocks.block());
+        if progress != Progress::Unfinished && !cache.catch_up(table, block, budget.max(1)) {
             progress = Progress::Unfinished;
         }
         self.post_sizes();
-        if progress == Progress::Done {
-            let stats = self.stats();
-            self.state.trial.run_if_due(table, &stats);
+        if progress == Progress::Done && self.stats().dirty_chunks == 0 {
+            let state = &mut *self.state;
+            state.trial.run_if_due(table, state.memory.overlays());
         }
         progress
     }
@@ -78,17 +76,17 @@ impl<A: Address> Worker<'_, A> {
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
         let State { memory, pass, .. } = &*self.state;
-        let error = pass.stall().error();
+        let (table, error, blocks) = (self.table, pass.stall().error(), &memory.blocks);
+        let lacks_cache = memory.cache.missing(table, blocks.block()).is_some();
         match pass.phase() {
             Phase::Blocked => false,
             Phase::UnderWay | Phase::LockedOut => true,
             Phase::Between => {
-                memory.blocks.block().marks.has_hints()
-                    || memory.has_chores(self.table)
+                blocks.block().marks.has_hints()
+                    || memory.cache.is_outdated()
+                    || memory.default_needs_epoch(table)
                     || error != Some(BuildError::OutOfMemory) && memory.overlays().should_rotate()
-                    || error.is_none()
-                        && (memory.lacks_cache(self.table)
-                            || memory.blocks.renumbering_due(self.table).is_some())
+                    || error.is_none() && (lacks_cache || blocks.needs_renumbering(table))
             }
         }
     }
@@ -200,10 +198,8 @@ impl<A: Address> Worker<'_, A> {
         let table = self.table;
         table.excluding_changes(|sole| self.state.memory.overlays().newest().set_incomplete(sole));
         self.mark_all();
-        for group in 0..table.config.algorithm.geometry.root_groups() {
-            give_up(table, &mut self.state.memory, Slots::all(group));
-        }
-        self.state.memory.drop_older(table);
+        let state = &mut *self.state;
+        state.pass.give_up_all(table, &mut state.memory);
     }
 
     /// Has every chunk rebuilt. Each answers by its last build meanwhile.

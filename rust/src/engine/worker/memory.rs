@@ -8,20 +8,22 @@ use super::cursor::Cursor;
 use super::deferred::{Action, Deferred};
 use super::overlays::Overlays;
 use super::store::Obstacle;
-use crate::basics::sync::Ordering;
-use crate::basics::{Address, BuildError, OutOfMemory, Prefix, try_box};
+use crate::basics::{Address, BuildError, OutOfMemory, try_box};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
-use crate::engine::layout::{Capacity, Overlay, Width};
+use crate::engine::layout::{Capacity, Overlay};
 use alloc::boxed::Box;
 
 pub(super) struct Memory<A> {
     pub blocks: Blocks<A>,
     overlays: Overlays<A>,
-    cache: CacheKeeper<A>,
+    pub cache: CacheKeeper<A>,
     deferred: Deferred<A>,
     /// The count of changes to the default route when the fast path last got it.
     default_shown_at: Option<u64>,
+    /// Why a move failed, and whether a renumbering did. Neither is tried again in this pass.
+    no_room: Option<BuildError>,
+    no_renumbering: bool,
     /// The size of the table and the worker's state themselves.
     fixed_bytes: usize,
     pub growth_limit: usize,
@@ -37,6 +39,8 @@ impl<A: Address> Memory<A> {
             cache: CacheKeeper::default(),
             deferred: Deferred::new()?,
             default_shown_at: None,
+            no_room: None,
+            no_renumbering: false,
             fixed_bytes: fixed_bytes + size_of::<Self>(),
             growth_limit: usize::MAX,
             allows_cache: true,
@@ -55,10 +59,8 @@ impl<A: Address> Memory<A> {
 
     /// Brings the table's figures up to date. A cache is only awaited if it `may_come`.
     pub fn post_sizes(&self, table: &WriteSide<A>, may_come: bool) {
-        let (counters, held) = (
-            &table.counters,
-            self.bytes() + self.deferred.retired_bytes(),
-        );
+        let counters = &table.counters;
+        let held = self.bytes() + self.deferred.retired_bytes();
         (counters.lookup_bytes).set((self.blocks.lookup_bytes() + self.cache.bytes()) as u64);
         (counters.bytes).set(held.saturating_sub(self.overlays.newest().bytes()) as u64);
         let awaits_cache = may_come && self.check_room_for_cache(table) == Some(Ok(()));
@@ -72,71 +74,64 @@ impl<A: Address> Memory<A> {
         let others = (self.bytes() + spare).saturating_sub(store);
         // The growth limit takes nothing away, so one move at a time may keep the size.
         let is_moving = self.deferred.has(|it| matches!(it, Action::FreeStore(_)));
-        let under_limit = self
-            .growth_limit
-            .saturating_sub(others + self.deferred.retired_bytes());
+        let under_limit =
+            (self.growth_limit).saturating_sub(others + self.deferred.retired_bytes());
         Room {
-            under_cap: table
-                .memory_cap
-                .load(Ordering::Relaxed)
-                .saturating_sub(others),
+            under_cap: table.memory_cap().saturating_sub(others),
             under_limit: under_limit.max(if is_moving { 0 } else { store }),
         }
     }
 
+    pub fn begin_pass(&mut self, table: &WriteSide<A>) -> Result<(), BuildError> {
+        (self.no_room, self.no_renumbering) = (None, false);
+        Ok(self.overlays.rotate_if_due(table)?)
+    }
+
     /// Moves to a block with room for `need`, if need be at the cache's cost.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn grow(
         &mut self,
         table: &WriteSide<A>,
         need: Capacity,
         cursor: &mut Cursor<A>,
     ) -> Result<(), Obstacle> {
+        self.no_room.map_or(Ok(()), Err)?;
         let mut planned = self.blocks.plan_growth(need, self.room(table));
-        if matches!(
-            planned,
-            Err(BuildError::MemoryCap | BuildError::GrowthLimit)
-        ) && self.drop_cache(table)
-        {
+        if planned.is_err_and(|it| it != BuildError::FormatLimit) && self.drop_cache(table) {
             planned = self.blocks.plan_growth(need, self.room(table));
         }
-        self.relocate(table, planned?, cursor)
-    }
-
-    /// Moves to a smaller block if that saves enough. No pass may be under way.
-    pub fn trim(&mut self, table: &WriteSide<A>) {
-        if let Some(capacity) = self.blocks.plan_trim(self.room(table))
-            && let Err(Obstacle::BuildError(BuildError::OutOfMemory)) =
-                self.relocate(table, capacity, &mut Cursor::default())
-        {
-            table.counters.count_failed_allocation();
+        let moved =
+            (planned.map_err(Obstacle::from)).and_then(|it| self.blocks.relocate(table, it));
+        if let Err(Obstacle::Failed(error)) = moved {
+            self.no_room = Some(error);
         }
-    }
-
-    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    fn relocate(
-        &mut self,
-        table: &WriteSide<A>,
-        capacity: Capacity,
-        cursor: &mut Cursor<A>,
-    ) -> Result<(), Obstacle> {
-        let (old, numbers) = self.blocks.relocate(table, capacity)?;
+        let (old, numbers) = moved?;
         cursor.follow_move(&old, &numbers);
         self.defer(table, Some(Action::FreeStore(old)));
         Ok(())
     }
 
-    pub fn renumber(&mut self, table: &WriteSide<A>, width: Width) -> Result<(), BuildError> {
-        // A cache has the old numbers, and none is made again before the end of the pass.
-        self.drop_cache(table);
-        self.blocks.renumber(table, width, self.room(table))
+    /// Moves to a smaller block if that saves enough. No pass may be under way.
+    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
+    pub fn trim(&mut self, table: &WriteSide<A>) {
+        let planned = self.blocks.plan_trim(self.room(table));
+        match planned.map(|capacity| self.blocks.relocate(table, capacity)) {
+            Some(Ok((old, _))) => self.defer(table, Some(Action::FreeStore(old))),
+            Some(Err(Obstacle::Failed(error))) => _ = table.count(error),
+            Some(Err(Obstacle::NoRoom(_))) | None => {}
+        }
     }
 
-    pub fn rotate_overlays(&mut self, table: &WriteSide<A>) -> Result<(), OutOfMemory> {
-        if self.overlays.should_rotate() {
-            self.overlays.rotate(table)
-        } else {
-            Ok(())
+    /// True if it did, and so queued every chunk in a new block.
+    pub fn renumber_if_due(&mut self, table: &WriteSide<A>) -> Result<bool, BuildError> {
+        if self.no_renumbering || !self.blocks.needs_renumbering(table) {
+            return Ok(false);
         }
+        // A cache has the old numbers, and none is made again before the end of the pass.
+        self.drop_cache(table);
+        let outcome = self.blocks.renumber(table, self.room(table));
+        self.no_renumbering = outcome.is_err();
+        outcome.map(|()| true)
     }
 
     /// Lets go of all that older builds needed, once every chunk has been built or given up
@@ -155,15 +150,8 @@ impl<A: Address> Memory<A> {
     /// None if the structure lacks no cache.
     fn check_room_for_cache(&self, table: &WriteSide<A>) -> Option<Result<(), BuildError>> {
         let bytes = self.cache.missing(table, self.blocks.block())? + self.blocks.store().bytes();
-        let allowed = self
-            .allows_cache
-            .then_some(())
-            .ok_or(BuildError::GrowthLimit);
-        Some(self.room(table).check(bytes).and(allowed))
-    }
-
-    pub fn lacks_cache(&self, table: &WriteSide<A>) -> bool {
-        self.cache.missing(table, self.blocks.block()).is_some()
+        let refusal = (!self.allows_cache).then_some(Err(BuildError::GrowthLimit));
+        refusal.or(Some(self.room(table).check(bytes)))
     }
 
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
@@ -181,24 +169,9 @@ impl<A: Address> Memory<A> {
         had_one
     }
 
-    pub fn refresh_cache(&self, table: &WriteSide<A>, chunks: impl Iterator<Item = Prefix<A>>) {
-        self.cache.refresh(table, self.blocks.block(), chunks);
-    }
-
-    /// Copies about `budget` chunks to the cache; false while it is still outdated.
-    pub fn update_cache(&self, table: &WriteSide<A>, budget: usize) -> bool {
-        self.cache.catch_up(table, self.blocks.block(), budget);
-        !self.cache.is_outdated()
-    }
-
-    /// Whether something is due that no dirty chunk tells of.
-    pub fn has_chores(&self, table: &WriteSide<A>) -> bool {
-        self.cache.is_outdated() || self.default_needs_epoch(table)
-    }
-
     /// The fast path reads a node first and the default route last. One that has a node from
     /// before a change must not meet the new default, so that escapes until those have left.
-    fn default_needs_epoch(&self, table: &WriteSide<A>) -> bool {
+    pub fn default_needs_epoch(&self, table: &WriteSide<A>) -> bool {
         self.default_shown_at != Some(table.counters.default_changes.get())
             && !self.deferred.has(|it| matches!(it, Action::ShowDefault(_)))
     }

@@ -13,6 +13,7 @@ mod overlays;
 mod pass;
 mod stall;
 mod store;
+mod tasks;
 mod trial;
 
 pub(crate) use handle::State;

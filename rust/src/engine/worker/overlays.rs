@@ -39,7 +39,10 @@ impl<A: Address> Overlays<A> {
     }
 
     /// Has route changes write to a new overlay, so that the present one can go after a pass.
-    pub fn rotate(&mut self, table: &WriteSide<A>) -> Result<(), OutOfMemory> {
+    pub fn rotate_if_due(&mut self, table: &WriteSide<A>) -> Result<(), OutOfMemory> {
+        if !self.should_rotate() {
+            return Ok(());
+        }
         let new = Self::new()?.newest;
         table.excluding_changes(|sole| {
             new.set_default_route(self.newest.default_route(), sole);

@@ -7,7 +7,7 @@ use crate::basics::{Address, Buffer, BuildError, HopId, OutOfMemory, Prefix, alw
 use crate::engine::config::Config;
 use crate::engine::layout::{
     Block, Capacity, DIRECTORY_BITS, DIRECTORY_GROUPS, DIRECTORY_WORDS, Full, GROUP_BITS,
-    GROUP_SLOTS, NodeRecord, Owned, Record, Shape, Slot, Slots, SoleWriter, Width,
+    GROUP_SLOTS, NodeRecord, Owned, Record, Slot, Slots, SoleWriter, Width,
 };
 use core::ops::Range;
 
@@ -15,14 +15,16 @@ use core::ops::Range;
 pub(super) enum Obstacle {
     /// The block must have this much room.
     NoRoom(Capacity),
-    BuildError(BuildError),
+    Failed(BuildError),
 }
 
 impl<T: Into<BuildError>> From<T> for Obstacle {
     fn from(error: T) -> Self {
-        Self::BuildError(error.into())
+        Self::Failed(error.into())
     }
 }
+
+type OnDead<'a> = &'a dyn Fn(&Block, usize);
 
 pub(super) struct Store<A> {
     block: Owned<Block>,
@@ -31,6 +33,8 @@ pub(super) struct Store<A> {
     /// The directories, units and words handed out, and those of them that records lead to.
     used: Capacity,
     live: Capacity,
+    /// The directories below this number have let go of the builds that they replaced.
+    settled: usize,
 }
 
 impl<A: Address> Store<A> {
@@ -48,7 +52,16 @@ impl<A: Address> Store<A> {
             directories: Buffer::with_capacity(capacity.directories)?,
             used: Capacity::NONE,
             live: Capacity::NONE,
+            settled: 0,
         })
+    }
+
+    pub fn all_queued(self) -> Self {
+        for slots in (0..self.block.geometry.root_groups()).map(Slots::all) {
+            self.block.marks.set_dirty(slots, &SoleWriter::worker());
+            self.block.marks.queue(slots);
+        }
+        self
     }
 
     pub fn block(&self) -> &Block {
@@ -116,11 +129,7 @@ impl<A: Address> Store<A> {
 
     /// The groups of the root and of each live directory, in order.
     pub fn live_groups(&self) -> impl Iterator<Item = usize> {
-        let live = self
-            .directories
-            .iter()
-            .enumerate()
-            .filter(|it| it.1.is_some());
+        let live = (0..).zip(&*self.directories).filter(|it| it.1.is_some());
         (0..self.block.geometry.root_groups()).chain(live.flat_map(|it| self.groups_of(it.0)))
     }
 
@@ -139,9 +148,7 @@ impl<A: Address> Store<A> {
             Record::Directory(at) => {
                 let number = self.block.records.directory(at).0;
                 let prefix = always(self.directories.get(number).copied().flatten());
-                prefix.map_or(Slot::DIRTY, |it| {
-                    self.block.directory_slot(number, it.length())
-                })
+                (self.block).directory_slot(number, prefix.map_or(0, Prefix::length))
             }
         }
     }
@@ -162,11 +169,8 @@ impl<A: Address> Store<A> {
 
     /// Checks that there is room to give slots a record that takes none itself.
     pub fn check_room_for(&self, slots: Slots, record: Record) -> Result<(), Obstacle> {
-        if self.needs_page(slots, record) {
-            self.check_room(Capacity::NONE)
-        } else {
-            Ok(())
-        }
+        let needs_page = self.needs_page(slots, record);
+        (self.check_room(Capacity::NONE)).or_else(|it| if needs_page { Err(it) } else { Ok(()) })
     }
 
     fn take_words(&mut self, words: usize) -> usize {
@@ -175,43 +179,35 @@ impl<A: Address> Store<A> {
         self.used.words - words
     }
 
-    /// Stores a node of whole units, whose links and slot are those for an offset of `from`.
+    /// Stores a node of whole units. Its links, and the slot in `head`, are for an offset of `from`.
     pub fn add_node(
         &mut self,
-        (node, slot, from): (&[u32], Slot, i32),
-        shape: Shape,
+        (node, from): (&[u32], i32),
+        mut head: NodeRecord,
         ranges: impl Iterator<Item = u32>,
     ) -> Result<Record, Obstacle> {
-        let (geometry, first_unit) = (self.block.geometry, self.used.units);
+        let geometry = self.block.geometry;
         let need = Capacity {
             units: geometry.units(node.len()),
-            words: shape.words(),
+            words: head.shape.words(),
             ..Capacity::NONE
         };
-        let units = u16::try_from(need.units).map_err(|_| BuildError::FormatLimit)?;
+        head.first_unit = self.used.units;
+        head.units = u16::try_from(need.units).map_err(|_| BuildError::FormatLimit)?;
         self.check_room(need)?;
         self.block.shared.admit(node).map_err(|full| match full {
             Full::AtAnySize => BuildError::FormatLimit.into(),
             Full::Needs(shared) => Obstacle::NoRoom(Capacity { shared, ..need }),
         })?;
         // SAFETY: this is the worker, `check_room` found room, and units are handed out once.
-        unsafe { self.block.write_node(first_unit, node, from) };
+        unsafe { self.block.write_node(head.first_unit, node, from) };
         self.used.units += need.units;
         self.live.units += need.units;
-        let distance = (self.block.node_offset(first_unit) - from) << geometry.tag_shift;
-        let slot = Slot(
-            slot.0
-                .wrapping_add_signed(if units > 0 { distance } else { 0 }),
-        );
-        let (at, head) = (
-            self.take_words(need.words),
-            NodeRecord {
-                slot,
-                first_unit,
-                units,
-                shape,
-            },
-        );
+        if head.units > 0 {
+            let distance = (self.block.node_offset(head.first_unit) - from) << geometry.tag_shift;
+            head.slot = Slot(head.slot.0.wrapping_add_signed(distance));
+        }
+        let at = self.take_words(need.words);
         self.block.records.write_node(at, head, ranges);
         Ok(Record::Node(at))
     }
@@ -252,14 +248,16 @@ impl<A: Address> Store<A> {
         Ok(self.groups_of(number))
     }
 
-    /// Lets go of the build that a directory replaced.
-    pub fn forget_replaced(&mut self, number: usize) {
-        if let Some(&Some(prefix)) = self.directories.get(number)
-            && let Record::Directory(at) = self.block.records.get(self.index_of(prefix))
-        {
-            let replaced = self.block.records.directory(at).1;
-            (self.block.records).write_directory(at, number, Record::Unbuilt);
-            self.release(replaced, &mut |_, _| ());
+    /// Lets go of the builds that directories replaced.
+    pub fn forget_replaced(&mut self) {
+        for number in core::mem::replace(&mut self.settled, self.used.directories)..self.settled {
+            if let Some(&Some(prefix)) = self.directories.get(number)
+                && let Record::Directory(at) = self.block.records.get(self.index_of(prefix))
+            {
+                let replaced = self.block.records.directory(at).1;
+                (self.block.records).write_directory(at, number, Record::Unbuilt);
+                self.release(replaced, &|_, _| ());
+            }
         }
     }
 
@@ -280,12 +278,7 @@ impl<A: Address> Store<A> {
 
     /// Gives dirty slots a new record, and writes off their old ones. It calls back for each
     /// group of a directory that dies, and says whether a slot had a different build.
-    pub fn replace(
-        &mut self,
-        slots: Slots,
-        record: Record,
-        on_dead: &mut dyn FnMut(&Block, usize),
-    ) -> bool {
+    pub fn replace(&mut self, slots: Slots, record: Record, on_dead: OnDead<'_>) -> bool {
         let is_other_build = |old| old != record && old != Record::Unbuilt;
         let mut had_other = false;
         match self.block.records.common(slots.group) {
@@ -302,7 +295,7 @@ impl<A: Address> Store<A> {
     }
 
     /// It recurses once for each byte of an address at most.
-    fn release(&mut self, record: Record, on_dead: &mut dyn FnMut(&Block, usize)) {
+    fn release(&mut self, record: Record, on_dead: OnDead<'_>) {
         match record {
             Record::Unbuilt | Record::Covered { .. } => {}
             Record::Node(at) => {
@@ -349,15 +342,16 @@ impl<A: Address> Store<A> {
             }
             let page = self.take_words(GROUP_SLOTS);
             self.block.records.open_page(group, page);
-            for (to, from) in Slots::all(group)
-                .indices()
-                .zip(Slots::all(old_group).indices())
-            {
-                let record = self.copy_record(old, old.block.records.get(from), &numbers)?;
-                self.block.records.set_in_page(to, record);
+            for place in 0..GROUP_SLOTS {
+                let record = old.block.records.get(old_group * GROUP_SLOTS + place);
+                let record = self.copy_record(old, record, &numbers)?;
+                self.block.records.write(page + place, record);
             }
             rest();
         }
+        self.settled = numbers
+            .get(old.settled)
+            .map_or(self.used.directories, |&it| it);
         Ok(numbers)
     }
 
@@ -372,12 +366,8 @@ impl<A: Address> Store<A> {
             Record::Unbuilt | Record::Covered { .. } => record,
             Record::Node(at) => {
                 let head = records.node(at);
-                let node = (
-                    old.node(head),
-                    head.slot,
-                    old.block.node_offset(head.first_unit),
-                );
-                self.add_node(node, head.shape, records.range_words(at))?
+                let node = (old.node(head), old.block.node_offset(head.first_unit));
+                self.add_node(node, head, records.range_words(at))?
             }
             Record::Directory(at) => {
                 let (number, replaced) = records.directory(at);
@@ -392,35 +382,41 @@ impl<A: Address> Store<A> {
         let Some(old) = self.directory_number(group) else {
             return group;
         };
-        let first = self
-            .groups_of(numbers.get(old).map_or(self.live.directories, |&it| it))
-            .start;
-        first
-            + self
-                .directory_around(group)
-                .map_or(0, |_| group - self.groups_of(old).start)
+        let new = numbers.get(old).map_or(self.live.directories, |&it| it);
+        let within =
+            (self.directory_around(group)).map_or(0, |_| group - self.groups_of(old).start);
+        self.groups_of(new).start + within
     }
 
-    /// Sets the slots and marks of a group of a copy that has no readers yet.
-    pub fn copy_marks(&self, group: usize, old: &Self, old_group: usize) {
-        let (block, sole, with) = (self.block(), SoleWriter::worker(), |bits| Slots {
-            group,
-            bits,
-        });
-        // The queue first: whatever is in it was dirty before.
-        let queued = old.block.marks.queued(old_group).bits;
-        let dirty = old.block.marks.dirty(old_group).bits;
-        match block.records.common(group) {
-            Some(common) => block.set(with(!dirty), self.slot_for(common), &sole),
-            None => with(!dirty).indices().for_each(|index| {
-                block.set(
-                    Slots::one(index),
-                    self.slot_for(block.records.get(index)),
-                    &sole,
-                );
-            }),
+    /// Sets the slots and marks of a copy that has no readers yet.
+    pub fn copy_marks(&self, old: &Self) {
+        let (block, marks, sole) = (self.block(), &old.block.marks, SoleWriter::worker());
+        // From here on, a hint in the old block is a mark that the copy may have missed.
+        while marks.take_hint(0).is_some() {}
+        for (all, old_group) in (0..).map(Slots::all).zip(old.live_groups()) {
+            // The queue first: whatever is in it was dirty before.
+            let (queued, dirty) = (marks.queued(old_group).bits, marks.dirty(old_group).bits);
+            let set = |slots, record| block.set(slots, self.slot_for(record), &sole);
+            match block.records.common(all.group) {
+                Some(common) => set(all.with(!dirty), common),
+                None => (all.with(!dirty).indices())
+                    .for_each(|it| set(Slots::one(it), block.records.get(it))),
+            }
+            block.marks.set_dirty(all.with(dirty), &sole);
+            block.marks.queue(all.with(queued));
         }
-        block.marks.set_dirty(with(dirty), &sole);
-        block.marks.queue(with(queued));
+    }
+
+    /// Repeats in a copy the marks that `old` has got since the last call.
+    pub fn catch_up(&self, old: &Self, numbers: &[usize]) {
+        let (marks, mut from) = (&old.block.marks, 0);
+        while let Some(old_group) = marks.take_hint(from) {
+            from = old_group + 1;
+            if old.prefix_of(old_group).is_some() {
+                let all = Slots::all(old.group_in_copy(old_group, numbers));
+                let marked = all.with(marks.queued(old_group).bits);
+                self.block.mark_slots(marked, &SoleWriter::worker());
+            }
+        }
     }
 }

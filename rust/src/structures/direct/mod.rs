@@ -14,9 +14,10 @@ mod vector;
 
 use crate::basics::cpu::Cpu;
 use crate::basics::{Address, Buffer, BuildError, Chunk, HopId, NextHop, try_box};
-use crate::engine::{CacheMaker, ESCAPED, Encoded, Geometry, Meter, Slot, Structure, View, Width};
+use crate::engine::{
+    CacheAt, CacheMaker, ESCAPED, Encoded, Geometry, Meter, Slot, Structure, View, Width,
+};
 use cells::Cells;
-use core::ptr::NonNull;
 use table::Table;
 
 /// In ordinary registers, keys go in groups of so many eights.
@@ -84,7 +85,7 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     }
 
     #[inline(always)]
-    unsafe fn cached((start, width): (NonNull<u8>, Width), key: u32) -> NextHop {
+    unsafe fn cached((start, width): CacheAt, key: u32) -> NextHop {
         // SAFETY: the caller gave the start and width of a live `Table`.
         let cells = unsafe { Cells::new(start, width) };
         // SAFETY: there is a cell for each value of these bits.
@@ -93,7 +94,7 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
 
     #[inline(always)]
     unsafe fn cached_batch(
-        cache @ (start, width): (NonNull<u8>, Width),
+        cache @ (start, width): CacheAt,
         keys: &[u32],
         next_hops: &mut [NextHop],
         slow: impl Fn(&u32) -> NextHop,
@@ -129,7 +130,7 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     unsafe fn cached_vector_batch<C: Cpu>(
-        (start, width): (NonNull<u8>, Width),
+        (start, width): CacheAt,
         keys: &[u32],
         next_hops: &mut [NextHop],
     ) -> bool {

@@ -29,15 +29,17 @@ gets_turns() {
 beside_dumps_and_churn() {
 	jexec rfib_r route-dump "$version" &
 	dumper=$!
-	inside r route-churn "$version" narrow 1 25 >/dev/null &
+	inside r route-churn "$version" narrow 1 28 >/dev/null &
 	narrow=$!
-	inside r route-churn "$version" wide 2 25 >/dev/null &
+	inside r route-churn "$version" wide 2 12 >/dev/null &
 	wide=$!
 	check "$family, $1: beside dumps and churn, no packet takes a withdrawn way" \
 	    withdrawn_way "$version" 3 12
 	show
+	# Under wide changes a build may be spoilt before it counts, so those end first.
+	wait $wide
 	[ "$1" = "$control" ] || { check "the worker gets turns" gets_turns && show; }
-	wait $narrow $wide
+	wait $narrow
 	kill $dumper
 }
 
