@@ -537,7 +537,11 @@ rfib_modevent(module_t mod __unused, int event, void *arg __unused)
 		return (0);
 	case MOD_UNLOAD:
 		/* A load that failed ends with this event too. */
-		return (!rfib_started || rfib_rs_unregister() ? 0 : EBUSY);
+		if (!rfib_started)
+			return (0);
+		/* Instances that are on their way out end here. */
+		NET_EPOCH_DRAIN_CALLBACKS();
+		return (rfib_rs_unregister() ? 0 : EBUSY);
 	default:
 		return (EOPNOTSUPP);
 	}

@@ -15,6 +15,10 @@ impl Choosing {
     }
 }
 
+pub(crate) trait EitherLock {}
+impl EitherLock for Choosing {}
+impl EitherLock for Exclusive {}
+
 /// # Invariants
 ///
 /// Reading the list takes either of the module's locks, and changing it both.
@@ -28,23 +32,10 @@ impl Choices {
         Self(UnsafeCell::new(Vec::new()))
     }
 
-    /// # Safety
-    ///
-    /// Either lock is held.
-    unsafe fn aggregation(&self, id: RibId) -> Option<bool> {
+    pub fn aggregation(&self, id: RibId, _: &impl EitherLock) -> Option<bool> {
         // SAFETY: nobody changes the list while either lock is held.
         let list = unsafe { &*self.0.get() };
         list.iter().find(|it| it.0 == id).map(|it| it.1)
-    }
-
-    pub fn for_worker(&self, id: RibId, _: &Exclusive) -> Option<bool> {
-        // SAFETY: that is one of the locks.
-        unsafe { self.aggregation(id) }
-    }
-
-    pub fn for_operator(&self, id: RibId, _: &Choosing) -> Option<bool> {
-        // SAFETY: that is one of the locks.
-        unsafe { self.aggregation(id) }
     }
 
     pub fn set_aggregation(
@@ -55,18 +46,16 @@ impl Choices {
     ) -> Result<(), OutOfMemory> {
         // SAFETY: the caller has both proofs to itself.
         let list = unsafe { &mut *self.0.get() };
-        if let (Some(on), Some(entry)) = (on, list.iter_mut().find(|it| it.0 == id)) {
-            entry.1 = on;
-        } else if let Some(on) = on {
-            list.try_reserve(1).map_err(|_| OutOfMemory)?;
-            list.spare_capacity_mut()
-                .first_mut()
-                .ok_or(OutOfMemory)?
-                .write((id, on));
-            // SAFETY: that item is now set. `push` would bring in a panic.
-            unsafe { list.set_len(list.len() + 1) };
-        } else {
-            self.forget(|other| other == id, locks);
+        match (on, list.iter_mut().find(|it| it.0 == id)) {
+            (Some(on), Some(entry)) => entry.1 = on,
+            (Some(on), None) => {
+                list.try_reserve(1).map_err(|_| OutOfMemory)?;
+                let place = list.spare_capacity_mut().first_mut();
+                place.ok_or(OutOfMemory)?.write((id, on));
+                // SAFETY: that item is now set. `push` would bring in a panic.
+                unsafe { list.set_len(list.len() + 1) };
+            }
+            (None, _) => self.forget(|other| other == id, locks),
         }
         Ok(())
     }

@@ -180,7 +180,7 @@ impl<K: Kernel> Module<K> {
 
     /// Whether the operator has turned ORTC on or off for a routing table.
     pub fn aggregation(&self, id: RibId) -> Option<bool> {
-        Choosing::with(&self.kernel, |lock| self.choices.for_operator(id, lock))
+        Choosing::with(&self.kernel, |lock| self.choices.aggregation(id, lock))
     }
 
     /// The choice holds for every structure that serves the table, now or later.

@@ -141,14 +141,10 @@ impl<K: Kernel> Module<K> {
             worker.retry();
         }
         if job != Job::Collect && worker.has_work() && self.has_turn(instance, outcome) {
-            worker.set_aggregation(self.choices.for_worker(instance.id(), lock));
+            worker.set_aggregation(self.choices.aggregation(instance.id(), lock));
             worker.set_growth_limit(instance.growth_limit());
-            worker.allow_cache(
-                !self
-                    .rounds
-                    .sheds(instance.charge.tenant)
-                    .load(Ordering::Relaxed),
-            );
+            let sheds_caches = self.rounds.sheds(instance.charge.tenant);
+            worker.allow_cache(!sheds_caches.load(Ordering::Relaxed));
             let progress = worker.rebuild(TURN);
             outcome.locked_out |= worker.was_locked_out();
             outcome.unfinished |= progress == Progress::Unfinished && !worker.was_locked_out();
@@ -201,11 +197,9 @@ impl<K: Kernel> Module<K> {
     }
 
     fn shed_caches_of<A: Served>(&self, tenant: Tenant, lock: &Exclusive) {
-        for instance in A::instances(self).iter(lock) {
-            if let Some(mut worker) = instance
-                .worker()
-                .filter(|_| instance.charge.tenant == tenant)
-            {
+        let instances = A::instances(self).iter(lock);
+        for instance in instances.filter(|it| it.charge.tenant == tenant) {
+            if let Some(mut worker) = instance.worker() {
                 worker.allow_cache(false);
                 instance.wake();
             }

@@ -34,7 +34,7 @@ static mut ISA: Isa = Isa::PORTABLE;
 static CAP_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn isa() -> Isa {
-    // SAFETY: nothing that calls this can run until `detect` has written it.
+    // SAFETY: nothing that calls this can run until `rfib_rs_start` has written it.
     unsafe { ISA }
 }
 
@@ -156,15 +156,19 @@ unsafe fn register_from(from: usize) {
 /// # Safety
 ///
 /// It is called once, first thing at load time.
-pub(super) unsafe fn detect() {
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64) {
+    // A machine too small for any cap goes without.
+    let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
     // SAFETY: nothing reads it yet.
     unsafe { ISA = Isa::detect() };
 }
 
 /// # Safety
 ///
-/// It is called once, after [`detect`].
-pub(super) unsafe fn register() {
+/// It is called once, after [`rfib_rs_start`].
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_register() {
     // SAFETY: nothing else knows of the records yet, and all zeros is a valid one.
     let modules = unsafe { core::slice::from_raw_parts_mut(registered(0), COUNT) };
     if let Some((inet, inet6)) = modules.split_at_mut_checked(u32::ALGORITHMS.len()) {
@@ -179,15 +183,17 @@ pub(super) unsafe fn register() {
 ///
 /// # Safety
 ///
-/// All are registered, and no other thread is in this file's registration.
-pub(super) unsafe fn unregister() -> bool {
-    for number in (0..COUNT).rev() {
-        // SAFETY: this one is still registered.
-        if unsafe { sys::fib_module_unregister(registered(number)) } != 0 {
-            // SAFETY: all after it are not.
-            unsafe { register_from(number + 1) };
-            return false;
-        }
-    }
-    true
+/// All are registered, and the linker's lock is held.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rfib_rs_unregister() -> bool {
+    MODULE.unload(|| {
+        // SAFETY: each is still registered when its turn comes.
+        let is_in_use =
+            |&number: &usize| unsafe { sys::fib_module_unregister(registered(number)) } != 0;
+        let refused = (0..COUNT).rev().find(is_in_use);
+        // SAFETY: all after that one have just been unregistered.
+        refused
+            .map(|number| unsafe { register_from(number + 1) })
+            .is_none()
+    })
 }

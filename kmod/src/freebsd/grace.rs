@@ -1,10 +1,11 @@
-//! Grace periods that nobody sleeps for.
+//! Grace periods, which end when all threads that were in the network epoch have left it.
 //!
-//! An epoch callback runs on the processor that posted it, and a flood there may
-//! starve it. So each processor has a post of its own, and when one is overdue the
-//! next is used. All but the callback is called under the instances' lock.
+//! An epoch callback ends them. It runs on the processor that posted it, and a flood there may
+//! starve it. So each processor has a post of its own, and when one is overdue the next is used.
+//!
+//! epoch_wait_preempt(9) must not be used. It joins the turnstile of a blocked thread, but an
+//! rmlock expects one waiter there, its writer, and wakes only one.
 
-use super::epoch;
 use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
@@ -13,6 +14,8 @@ use rfib_sys as sys;
 const MOST_POSTS: usize = 64;
 /// A callback takes two or three.
 const OVERDUE_DRIVES: u32 = 5;
+const FIRST_PAUSE_US: u32 = 20;
+const LONGEST_PAUSE_US: u32 = 10_000;
 
 /// # Invariants
 ///
@@ -52,8 +55,10 @@ unsafe extern "C" fn end(context: *mut sys::epoch_context) {
     ENDED.fetch_max(post.ends.swap(0, SeqCst), SeqCst);
 }
 
+/// The thread must be free to sleep.
 pub(super) fn drive() {
-    if is_over(STARTED.load(SeqCst)) {
+    let started = STARTED.load(SeqCst);
+    if is_over(started) {
         return;
     }
     // SAFETY: it only reads a constant.
@@ -62,8 +67,7 @@ pub(super) fn drive() {
     let Some(post) = POSTS.get(processor as usize) else {
         return;
     };
-    if post.ends.load(SeqCst) == 0 {
-        post.ends.store(STARTED.load(SeqCst), SeqCst);
+    if post.ends.compare_exchange(0, started, SeqCst, SeqCst) == Ok(0) {
         DRIVES.store(0, SeqCst);
         let context = core::ptr::from_ref(post).cast_mut().cast();
         // SAFETY: the context was free, the thread may migrate, and unloading drains the callback.
@@ -72,5 +76,17 @@ pub(super) fn drive() {
         DRIVES.store(0, SeqCst);
         PROCESSOR.store((processor + 1) % processors, SeqCst);
     }
-    epoch::run_callbacks();
+    // SAFETY: it only wakes the threads that run callbacks.
+    unsafe { sys::rfib_epoch_poll() };
+}
+
+/// Sleeps through a grace period.
+pub(super) fn wait() {
+    let (number, mut pause_us) = (start(), FIRST_PAUSE_US);
+    while !is_over(number) {
+        drive();
+        // SAFETY: callers are outside the epoch and may sleep.
+        unsafe { sys::rfib_pause(pause_us) };
+        pause_us = (pause_us * 2).min(LONGEST_PAUSE_US);
+    }
 }

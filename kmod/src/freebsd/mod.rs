@@ -60,7 +60,7 @@ unsafe impl Kernel for FreeBsd {
     }
 
     fn wait_for_epoch(&self) {
-        epoch::wait_for_readers();
+        grace::wait();
     }
 
     fn start_grace(&self) -> u64 {
@@ -122,37 +122,4 @@ extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
     MODULE.shut_down();
-}
-
-/// # Safety
-///
-/// It is called once, first thing at load time.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64) {
-    // A machine too small for any cap goes without.
-    let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
-    // SAFETY: nothing has been registered yet, so nothing reads what this writes.
-    unsafe { algo::detect() }
-}
-
-/// # Safety
-///
-/// It is called once, at load time.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_register() {
-    // SAFETY: the shim calls this once, after `rfib_rs_start`.
-    unsafe { algo::register() };
-}
-
-/// False if an instance is left.
-///
-/// # Safety
-///
-/// The algorithms are registered, and the linker's lock is held.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_unregister() -> bool {
-    // Instances that are on their way out end here.
-    epoch::drain_callbacks();
-    // SAFETY: the caller says that all are registered, and the linker's lock keeps others out.
-    MODULE.unload(|| unsafe { algo::unregister() })
 }

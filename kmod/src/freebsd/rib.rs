@@ -1,6 +1,6 @@
 //! The kernel's routing table as a table's host.
 
-use super::epoch::{self, in_epoch};
+use super::epoch::in_epoch;
 use super::tree::{Entry, Locked};
 use super::{FreeBsd, family, grace, pace};
 use crate::{Instance, Rib, RibId, RouteChange, Served, SpecialRoutes, Tenant};
@@ -127,7 +127,7 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
     }
 
     fn wait_for_readers(&self) {
-        epoch::wait_for_readers();
+        grace::wait();
     }
 
     fn start_grace(&self) -> u64 {

@@ -26,7 +26,7 @@ static_assertions::assert_impl_all!(Table<u128>: Send, Sync);
 
 impl<A: Address> Table<A> {
     /// A table with every chunk dirty. If the host has a default route, report
-    /// it with [`Table::route_changed`].
+    /// it with [`Table::route_touched`].
     #[inline(never)] // Its frame is large, and so is its caller's.
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
         let state = State::new(&config, size_of::<Self>())?;

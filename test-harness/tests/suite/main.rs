@@ -19,6 +19,7 @@ mod papers;
 mod properties;
 mod races;
 mod readers;
+mod released_names;
 mod route_kinds;
 mod route_script;
 mod verifier;

@@ -76,21 +76,3 @@ pub(crate) struct Counters {
     pub failed_allocations: AtomicU64,
     pub longest_lock_ns: Counter,
 }
-
-impl Counters {
-    /// The figures that need nothing but counters.
-    pub fn read(&self) -> Stats {
-        Stats {
-            lookup_bytes: self.lookup_bytes.get(),
-            changes: self.changes.get(),
-            unnoted_changes: self.unnoted_changes.get(),
-            rebuilds: self.rebuilds.get(),
-            routes_read: self.routes_read.get(),
-            routes_stored: self.routes_stored.get(),
-            aggregating: self.aggregating.get() != 0,
-            failed_allocations: self.failed_allocations.load(Relaxed),
-            longest_lock_ns: self.longest_lock_ns.get(),
-            ..Stats::default()
-        }
-    }
-}

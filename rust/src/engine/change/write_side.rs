@@ -195,11 +195,8 @@ impl<A: Address> WriteSide<A> {
     fn timed(&self, hold: impl FnOnce()) {
         let (start, longest) = (self.read_side.host.nanos(), &self.counters.longest_lock_ns);
         hold();
-        longest.set(
-            longest
-                .get()
-                .max(self.read_side.host.nanos().saturating_sub(start)),
-        );
+        let held = self.read_side.host.nanos().saturating_sub(start);
+        longest.set(longest.get().max(held));
     }
 
     /// Hands a copy over to route changes, or with none takes it back.
@@ -214,16 +211,26 @@ impl<A: Address> WriteSide<A> {
     }
 
     pub fn stats(&self, guard: &impl Guard) -> Stats {
+        let counters = &self.counters;
         // Who waits for the build must not see it end before the cache answers.
-        let awaited = self.counters.awaits_cache.get() as usize;
+        let awaited = counters.awaits_cache.get() as usize;
         let outdated = self.cache.get(guard).map_or(0, |it| it.outdated_chunks());
         let dirty = (self.read_side.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
         let overlay_bytes = self.read_side.overlay.get(guard).map_or(0, Overlay::bytes);
         Stats {
-            bytes: self.counters.bytes.get() + overlay_bytes as u64,
+            lookup_bytes: counters.lookup_bytes.get(),
+            bytes: counters.bytes.get() + overlay_bytes as u64,
             dirty_chunks: dirty.max(outdated).max(awaited) as u64,
+            changes: counters.changes.get(),
+            unnoted_changes: counters.unnoted_changes.get(),
+            stale_answers: 0,
             tree_lookups: self.read_side.tree_lookups(),
-            ..self.counters.read()
+            rebuilds: counters.rebuilds.get(),
+            routes_read: counters.routes_read.get(),
+            routes_stored: counters.routes_stored.get(),
+            aggregating: counters.aggregating.get() != 0,
+            failed_allocations: counters.failed_allocations.load(Ordering::Relaxed),
+            longest_lock_ns: counters.longest_lock_ns.get(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Dense ids for the next hops that a table has met.
 //!
-//! A next hop is its next hop and nothing else. An id keeps its meaning, in use
+//! A next hop is known by its address alone. An id keeps its meaning, in use
 //! or not, until the whole table is built afresh.
 
 #![forbid(unsafe_code)]

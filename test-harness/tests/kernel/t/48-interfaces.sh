@@ -1,6 +1,7 @@
 #!/bin/sh
 # Routes change in both families while interfaces are destroyed and moved, for RFIB_SOAK
-# minutes or else for half of one. No dump runs: with one, the kernel can hang by itself.
+# minutes or else for half of one. No dump runs, and no route changes in place: with either,
+# the kernel can hang by itself.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 # shellcheck source=test-harness/tests/kernel/load.sh
@@ -15,8 +16,8 @@ host_interface_comes_and_goes() {
 contend() {
 	end=$(($(date +%s) + $1))
 	: >"$work/done"
-	keep_doing inside r route-churn 4 narrow "$end" 5
-	keep_doing inside r route-churn 6 narrow "$end" 5
+	keep_doing inside r route-churn 4 narrow "$end" 5 anew
+	keep_doing inside r route-churn 6 narrow "$end" 5 anew
 	keep_doing interfaces_come_and_go
 	keep_doing host_interface_comes_and_goes
 	wait

@@ -1,7 +1,8 @@
 #!/bin/sh
 # Round after round, several kinds of load at once, picked from RFIB_SEED on: for RFIB_SOAK
 # minutes, or else for five rounds. Packets flow in all of them. Every fifth round is a control,
-# under DPDK. A round in which interfaces or jails go has no dumps; see docs/testing.md.
+# under DPDK. A round in which interfaces or jails go has no dumps, and changes no route in
+# place, since the kernel can then hang by itself; see docs/testing.md.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 # shellcheck source=test-harness/tests/kernel/load.sh
@@ -27,9 +28,14 @@ has_job() {
 }
 
 # The jobs each take 4 or 6, and are repeated until the end of the round.
-narrow() { inside r route-churn "$1" narrow "$seed" $ROUND_SECONDS; }
-wide() { inside r route-churn "$1" wide "$seed" $ROUND_SECONDS; }
-flap() { inside r route-churn "$1" flap "$seed" $ROUND_SECONDS; }
+churn() {
+	has_job interfaces && set -- "$@" anew
+	inside r route-churn "$@"
+}
+
+narrow() { churn "$1" narrow "$seed" $ROUND_SECONDS; }
+wide() { churn "$1" wide "$seed" $ROUND_SECONDS; }
+flap() { churn "$1" flap "$seed" $ROUND_SECONDS; }
 
 dumps() {
 	timeout $ROUND_SECONDS jexec rfib_r route-dump "$1"

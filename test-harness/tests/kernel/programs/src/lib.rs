@@ -50,6 +50,13 @@ impl Changer {
             .with_context(|| format!("cannot set {prefix}"))
     }
 
+    /// Deletes a route and adds it again. Unlike [`Changer::set`] it takes no read lock, with
+    /// which the kernel can hang while interfaces go; see docs/testing.md.
+    pub fn set_anew<A: Ip>(&mut self, prefix: Prefix<A>, way: Way) -> Result<()> {
+        self.delete(prefix)?;
+        (self.send(ADD, prefix, Some(way))).with_context(|| format!("cannot add {prefix}"))
+    }
+
     /// Deletes a route if it is there.
     pub fn delete<A: Ip>(&mut self, prefix: Prefix<A>) -> Result<()> {
         match self.send(DELETE, prefix, None) {

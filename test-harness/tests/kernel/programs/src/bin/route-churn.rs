@@ -1,5 +1,6 @@
-//! For the in-kernel tests: `route-churn 4|6 narrow|wide|flap SEED SECONDS` changes random
-//! routes in 20.0.0.0/8 or 2a00::/32, among the gateways of `make_router`.
+//! For the in-kernel tests: `route-churn 4|6 narrow|wide|flap SEED SECONDS [anew]` changes
+//! random routes in 20.0.0.0/8 or 2a00::/32, among the gateways of `make_router`. With `anew`
+//! it changes none in place.
 
 use anyhow::{Result, bail};
 use fastrand::Rng;
@@ -10,7 +11,7 @@ use std::time::{Duration, Instant};
 
 const GATEWAYS: u128 = 8;
 
-fn churn<A: Ip>(kind: &str, mut rng: Rng, duration: Duration) -> Result<()> {
+fn churn<A: Ip>(kind: &str, anew: bool, mut rng: Rng, duration: Duration) -> Result<()> {
     let network: A = either("20.0.0.0", "2a00::")?;
     let first_gateway: A = either("198.18.0.2", "2001:db8::2")?;
     let usual = if A::BITS == 32 { 24 } else { 48 };
@@ -27,6 +28,7 @@ fn churn<A: Ip>(kind: &str, mut rng: Rng, duration: Duration) -> Result<()> {
         let gateway = A::truncate(first_gateway.widen() + rng.u128(..GATEWAYS));
         match rng.u8(..if kind == "narrow" { 8 } else { 2 }) {
             0 => changer.delete(prefix)?,
+            _ if anew => changer.set_anew(prefix, Way::Gateway(gateway.to_ip()))?,
             _ => changer.set(prefix, Way::Gateway(gateway.to_ip()))?,
         }
         count += 1;
@@ -37,15 +39,19 @@ fn churn<A: Ip>(kind: &str, mut rng: Rng, duration: Duration) -> Result<()> {
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let [version, kind, seed, seconds] = &arguments[..] else {
-        bail!("usage: route-churn 4|6 narrow|wide|flap SEED SECONDS");
+    let (arguments, anew) = match arguments.split_last() {
+        Some((last, rest)) if last == "anew" => (rest, true),
+        _ => (&arguments[..], false),
+    };
+    let [version, kind, seed, seconds] = arguments else {
+        bail!("usage: route-churn 4|6 narrow|wide|flap SEED SECONDS [anew]");
     };
     let (rng, duration) = (
         Rng::with_seed(seed.parse()?),
         Duration::from_secs(seconds.parse()?),
     );
     match version.as_str() {
-        "4" => churn::<u32>(kind, rng, duration),
-        _ => churn::<u128>(kind, rng, duration),
+        "4" => churn::<u32>(kind, anew, rng, duration),
+        _ => churn::<u128>(kind, anew, rng, duration),
     }
 }

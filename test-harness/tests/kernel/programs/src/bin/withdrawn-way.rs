@@ -58,7 +58,7 @@ fn change<A: Ip>(host: A, mut rng: Rng, duration: Duration) -> Result<()> {
             println!("{since} {}", now());
         }
         match ways[place] {
-            Some(way) => changer.set(prefix, way)?,
+            Some(way) => changer.set_anew(prefix, way)?,
             None => changer.delete(prefix)?,
         }
         closed_since = closed_since.or((!is_open).then(now));
