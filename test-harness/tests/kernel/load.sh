@@ -32,7 +32,7 @@ make_busy_network() {
 		in_family $version
 		inside right ifconfig lo0 "$family" "$host/$host_length" alias
 		use r "$family" "radix$version" >/dev/null
-		routes $version "$1" >"${work:?}/routes"
+		routes "$version" "$1" >"${work:?}/routes"
 		check "the $family routes load" inside r rfibctl load "$work/routes" --fib 0
 		use r "$family" rfib_dxr >/dev/null
 		built r "$family"

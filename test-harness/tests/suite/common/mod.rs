@@ -35,7 +35,8 @@ pub const SEED: [u64; 2] = [0x0123_4567_89ab_cdef, 0xfedc_ba98_7654_3210];
 
 /// Says that something is not tested here. The test runner would hide `eprintln!`.
 pub fn say_skipped(what: &str) {
-    writeln!(std::io::stderr(), "SKIPPED: {what}").unwrap();
+    let mut stderr = std::io::stderr();
+    writeln!(stderr, "SKIPPED: {what}").unwrap();
 }
 
 pub fn configs<A: Ip>() -> Vec<Config<A>> {
