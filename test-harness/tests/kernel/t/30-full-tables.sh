@@ -29,10 +29,15 @@ exercise() {
 
 	# Setting the delay starts it again, which keeps the worker away.
 	while sysctl $RFIB.delay_ms=60000 >/dev/null; do sleep 5; done &
+	delayer=$!
+	# Dumps without a pause would let only one change pass between any two.
+	while sleep 10; do timeout 1 jexec "rfib_v$1" route-dump "$1"; done &
+	dumper=$!
 	asked=$(counter "v$1" "$2" tree_lookups)
-	check "the churn loads" inside "v$1" rfibctl load --updates "$churn" --fib 0
+	check "the churn loads, between dumps" inside "v$1" rfibctl load --updates "$churn" --fib 0
+	kill $dumper
 	judge "v$1" "$2" "while chunks are dirty"
-	kill $!
+	kill $delayer
 	check "no lookup asked the tree" prints "$asked" counter "v$1" "$2" tree_lookups
 	check "they were dirty throughout" test "$(counter "v$1" "$2" dirty_chunks)" -gt 100
 	sysctl $RFIB.delay_ms=10 >/dev/null

@@ -43,6 +43,26 @@ beside_dumps_and_churn() {
 	kill $dumper
 }
 
+# A BGP session goes down and comes back, in a router of its own, while it is dumped and checked.
+session_resets() {
+	use "s$version" "$family" rfib_dxr >/dev/null
+	routes "$version" 4000 >"$work/routes"
+	awk '{ print "-", $1; again = again "+ " $0 "\n" } END { printf "%s", again }' \
+	    "$work/routes" >"$work/reset"
+	inside "s$version" rfibctl load "$work/routes" --fib 0 && built "s$version" "$family" || return
+	asked=$(counter "s$version" "$family" tree_lookups)
+	jexec "rfib_s$version" route-dump "$version" &
+	dumper=$!
+	inside "s$version" rfibctl load --updates "$work/reset" --fib 0 &
+	loader=$! status=0
+	while kill -0 $loader 2>/dev/null; do
+		inside "s$version" rfibctl verify --random 200 || status=1
+	done
+	wait $loader || status=1
+	kill $dumper
+	prints "$asked" counter "s$version" "$family" tree_lookups && return $status
+}
+
 # The stack follows a next hop's pointer to its address, which goes with the interface.
 connects_to_a_departed_address() {
 	connect r gone r void
@@ -111,6 +131,8 @@ for version in 4 6; do
 	beside_dumps_and_churn rfib_dxr
 	check "chunks are clean two seconds later" is_clean_in_two_seconds
 	check "no lookup has asked the tree" prints "$asked" tree_lookups
+	make_router "s$version"
+	check "nor does one while a session resets beside a dump loop" session_resets
 	judge r "$family" "after that"
 	if has_controls; then
 		use r "$family" "$control" >/dev/null
