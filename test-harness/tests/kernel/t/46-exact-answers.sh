@@ -29,7 +29,7 @@ gets_turns() {
 beside_dumps_and_churn() {
 	jexec rfib_r route-dump "$version" &
 	dumper=$!
-	inside r route-churn "$version" narrow 1 28 >/dev/null &
+	jexec rfib_r route-churn "$version" narrow 1 600 >/dev/null &
 	narrow=$!
 	inside r route-churn "$version" wide 2 12 >/dev/null &
 	wide=$!
@@ -39,8 +39,8 @@ beside_dumps_and_churn() {
 	# Under wide changes a build may be spoilt before it counts, so those end first.
 	wait $wide
 	[ "$1" = "$control" ] || { check "the worker gets turns" gets_turns && show; }
-	wait $narrow
-	kill $dumper
+	kill $narrow $dumper
+	wait $narrow $dumper 2>/dev/null
 }
 
 # A BGP session goes down and comes back, in a router of its own, while it is dumped and checked.

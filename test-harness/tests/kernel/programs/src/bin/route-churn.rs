@@ -10,6 +10,7 @@ use rfibctl::routes::Ip;
 use std::time::{Duration, Instant};
 
 const GATEWAYS: u128 = 8;
+const LONG_WAIT: Duration = Duration::from_millis(20);
 
 fn churn<A: Ip>(kind: &str, anew: bool, mut rng: Rng, duration: Duration) -> Result<()> {
     let network: A = either("20.0.0.0", "2a00::")?;
@@ -26,12 +27,17 @@ fn churn<A: Ip>(kind: &str, anew: bool, mut rng: Rng, duration: Duration) -> Res
         };
         let prefix = Prefix::new(network | A::truncate(number << (A::BITS - usual)), length);
         let gateway = A::truncate(first_gateway.widen() + rng.u128(..GATEWAYS));
+        let began = Instant::now();
         match rng.u8(..if kind == "narrow" { 8 } else { 2 }) {
             0 => changer.delete(prefix)?,
             _ if anew => changer.set_anew(prefix, Way::Gateway(gateway.to_ip()))?,
             _ => changer.set(prefix, Way::Gateway(gateway.to_ip()))?,
         }
         count += 1;
+        // The lock is not fair. Behind a dump, the other writers would never get it.
+        if began.elapsed() > LONG_WAIT {
+            std::thread::sleep(LONG_WAIT / 4);
+        }
     }
     println!("{count} changes");
     Ok(())
