@@ -102,9 +102,10 @@ mod loom_tests;
 
 pub use basics::{
     Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, try_box,
+    try_push,
 };
 pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked};
-pub use engine::{Algorithm, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
+pub use engine::{Algorithm, Audit, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;
 

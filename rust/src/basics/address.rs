@@ -16,6 +16,17 @@ pub union Key {
 }
 
 impl Key {
+    /// Calls `lookup` with an address as a data path has it: a key, and the zone that a
+    /// link-local address carries in its second 16-bit word.
+    #[inline]
+    pub fn with<A: Address, T>(address: A, lookup: impl FnOnce(Self, u32) -> T) -> T {
+        let (v4, v6) = (address.window(0).to_be(), &address.widen().to_be_bytes());
+        match A::BITS {
+            32 => lookup(Self { v4 }, 0),
+            _ => lookup(Self { v6 }, address.field(16, 16)),
+        }
+    }
+
     /// # Safety
     ///
     /// It holds an IPv6 pointer that is readable while the key is borrowed.

@@ -114,6 +114,14 @@ pub unsafe trait Host<A>: Send + Sync {
     /// Says why lookups may have to ask the tree: once, until the table has recovered.
     /// A route change may call it, under the write lock.
     fn report(&self, error: BuildError);
+
+    /// [`Host::report`] for an error that befell the chunk or route of this prefix.
+    fn report_at(&self, error: BuildError, _prefix: Prefix<A>) {
+        self.report(error);
+    }
+
+    /// Says that all is built again after a [`Host::report`].
+    fn report_recovery(&self) {}
 }
 
 /// Why a chunk could not be built, or a change could not be recorded.
@@ -130,9 +138,30 @@ pub enum BuildError {
     IrregularRoute,
     /// See [`crate::Worker::set_growth_limit`].
     GrowthLimit,
+    /// See [`crate::Worker::set_quarantine`].
+    Quarantine,
 }
 
 impl BuildError {
+    /// A number from 1 up, for an error that is kept in an atomic or passed to another program.
+    pub fn code(self) -> u8 {
+        self as u8 + 1
+    }
+
+    /// The error that has this [`BuildError::code`].
+    pub fn from_code(code: u8) -> Option<Self> {
+        use BuildError::*;
+        let all = [
+            OutOfMemory,
+            MemoryCap,
+            FormatLimit,
+            IrregularRoute,
+            GrowthLimit,
+            Quarantine,
+        ];
+        all.into_iter().find(|it| it.code() == code)
+    }
+
     /// The reason in words.
     pub fn reason(self) -> &'static str {
         match self {
@@ -141,6 +170,7 @@ impl BuildError {
             Self::FormatLimit => "the structure's format is full",
             Self::IrregularRoute => "a route's netmask has holes",
             Self::GrowthLimit => "max_total_bytes is reached",
+            Self::Quarantine => "the audit has found a mismatch again",
         }
     }
 }

@@ -32,6 +32,18 @@ pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
     Ok(unsafe { Box::from_raw(memory.as_ptr()) })
 }
 
+/// `Vec::push` that gives the item back if there is no room for it.
+pub fn try_push<T>(items: &mut Vec<T>, item: T) -> Result<(), T> {
+    let (len, reserved) = (items.len(), items.try_reserve(1).ok());
+    let Some(place) = reserved.and_then(|()| items.spare_capacity_mut().first_mut()) else {
+        return Err(item);
+    };
+    place.write(item);
+    // SAFETY: that item is now set.
+    unsafe { items.set_len(len + 1) };
+    Ok(())
+}
+
 /// Memory that is not initialised, which for a large block would take long.
 ///
 /// # Invariants
@@ -126,15 +138,7 @@ impl<T> Buffer<T> {
 
     /// [`Buffer::push`] for any item; it comes back if there is no room.
     pub fn try_push(&mut self, item: T) -> Result<(), T> {
-        let len = self.0.len();
-        let reserved = self.0.try_reserve(1).ok();
-        let Some(place) = reserved.and_then(|()| self.0.spare_capacity_mut().first_mut()) else {
-            return Err(item);
-        };
-        place.write(item);
-        // SAFETY: that item is now set.
-        unsafe { self.0.set_len(len + 1) };
-        Ok(())
+        try_push(&mut self.0, item)
     }
 
     /// Takes the first item that is wanted, and puts the last in its place.

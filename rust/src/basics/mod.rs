@@ -20,7 +20,7 @@ pub use host::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked
 pub use invariant::broken_invariants;
 pub(crate) use invariant::{always, invariant};
 pub(crate) use memory::{Buffer, RawMemory, as_bytes_mut};
-pub use memory::{OutOfMemory, try_box};
+pub use memory::{OutOfMemory, try_box, try_push};
 pub(crate) use options::Options;
 pub use options::RopeOrder;
 pub(crate) use ortc::Aggregator;

@@ -65,6 +65,12 @@ impl<A: Address> Prefix<A> {
         self.length <= other.length && self.contains(other.first)
     }
 
+    /// The largest network inside this one that begins at `address`.
+    pub(crate) fn largest_part_from(self, address: A) -> Self {
+        let aligned = A::BITS.saturating_sub(address.widen().trailing_zeros() as u8);
+        Self::new(address, aligned.max(self.length))
+    }
+
     /// Part number `index` of this network cut into `1 << bits` parts.
     pub(crate) fn part(self, bits: u8, index: usize) -> Self {
         let length = self.length + bits;

@@ -37,4 +37,4 @@ pub(crate) use layout::{
 };
 pub use packet::LookupFn;
 pub use table::Table;
-pub use worker::{Progress, Worker};
+pub use worker::{Audit, Progress, Worker};

@@ -150,6 +150,11 @@ impl<A: Address> Table<A> {
         unsafe { (self.algorithm().lookups.probes)(&self.write_side.read_side, address, epoch) }
     }
 
+    /// Starts [`Stats::longest_lock_ns`] again.
+    pub fn reset_longest_lock(&self) {
+        self.write_side.counters.longest_lock_ns.set(0);
+    }
+
     /// The table's figures, in a few loads. The sizes are those at the end of
     /// the worker's last call.
     pub fn stats(&self, epoch: &InEpoch) -> Stats {

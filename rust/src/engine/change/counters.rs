@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use crate::basics::BuildError;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A table's size and history.
@@ -14,6 +15,10 @@ pub struct Stats {
     pub bytes: u64,
     /// The chunks that await a rebuild, or their first.
     pub dirty_chunks: u64,
+    /// Those of them that await their first, or all of them while there is an `error`.
+    pub unbuilt_chunks: u64,
+    /// Why the table last failed to build or to record something, unless it has recovered.
+    pub error: Option<BuildError>,
     /// Route changes reported.
     pub changes: u64,
     /// Those that could not be recorded, so that lookups in dirty chunks had to ask the tree.
@@ -49,6 +54,13 @@ impl Counter {
         self.0.store(value, Relaxed);
     }
 
+    /// Another thread may set it to 0 meanwhile.
+    pub fn raise_to(&self, value: u64) {
+        if value > self.get() {
+            self.set(value);
+        }
+    }
+
     pub fn add(&self, step: u64) {
         self.set(self.get().wrapping_add(step));
     }
@@ -65,6 +77,8 @@ pub(crate) struct Counters {
     pub aggregating: Counter,
     /// 1 while a cache is still to be made, and nothing is known to prevent that.
     pub awaits_cache: Counter,
+    /// 1 once every chunk has been built or given up.
+    pub has_first_build: Counter,
     pub changes: Counter,
     /// Markings of chunks, for any cause.
     pub markings: Counter,

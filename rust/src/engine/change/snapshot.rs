@@ -64,9 +64,8 @@ impl<A: Address> Snapshot<A> {
         while let Copied::UpTo(from) = self.progress
             && work < WORK_PER_HOLD
         {
-            // The largest network at this address, so that no route here is shorter.
-            let aligned = A::BITS.saturating_sub(from.widen().trailing_zeros() as u8);
-            let part = Prefix::new(from, aligned.max(whole.length()));
+            // No route at this address is shorter than the part.
+            let part = whole.largest_part_from(from);
             let (mut stopped, mut previous) = (None, from);
             tree.walk(part, &mut |route| {
                 let address = route.prefix.first();

@@ -20,7 +20,9 @@ pub(crate) struct WriteSide<A: 'static> {
     pub memory_cap: AtomicUsize,
     /// Only changed under the host's lock, and only read under it.
     has_mask_holes: AtomicBool,
-    has_reported: AtomicBool,
+    pub is_quarantined: AtomicBool,
+    /// The code of the last error since the table recovered, or 0.
+    error: AtomicU8,
     /// A copy for which the worker could not get the host's lock. Route changes have that
     /// lock, and carry the copy on. It is only claimed by a [`SoleWriter`].
     handed_over: TryLock<Option<Box<Snapshot<A>>>>,
@@ -40,7 +42,8 @@ impl<A: Address> WriteSide<A> {
             cache: Link::default(),
             memory_cap: AtomicUsize::new(usize::MAX),
             has_mask_holes: AtomicBool::new(false),
-            has_reported: AtomicBool::new(false),
+            is_quarantined: AtomicBool::new(false),
+            error: AtomicU8::new(0),
             handed_over: TryLock::new(None),
             counters: Counters::default(),
         }
@@ -76,7 +79,7 @@ impl<A: Address> WriteSide<A> {
             overlay.set_default_route(next_hop, sole);
         } else {
             self.mark(prefix, sole);
-            match tree.filter(|_| self.make_room(overlay, room, sole)) {
+            match tree.filter(|_| self.make_room(overlay, prefix, room, sole)) {
                 Some(tree) if next_hop == NextHop::NONE => {
                     let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
                     overlay.withdraw(prefix, cover, sole);
@@ -97,7 +100,13 @@ impl<A: Address> WriteSide<A> {
     }
 
     /// False if the overlay cannot take a change.
-    fn make_room(&self, overlay: &Overlay<A>, room: usize, sole: &SoleWriter) -> bool {
+    fn make_room(
+        &self,
+        overlay: &Overlay<A>,
+        prefix: Prefix<A>,
+        room: usize,
+        sole: &SoleWriter,
+    ) -> bool {
         if overlay.is_incomplete() || !overlay.is_full() {
             return !overlay.is_incomplete();
         }
@@ -108,7 +117,9 @@ impl<A: Address> WriteSide<A> {
             () if more > room => Err(BuildError::GrowthLimit),
             () => overlay.grow(sole).map_err(BuildError::from),
         };
-        grown.map_err(|it| self.report(self.count(it))).is_ok()
+        grown
+            .map_err(|it| self.report(self.count(it), Some(prefix)))
+            .is_ok()
     }
 
     pub fn memory_cap(&self) -> usize {
@@ -123,14 +134,22 @@ impl<A: Address> WriteSide<A> {
     }
 
     /// Tells the host of an error, unless it has been told of one since the last recovery.
-    pub fn report(&self, error: BuildError) {
-        if !self.has_reported.swap(true, Ordering::Relaxed) {
-            self.read_side.host.report(error);
+    pub fn report(&self, error: BuildError, prefix: Option<Prefix<A>>) {
+        match (self.error.swap(error.code(), Ordering::Relaxed), prefix) {
+            (0, Some(prefix)) => self.read_side.host.report_at(error, prefix),
+            (0, None) => self.read_side.host.report(error),
+            _ => {}
         }
     }
 
     pub fn note_recovery(&self) {
-        self.has_reported.store(false, Ordering::Relaxed);
+        if self.error.swap(0, Ordering::Relaxed) != 0 {
+            self.read_side.host.report_recovery();
+        }
+    }
+
+    pub fn is_quarantined(&self) -> bool {
+        self.is_quarantined.load(Ordering::Relaxed)
     }
 
     pub fn has_mask_holes(&self) -> bool {
@@ -172,7 +191,9 @@ impl<A: Address> WriteSide<A> {
 
     /// For the worker: carries a copy on to its end; false if the host's lock is not to be had.
     pub fn copy(&self, copy: &mut Snapshot<A>) -> Result<bool, BuildError> {
-        let mut outcome = Ok(true);
+        let mut outcome = (!self.is_quarantined())
+            .then_some(true)
+            .ok_or(BuildError::Quarantine);
         // Each hold copies some routes, and the copy's limit bounds those.
         while outcome == Ok(true) && matches!(copy.progress(), Copied::UpTo(_)) {
             outcome = Ok(false);
@@ -192,11 +213,12 @@ impl<A: Address> WriteSide<A> {
         self.read_side.host.rest();
     }
 
-    fn timed(&self, hold: impl FnOnce()) {
-        let (start, longest) = (self.read_side.host.nanos(), &self.counters.longest_lock_ns);
+    /// For the worker: runs and times a hold of a lock that a route change can wait for.
+    pub fn timed(&self, hold: impl FnOnce()) {
+        let start = self.read_side.host.nanos();
         hold();
         let held = self.read_side.host.nanos().saturating_sub(start);
-        longest.set(longest.get().max(held));
+        self.counters.longest_lock_ns.raise_to(held);
     }
 
     /// Hands a copy over to route changes, or with none takes it back.
@@ -217,7 +239,14 @@ impl<A: Address> WriteSide<A> {
         let outdated = self.cache.get(guard).map_or(0, |it| it.outdated_chunks());
         let dirty = (self.read_side.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
         let overlay_bytes = self.read_side.overlay.get(guard).map_or(0, Overlay::bytes);
+        let error = match self.is_quarantined() {
+            true => Some(BuildError::Quarantine),
+            false => BuildError::from_code(self.error.load(Ordering::Relaxed)),
+        };
+        let is_built = counters.has_first_build.get() != 0 && error.is_none();
         Stats {
+            unbuilt_chunks: if is_built { 0 } else { dirty as u64 },
+            error,
             lookup_bytes: counters.lookup_bytes.get(),
             bytes: counters.bytes.get() + overlay_bytes as u64,
             dirty_chunks: dirty.max(outdated).max(awaited) as u64,

@@ -61,6 +61,7 @@ pub(super) struct Blocks<A> {
     numbering: Numbering,
     /// The ids that were in use when all had been built with this numbering.
     ids_needed: Option<usize>,
+    is_distrusted: bool,
 }
 
 impl<A: Address> Blocks<A> {
@@ -76,6 +77,7 @@ impl<A: Address> Blocks<A> {
             older: None,
             numbering: Numbering::default(),
             ids_needed: None,
+            is_distrusted: false,
         })
     }
 
@@ -175,7 +177,12 @@ impl<A: Address> Blocks<A> {
         (is_due && self.store.bytes_with(&wanted) < self.store.bytes()).then_some(wanted)
     }
 
-    /// Whether next hops no longer fit one byte, or most ids may be idle.
+    /// Has the next pass begin with an empty block.
+    pub fn distrust(&mut self) {
+        self.is_distrusted = true;
+    }
+
+    /// Whether next hops no longer fit one byte, most ids may be idle, or some may be wrong.
     pub fn needs_renumbering(&self, table: &WriteSide<A>) -> bool {
         let (ids, width) = (self.numbering.count(), self.block().view().width());
         let is_outgrown = width == Width::Narrow && ids > width.ids();
@@ -183,7 +190,7 @@ impl<A: Address> Blocks<A> {
         // An estimate that is too low costs one renumbering for each doubling.
         let has_idle = self.ids_needed.is_some_and(is_many)
             && is_many(table.read_side.host.most_next_hops().unwrap_or(0));
-        self.older.is_none() && (is_outgrown || has_idle)
+        self.older.is_none() && (is_outgrown || has_idle || self.is_distrusted)
     }
 
     /// Starts again with an empty block, behind which the present one answers meanwhile. The new
@@ -200,6 +207,7 @@ impl<A: Address> Blocks<A> {
         unsafe { new.block().older.set(self.block()) };
         self.older = Some(self.replace(table, new, None));
         (self.numbering, self.ids_needed) = (Numbering::default(), None);
+        self.is_distrusted = false;
         Ok(())
     }
 

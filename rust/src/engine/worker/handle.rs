@@ -1,5 +1,6 @@
 //! The right to rebuild a table.
 
+use super::audit::{Audit, Auditor};
 use super::check::check;
 use super::memory::Memory;
 use super::pass::{Pass, Phase, Progress};
@@ -16,6 +17,7 @@ pub(crate) struct State<A> {
     memory: Box<Memory<A>>,
     pass: Pass<A>,
     trial: Trial,
+    auditor: Auditor<A>,
 }
 
 impl<A: Address> State<A> {
@@ -25,6 +27,7 @@ impl<A: Address> State<A> {
             memory: Memory::new(config, table_bytes + size_of::<TryLock<Self>>())?,
             pass: Pass::default(),
             trial: Trial::default(),
+            auditor: Auditor::default(),
         }))
     }
 }
@@ -105,9 +108,33 @@ impl<A: Address> Worker<'_, A> {
         state.pass.retry(self.table, &state.memory);
     }
 
+    /// Compares the data path with the tree, from where the last call stopped, and takes the
+    /// addresses that it has compared off `budget`. Dirty chunks are passed over.
+    pub fn audit(&mut self, budget: &mut usize) -> Audit<A> {
+        let (table, state) = (self.table, &mut *self.state);
+        let outcome = state.auditor.run(table, &state.memory, budget);
+        if let Audit::Mismatch { chunks, .. } = outcome {
+            state.pass.give_up(table, &mut state.memory, chunks);
+        }
+        outcome
+    }
+
+    /// Has the tree answer for every address, or lets the table be built again.
+    pub fn set_quarantine(&mut self, is_on: bool) {
+        if self.table.is_quarantined.swap(is_on, Ordering::Relaxed) == is_on {
+            return;
+        }
+        self.invalidate();
+        if !is_on {
+            // What was wrong may be the meaning of an id, or the cache.
+            self.state.memory.blocks.distrust();
+        }
+    }
+
     fn post_sizes(&self) {
         let State { memory, pass, .. } = &*self.state;
         memory.post_sizes(self.table, pass.stall().error().is_none());
+        (self.table.counters.has_first_build).set(self.has_built(0).into());
         if pass.stall().has_recovered() && !memory.overlays().is_incomplete() {
             self.table.note_recovery();
         }

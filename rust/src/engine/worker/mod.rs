@@ -1,5 +1,6 @@
 //! What the worker runs. It may allocate and sleep.
 
+mod audit;
 mod blocks;
 mod builder;
 mod cache;
@@ -16,6 +17,7 @@ mod store;
 mod tasks;
 mod trial;
 
+pub use audit::Audit;
 pub(crate) use handle::State;
 pub use handle::Worker;
 pub use pass::Progress;

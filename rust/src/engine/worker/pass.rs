@@ -59,7 +59,7 @@ impl<A: Address> Pass<A> {
         let Ok((mut builder, mut copy)) = self.scratch(table) else {
             self.phase = Phase::Blocked;
             self.stall.note(table.count(BuildError::OutOfMemory));
-            table.report(BuildError::OutOfMemory);
+            table.report(BuildError::OutOfMemory, None);
             return Progress::Stalled;
         };
         if self.phase == Phase::Between {
@@ -145,7 +145,7 @@ impl<A: Address> Pass<A> {
             self.stall.note_recovery();
             return Progress::Done;
         };
-        table.report(error);
+        table.report(error, None);
         Progress::Stalled
     }
 
@@ -166,7 +166,12 @@ impl<A: Address> Pass<A> {
             && overlays.bytes() <= MOST_OVERLAY_BYTES_IN_A_STALL;
         match (task.kind, table.count(error)) {
             (Kind::Merge, _) => {}
-            (Kind::Chunk, _) | (Kind::Gaps, BuildError::IrregularRoute) => {
+            (Kind::Chunk, _)
+            | (Kind::Gaps, BuildError::IrregularRoute | BuildError::Quarantine) => {
+                table.report(
+                    error,
+                    Some(task.prefix).filter(|_| task.kind == Kind::Chunk),
+                );
                 if !self.stall.note_chunk(error, is_of_use) {
                     self.site(table, memory).give_up(slots);
                 }
@@ -181,6 +186,15 @@ impl<A: Address> Pass<A> {
             self.site(table, memory).give_up(Slots::all(group));
         }
         memory.drop_older(table);
+    }
+
+    /// Leaves some clean chunks of one group to the tree, until a new pass has rebuilt them.
+    pub fn give_up(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>, chunks: Prefix<A>) {
+        self.restart(table, memory);
+        let (first, depth) = memory.blocks.store().descend(chunks);
+        table.excluding_changes(|sole| table.mark(chunks, sole));
+        let slots = Slots::run(first, 1 << depth.saturating_sub(chunks.length()));
+        self.site(table, memory).give_up(slots);
     }
 
     /// Has a new pass begin, with every dirty chunk queued.

@@ -113,6 +113,13 @@ impl<A: Address> Store<A> {
 
     /// The slot of a chunk, or the first one of a group.
     pub fn index_of(&self, prefix: Prefix<A>) -> usize {
+        let (index, depth) = self.descend(prefix);
+        invariant(depth >= prefix.length());
+        index
+    }
+
+    /// The slot that the records have for `prefix`, whatever is dirty, and its chunk's length.
+    pub fn descend(&self, prefix: Prefix<A>) -> (usize, u8) {
         let (records, geometry) = (&self.block.records, self.block.geometry);
         let mut depth = geometry.root_bits;
         let mut index = prefix.first().field(0, depth) as usize;
@@ -123,8 +130,7 @@ impl<A: Address> Store<A> {
             index = geometry.first_slot_of(records.directory(at).0) + part;
             depth += DIRECTORY_BITS;
         }
-        invariant(depth >= prefix.length());
-        index
+        (index, depth)
     }
 
     /// The groups of the root and of each live directory, in order.
