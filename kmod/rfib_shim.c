@@ -13,6 +13,7 @@
 #include "rfib_var.h"
 
 #include <sys/gtaskqueue.h>
+#include <sys/jail.h>
 #include <sys/mutex.h>
 #include <sys/priority.h>
 #include <sys/sched.h>
@@ -50,7 +51,8 @@ static char rfib_built_for[] __used =
 #define	RFIB_MARK_MUTEXES	32
 
 static bool rfib_started;
-static struct sx rfib_locks[RFIB_LOCK_COUNT];
+static struct sx rfib_locks[RFIB_LOCK_RECORDS];
+static struct mtx rfib_records_mtx;
 static struct mtx_pool *rfib_marks;
 static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
@@ -61,6 +63,7 @@ VNET_DEFINE_STATIC(u_int, rfib_noticed[2]);
 
 struct taskqueue *rfib_free_tq;
 struct fail_point rfib_malloc_fp;
+struct fail_point rfib_misread_fp;
 counter_u64_t rfib_vector_batches;
 
 /*
@@ -85,6 +88,18 @@ void
 rfib_rib_unlock(struct rib_head *rh)
 {
 	mtx_unlock(&rh->rib_lock.rm_lock_mtx);
+}
+
+void
+rfib_rib_wlock(struct rib_head *rh)
+{
+	RIB_WLOCK(rh);
+}
+
+void
+rfib_rib_wunlock(struct rib_head *rh)
+{
+	RIB_WUNLOCK(rh);
 }
 
 /*
@@ -146,6 +161,12 @@ rfib_rib_generation(const struct rib_head *rh)
 	return (rh->rnh_gen_rib);
 }
 
+u_int
+rfib_rib_route_count(const struct rib_head *rh)
+{
+	return (rh->rnh_prefixes);
+}
+
 /*
  * It leaves out the next hops that other tables have numbered for this one.
  * Groups are read here, not through nhgrp_get_*(), which a kernel without
@@ -204,7 +225,7 @@ rfib_nhop_vnet(const struct nhop_object *nh)
 void
 rfib_invalidate_cached_routes(struct rib_head *rh)
 {
-	RIB_WLOCK_ASSERT(rh);
+	mtx_assert(&rh->rib_lock.rm_lock_mtx, MA_OWNED);
 	rh->rnh_gen_rib += 2;
 	atomic_store_rel_int(&rh->rnh_gen, rh->rnh_gen_rib - 1);
 }
@@ -328,13 +349,19 @@ rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 void
 rfib_lock(enum rfib_lock lock)
 {
-	sx_xlock(&rfib_locks[lock]);
+	if (lock == RFIB_LOCK_RECORDS)
+		mtx_lock(&rfib_records_mtx);
+	else
+		sx_xlock(&rfib_locks[lock]);
 }
 
 void
 rfib_unlock(enum rfib_lock lock)
 {
-	sx_xunlock(&rfib_locks[lock]);
+	if (lock == RFIB_LOCK_RECORDS)
+		mtx_unlock(&rfib_records_mtx);
+	else
+		sx_xunlock(&rfib_locks[lock]);
 }
 
 static struct taskqueue *
@@ -362,6 +389,17 @@ rfib_malloc(size_t size, size_t align)
 	return (malloc(size, M_RFIB, M_NOWAIT));
 }
 
+/* The length of the routes that are to be built wrongly, or 0. */
+int
+rfib_misread_length(void)
+{
+	int length;
+
+	if (fail_point_eval(&rfib_misread_fp, &length) != FAIL_POINT_RC_RETURN)
+		return (0);
+	return (length);
+}
+
 uint64_t
 rfib_nanos(void)
 {
@@ -372,6 +410,42 @@ bool
 rfib_in_jail_vnet(void)
 {
 	return (!IS_DEFAULT_VNET(curvnet));
+}
+
+bool
+rfib_caller_is_jailed(void)
+{
+	return (jailed(curthread->td_ucred));
+}
+
+/*
+ * The jail that owns a network stack, or 0 for the host.  It does not sleep,
+ * so for a thread outside that jail it may have to say -1.
+ */
+int
+rfib_jail_id(struct vnet *vnet __unused)
+{
+#ifdef VIMAGE
+	struct prison *pr;
+	int jid;
+
+	if (IS_DEFAULT_VNET(vnet))
+		return (0);
+	for (pr = curthread->td_ucred->cr_prison; pr != NULL; pr = pr->pr_parent)
+		if (pr->pr_vnet == vnet && (pr->pr_flags & PR_VNET) != 0)
+			return (pr->pr_id);
+
+	jid = -1;
+	if (sx_try_slock(&allprison_lock)) {
+		TAILQ_FOREACH(pr, &allprison, pr_list)
+			if (pr->pr_vnet == vnet && (pr->pr_flags & PR_VNET) != 0)
+				jid = pr->pr_id;
+		sx_sunlock(&allprison_lock);
+	}
+	return (jid);
+#else
+	return (0);
+#endif
 }
 
 bool
@@ -411,14 +485,13 @@ rfib_datapath(int family, u_int fibnum)
 
 /* Runs under the RIB write lock. */
 void
-rfib_attached(struct rib_head *rh)
+rfib_attached(struct rib_head *rh, bool by_hand)
 {
 	bool inet6;
 
 	rfib_sysctl_add_fib(rh->rib_fibnum);
-	/* Automatic selection runs in a callout, and a choice by hand ends it. */
 	inet6 = rh->rib_family == AF_INET6;
-	if ((curproc->p_flag & P_KPROC) == 0 && rt_numfibs > 1 &&
+	if (by_hand && rt_numfibs > 1 &&
 	    atomic_cmpset_int(&V_rfib_noticed[inet6], 0, 1))
 		log(LOG_NOTICE, "rfib: automatic selection is off for %s%s; "
 		    "choose an algorithm for each FIB that will grow large\n",
@@ -467,13 +540,15 @@ rfib_start(void)
 {
 	uintptr_t job;
 
-	sx_init(&rfib_locks[RFIB_LOCK_CHOICES], "rfib choices");
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
 	sx_init(&rfib_locks[RFIB_LOCK_UNUSED], "rfib unused");
+	mtx_init(&rfib_records_mtx, "rfib records", NULL, MTX_DEF);
 	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
 	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
 	rfib_malloc_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
+	fail_point_init(&rfib_misread_fp, "rfib_misread");
+	rfib_misread_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
 
 	/*
 	 * Forwarding runs at PI_NET, and must starve neither the thread nor
@@ -518,12 +593,13 @@ rfib_stop(void)
 	taskqueue_free(rfib_free_tq);
 	NET_EPOCH_DRAIN_CALLBACKS();
 
+	fail_point_destroy(&rfib_misread_fp);
 	fail_point_destroy(&rfib_malloc_fp);
 	counter_u64_free(rfib_vector_batches);
 	mtx_pool_destroy(&rfib_marks);
+	mtx_destroy(&rfib_records_mtx);
 	sx_destroy(&rfib_locks[RFIB_LOCK_UNUSED]);
 	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);
-	sx_destroy(&rfib_locks[RFIB_LOCK_CHOICES]);
 }
 
 static int

@@ -16,19 +16,27 @@
 #include <sys/bitset.h>
 
 /* Written in Rust. */
+struct rfib_figure rfib_rs_figure(size_t);
+const char *rfib_rs_structure_name(u_int, size_t);
 int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_algorithm(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_audit_rate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_broken(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_figure(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_instances(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_previous(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_stat(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_shadow(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_vectors(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_version(SYSCTL_HANDLER_ARGS);
 
 #define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
 BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
@@ -51,31 +59,23 @@ SYSCTL_DECL(_net_route_algo);
 	    OID_AUTO, name, (flags) | CTLFLAG_MPSAFE, NULL, (arg),	\
 	    rfib_rs_sysctl_##handler, fmt, descr)
 
-#define	RFIB_STAT(parent, fib, name, which, descr)			\
-	RFIB_SYSCTL(parent, name, CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_VNET, \
-	    (fib) | RFIB_STAT_##which << 8, stat, "QU", descr)
-
+/*
+ * The arg2 of a FIB's node has the family in its lowest byte, and which of its
+ * handler's nodes it is in the next.  Above those is 0 for the caller's FIB, or
+ * else the FIB's number plus 1.
+ */
 static void
-rfib_add_counters(struct sysctl_oid *node, intmax_t fib)
+rfib_add_figures(struct sysctl_oid *node, intmax_t fib)
 {
-	RFIB_STAT(node, fib, "bytes", BYTES, "Memory held");
-	RFIB_STAT(node, fib, "lookup_bytes", LOOKUP_BYTES,
-	    "Memory that lookups in built chunks can touch");
-	RFIB_STAT(node, fib, "dirty_chunks", DIRTY_CHUNKS,
-	    "Chunks that await a rebuild");
-	RFIB_STAT(node, fib, "aggregating", AGGREGATING,
-	    "Whether ORTC is at work");
-	RFIB_STAT(node, fib, "changes", CHANGES, "Route changes seen");
-	RFIB_STAT(node, fib, "rebuilds", REBUILDS, "Chunks built");
-	RFIB_STAT(node, fib, "failed_allocations", FAILED_ALLOCATIONS,
-	    "Allocations that failed");
-	RFIB_STAT(node, fib, "longest_lock_ns", LONGEST_LOCK_NS,
-	    "Longest hold of a lock that a route change can wait for");
-	RFIB_STAT(node, fib, "unnoted_changes", UNNOTED_CHANGES,
-	    "Route changes that could not be recorded");
-	RFIB_STAT(node, fib, "tree_lookups", TREE_LOOKUPS,
-	    "Lookups that asked the radix tree, and may have waited");
-	RFIB_STAT(node, fib, "stale_answers", STALE_ANSWERS, "Always 0");
+	struct rfib_figure figure;
+	size_t i;
+
+	for (i = 0; (figure = rfib_rs_figure(i)).name != NULL; i++)
+		sysctl_add_oid(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
+		    figure.name, CTLTYPE_U64 | CTLFLAG_VNET | CTLFLAG_MPSAFE |
+		    (figure.can_reset ? CTLFLAG_RW : CTLFLAG_RD), NULL,
+		    fib | i << 8, rfib_rs_sysctl_figure, "QU", figure.descr,
+		    NULL);
 }
 
 static void
@@ -88,6 +88,12 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	RFIB_SYSCTL(node, "structure",
 	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_VNET, af, structure, "A",
 	    "Structure in use");
+	RFIB_SYSCTL(node, "shadow",
+	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_VNET, af, shadow, "A",
+	    "Structure that follows the FIB without forwarding, or none");
+	RFIB_SYSCTL(node, "previous",
+	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_VNET, af, previous, "A",
+	    "Algorithm that rfibctl has switched the FIB from");
 	RFIB_SYSCTL(node, "aggregate",
 	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
 	    "ORTC: 1 on, 0 off, -1 the structure's default");
@@ -100,7 +106,7 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	RFIB_SYSCTL(node, "time",
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
 	    time, "S", "Timed lookups for rfibctl");
-	rfib_add_counters(node, af);
+	rfib_add_figures(node, af);
 }
 
 /* prometheus_sysctl_exporter(8) turns the names of these nodes into labels. */
@@ -113,13 +119,37 @@ rfib_add_labelled(struct sysctl_oid *parent, const char *name,
 	    CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, "Counters", label));
 }
 
+static void
+rfib_add_fib_sysctls(struct sysctl_oid *parent, const char *family, u_int af,
+    u_int fibnum)
+{
+	struct sysctl_oid *node;
+	const char *name;
+	intmax_t fib;
+	size_t i;
+
+	fib = (intmax_t)(fibnum + 1) << 16 | af;
+	node = rfib_add_labelled(parent, family, "family");
+	rfib_add_figures(node, fib);
+	node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "algorithm", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL, "Algorithm in use");
+	i = 0;
+	do {
+		name = rfib_rs_structure_name(af, i);
+		sysctl_add_oid(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
+		    name != NULL ? name : "stock",
+		    CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_VNET | CTLFLAG_MPSAFE,
+		    NULL, fib | i++ << 8, rfib_rs_sysctl_algorithm, "QU", NULL,
+		    "algorithm");
+	} while (name != NULL);
+}
+
 /* Nodes are global, so they stay while any network stack may need them. */
 static void
 rfib_show_fibs(void *arg __unused, int pending __unused)
 {
 	VNET_ITERATOR_DECL(vnet);
 	struct sysctl_oid *node;
-	intmax_t which;
 	char name[8];
 	u_int end, fibnum;
 	bool wanted;
@@ -143,12 +173,22 @@ rfib_show_fibs(void *arg __unused, int pending __unused)
 		}
 		BIT_SET(RFIB_FIB_LIMIT, fibnum, &rfib_shown_fibs);
 		node = rfib_add_labelled(rfib_fibs_node, name, "fib");
-		which = (intmax_t)(fibnum + 1) << 16;
-		rfib_add_counters(rfib_add_labelled(node, "inet", "family"),
-		    which | AF_INET);
-		rfib_add_counters(rfib_add_labelled(node, "inet6", "family"),
-		    which | AF_INET6);
+		rfib_add_fib_sysctls(node, "inet", AF_INET, fibnum);
+		rfib_add_fib_sysctls(node, "inet6", AF_INET6, fibnum);
 	}
+}
+
+static void
+rfib_add_fail_point(struct fail_point *fp, const char *status)
+{
+	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_debug_fail_point), OID_AUTO, fp->fp_name,
+	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE, fp, 0,
+	    fail_point_sysctl, "A", "");
+	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
+	    SYSCTL_STATIC_CHILDREN(_debug_fail_point), OID_AUTO, status,
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, fp, 0,
+	    fail_point_sysctl_status, "A", "");
 }
 
 void
@@ -163,6 +203,9 @@ rfib_sysctl_start(void)
 	    "Lazily rebuilt lookup structures");
 	RFIB_SYSCTL(node, "delay_ms", CTLTYPE_INT | CTLFLAG_RWTUN, 0, delay,
 	    "I", "Time from a route change to the rebuild, 0 to 60000 ms");
+	RFIB_SYSCTL(node, "audit_rate", CTLTYPE_INT | CTLFLAG_RWTUN, 0,
+	    audit_rate, "I",
+	    "Addresses compared with the radix tree each second: 0 to 1000000");
 	RFIB_SYSCTL(node, "auto_select", CTLTYPE_INT | CTLFLAG_RWTUN, 0, auto,
 	    "I", "Let rfib_dxr bid in automatic selection");
 	RFIB_SYSCTL(node, "max_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
@@ -182,6 +225,11 @@ rfib_sysctl_start(void)
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    broken, "QU", "Internal errors since the module was loaded");
+	RFIB_SYSCTL(node, "version", CTLTYPE_UINT | CTLFLAG_RD, 0, version,
+	    "IU", "Version of the module, as 1002003 for 1.2.3");
+	RFIB_SYSCTL(node, "instances",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_SKIP, 0, instances, "A",
+	    "Every structure and shadow, the jails' too");
 	RFIB_SYSCTL(node, "isa", CTLTYPE_STRING | CTLFLAG_RD, 0, isa, "A",
 	    "Instruction set chosen at load time");
 	SYSCTL_ADD_COUNTER_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
@@ -194,15 +242,8 @@ rfib_sysctl_start(void)
 	    "Each FIB that has had a structure");
 	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
 
-	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
-	    SYSCTL_STATIC_CHILDREN(_debug_fail_point),
-	    OID_AUTO, "rfib_malloc", CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE,
-	    &rfib_malloc_fp, 0, fail_point_sysctl, "A", "");
-	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
-	    SYSCTL_STATIC_CHILDREN(_debug_fail_point),
-	    OID_AUTO, "status_rfib_malloc",
-	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, &rfib_malloc_fp, 0,
-	    fail_point_sysctl_status, "A", "");
+	rfib_add_fail_point(&rfib_malloc_fp, "status_rfib_malloc");
+	rfib_add_fail_point(&rfib_misread_fp, "status_rfib_misread");
 }
 
 /* For the current VNET.  It neither sleeps nor allocates. */

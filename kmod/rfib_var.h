@@ -16,10 +16,10 @@
 /* Its thread has ordinary priority, and may wait for anything. */
 extern struct taskqueue *rfib_free_tq;
 extern struct fail_point rfib_malloc_fp;
+extern struct fail_point rfib_misread_fp;
 extern counter_u64_t rfib_vector_batches;
 
 void	rfib_sysctl_start(void);
-void	rfib_sysctl_add_fib(u_int);
 void	rfib_sysctl_vnet_dying(void);
 void	rfib_sysctl_stop(void);
 

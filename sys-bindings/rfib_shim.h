@@ -46,16 +46,16 @@ enum rfib_job {
 	RFIB_JOB_REBUILD,
 	RFIB_JOB_RETRY,
 	RFIB_JOB_COLLECT,
+	RFIB_JOB_WATCH,
 	RFIB_JOB_REAP,
 	RFIB_JOB_FREE,
 	RFIB_JOB_COUNT
 };
 
 enum rfib_lock {
-	RFIB_LOCK_CHOICES,
 	RFIB_LOCK_INSTANCES,
 	RFIB_LOCK_UNUSED,
-	RFIB_LOCK_COUNT
+	RFIB_LOCK_RECORDS		/* a mutex, unlike those before it */
 };
 
 /* What rfib needs of a rib_cmd_info, whose fields move between releases. */
@@ -81,32 +81,24 @@ struct rfib_rib {
 	u_int			fibnum;
 };
 
-/*
- * The arg2 of a per-FIB sysctl has its family in the lowest byte, one of these
- * in the next, and above that 0 for the caller's FIB or else its number plus 1.
- */
-enum rfib_stat {
-	RFIB_STAT_BYTES,
-	RFIB_STAT_LOOKUP_BYTES,
-	RFIB_STAT_DIRTY_CHUNKS,
-	RFIB_STAT_AGGREGATING,
-	RFIB_STAT_CHANGES,
-	RFIB_STAT_REBUILDS,
-	RFIB_STAT_FAILED_ALLOCATIONS,
-	RFIB_STAT_LONGEST_LOCK_NS,
-	RFIB_STAT_UNNOTED_CHANGES,
-	RFIB_STAT_STALE_ANSWERS,
-	RFIB_STAT_TREE_LOOKUPS
+/* One of the numbers that each FIB has a sysctl node for. */
+struct rfib_figure {
+	const char		*name;		/* NULL after the last */
+	const char		*descr;
+	bool			can_reset;
 };
 
 void	rfib_rib_lock(struct rib_head *);
 bool	rfib_rib_trylock(struct rib_head *);
 void	rfib_rib_unlock(struct rib_head *);
+void	rfib_rib_wlock(struct rib_head *);
+void	rfib_rib_wunlock(struct rib_head *);
 struct nhop_object *rfib_rib_match(struct rib_head *, const void *);
 void	rfib_marks_lock(struct rib_head *);
 void	rfib_marks_unlock(struct rib_head *);
 struct rfib_rib rfib_read_rib(struct rib_head *);
 u_int	rfib_rib_generation(const struct rib_head *);
+u_int	rfib_rib_route_count(const struct rib_head *);
 u_int	rfib_rib_nhop_count(const struct rib_head *);
 struct rfib_path rfib_nhop_path(const struct nhop_object *, u_int);
 struct vnet *rfib_nhop_vnet(const struct nhop_object *);
@@ -127,11 +119,15 @@ void	rfib_unlock(enum rfib_lock);
 void	rfib_pause(u_int);
 void	rfib_schedule(enum rfib_job, u_int);
 void	*rfib_malloc(size_t, size_t);
+int	rfib_misread_length(void);
 uint64_t rfib_nanos(void);
 bool	rfib_in_jail_vnet(void);
+bool	rfib_caller_is_jailed(void);
+int	rfib_jail_id(struct vnet *);
 bool	rfib_vnet_is_dying(struct vnet *);
 struct rib_head *rfib_caller_rib(int, int);
-void	rfib_attached(struct rib_head *);
+void	rfib_attached(struct rib_head *, bool);
+void	rfib_sysctl_add_fib(u_int);
 struct fib_dp *rfib_datapath(int, u_int);
 
 #endif /* !_RFIB_SHIM_H_ */

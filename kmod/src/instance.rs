@@ -1,5 +1,5 @@
 //! One structure serving one routing table, through fib_algo's life cycle:
-//! create, attach, changes, destroy.
+//! open, serve, changes, destroy.
 //!
 //! An instance gives the framework no dump or change callback. With those, the
 //! framework counts next hops in an array, and whenever that overflows it walks
@@ -11,14 +11,17 @@
 //! predecessor, to answer until it has been built itself.
 
 use crate::budget::Charge;
+use crate::fib_record::FibRef;
 use crate::settings::EMPTY_TABLE_BYTES;
-use crate::{Job, Kernel, Module, Rib, RibId, Served};
+use crate::watch::Watch;
+use crate::{Event, Job, Kernel, Module, Rib, RibId, Served};
 use alloc::boxed::Box;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use rfib::{
-    Config, InEpoch, NextHop, OutOfMemory, Prefix, Table, Tree, Worker, WriteLocked, try_box,
+    Algorithm, BuildError, Config, Host, InEpoch, NextHop, OutOfMemory, Prefix, Table, Tree,
+    Worker, WriteLocked, try_box,
 };
 
 /// Why a routing table cannot have an instance.
@@ -55,6 +58,8 @@ pub struct Instance<K: Kernel, A: Served> {
     rib: K::Rib<A>,
     id: RibId,
     module: &'static Module<K>,
+    pub(crate) record: FibRef<K, A>,
+    pub(crate) watch: Watch,
     pub(crate) charge: Charge,
     pub(crate) next: AtomicPtr<Self>,
     /// Apart from `next`, which others may still be following.
@@ -65,22 +70,50 @@ pub struct Instance<K: Kernel, A: Served> {
     subscription: AtomicPtr<c_void>,
     routes_with_holes: AtomicUsize,
     is_listed: AtomicBool,
-    /// The framework, and the instances whose predecessor this is.
+    /// The FIB's total of changes. Each of its instances counts them, and all agree.
+    total_changes: AtomicU64,
+    began_as_shadow: bool,
+    /// How often the framework has been given it, less how often it has destroyed it.
+    handles: AtomicUsize,
+    /// Those, the record whose shadow this is, and the instances whose predecessor it is.
     users: AtomicUsize,
     predecessor: AtomicPtr<Self>,
     is_built: AtomicBool,
 }
 
 impl<K: Kernel, A: Served> Instance<K, A> {
-    /// Allocates all that attaching needs, so that a shortage shows before the
-    /// framework walks the tree. [`Instance::destroy`] ends the instance.
+    /// Gives the framework a built shadow of that structure, or else a new instance.
+    /// [`Instance::destroy`] ends its hold.
     ///
-    /// The thread stays in the epoch until it has attached the instance, so that
-    /// a network stack that starts to die meanwhile finds it.
-    pub fn create(
+    /// The framework stays in the epoch until it has had the instance serve, so that a network
+    /// stack that starts to die meanwhile finds it. It does so across all its attempts, so a
+    /// shadow that it has let go of after a failed one is still there for the next.
+    pub fn open(
         module: &'static Module<K>,
         config: Config<A>,
         rib: K::Rib<A>,
+        epoch: &InEpoch,
+    ) -> Result<NonNull<Self>, Refusal> {
+        let is_wanted = |it: &Self| it.began_as_shadow && it.has_structure(config.algorithm);
+        let this = match Self::claim_built(module, rib.id(), is_wanted, epoch) {
+            Some(shadow) => shadow,
+            None => Self::create(module, config, rib, false)?,
+        };
+        // SAFETY: the caller is one of its users now.
+        let instance = unsafe { this.as_ref() };
+        instance.handles.fetch_add(1, Ordering::AcqRel);
+        instance.record.handles.fetch_add(1, Ordering::AcqRel);
+        Ok(this)
+    }
+
+    /// Allocates all that attaching needs, so that a shortage shows before the
+    /// framework walks the tree. The caller is its one user.
+    #[inline(never)] // Keeps its locals out of its callers' frames.
+    pub(crate) fn create(
+        module: &'static Module<K>,
+        config: Config<A>,
+        rib: K::Rib<A>,
+        is_shadow: bool,
     ) -> Result<NonNull<Self>, Refusal> {
         if rib.is_dying() {
             return Err(Refusal::Dying);
@@ -90,9 +123,13 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         module.room(charge.tenant).ok_or(Refusal::TotalCap)?;
         let table = Table::new(config, try_box(rib.clone())?)?;
         charge.set(table.worker().map_or(0, |it| it.stats().bytes as usize));
+        let record = A::records(module).find_or_add(module.kernel(), rib.id())?;
+        record.audited_at_ns.store(rib.nanos(), Ordering::Relaxed);
         let instance = try_box(Self {
             table,
             id: rib.id(),
+            record,
+            watch: Watch::default(),
             rib,
             module,
             charge,
@@ -103,6 +140,9 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             subscription: AtomicPtr::new(ptr::null_mut()),
             routes_with_holes: AtomicUsize::new(0),
             is_listed: AtomicBool::new(false),
+            total_changes: AtomicU64::new(0),
+            began_as_shadow: is_shadow,
+            handles: AtomicUsize::new(0),
             users: AtomicUsize::new(1),
             predecessor: AtomicPtr::new(ptr::null_mut()),
             is_built: AtomicBool::new(false),
@@ -114,18 +154,69 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         &self.table
     }
 
+    pub(crate) fn rib(&self) -> &K::Rib<A> {
+        &self.rib
+    }
+
+    pub(crate) fn log(&self, event: Event<A>) {
+        self.rib.log(event);
+    }
+
+    pub(crate) fn has_structure(&self, algorithm: &Algorithm<A>) -> bool {
+        ptr::eq(self.table.algorithm(), algorithm)
+    }
+
+    /// Makes the instance ready for the framework's data path.
+    ///
+    /// # Safety
+    ///
+    /// `this` is from [`Instance::open`], in this same stay in the epoch, and is not destroyed.
+    pub unsafe fn serve(this: NonNull<Self>, lock: &WriteLocked) -> Result<(), OutOfMemory> {
+        // SAFETY: the framework's hold keeps it alive.
+        let instance = unsafe { this.as_ref() };
+        if !instance.began_as_shadow {
+            // SAFETY: it is new, and the thread is in the epoch.
+            unsafe { Self::attach(this, lock) }?;
+        }
+        let (record, none) = (&instance.record, ptr::null_mut());
+        if (record.shadow.compare_exchange(
+            this.as_ptr(),
+            none,
+            Ordering::AcqRel,
+            Ordering::Acquire,
+        ))
+        .is_ok()
+        {
+            instance.lose_user();
+        }
+        record.is_on_rfib.store(true, Ordering::Relaxed);
+        record.totals.switches.fetch_add(1, Ordering::Relaxed);
+        let has_stand_in = !instance.predecessor.load(Ordering::Relaxed).is_null();
+        instance.log(Event::TakesOver {
+            name: instance.table.algorithm().name(),
+            is_built: instance.is_built() || has_stand_in,
+        });
+        Ok(())
+    }
+
     /// Starts to follow the routing table.
     ///
     /// # Safety
     ///
     /// `this` is from [`Instance::create`], and neither attached nor destroyed.
     /// The thread is in the epoch.
-    pub unsafe fn attach(this: NonNull<Self>, lock: &WriteLocked) -> Result<(), OutOfMemory> {
+    pub(crate) unsafe fn attach(
+        this: NonNull<Self>,
+        lock: &WriteLocked,
+    ) -> Result<(), OutOfMemory> {
         // SAFETY: the instance lives.
         let instance = unsafe { this.as_ref() };
         // SAFETY: `free` ends the subscription first.
         let subscription = unsafe { instance.rib.subscribe(instance, lock) }.ok_or(OutOfMemory)?;
         (instance.subscription).store(subscription.as_ptr(), Ordering::Relaxed);
+
+        let changes = instance.record.totals.changes.load(Ordering::Relaxed);
+        instance.total_changes.store(changes, Ordering::Relaxed);
 
         let special_routes = instance.rib.special_routes(lock);
         (instance.table).route_touched(Prefix::ALL, special_routes.default, lock);
@@ -133,27 +224,49 @@ impl<K: Kernel, A: Served> Instance<K, A> {
             instance.set_routes_with_holes(special_routes.routes_with_holes, lock);
         }
 
-        // SAFETY: the thread is in the epoch.
-        instance.find_predecessor(&unsafe { InEpoch::assume() });
+        if !instance.began_as_shadow {
+            // SAFETY: the thread is in the epoch.
+            instance.find_predecessor(&unsafe { InEpoch::assume() });
+        }
         instance.is_listed.store(true, Ordering::Relaxed);
         // SAFETY: with `is_listed` set, only the list's sweep leads to `free`.
         unsafe { A::instances(instance.module).join(this) };
         instance.wake();
         instance.module.arm_timer();
+        instance.module.arm_watch();
         Ok(())
     }
 
-    fn find_predecessor(&self, epoch: &InEpoch) {
-        let claim = |other: &&Self| {
+    /// Makes the caller a user of one of a routing table's built instances.
+    fn claim_built(
+        module: &Module<K>,
+        id: RibId,
+        is_wanted: impl Fn(&Self) -> bool,
+        epoch: &InEpoch,
+    ) -> Option<NonNull<Self>> {
+        let claim = |it: &&Self| {
             let one_more = |users| (users > 0).then_some(users + 1);
-            other.id == self.id
-                && other.is_attached()
-                && other.is_built()
-                && ((other.users).fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
-                    .is_ok()
+            it.id == id
+                && it.is_attached()
+                && it.is_built()
+                && it.table.stats(epoch).error != Some(BuildError::Quarantine)
+                && is_wanted(it)
+                && (it
+                    .users
+                    .fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more))
+                .is_ok()
         };
-        if let Some(other) = A::instances(self.module).iter_in_epoch(epoch).find(claim) {
-            (self.predecessor).store(ptr::from_ref(other).cast_mut(), Ordering::Release);
+        A::instances(module)
+            .iter_in_epoch(epoch)
+            .find(claim)
+            .map(NonNull::from)
+    }
+
+    fn find_predecessor(&self, epoch: &InEpoch) {
+        if let Some(other) = Self::claim_built(self.module, self.id, |it| !it.is_shadow(), epoch) {
+            self.predecessor.store(other.as_ptr(), Ordering::Release);
+            // SAFETY: it lives while this instance is among its users.
+            let other = unsafe { other.as_ref() };
             // SAFETY: it is freed an epoch after its last user has let go. Being built, it
             // has no stand-in of its own.
             unsafe { self.table.set_stand_in(Some(&other.table)) };
@@ -171,7 +284,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     }
 
     /// The instance may be gone after this.
-    fn lose_user(&self) {
+    pub(crate) fn lose_user(&self) {
         let module = self.module;
         if self.users.fetch_sub(1, Ordering::AcqRel) == 1 {
             module.kernel().schedule(Job::Reap, 0);
@@ -188,6 +301,19 @@ impl<K: Kernel, A: Served> Instance<K, A> {
 
     pub(crate) fn is_built(&self) -> bool {
         self.is_built.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn is_serving(&self) -> bool {
+        self.handles.load(Ordering::Acquire) > 0 && self.is_attached()
+    }
+
+    pub(crate) fn is_shadow(&self) -> bool {
+        ptr::eq(self.record.shadow.load(Ordering::Acquire), self)
+    }
+
+    /// Whether it is a shadow that is built, and has not been audited yet.
+    pub(crate) fn awaits_check(&self) -> bool {
+        self.is_shadow() && self.is_built() && !self.watch.is_checked.load(Ordering::Relaxed)
     }
 
     /// Has the next round visit the instance, unless it is on its way out.
@@ -223,6 +349,9 @@ impl<K: Kernel, A: Served> Instance<K, A> {
                 self.set_routes_with_holes((before + new).saturating_sub(old), lock);
             }
         });
+        let changes = self.total_changes.load(Ordering::Relaxed) + 1;
+        self.total_changes.store(changes, Ordering::Relaxed);
+        self.record.totals.changes.store(changes, Ordering::Relaxed);
         // Both must come after the change has taken effect, when no new lookup finds the old next hop.
         self.rib.invalidate_cached_routes(lock);
         if change.old != NextHop::NONE
@@ -251,11 +380,21 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     ///
     /// # Safety
     ///
-    /// `this` is from [`Instance::create`], no lookup uses it, and the caller
+    /// `this` is from [`Instance::open`], no lookup uses it, and the caller
     /// does not use it again.
     pub unsafe fn destroy(this: NonNull<Self>) {
         // SAFETY: the instance lives until one of the branches hands it over.
         let instance = unsafe { this.as_ref() };
+        let record = &instance.record;
+        instance.handles.fetch_sub(1, Ordering::AcqRel);
+        if record.handles.fetch_sub(1, Ordering::AcqRel) == 1
+            && record.is_on_rfib.swap(false, Ordering::Relaxed)
+            && instance.is_attached()
+        {
+            record.totals.switches.fetch_add(1, Ordering::Relaxed);
+            record.set_previous(&[]);
+            instance.log(Event::Left);
+        }
         if instance.is_listed.load(Ordering::Relaxed) {
             instance.drop_predecessor();
             instance.lose_user();
@@ -270,7 +409,9 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     /// `this` is from [`Instance::create`], and only its subscription knows of it.
     pub(crate) unsafe fn free(this: NonNull<Self>) {
         // SAFETY: the instance lives.
-        unsafe { this.as_ref() }.detach();
+        let instance = unsafe { this.as_ref() };
+        instance.detach();
+        (instance.table.worker()).inspect(|it| instance.take_stock(it.stats(), true));
         // SAFETY: it came from a box, and is now the caller's alone.
         drop(unsafe { Box::from_raw(this.as_ptr()) });
     }

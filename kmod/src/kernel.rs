@@ -1,9 +1,9 @@
 //! What the module's logic needs from a kernel.
 
-use crate::{Instance, ReferenceLink, Served, Tenant};
+use crate::{Event, Instance, ReferenceLink, Served, Tenant};
 use core::ffi::c_void;
 use core::ptr::NonNull;
-use rfib::{Host, NextHop, WriteLocked};
+use rfib::{Host, InEpoch, NextHop, WriteLocked};
 
 /// Work for the module's threads, which may sleep.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -14,25 +14,28 @@ pub enum Job {
     Retry,
     /// Let go of the memory and next hops whose readers have left.
     Collect,
+    /// Audit, and keep the totals and the log up to date.
+    Watch,
     /// Take the instances that nobody uses off the list.
     Reap,
     /// Free those. It waits for their RIB locks, so it has an ordinary thread to itself.
     Free,
 }
 
-/// The module's sleepable locks, in the order in which they are taken.
+/// The module's locks.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Lock {
-    /// The operator's choices. Any user may take it, so the worker never does.
-    Choices,
     /// The instances and their workers.
     Instances,
     /// The instances that are being freed. It is never held with another.
     Unused,
+    /// The list of FIBs' records. Unlike the others it is taken in the epoch and under the
+    /// RIB lock, so its holder must not sleep.
+    Records,
 }
 
 /// Tells routing tables, and their network stacks, apart while they live.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct RibId {
     pub vnet: usize,
     pub table: usize,
@@ -97,7 +100,25 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
 pub trait Rib<K: Kernel, A: Served>: Host<A> + Clone + 'static {
     fn id(&self) -> RibId;
 
-    fn tenant(&self) -> Tenant;
+    /// The FIB's number. This, and the next two, work even after the table has gone.
+    fn fib(&self) -> u32;
+
+    /// The jail that owns the network stack: 0 for the host, and -1 if that is not known.
+    fn jail(&self) -> i32;
+
+    /// Only a mismatch reads the table, whose lock the caller must not hold then.
+    fn log(&self, event: Event<A>);
+
+    fn tenant(&self) -> Tenant {
+        if self.jail() == 0 {
+            Tenant::Host
+        } else {
+            Tenant::Jail
+        }
+    }
+
+    /// Runs `work` under the write lock.
+    fn write_locked<T>(&self, epoch: &InEpoch, work: impl FnOnce(&WriteLocked) -> T) -> T;
 
     /// Whether the network stack is being torn down.
     fn is_dying(&self) -> bool;
@@ -109,6 +130,9 @@ pub trait Rib<K: Kernel, A: Served>: Host<A> + Clone + 'static {
 
     /// Makes every socket look its route up again.
     fn invalidate_cached_routes(&self, lock: &WriteLocked);
+
+    /// The same after a mismatch, for a caller without the lock. It may wait for that.
+    fn forget_wrong_answers(&self);
 
     /// Has [`Instance::route_changed`] called for every change from now on.
     ///

@@ -15,7 +15,9 @@
 extern crate alloc;
 
 mod budget;
-mod choices;
+mod event;
+mod fib_record;
+pub mod figures;
 #[cfg(feature = "kernel")]
 mod freebsd;
 mod instance;
@@ -27,8 +29,12 @@ pub mod query;
 mod references;
 mod rounds;
 mod settings;
+mod shadow;
+mod watch;
 
 pub use budget::Tenant;
+pub use event::Event;
+pub use fib_record::NAME_BYTES;
 pub use instance::{Destination, Instance, Refusal, RouteChange};
 pub use kernel::{Job, Kernel, Lock, Rib, RibId, SpecialRoutes};
 pub use module::{Module, Served};

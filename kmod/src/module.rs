@@ -3,15 +3,16 @@
 #![forbid(unsafe_code)]
 
 use crate::budget::Budget;
-use crate::choices::{Choices, Choosing};
+use crate::fib_record::{FibRecords, FibRef};
 use crate::instance_list::{Exclusive, InstanceList};
 use crate::plain::Plain;
 use crate::references::References;
 use crate::rounds::Rounds;
 use crate::settings::EMPTY_TABLE_BYTES;
-use crate::{Instance, Job, Kernel, OutOfRange, RibId, Settings, Tenant};
-use core::sync::atomic::{AtomicUsize, Ordering};
-use rfib::{Family, OutOfMemory};
+use crate::watch::Watcher;
+use crate::{Event, Instance, Job, Kernel, OutOfRange, RibId, Settings, Tenant};
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use rfib::{Family, OutOfMemory, Worker};
 
 /// Below this many routes the stock algorithms are as fast, and smaller.
 const BID_FROM_ROUTES: u32 = 1000;
@@ -20,11 +21,17 @@ const BID_FROM_ROUTES: u32 = 1000;
 pub trait Served: Family + Plain {
     #[doc(hidden)]
     fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self>;
+    #[doc(hidden)]
+    fn records<K: Kernel>(module: &Module<K>) -> &FibRecords<K, Self>;
 }
 
 impl Served for u32 {
     fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self> {
         &module.inet
+    }
+
+    fn records<K: Kernel>(module: &Module<K>) -> &FibRecords<K, Self> {
+        &module.inet_records
     }
 }
 
@@ -32,19 +39,26 @@ impl Served for u128 {
     fn instances<K: Kernel>(module: &Module<K>) -> &InstanceList<K, Self> {
         &module.inet6
     }
+
+    fn records<K: Kernel>(module: &Module<K>) -> &FibRecords<K, Self> {
+        &module.inet6_records
+    }
 }
 
 pub struct Module<K: Kernel> {
     kernel: K,
     settings: Settings,
-    pub(crate) choices: Choices,
+    inet_records: FibRecords<K, u32>,
+    inet6_records: FibRecords<K, u128>,
     pub(crate) inet: InstanceList<K, u32>,
     pub(crate) inet6: InstanceList<K, u128>,
     pub(crate) rounds: Rounds,
+    pub(crate) watcher: Watcher,
     pub(crate) references: References,
     pub(crate) budget: Budget,
     /// The threads, other than the module's own, that wait for the instances' lock.
     waiters: AtomicUsize,
+    is_unloading: AtomicBool,
 }
 
 impl<K: Kernel> Module<K> {
@@ -52,13 +66,16 @@ impl<K: Kernel> Module<K> {
         Self {
             kernel,
             settings: Settings::new(),
-            choices: Choices::new(),
+            inet_records: FibRecords::new(),
+            inet6_records: FibRecords::new(),
             inet: InstanceList::new(),
             inet6: InstanceList::new(),
             rounds: Rounds::new(),
+            watcher: Watcher::new(),
             references: References::new(),
             budget: Budget::new(),
             waiters: AtomicUsize::new(0),
+            is_unloading: AtomicBool::new(false),
         }
     }
 
@@ -83,7 +100,7 @@ impl<K: Kernel> Module<K> {
     pub fn set_max_bytes(&self, value: i64) -> Result<(), OutOfRange> {
         self.settings.set_max_bytes(value)?;
         if self.has_instances() {
-            self.interrupt(|_, lock| {
+            self.interrupt(|lock| {
                 self.inet.iter(lock).for_each(Instance::wake);
                 self.inet6.iter(lock).for_each(Instance::wake);
             });
@@ -116,6 +133,7 @@ impl<K: Kernel> Module<K> {
             Job::Rebuild | Job::Retry | Job::Collect => {
                 Exclusive::with(&self.kernel, |lock| self.round(job, lock));
             }
+            Job::Watch => Exclusive::with(&self.kernel, |lock| self.watch(lock)),
             Job::Reap => Exclusive::with(&self.kernel, |lock| {
                 if self.inet.sweep(lock) | self.inet6.sweep(lock) {
                     self.kernel.schedule(Job::Free, 0);
@@ -133,15 +151,30 @@ impl<K: Kernel> Module<K> {
         !self.references.is_empty()
     }
 
-    /// Takes both locks, which the worker gives up after its present turn.
-    fn interrupt<T>(&self, work: impl FnOnce(&mut Choosing, &mut Exclusive) -> T) -> T {
-        Choosing::with(&self.kernel, |choosing| {
-            self.waiters.fetch_add(1, Ordering::Relaxed);
-            Exclusive::with(&self.kernel, |lock| {
-                self.waiters.fetch_sub(1, Ordering::Relaxed);
-                work(choosing, lock)
-            })
+    /// Takes the instances' lock, which the worker gives up after its present turn.
+    fn interrupt<T>(&self, work: impl FnOnce(&mut Exclusive) -> T) -> T {
+        self.waiters.fetch_add(1, Ordering::Relaxed);
+        Exclusive::with(&self.kernel, |lock| {
+            self.waiters.fetch_sub(1, Ordering::Relaxed);
+            work(lock)
         })
+    }
+
+    /// Lends `work` the worker of each of a routing table's instances, and then has them rebuilt.
+    pub(crate) fn with_workers_of<A: Served>(
+        &self,
+        id: RibId,
+        mut work: impl FnMut(&Instance<K, A>, &mut Worker<'_, A>),
+    ) {
+        self.interrupt(|lock| {
+            for instance in A::instances(self).iter(lock).filter(|it| it.id() == id) {
+                if let Some(mut worker) = instance.worker() {
+                    work(instance, &mut worker);
+                    instance.wake();
+                    self.arm_timer();
+                }
+            }
+        });
     }
 
     pub(crate) fn lock_is_wanted(&self) -> bool {
@@ -153,11 +186,11 @@ impl<K: Kernel> Module<K> {
     pub fn vnet_dying(&self, vnet: usize) {
         // An instance that did not see the stack dying is in the list after this.
         self.kernel.wait_for_epoch();
-        self.interrupt(|choosing, lock| {
+        self.interrupt(|lock| {
             self.abandon::<u32>(vnet, lock);
             self.abandon::<u128>(vnet, lock);
-            self.choices.forget(|id| id.vnet == vnet, (choosing, lock));
         });
+        self.forget_records(|id| id.vnet == vnet);
         self.run(Job::Free);
         self.release_next_hops(|other| other == vnet);
     }
@@ -165,7 +198,7 @@ impl<K: Kernel> Module<K> {
     /// For network stacks in which no lookup finds a replaced next hop any more.
     fn release_next_hops(&self, gone: impl Fn(usize) -> bool) {
         self.kernel.wait_for_epoch();
-        self.interrupt(|_, lock| self.references.release_vnets(&self.kernel, gone, lock));
+        self.interrupt(|lock| self.references.release_vnets(&self.kernel, gone, lock));
     }
 
     fn abandon<A: Served>(&self, vnet: usize, lock: &Exclusive) {
@@ -175,37 +208,48 @@ impl<K: Kernel> Module<K> {
                 worker.invalidate();
             }
             instance.detach();
+            instance.record.replace_shadow(core::ptr::null_mut());
         }
     }
 
-    /// Whether the operator has turned ORTC on or off for a routing table.
-    pub fn aggregation(&self, id: RibId) -> Option<bool> {
-        Choosing::with(&self.kernel, |lock| self.choices.aggregation(id, lock))
+    /// None if nothing has been chosen for the routing table, and no structure has served it.
+    pub fn record<A: Served>(&self, id: RibId) -> Option<FibRef<K, A>> {
+        A::records(self).find(&self.kernel, id)
     }
 
-    /// The choice holds for every structure that serves the table, now or later.
+    fn forget_records(&self, gone: impl Fn(RibId) -> bool) {
+        self.inet_records.forget(&self.kernel, &gone);
+        self.inet6_records.forget(&self.kernel, &gone);
+    }
+
+    /// The choice holds for every structure that serves the table, now or later. False
+    /// if one of the present ones cannot follow it.
     pub fn set_aggregation<A: Served>(
         &self,
         id: RibId,
         on: Option<bool>,
-    ) -> Result<(), OutOfMemory> {
-        self.interrupt(|choosing, lock| {
-            self.choices.set_aggregation(id, on, (choosing, lock))?;
-            for instance in A::instances(self).iter(lock).filter(|it| it.id() == id) {
-                if let Some(mut worker) = instance.worker() {
-                    worker.set_aggregation(on);
-                    instance.wake();
-                    self.arm_timer();
-                }
+    ) -> Result<bool, OutOfMemory> {
+        (A::records(self).find_or_add(&self.kernel, id)?).set_aggregation(on);
+        let mut is_followed = true;
+        self.with_workers_of::<A>(id, |instance, worker| {
+            let algorithm = instance.table().algorithm();
+            worker.set_aggregation(on);
+            if on == Some(true) && algorithm.aggregates().is_none() {
+                instance.log(Event::NoAggregation(algorithm.name()));
+                is_followed = false;
             }
-            Ok(())
-        })
+        });
+        Ok(is_followed)
     }
 
-    /// Ends all work, unless an instance is in use. `unregister` takes the algorithms
-    /// from the framework, or fails because it has an instance of one.
+    /// Ends all work, unless an instance is in use or is a shadow. `unregister` takes the
+    /// algorithms from the framework, or fails because it has an instance of one.
     pub fn unload(&self, unregister: impl FnOnce() -> bool) -> bool {
+        // The framework knows nothing of shadows. One that did not see this is listed after the wait.
+        self.is_unloading.store(true, Ordering::SeqCst);
+        self.kernel.wait_for_epoch();
         if self.is_in_use() || !unregister() {
+            self.is_unloading.store(false, Ordering::SeqCst);
             return false;
         }
         // An instance may have come and gone since that look, and is then still subscribed.
@@ -216,9 +260,13 @@ impl<K: Kernel> Module<K> {
         true
     }
 
+    pub(crate) fn is_unloading(&self) -> bool {
+        self.is_unloading.load(Ordering::SeqCst)
+    }
+
     /// Frees what is left after [`Module::unload`], once no sysctl can be called.
     pub fn shut_down(&self) {
-        self.interrupt(|choosing, lock| self.choices.forget(|_| true, (choosing, lock)));
+        self.forget_records(|_| true);
     }
 
     /// Frees what can be freed, and says whether any instance is left.

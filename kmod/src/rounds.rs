@@ -8,10 +8,12 @@
 use crate::instance_list::Exclusive;
 use crate::{Instance, Job, Kernel, Module, Served, Tenant};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use rfib::Progress;
+use rfib::{Audit, Progress};
 
 /// Chunks rebuilt in one turn.
 const TURN: usize = 256;
+/// Addresses that a new shadow's audit compares in one turn, which takes about as long.
+const CHECK_TURN: usize = 16 * TURN;
 /// The pause for a thread that wants the module's lock, or for a RIB lock to come free.
 const PAUSE_MS: u32 = 1;
 /// One dump, in any FIB, holds the epoch for seconds, so the worker looks in instead of waiting.
@@ -78,6 +80,12 @@ impl<K: Kernel> Module<K> {
         }
     }
 
+    /// Sets the timer, even if it is running.
+    pub(crate) fn rebuild_after(&self, delay_ms: u32) {
+        self.rounds.rebuild_armed.store(true, Ordering::Release);
+        self.kernel().schedule(Job::Rebuild, delay_ms);
+    }
+
     pub(crate) fn arm_collection(&self) {
         if !self.rounds.collect_armed.swap(true, Ordering::AcqRel) {
             self.kernel().schedule(Job::Collect, LOOK_IN_MS);
@@ -110,8 +118,7 @@ impl<K: Kernel> Module<K> {
         if goes_on || outcome.cut_short || outcome.locked_out {
             // The module's lock is not fair: another thread needs a moment to take it.
             let pauses = outcome.cut_short || !goes_on;
-            rounds.rebuild_armed.store(true, Ordering::Release);
-            (self.kernel()).schedule(Job::Rebuild, if pauses { PAUSE_MS } else { 0 });
+            self.rebuild_after(if pauses { PAUSE_MS } else { 0 });
         } else if outcome.has_work {
             self.arm_timer();
         }
@@ -140,8 +147,9 @@ impl<K: Kernel> Module<K> {
         if job == Job::Retry {
             worker.retry();
         }
-        if job != Job::Collect && worker.has_work() && self.has_turn(instance, outcome) {
-            worker.set_aggregation(self.choices.aggregation(instance.id(), lock));
+        let works = job != Job::Collect;
+        if works && worker.has_work() && self.has_turn(instance, !instance.is_built(), outcome) {
+            worker.set_aggregation(instance.record.aggregation());
             worker.set_growth_limit(instance.growth_limit());
             let sheds_caches = self.rounds.sheds(instance.charge.tenant);
             worker.allow_cache(!sheds_caches.load(Ordering::Relaxed));
@@ -157,6 +165,16 @@ impl<K: Kernel> Module<K> {
                 self.kernel().drive_grace();
             }
         }
+        // A switch awaits a shadow's first audit, so that is not held to the audit's pace.
+        let awaits_check = instance.awaits_check() && !worker.is_stalled();
+        if works && awaits_check && self.has_turn(instance, true, outcome) {
+            match self.audit(instance, &mut worker, &mut { CHECK_TURN }) {
+                Audit::Unfinished | Audit::Mismatch { .. } => outcome.unfinished = true,
+                Audit::Postponed => outcome.locked_out = true,
+                Audit::RoundEnded => {}
+            }
+            outcome.cut_short = self.lock_is_wanted();
+        }
         let (awaits_epoch, has_work) = (worker.collect(), worker.has_work());
         instance.charge.set(worker.stats().bytes as usize);
         outcome.awaits_epoch |= awaits_epoch;
@@ -168,11 +186,16 @@ impl<K: Kernel> Module<K> {
             outcome.needs_hosts_room |=
                 self.room(Tenant::Host) <= self.room(instance.charge.tenant);
         }
-        awaits_epoch || has_work || worker.is_stalled()
+        awaits_epoch || has_work || awaits_check || worker.is_stalled()
     }
 
-    fn has_turn<A: Served>(&self, instance: &Instance<K, A>, outcome: &mut Outcome) -> bool {
-        if outcome.cut_short || instance.is_built() {
+    fn has_turn<A: Served>(
+        &self,
+        instance: &Instance<K, A>,
+        is_first_build: bool,
+        outcome: &mut Outcome,
+    ) -> bool {
+        if outcome.cut_short || !is_first_build {
             return !outcome.cut_short;
         }
         let lap = self.rounds.lap.load(Ordering::Relaxed);

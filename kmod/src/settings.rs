@@ -6,6 +6,9 @@ use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering
 
 const DEFAULT_DELAY_MS: u32 = 10;
 const MAX_DELAY_MS: u32 = 60_000;
+/// A full table of each family has about 4.5 million addresses to compare.
+const DEFAULT_AUDIT_RATE: u32 = 25_000;
+const MAX_AUDIT_RATE: u32 = 1_000_000;
 /// What an empty table of any structure fits in.
 pub(crate) const EMPTY_TABLE_BYTES: usize = 2 << 20;
 
@@ -15,6 +18,7 @@ pub struct OutOfRange;
 
 pub struct Settings {
     delay_ms: AtomicU32,
+    audit_rate: AtomicU32,
     auto_select: AtomicBool,
     vectors: AtomicI32,
     max_bytes: AtomicUsize,
@@ -25,6 +29,7 @@ impl Settings {
     pub(crate) const fn new() -> Self {
         Self {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
+            audit_rate: AtomicU32::new(DEFAULT_AUDIT_RATE),
             auto_select: AtomicBool::new(false),
             vectors: AtomicI32::new(-1),
             max_bytes: AtomicUsize::new(0),
@@ -37,8 +42,18 @@ impl Settings {
     }
 
     pub(crate) fn set_delay_ms(&self, value: i32) -> Result<(), OutOfRange> {
-        let value = u32::try_from(value).ok().filter(|&ms| ms <= MAX_DELAY_MS);
-        self.delay_ms.store(value.ok_or(OutOfRange)?, Relaxed);
+        self.delay_ms.store(up_to(MAX_DELAY_MS, value)?, Relaxed);
+        Ok(())
+    }
+
+    /// The addresses that the audit compares in a second, in all FIBs together.
+    pub fn audit_rate(&self) -> u32 {
+        self.audit_rate.load(Relaxed)
+    }
+
+    pub fn set_audit_rate(&self, value: i32) -> Result<(), OutOfRange> {
+        self.audit_rate
+            .store(up_to(MAX_AUDIT_RATE, value)?, Relaxed);
         Ok(())
     }
 
@@ -84,6 +99,10 @@ impl Settings {
         self.auto_select.store(switch(value)?, Relaxed);
         Ok(())
     }
+}
+
+fn up_to(most: u32, value: i32) -> Result<u32, OutOfRange> {
+    (u32::try_from(value).ok().filter(|&it| it <= most)).ok_or(OutOfRange)
 }
 
 fn cap(value: i64) -> Result<usize, OutOfRange> {

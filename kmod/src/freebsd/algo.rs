@@ -3,14 +3,14 @@
 //! The framework calls `init` and `dump_end` under the RIB write lock and in
 //! the epoch, with the data that `init` gave it.
 
-use super::rib::{RibHead, current_tenant};
+use super::rib::RibHead;
 use super::{FreeBsd, MODULE, family};
-use crate::{Instance, Refusal, Served};
+use crate::{Event, Instance, Refusal, Rib, Served, Tenant};
 use core::ffi::c_void;
 use core::mem::{MaybeUninit, transmute};
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, Ordering};
-use rfib::{Config, Family, Isa, Key, LookupFn, NextHop, WriteLocked};
+use rfib::{Algorithm, Config, Family, InEpoch, Isa, Key, LookupFn, NextHop, WriteLocked};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
 
@@ -38,6 +38,13 @@ pub(super) fn isa() -> Isa {
     unsafe { ISA }
 }
 
+pub(super) fn config<A>(algorithm: &'static Algorithm<A>) -> Config<A> {
+    let mut seed = [0u64; 2];
+    // SAFETY: the length is the buffer's. The call does not sleep.
+    unsafe { sys::arc4random_buf(seed.as_mut_ptr().cast(), size_of_val(&seed)) };
+    Config::new(algorithm, isa(), seed)
+}
+
 /// The callback is not told which algorithm it serves, so each has its own copy.
 unsafe extern "C" fn init<A: Served, const N: usize>(
     _fib: u32,
@@ -48,20 +55,22 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let Some(algorithm) = A::ALGORITHMS.get(N) else {
         return sys::FLM_ERROR;
     };
-    let mut seed = [0u64; 2];
-    // SAFETY: the length is the buffer's. The call does not sleep.
-    unsafe { sys::arc4random_buf(seed.as_mut_ptr().cast(), size_of_val(&seed)) };
-    let config = Config::new(algorithm, isa(), seed);
     // SAFETY: the framework passes its own record.
     let head = unsafe { sys::fib_get_rh(framework) };
     // SAFETY: its table is of the family that this callback was registered for.
     let rib = unsafe { RibHead::<A>::new(head) };
-    let created = Instance::create(&MODULE, config, rib);
+    // SAFETY: see the top of the file.
+    let epoch = unsafe { InEpoch::assume() };
+    // SAFETY: the table lives, and its lock is held.
+    let routes = unsafe { sys::rfib_rib_route_count(head) };
+    // Automatic selection can run in any thread, but it only picks a structure that bids.
+    let is_by_hand = N > 0 || MODULE.bid(routes, rib.tenant()) == 0;
+    let created = Instance::open(&MODULE, config(algorithm), rib, &epoch);
     // The framework tries 32 times, and tells the operator no more than EINVAL.
     let capped = created == Err(Refusal::TotalCap);
     let was_logged = CAP_WAS_LOGGED.swap(capped, Ordering::Relaxed);
     if capped && !was_logged {
-        rib.log("max_total_bytes is reached", c"the FIB keeps its algorithm");
+        rib.log(Event::Refused);
     }
     let Ok(created) = created else {
         return sys::FLM_REBUILD;
@@ -69,7 +78,7 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     // SAFETY: the framework gave this place for the result.
     unsafe { *instance = created.as_ptr().cast() };
     // SAFETY: the table lives, its lock is held, and its VNET is the current one.
-    unsafe { sys::rfib_attached(head) };
+    unsafe { sys::rfib_attached(head, is_by_hand) };
     sys::FLM_SUCCESS
 }
 
@@ -82,8 +91,8 @@ unsafe extern "C" fn dump_end<A: Served>(
     };
     // SAFETY: see the top of the file.
     let lock = unsafe { WriteLocked::assume() };
-    // SAFETY: the instance is `init`'s, and this is called once for it, in the epoch.
-    if unsafe { Instance::attach(instance, &lock) }.is_err() {
+    // SAFETY: the instance is `init`'s, from this same stay in the epoch.
+    if unsafe { Instance::serve(instance, &lock) }.is_err() {
         return sys::FLM_REBUILD;
     }
     // SAFETY: it lives until `destroy`.
@@ -106,8 +115,13 @@ unsafe extern "C" fn destroy<A: Served>(instance: *mut c_void) {
 }
 
 unsafe extern "C" fn bid(table: *const sys::rib_rtable_info) -> u8 {
+    // SAFETY: it only compares two pointers.
+    let tenant = match unsafe { sys::rfib_in_jail_vnet() } {
+        true => Tenant::Jail,
+        false => Tenant::Host,
+    };
     // SAFETY: the framework passes its own record.
-    MODULE.bid(unsafe { (*table).num_prefixes }, current_tenant())
+    MODULE.bid(unsafe { (*table).num_prefixes }, tenant)
 }
 
 extern "C" fn no_bid(_: *const sys::rib_rtable_info) -> u8 {

@@ -3,7 +3,7 @@
 use super::datapath::DataPath;
 use super::family;
 use super::rib::RibHead;
-use crate::Served;
+use crate::{Rib, Served};
 use core::marker::PhantomData;
 use core::ptr;
 use rfib::InEpoch;

@@ -6,7 +6,7 @@ use crate::Served;
 use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::mem::transmute;
-use rfib::{InEpoch, LookupFn, NextHop, Table};
+use rfib::{InEpoch, Key, LookupFn, NextHop, Table};
 use rfib_sys as sys;
 
 /// The function and argument that the network stack calls for one FIB.
@@ -40,7 +40,7 @@ impl<'a, A: Served> DataPath<'a, A> {
     }
 
     pub fn lookup(&self, address: A) -> FoundNextHop<'a> {
-        let next_hop = family::with_key(address, |key, zone| {
+        let next_hop = Key::with(address, |key, zone| {
             // SAFETY: the key is of the path's family, and the thread is in the epoch.
             unsafe { (self.function)(self.argument, key, zone) }
         });

@@ -1,9 +1,9 @@
 //! Each family's addresses in the kernel's forms.
 
-use core::ffi::{CStr, c_int};
+use core::ffi::c_int;
 use core::mem::offset_of;
 use core::net::IpAddr;
-use rfib::{Address, Key};
+use rfib::Address;
 use rfib_sys as sys;
 
 const fn by_family<A: Address, T: Copy>(inet: T, inet6: T) -> T {
@@ -14,8 +14,8 @@ pub(super) const fn number<A: Address>() -> c_int {
     by_family::<A, _>(sys::AF_INET, sys::AF_INET6) as c_int
 }
 
-pub(super) const fn name<A: Address>() -> &'static CStr {
-    by_family::<A, _>(c"inet", c"inet6")
+pub(super) const fn name<A: Address>() -> &'static str {
+    by_family::<A, _>("inet", "inet6")
 }
 
 const fn address_offset<A: Address>() -> usize {
@@ -37,20 +37,6 @@ pub(super) fn from_octets<A: Address>(given: &[u8]) -> A {
         *to = *from;
     }
     A::truncate(u128::from_be_bytes(octets) >> (128 - A::BITS))
-}
-
-/// Calls `lookup` with an address as the data path takes it: a key and a zone.
-pub(super) fn with_key<A: Address, T>(address: A, lookup: impl FnOnce(Key, u32) -> T) -> T {
-    if A::BITS == 32 {
-        let v4 = address.window(0).to_be();
-        return lookup(Key { v4 }, 0);
-    }
-    lookup(
-        Key {
-            v6: &octets(address),
-        },
-        address.field(16, 16),
-    )
 }
 
 /// A key or mask for the radix tree. The tree compares all of it, so all but

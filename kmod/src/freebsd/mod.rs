@@ -6,7 +6,9 @@ mod caller;
 mod datapath;
 mod epoch;
 mod family;
+mod fib_sysctl;
 mod grace;
+mod log;
 mod next_hop;
 mod pace;
 mod probe;
@@ -14,6 +16,7 @@ mod request;
 mod rib;
 mod runtime;
 mod sysctl;
+mod text;
 mod tree;
 
 use crate::{Job, Kernel, Lock, Module, ReferenceLink, Served};
@@ -29,7 +32,7 @@ static MODULE: Module<FreeBsd> = Module::new(FreeBsd);
 assert_eq_size!(ReferenceLink, sys::epoch_context);
 assert_eq_align!(ReferenceLink, sys::epoch_context);
 
-// SAFETY: `exclusively` holds an sx lock exclusively, and the references are the kernel's own.
+// SAFETY: `exclusively` holds a lock exclusively, and the references are the kernel's own.
 unsafe impl Kernel for FreeBsd {
     type Rib<A: Served> = rib::RibHead<A>;
 
@@ -38,6 +41,7 @@ unsafe impl Kernel for FreeBsd {
             Job::Rebuild => sys::RFIB_JOB_REBUILD,
             Job::Retry => sys::RFIB_JOB_RETRY,
             Job::Collect => sys::RFIB_JOB_COLLECT,
+            Job::Watch => sys::RFIB_JOB_WATCH,
             Job::Reap => sys::RFIB_JOB_REAP,
             Job::Free => sys::RFIB_JOB_FREE,
         };
@@ -47,11 +51,11 @@ unsafe impl Kernel for FreeBsd {
 
     fn exclusively<T>(&self, lock: Lock, work: impl FnOnce() -> T) -> T {
         let lock = match lock {
-            Lock::Choices => sys::RFIB_LOCK_CHOICES,
             Lock::Instances => sys::RFIB_LOCK_INSTANCES,
             Lock::Unused => sys::RFIB_LOCK_UNUSED,
+            Lock::Records => sys::RFIB_LOCK_RECORDS,
         };
-        // SAFETY: a lock is only taken where sleeping is allowed, and never twice.
+        // SAFETY: no lock is taken twice, and the sleepable ones only where sleeping is allowed.
         unsafe { sys::rfib_lock(lock) };
         let result = work();
         // SAFETY: this thread holds it.
@@ -105,12 +109,13 @@ extern "C" fn rfib_rs_run(job: sys::rfib_job) {
         sys::RFIB_JOB_REBUILD => Job::Rebuild,
         sys::RFIB_JOB_RETRY => Job::Retry,
         sys::RFIB_JOB_COLLECT => Job::Collect,
+        sys::RFIB_JOB_WATCH => Job::Watch,
         sys::RFIB_JOB_REAP => Job::Reap,
         _ => return MODULE.run(Job::Free),
     };
     pace::wake();
     MODULE.run(job);
-    runtime::log_broken_invariants();
+    log::broken_invariants();
     pace::rest();
 }
 

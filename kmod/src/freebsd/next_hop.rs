@@ -1,6 +1,7 @@
 //! The kernel's next hops, as lookups find them.
 
 use super::family::SockAddr;
+use super::text::Text;
 use crate::query::{self, Naming, Path};
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
@@ -31,20 +32,31 @@ impl<'epoch> FoundNextHop<'epoch> {
         NextHop(self.0.expose_provenance())
     }
 
+    fn path(self, number: u32) -> Option<Path> {
+        // SAFETY: the pointer is null, or a next hop that outlives the borrowed epoch.
+        let path = unsafe { sys::rfib_nhop_path(self.0, number) };
+        let gateway = NonNull::new(path.gateway.cast_mut())?;
+        Some(Path {
+            index: path.index,
+            // SAFETY: it is a socket address inside the next hop.
+            gateway: unsafe { SockAddr::read_ip(gateway.as_ptr().cast()) },
+            interface: path.ifindex,
+            weight: path.weight,
+        })
+    }
+
     pub fn fingerprint(self, naming: Naming) -> u64 {
-        let path = |number| {
-            // SAFETY: the pointer is null, or a next hop that outlives the borrowed epoch.
-            let path = unsafe { sys::rfib_nhop_path(self.0, number) };
-            let gateway = NonNull::new(path.gateway.cast_mut())?;
-            Some(Path {
-                index: path.index,
-                // SAFETY: it is a socket address inside the next hop.
-                gateway: unsafe { SockAddr::read_ip(gateway.as_ptr().cast()) },
-                interface: path.ifindex,
-                weight: path.weight,
-            })
+        query::fingerprint((0..).map_while(|number| self.path(number)), naming)
+    }
+
+    /// Names its first path, as netstat(1) would.
+    pub fn describe(self, text: &mut Text) {
+        match self.path(0).map(|it| (it.gateway, it.interface)) {
+            None => text.words("no route"),
+            Some((Some(gateway), _)) => text.ip(gateway),
+            Some((None, interface)) => text.words("link#").number(interface.into()),
         };
-        query::fingerprint((0..).map_while(path), naming)
+        self.path(1).map(|_| text.words(" and others"));
     }
 
     /// The path that a packet without a flow takes.

@@ -1,23 +1,21 @@
 //! A sysctl request. Only [`Plain`] types pass to and from its caller.
 
 use super::caller::CallerFib;
+use super::log;
 use crate::plain::Plain;
-use crate::{OutOfRange, Served};
-use core::ffi::c_int;
+use crate::{NAME_BYTES, Served};
+use core::ffi::{CStr, c_int};
 use rfib_sys as sys;
 use zerocopy::IntoBytes;
 
 pub(super) struct Errno(pub c_int);
 
 pub(super) const EINVAL: Errno = Errno(sys::EINVAL as c_int);
-const ENOENT: Errno = Errno(sys::ENOENT as c_int);
+pub(super) const ENOENT: Errno = Errno(sys::ENOENT as c_int);
 pub(super) const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
-
-impl From<OutOfRange> for Errno {
-    fn from(_: OutOfRange) -> Self {
-        EINVAL
-    }
-}
+pub(super) const ENOSPC: Errno = Errno(sys::ENOSPC as c_int);
+pub(super) const ENXIO: Errno = Errno(sys::ENXIO as c_int);
+pub(super) const ESRCH: Errno = Errno(sys::ESRCH as c_int);
 
 fn check(error: c_int) -> Result<(), Errno> {
     if error == 0 {
@@ -89,6 +87,34 @@ impl Request {
         Ok(self.new_len().map(|_| value))
     }
 
+    /// Gives the caller a name, and returns its new one, padded with zeros, if it has one.
+    pub fn exchange_name(&self, name: &[u8]) -> Result<Option<[u8; NAME_BYTES]>, Errno> {
+        self.copy_out(name)?;
+        self.copy_out(&[0u8])?;
+        let (Some(len), mut new) = (self.new_len(), [0; NAME_BYTES]) else {
+            return Ok(None);
+        };
+        self.copy_in(
+            new.get_mut(..len)
+                .filter(|_| len < NAME_BYTES)
+                .ok_or(EINVAL)?,
+        )?;
+        Ok(Some(new))
+    }
+
+    /// Tells the caller's terminal what an errno cannot.
+    pub fn tell(&self, message: &CStr) {
+        // SAFETY: the argument is the one that the format names, and the thread may sleep.
+        unsafe { sys::uprintf(c"rfib: %s\n".as_ptr(), message.as_ptr()) };
+    }
+
+    /// Explains a bad value of one of the host's settings, in the log too, since rc has no terminal.
+    pub fn refuse(&self, message: &CStr) -> Errno {
+        self.tell(message);
+        log::line(sys::LOG_WARNING, message.to_bytes());
+        EINVAL
+    }
+
     pub fn copy_in(&self, items: &mut [impl Plain]) -> Result<(), Errno> {
         let (copy, bytes) = (self.fields().newfunc.ok_or(EINVAL)?, items.as_mut_bytes());
         // SAFETY: the function fills no more than the length that it is given.
@@ -101,8 +127,17 @@ impl Request {
         check(unsafe { copy(self.request, bytes.as_ptr().cast(), bytes.len()) })
     }
 
+    /// Which of the nodes that share a handler this is.
+    pub fn which(&self) -> usize {
+        usize::from((self.argument >> 8) as u8)
+    }
+
     pub fn fib<A: Served>(&self) -> Result<CallerFib<'_, A>, Errno> {
+        self.fib_numbered((self.argument >> 16) as i32 - 1)
+    }
+
+    pub fn fib_numbered<A: Served>(&self, wanted: i32) -> Result<CallerFib<'_, A>, Errno> {
         // SAFETY: a handler runs in its caller's VNET, which the caller keeps alive.
-        unsafe { CallerFib::get((self.argument >> 16) as i32 - 1) }.ok_or(ENOENT)
+        unsafe { CallerFib::get(wanted) }.ok_or(ENOENT)
     }
 }

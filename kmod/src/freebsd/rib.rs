@@ -2,31 +2,27 @@
 
 use super::epoch::in_epoch;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, family, grace, pace};
-use crate::{Instance, Rib, RibId, RouteChange, Served, SpecialRoutes, Tenant};
-use core::ffi::{CStr, c_int, c_void};
+use super::{FreeBsd, family, grace, log, pace};
+use crate::{Event, Instance, Rib, RibId, RouteChange, Served, SpecialRoutes};
+use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::ptr::NonNull;
-use rfib::{Address, BuildError, Host, NextHop, Tree, WriteLocked};
+use rfib::{Address, BuildError, Host, InEpoch, NextHop, Prefix, Tree, WriteLocked};
 use rfib_sys as sys;
 
 /// The worker's sleeps between tries of the lock, which outlast a change or two.
 const PAUSES_US: [u32; 3] = [20, 50, 150];
 
-/// Whose network stack the thread is in.
-pub(super) fn current_tenant() -> Tenant {
-    // SAFETY: it only compares two pointers.
-    match unsafe { sys::rfib_in_jail_vnet() } {
-        true => Tenant::Jail,
-        false => Tenant::Host,
-    }
-}
-
 /// # Invariants
 ///
-/// It points at a table of family `A` that outlives every use of it.
+/// `head` is a table of family `A` that outlives every use of the pointer.
 #[derive(Clone, Copy)]
-pub(super) struct RibHead<A>(*mut sys::rib_head, PhantomData<A>);
+pub(super) struct RibHead<A> {
+    head: *mut sys::rib_head,
+    fib: u32,
+    jail: i32,
+    family: PhantomData<A>,
+}
 
 // SAFETY: a routing table is made for use from any thread, under its lock.
 unsafe impl<A> Send for RibHead<A> {}
@@ -38,31 +34,26 @@ impl<A: Address> RibHead<A> {
     ///
     /// As the invariants say. An instance has that from [`crate::Module::vnet_dying`].
     pub unsafe fn new(head: *mut sys::rib_head) -> Self {
-        Self(head, PhantomData)
+        // SAFETY: the table lives.
+        let fields = unsafe { sys::rfib_read_rib(head) };
+        Self {
+            head,
+            fib: fields.fibnum,
+            // SAFETY: a network stack outlives its tables.
+            jail: unsafe { sys::rfib_jail_id(fields.vnet) },
+            family: PhantomData,
+        }
     }
 
     fn fields(&self) -> sys::rfib_rib {
         // SAFETY: the table lives, and these fields never change.
-        unsafe { sys::rfib_read_rib(self.0) }
-    }
-
-    pub fn fib(&self) -> u32 {
-        self.fields().fibnum
-    }
-
-    pub fn log(&self, reason: &str, outcome: &CStr) {
-        let format = c"rfib: %s FIB %u: %.*s; %s\n".as_ptr();
-        let (name, fib) = (family::name::<A>().as_ptr(), self.fib());
-        let (level, len) = (sys::LOG_WARNING as c_int, reason.len() as c_int);
-        let (reason, outcome) = (reason.as_ptr(), outcome.as_ptr());
-        // SAFETY: the arguments are those that the format names.
-        unsafe { sys::log(level, format, name, fib, len, reason, outcome) }
+        unsafe { sys::rfib_read_rib(self.head) }
     }
 
     /// Runs `reader` with writers excluded. It must neither sleep nor look up through the data path.
     pub fn locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
         // SAFETY: the table lives, and no caller holds its lock.
-        unsafe { sys::rfib_rib_lock(self.0) };
+        unsafe { sys::rfib_rib_lock(self.head) };
         // SAFETY: this thread has just locked it.
         unsafe { self.read_and_unlock(reader) }
     }
@@ -70,7 +61,7 @@ impl<A: Address> RibHead<A> {
     /// [`RibHead::locked`], unless a writer holds or awaits the lock.
     fn try_locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> Option<T> {
         // SAFETY: the table lives, and no caller holds its lock.
-        let is_locked = unsafe { sys::rfib_rib_trylock(self.0) };
+        let is_locked = unsafe { sys::rfib_rib_trylock(self.head) };
         // SAFETY: this only runs if the try succeeded.
         is_locked.then(|| unsafe { self.read_and_unlock(reader) })
     }
@@ -80,29 +71,29 @@ impl<A: Address> RibHead<A> {
     /// This thread has locked the table with the shim's call.
     unsafe fn read_and_unlock<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
         // SAFETY: the lock is held, and nothing that borrows the tree can be returned.
-        let result = reader(&unsafe { Locked::new(self.0) });
+        let result = reader(&unsafe { Locked::new(self.head) });
         // SAFETY: this thread holds the mutex, and the borrow of the tree has ended.
-        unsafe { sys::rfib_rib_unlock(self.0) };
+        unsafe { sys::rfib_rib_unlock(self.head) };
         result
     }
 
     /// Runs `work`, which must take no lock, under the mutex of this table's marks.
     fn with_marks(&self, work: impl FnOnce()) {
         // SAFETY: the mutexes last as long as the module has instances.
-        unsafe { sys::rfib_marks_lock(self.0) };
+        unsafe { sys::rfib_marks_lock(self.head) };
         work();
         // SAFETY: this thread locked it above.
-        unsafe { sys::rfib_marks_unlock(self.0) };
+        unsafe { sys::rfib_marks_unlock(self.head) };
     }
 }
 
 // SAFETY: changes take the write side of the lock, tables are told of them under the
 // mutex of the marks, and lookups run in the network epoch.
-unsafe impl<A: Address> Host<A> for RibHead<A> {
+unsafe impl<A: Served> Host<A> for RibHead<A> {
     fn lookup(&self, address: A) -> NextHop {
         let mut key = family::SockAddr::new(address);
         // SAFETY: the table lives, and the key is of its family.
-        NextHop(unsafe { sys::rfib_rib_match(self.0, key.as_ptr()) }.expose_provenance())
+        NextHop(unsafe { sys::rfib_rib_match(self.head, key.as_ptr()) }.expose_provenance())
     }
 
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>)) {
@@ -152,7 +143,7 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
 
     fn most_next_hops(&self) -> Option<usize> {
         // SAFETY: the table lives.
-        Some(unsafe { sys::rfib_rib_nhop_count(self.0) } as usize)
+        Some(unsafe { sys::rfib_rib_nhop_count(self.head) } as usize)
     }
 
     fn nanos(&self) -> u64 {
@@ -161,8 +152,15 @@ unsafe impl<A: Address> Host<A> for RibHead<A> {
     }
 
     fn report(&self, error: BuildError) {
-        let outcome = c"the radix tree answers for the unbuilt chunks";
-        self.log(error.reason(), outcome);
+        self.log(Event::Failed(error, None));
+    }
+
+    fn report_at(&self, error: BuildError, prefix: Prefix<A>) {
+        self.log(Event::Failed(error, Some(prefix)));
+    }
+
+    fn report_recovery(&self) {
+        self.log(Event::Recovered);
     }
 }
 
@@ -185,18 +183,35 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
     fn id(&self) -> RibId {
         RibId {
             vnet: self.fields().vnet.addr(),
-            table: self.0.addr(),
+            table: self.head.addr(),
         }
     }
 
-    fn tenant(&self) -> Tenant {
-        // The framework makes an instance in its table's network stack.
-        current_tenant()
+    fn fib(&self) -> u32 {
+        self.fib
+    }
+
+    fn jail(&self) -> i32 {
+        self.jail
+    }
+
+    fn log(&self, event: Event<A>) {
+        log::event(self, event);
+    }
+
+    fn write_locked<T>(&self, _: &InEpoch, work: impl FnOnce(&WriteLocked) -> T) -> T {
+        // SAFETY: the table lives, and no caller holds its lock.
+        unsafe { sys::rfib_rib_wlock(self.head) };
+        // SAFETY: the lock is held until after the proof has gone.
+        let result = work(&unsafe { WriteLocked::assume() });
+        // SAFETY: this thread locked it above.
+        unsafe { sys::rfib_rib_wunlock(self.head) };
+        result
     }
 
     fn special_routes(&self, _: &WriteLocked) -> SpecialRoutes {
         // SAFETY: the table lives, and its write lock is held.
-        unsafe { Locked::<A>::new(self.0) }.special_routes()
+        unsafe { Locked::<A>::new(self.head) }.special_routes()
     }
 
     fn marking(&self, _: &WriteLocked, work: impl FnOnce()) {
@@ -205,7 +220,12 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
 
     fn invalidate_cached_routes(&self, _: &WriteLocked) {
         // SAFETY: the table lives, and its write lock is held.
-        unsafe { sys::rfib_invalidate_cached_routes(self.0) }
+        unsafe { sys::rfib_invalidate_cached_routes(self.head) }
+    }
+
+    fn forget_wrong_answers(&self) {
+        // SAFETY: the table lives, and the mutex excludes all others who write these fields.
+        self.locked(|_| unsafe { sys::rfib_invalidate_cached_routes(self.head) });
     }
 
     fn is_dying(&self) -> bool {
@@ -240,7 +260,7 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         let when = sys::RIB_NOTIFY_IMMEDIATE;
         // SAFETY: the write lock is held, in the epoch, and the instance stays.
         let subscription =
-            unsafe { sys::rib_subscribe_locked(self.0, Some(changed::<A>), instance, when) };
+            unsafe { sys::rib_subscribe_locked(self.head, Some(changed::<A>), instance, when) };
         NonNull::new(subscription.cast())
     }
 

@@ -2,7 +2,6 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::ffi::c_int;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rfib_sys as sys;
 
 /// malloc(9) with `M_NOWAIT`, under the module's own type.
@@ -33,30 +32,6 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     let format = c"rfib: assertion failed at %.*s:%u".as_ptr();
     // SAFETY: the arguments are those that the format names.
     unsafe { sys::panic(format, file.len() as c_int, file.as_ptr(), line) }
-}
-
-/// Logs each doubling of their count, so that one which recurs cannot flood the log.
-pub(super) fn log_broken_invariants() {
-    static LOGGED: AtomicU64 = AtomicU64::new(0);
-
-    if let (count, Some(place)) = rfib::broken_invariants()
-        && count > 2 * LOGGED.load(Relaxed)
-    {
-        LOGGED.store(count, Relaxed);
-        let format = c"rfib: internal error at %.*s:%u, %ju so far; please report it\n".as_ptr();
-        let (level, file, line) = (sys::LOG_WARNING as c_int, place.file(), place.line());
-        // SAFETY: the arguments are those that the format names.
-        unsafe {
-            sys::log(
-                level,
-                format,
-                file.len() as c_int,
-                file.as_ptr(),
-                line,
-                count,
-            )
-        }
-    }
 }
 
 // A kernel with DDB_CTF complains of a module without type information. This is CTF

@@ -209,13 +209,39 @@ impl<A: Address> Tree<A> for Locked<A> {
     }
 
     fn walk(&self, prefix: Prefix<A>, visit: &mut dyn FnMut(Route<A>) -> ControlFlow<()>) {
+        // SAFETY: it only evaluates a fail point.
+        match unsafe { sys::rfib_misread_length() } {
+            0 => self.walk_truly(prefix, visit),
+            length => self.walk_wrongly(prefix, visit, length),
+        }
+    }
+}
+
+impl<A: Address> Locked<A> {
+    /// For tests of the audit: routes of this length seem to have the default route's next hop.
+    #[cold]
+    fn walk_wrongly(
+        &self,
+        prefix: Prefix<A>,
+        visit: &mut dyn FnMut(Route<A>) -> ControlFlow<()>,
+        length: c_int,
+    ) {
+        let default = self.default_route().map(|it| it.route::<A>().hop);
+        self.walk_truly(prefix, &mut |route| {
+            let wrong = default.filter(|_| c_int::from(route.prefix.length()) == length);
+            let hop = wrong.unwrap_or(route.hop);
+            visit(Route { hop, ..route })
+        });
+    }
+
+    fn walk_truly(&self, prefix: Prefix<A>, visit: &mut dyn FnMut(Route<A>) -> ControlFlow<()>) {
         type Visit<'a, A> = (Prefix<A>, &'a mut dyn FnMut(Route<A>) -> ControlFlow<()>);
 
         unsafe extern "C" fn each<A: Address>(
             node: *mut sys::radix_node,
             arg: *mut c_void,
         ) -> c_int {
-            // SAFETY: `walk` passes its own state.
+            // SAFETY: `walk_truly` passes its own state.
             let (prefix, visit) = unsafe { &mut *arg.cast::<Visit<'_, A>>() };
             // SAFETY: it holds the lock of the leaf's tree.
             let entry = unsafe { Entry::from_leaf(node) };

@@ -3,6 +3,7 @@
 use crate::counting::Counts;
 use crate::{ModelKernel, ModelRib, Numberer, assert_comes_to_rest};
 use rfib::{Config, Hop, NextHop, Prefix, Stats, Table, Tree, WriteLocked};
+use rfib_kmod::figures::{self, FIGURES};
 use rfib_kmod::{Destination, Instance, Module, Refusal, Rib, RouteChange, Served};
 use rfibctl::routes::{Change, HopNumber, NO_ROUTE, target};
 use rfibctl::userspace::{Radix, lookup_like_kernel};
@@ -135,21 +136,63 @@ impl<A: Served> ModelFib<A> {
 
     /// Switches to one of rfib's structures. On failure the old algorithm stays.
     pub fn select(&mut self, config: Config<A>) -> Result<(), Refusal> {
-        let instance = self.rib.head().write(|tree, lock| {
-            let instance = Instance::create(self.module, config, self.rib.clone())?;
-            self.walks += 1;
-            self.rib.note_default(tree);
-            // SAFETY: the instance is new.
-            let attached = unsafe { Instance::attach(instance, lock) };
-            if attached.is_err() {
-                // SAFETY: nothing else knows of it.
-                unsafe { Instance::destroy(instance) };
-            }
-            attached.map(|()| instance).map_err(Refusal::from)
-        })?;
+        self.select_after_failures(config, 0)
+    }
+
+    /// The same, where the framework first fails so often to install the data path.
+    pub fn select_after_failures(
+        &mut self,
+        config: Config<A>,
+        failures: usize,
+    ) -> Result<(), Refusal> {
+        let (rib, mut tried) = (self.rib.clone(), [None; 4]);
+        let outcome: Result<(), Refusal> = rib.head().in_epoch(|epoch| {
+            rib.write_locked(epoch, |lock| {
+                tried[..=failures].iter_mut().try_for_each(|place| {
+                    let instance =
+                        *place.insert(Instance::open(self.module, config, rib.clone(), epoch)?);
+                    self.walks += 1;
+                    // SAFETY: the instance was opened in this stay in the epoch.
+                    Ok(unsafe { Instance::serve(instance, lock) }?)
+                })
+            })
+        });
+        let chosen = outcome.map(|()| tried[failures].take());
+        for instance in tried.into_iter().flatten() {
+            // SAFETY: it never was in the data path.
+            unsafe { Instance::destroy(instance) };
+        }
+        let chosen = chosen?;
         self.select_stock();
-        self.active = Some(instance);
+        self.active = chosen;
         Ok(())
+    }
+
+    pub fn start_shadow(&self, config: Config<A>) -> Result<(), Refusal> {
+        (self.rib.head())
+            .in_epoch(|epoch| self.module.start_shadow(config, self.rib.clone(), epoch))
+    }
+
+    /// One of the figures that the sysctls would show.
+    pub fn figure(&self, name: &str) -> u64 {
+        let record = self.module.record::<A>(self.rib.id());
+        let values = self.rib.head().in_epoch(|epoch| {
+            let shadow = record.as_ref().and_then(|it| it.shadow(epoch));
+            let shadow = shadow
+                .filter(|_| self.active.is_none())
+                .map(Instance::table);
+            figures::read(
+                record.as_deref(),
+                self.table().or(shadow),
+                shadow.is_some(),
+                0,
+                epoch,
+            )
+        });
+        let place = FIGURES
+            .iter()
+            .position(|it| it.name.to_bytes() == name.as_bytes());
+        values[place.expect("no such figure")]
     }
 
     pub fn select_stock(&mut self) {
@@ -200,6 +243,7 @@ impl<A: Served> Drop for ModelFib<A> {
             self.table().inspect(|table| assert_comes_to_rest(table));
         }
         self.select_stock();
+        self.module.end_shadow::<A>(self.rib.id());
         if !self.rib.0.freed.load(SeqCst) {
             self.flush();
         }

@@ -8,7 +8,14 @@ use rfibctl::userspace::Epoch;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const JOBS: [Job; 5] = [Job::Reap, Job::Free, Job::Rebuild, Job::Retry, Job::Collect];
+const JOBS: [Job; 6] = [
+    Job::Reap,
+    Job::Free,
+    Job::Rebuild,
+    Job::Retry,
+    Job::Collect,
+    Job::Watch,
+];
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -32,7 +39,7 @@ pub struct ModelKernel {
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
-    timers: Mutex<[Due; 5]>,
+    timers: Mutex<[Due; JOBS.len()]>,
 }
 
 impl ModelKernel {

@@ -2,8 +2,8 @@
 
 use crate::ModelKernel;
 use crate::kernel::lock;
-use rfib::{BuildError, Host, NextHop, Prefix, Tree, WriteLocked};
-use rfib_kmod::{Instance, Kernel, Module, Rib, RibId, Served, SpecialRoutes, Tenant};
+use rfib::{BuildError, Host, InEpoch, NextHop, Prefix, Tree, WriteLocked};
+use rfib_kmod::{Event, Instance, Kernel, Module, Rib, RibId, Served, SpecialRoutes};
 use rfibctl::userspace::{self, Radix};
 use std::ffi::c_void;
 use std::ptr::NonNull;
@@ -21,6 +21,8 @@ pub(super) struct State<A: Served> {
     /// What sockets compare their cached routes with.
     pub generation: AtomicU32,
     marks: Mutex<()>,
+    /// It has a fixed room, since logging must not allocate.
+    log: Mutex<Vec<Event<A>>>,
     rests: AtomicUsize,
     tree_lookups: AtomicUsize,
     pub dying: AtomicBool,
@@ -40,6 +42,7 @@ impl<A: Served> ModelRib<A> {
             default: AtomicUsize::new(0),
             generation: AtomicU32::new(0),
             marks: Mutex::new(()),
+            log: Mutex::new(Vec::with_capacity(64)),
             rests: AtomicUsize::new(0),
             tree_lookups: AtomicUsize::new(0),
             dying: AtomicBool::new(false),
@@ -57,6 +60,11 @@ impl<A: Served> ModelRib<A> {
         lock(&self.0.subscribers).len()
     }
 
+    /// What has been logged since the last call.
+    pub fn take_log(&self) -> Vec<Event<A>> {
+        lock(&self.0.log).drain(..).collect()
+    }
+
     /// How often the worker has offered to sleep.
     pub fn rests(&self) -> usize {
         self.0.rests.load(SeqCst)
@@ -67,7 +75,7 @@ impl<A: Served> ModelRib<A> {
         self.0.tree_lookups.load(SeqCst)
     }
 
-    pub(super) fn note_default(&self, tree: &Radix<A>) {
+    fn note_default(&self, tree: &Radix<A>) {
         let default = tree.covering(Prefix::ALL).map_or(0, |it| it.hop.target.0);
         self.0.default.store(default, SeqCst);
     }
@@ -128,6 +136,15 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
     fn report(&self, setback: BuildError) {
         self.head().report(setback);
     }
+
+    fn report_at(&self, error: BuildError, prefix: Prefix<A>) {
+        self.report(error);
+        self.log(Event::Failed(error, Some(prefix)));
+    }
+
+    fn report_recovery(&self) {
+        self.log(Event::Recovered);
+    }
 }
 
 impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
@@ -138,11 +155,26 @@ impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
         }
     }
 
-    fn tenant(&self) -> Tenant {
-        match self.0.vnet {
-            0 => Tenant::Host,
-            _ => Tenant::Jail,
+    fn fib(&self) -> u32 {
+        0
+    }
+
+    fn jail(&self) -> i32 {
+        self.0.vnet as i32
+    }
+
+    fn log(&self, event: Event<A>) {
+        let mut log = lock(&self.0.log);
+        if log.len() < log.capacity() {
+            log.push(event);
         }
+    }
+
+    fn write_locked<T>(&self, _: &InEpoch, work: impl FnOnce(&WriteLocked) -> T) -> T {
+        self.head().write(|tree, lock| {
+            self.note_default(tree);
+            work(lock)
+        })
     }
 
     fn special_routes(&self, _: &WriteLocked) -> SpecialRoutes {
@@ -158,6 +190,10 @@ impl<A: Served> Rib<ModelKernel, A> for ModelRib<A> {
     }
 
     fn invalidate_cached_routes(&self, _: &WriteLocked) {
+        self.0.generation.fetch_add(1, SeqCst);
+    }
+
+    fn forget_wrong_answers(&self) {
         self.0.generation.fetch_add(1, SeqCst);
     }
 

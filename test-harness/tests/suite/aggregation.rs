@@ -138,7 +138,7 @@ fn the_choice_outlasts_the_instance<A: Ip>() {
         }
     }
     fib.begin_vnet_teardown();
-    assert_eq!(module.aggregation(fib.rib().id()), None);
+    assert!(module.record::<A>(fib.rib().id()).is_none());
 }
 
 #[test]

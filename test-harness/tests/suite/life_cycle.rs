@@ -2,7 +2,7 @@
 
 use crate::common::{Changes, address, configs, prefix};
 use rfib::{NextHop, Prefix};
-use rfib_kmod::{Job, Kernel, Lock, Module, OutOfRange, Refusal, Rib, Tenant};
+use rfib_kmod::{Job, Kernel, Lock, Module, OutOfRange, Refusal, Tenant};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
@@ -154,12 +154,15 @@ fn reading_counters_waits_for_no_worker<A: Ip>() {
         fib.change((prefix("10.1.2.0/24"), 3));
         let _worker = fib.table().unwrap().worker().unwrap();
         module.kernel().exclusively(Lock::Instances, || {
-            assert_eq!((dirty(&fib), module.aggregation(fib.rib().id())), (1, None));
+            assert_eq!(
+                (fib.figure("dirty_chunks"), fib.figure("total_changes")),
+                (1, 1)
+            );
         });
         drop(_worker);
         module
             .kernel()
-            .exclusively(Lock::Choices, || advance(module, 10));
+            .exclusively(Lock::Records, || advance(module, 10));
         assert_eq!(dirty(&fib), 0);
     });
 }

@@ -4,6 +4,7 @@
 mod common;
 
 mod aggregation;
+mod audit;
 mod commands;
 mod direct;
 mod faults;
@@ -22,6 +23,7 @@ mod readers;
 mod released_names;
 mod route_kinds;
 mod route_script;
+mod shadows;
 mod verifier;
 mod waiting;
 mod widths;

@@ -92,6 +92,7 @@ fn live_through<A: Ip>(config: Config<A>, phase: usize, failures: std::ops::Rang
     }
     advance(module, 0);
     assert!(!module.is_in_use() && module.total_bytes() == 0);
+    module.shut_down();
     assert_eq!(held(), before, "phase {phase}, {failures:?}");
     asked
 }

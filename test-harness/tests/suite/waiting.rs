@@ -225,10 +225,12 @@ fn aggregation_and_width_change_without_the_tree<A: Ip>() {
     let narrow = world.fib.stats().unwrap().lookup_bytes;
     for step in 0..2 {
         match step {
-            0 => (world
-                .module
-                .set_aggregation::<A>(world.fib.rib().id(), Some(true)))
-            .unwrap(),
+            0 => {
+                _ = (world
+                    .module
+                    .set_aggregation::<A>(world.fib.rib().id(), Some(true)))
+                .unwrap()
+            }
             _ => {
                 (0..300).for_each(|number| world.change((host_route::<A>(number).0, 1000 + number)))
             }
