@@ -6,7 +6,7 @@ CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
 .PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel
-.PHONY: check-docs check-oldest-rust lint deps package install uninstall dist clean
+.PHONY: check-alerts check-docs check-oldest-rust lint deps package install uninstall dist clean
 
 all: rfibctl kmod
 
@@ -80,6 +80,9 @@ lint:
 
 check-docs:
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --no-deps --lib --document-private-items
+
+check-alerts:
+	promtool test rules test-harness/tests/alerts.yml
 
 check-oldest-rust:
 	sh scripts/check-oldest-rust.sh

@@ -7,7 +7,7 @@ set -eu
 
 [ $# -gt 0 ] || set -- clang-19 lld-19 llvm-19 libclang-19-dev libck-dev python3-pip \
     unzip rustc-web cargo-web rust-web-src rust-web-clippy shellcheck makefs \
-    qemu-system-x86 qemu-system-arm ovmf libdpdk-dev pkg-config mandoc jq xz-utils
+    qemu-system-x86 qemu-system-arm ovmf libdpdk-dev pkg-config mandoc jq xz-utils prometheus
 missing=
 for package in "$@"; do
 	dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||

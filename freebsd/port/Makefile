@@ -23,6 +23,7 @@ PLIST_FILES=	${KMODDIR}/rfib.ko \
 		include/net/rfib.h \
 		sbin/rfibctl \
 		share/bash-completion/completions/rfibctl \
+		share/examples/rfib/alerts.yml \
 		share/examples/rfib/loader.conf \
 		share/examples/rfib/sysctl.conf \
 		share/fish/vendor_completions.d/rfibctl.fish \

@@ -1,7 +1,7 @@
 use anyhow::{Context, Result};
 use clap::Parser;
 use rfibctl::allocator::Allocator;
-use rfibctl::commands::{Cli, Verdict};
+use rfibctl::commands::{Cli, Health};
 use rfibctl::output::{CANNOT_WRITE, remark};
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
@@ -15,7 +15,14 @@ const PIPE_CLOSED: u8 = 128 + libc::SIGPIPE as u8;
 
 fn run() -> Result<u8> {
     match Cli::try_parse() {
-        Ok(cli) => Ok((cli.run()? == Verdict::Mismatch).into()),
+        Ok(cli) => Ok(cli.run()?.exit_status()),
+        // To Nagios, the usual status for bad usage would mean CRITICAL.
+        Err(usage)
+            if usage.use_stderr() && std::env::args_os().nth(1).is_some_and(|it| it == "check") =>
+        {
+            remark(usage);
+            Ok(Health::Unknown as u8)
+        }
         Err(usage) if usage.use_stderr() => usage.exit(),
         Err(help) => help.print().map(|()| 0).context(CANNOT_WRITE),
     }

@@ -1,80 +1,102 @@
 use super::columns::print_columns;
-use crate::live::{Fib, misroutes, warn_of_stranded_fibs};
+use super::families::{Families, Patience};
+use crate::live::{self, Fib, Interrupts, Shadow, misroutes, warn_of_stranded_fibs};
 use crate::output::remark;
 use crate::routes::Ip;
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use serde_json::json;
 
-/// List each live FIB's algorithm, or set one (FreeBSD)
+/// List each live FIB's algorithm, or set one once it is built and checked (FreeBSD)
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  rfibctl algo\n  rfibctl algo spider --fib 1\n  rfibctl algo radix6 --fib 1"
 )]
 pub struct Algo {
-    /// One of rfib's structures, with or without rfib_, or a stock algorithm
+    /// One of rfib's structures, with or without rfib_, or a stock algorithm; FreeBSD's dxr is fib_dxr
     name: Option<String>,
     /// The FIB [default: all when listing, this process's when setting]
     #[arg(long, value_name = "N")]
     fib: Option<u32>,
-    /// Set only this family [default: each that has the algorithm]
-    #[arg(long, value_parser = ["4", "6"], requires = "name")]
-    family: Option<String>,
+    #[command(flatten)]
+    families: Families,
+    #[command(flatten)]
+    patience: Patience,
     /// Do not warn of the FIBs that are left on an algorithm for small tables
     #[arg(long, requires = "name")]
     quiet: bool,
 }
 
+/// A switch that is ready to be made.
+struct Prepared<A: Ip> {
+    name: String,
+    shadow: Option<Shadow<A>>,
+}
+
 impl Algo {
-    /// Sets one family if it is wanted and has the algorithm; else says what it has.
-    fn set<A: Ip>(&self, fib: Fib, name: &str, offers: &mut Vec<String>) -> Result<bool> {
-        if self
-            .family
-            .as_ref()
-            .is_some_and(|family| *family != A::VERSION.to_string())
-        {
-            return Ok(false);
-        }
-        let known = fib.algorithms::<A>()?;
-        // `dxr` is also the name of FreeBSD's own, but here it is rfib's.
-        let ours = format!("rfib_{name}");
-        let wanted = if A::ALGORITHMS.iter().any(|it| it.name() == ours) {
-            &ours
-        } else {
-            name
+    /// None if there is nothing to do. Naming the algorithm in use changes nothing, not
+    /// even automatic selection.
+    fn prepare<A: Ip>(
+        &self,
+        fib: Fib,
+        name: Option<String>,
+        interrupts: &Interrupts,
+    ) -> Result<Option<Prepared<A>>> {
+        let (present, number) = (fib.algorithm::<A>()?, fib.number());
+        let Some(name) = name else {
+            return Ok(None);
         };
-        if !known.iter().any(|it| it == wanted) {
-            offers.push(format!("IPv{} has {}", A::VERSION, known.join(", ")));
-            return Ok(false);
-        }
-        // Naming the algorithm in use changes nothing, not even automatic selection.
-        let changes = fib.algorithm::<A>()? != wanted;
-        if let Some(reason) = misroutes::<A>(fib, wanted)? {
+        if let Some(reason) = misroutes::<A>(fib, &name)? {
             remark(format_args!(
-                "warning: {wanted} is not safe here: {reason}. radix4 is."
+                "warning: {name} is not safe here: {reason}. radix4 is."
             ));
         }
-        fib.set_algorithm::<A>(wanted)?;
-        if changes && !self.quiet {
+        if name == present {
+            return Ok(None);
+        }
+        let mut shadow = None;
+        if live::is_ours(&name) && fib.has_shadows::<A>() {
+            let built = Shadow::build(fib, &name, self.patience.duration(), interrupts);
+            shadow = Some(built.with_context(|| {
+                format!(
+                    "FIB {number} stays as it was: cannot put IPv{} on {name}",
+                    A::VERSION
+                )
+            })?);
+        } else if live::is_ours(&name) {
+            remark(
+                "warning: the loaded module is older than rfibctl, and takes over before it is built",
+            );
+        }
+        Ok(Some(Prepared { name, shadow }))
+    }
+
+    fn switch<A: Ip>(&self, fib: Fib, prepared: Option<Prepared<A>>) -> Result<()> {
+        let Some(Prepared { name, shadow }) = prepared else {
+            return Ok(());
+        };
+        live::switch::<A>(fib, &name)?;
+        shadow.map(Shadow::keep);
+        if !self.quiet {
             warn_of_stranded_fibs::<A>()?;
         }
-        Ok(true)
+        Ok(())
     }
 
     pub fn run(self) -> Result<()> {
         let mut fibs = Fib::one_or_all(self.fib)?;
+        ensure!(
+            self.name.is_some() || self.families.family.is_none(),
+            "--family needs an algorithm's name"
+        );
         if let Some(name) = &self.name {
-            let (fib, mut offers) = (Fib::open(self.fib)?, Vec::new());
-            if !(self.set::<u32>(fib, name, &mut offers)?
-                | self.set::<u128>(fib, name, &mut offers)?)
-            {
-                let advice = if offers.concat().contains("rfib_") {
-                    ""
-                } else {
-                    "; for rfib's, run `kldload rfib`"
-                };
-                bail!("no algorithm {name}: {}{advice}", offers.join("; "));
-            }
+            let (fib, interrupts) = (Fib::open(self.fib)?, Interrupts::catch()?);
+            let [v4, v6] = self.families.resolve(fib, name)?;
+            // Neither family switches unless both can.
+            let v4 = self.prepare::<u32>(fib, v4, &interrupts)?;
+            let v6 = self.prepare::<u128>(fib, v6, &interrupts)?;
+            self.switch(fib, v4)?;
+            self.switch(fib, v6)?;
             fibs = vec![fib];
         }
         let row = |fib: Fib| {

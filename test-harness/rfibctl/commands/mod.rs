@@ -5,15 +5,23 @@
 mod aggregate;
 mod algo;
 mod bench;
+mod check;
 mod columns;
 mod completions;
 mod convert;
+mod families;
 mod load;
 mod lookup;
+mod report;
+mod reset;
+mod restore;
+mod shadow;
 mod stats;
 mod structures;
 mod subject;
 mod verify;
+
+pub use check::Health;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -22,6 +30,17 @@ use clap::{Parser, Subcommand};
 pub enum Verdict {
     Fine,
     Mismatch,
+    Health(Health),
+}
+
+impl Verdict {
+    pub fn exit_status(self) -> u8 {
+        match self {
+            Self::Fine => 0,
+            Self::Mismatch => 1,
+            Self::Health(health) => health as u8,
+        }
+    }
 }
 
 /// Verifies, measures and inspects rfib's route lookup structures.
@@ -44,6 +63,11 @@ enum Command {
     Aggregate(aggregate::Aggregate),
     Convert(convert::Convert),
     Algo(algo::Algo),
+    Shadow(shadow::Shadow),
+    Restore(restore::Restore),
+    Check(check::Check),
+    Reset(reset::Reset),
+    Report(report::Report),
     Load(load::Load),
     Completions(completions::Completions),
 }
@@ -54,6 +78,11 @@ impl Cli {
             Command::Verify(command) => return command.run(),
             Command::Aggregate(command) => return command.run(),
             Command::Lookup(command) => return command.run(),
+            Command::Check(command) => return Ok(Verdict::Health(command.run())),
+            Command::Shadow(command) => command.run()?,
+            Command::Restore(command) => command.run()?,
+            Command::Reset(command) => command.run()?,
+            Command::Report(command) => command.run()?,
             Command::Stats(command) => command.run()?,
             Command::Bench(command) => command.run()?,
             Command::Convert(command) => command.run()?,

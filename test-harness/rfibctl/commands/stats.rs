@@ -2,7 +2,7 @@ use super::columns::{print_columns, print_outline};
 use super::structures::{ROPE_ORDERS, Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
-use crate::live::{COUNTERS, Fib};
+use crate::live::{Fib, Instance};
 use crate::output::print;
 use crate::routes::{Ip, Route, Routes};
 use crate::userspace::Router;
@@ -10,10 +10,24 @@ use anyhow::{Context, Result};
 use clap::Args;
 use fastrand::Rng;
 use rfib::{Algorithm, Probes, Table, WholeTableRope};
+use rfib_kmod::figures::FIGURES;
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
 
 const SAMPLE_KEYS: usize = 200_000;
+/// Every version of the module has so many of the figures.
+const RELEASED_FIGURES: usize = 11;
+/// Of the other fields, those that fit on a line too.
+const MORE_COLUMNS: &[&str] = &[
+    "jail",
+    "fib",
+    "family",
+    "algo",
+    "shadow",
+    "shadowing",
+    "audit_age",
+    "new_mismatches",
+];
 
 /// Show sizes, chunk formats, search steps and build time, or the live FIBs' counters
 #[derive(Args)]
@@ -25,7 +39,10 @@ pub struct Stats {
     subject: Subject,
     #[command(flatten)]
     structures: Structures,
-    /// Print JSON
+    /// List every structure and shadow that the module has, those of jails too
+    #[arg(long, conflicts_with_all = ["table", "generate", "fib", "algo", "updates"])]
+    jails: bool,
+    /// Print JSON, which has more counters
     #[arg(long)]
     json: bool,
 }
@@ -67,19 +84,38 @@ fn rope_orders<A: Ip>(routes: &[Route<A>], uniform: &[A], per_prefix: &[A]) -> R
 
 fn live_row<A: Ip>(fib: Fib) -> Result<Value> {
     let mut row = json!({"fib": fib.number(), "family": A::VERSION, "algo": fib.algorithm::<A>()?});
-    for name in COUNTERS {
+    let has_all = fib.has_shadows::<A>();
+    for name in figure_names().take(if has_all {
+        FIGURES.len()
+    } else {
+        RELEASED_FIGURES
+    }) {
         row[name] = fib.counter::<A>(name)?.into();
+    }
+    if has_all {
+        row["shadow"] = fib.setting::<A>("shadow")?.into();
     }
     Ok(row)
 }
 
+fn figure_names() -> impl Iterator<Item = &'static str> {
+    FIGURES.iter().filter_map(|it| it.name.to_str().ok())
+}
+
+fn is_column(name: &str) -> bool {
+    MORE_COLUMNS.contains(&name) || figure_names().take(RELEASED_FIGURES).any(|it| it == name)
+}
+
 impl Stats {
     pub fn run(self) -> Result<()> {
-        let counters = self.subject.is_live()
-            && self.structures.algo.is_empty()
-            && !self.subject.reading.has_updates();
+        let counters = self.jails
+            || self.subject.is_live()
+                && self.structures.algo.is_empty()
+                && !self.subject.reading.has_updates();
         let mut rows = Vec::new();
-        if counters {
+        if self.jails {
+            rows.extend(Instance::list()?.into_iter().map(|it| Value::Object(it.0)));
+        } else if counters {
             self.subject.mention_unread_input();
             for fib in Fib::one_or_all(self.subject.fib)? {
                 rows.extend([live_row::<u32>(fib)?, live_row::<u128>(fib)?]);
@@ -94,6 +130,8 @@ impl Stats {
             let key = if counters { "fibs" } else { "structures" };
             print(format_args!("{:#}", json!({ key: rows })))?;
         } else if counters {
+            (rows.iter_mut().filter_map(Value::as_object_mut))
+                .for_each(|row| row.retain(|name, _| is_column(name)));
             print_columns(&rows)?;
         } else {
             for fields in rows.iter().filter_map(Value::as_object) {

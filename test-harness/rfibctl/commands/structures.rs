@@ -188,7 +188,16 @@ impl Structures {
     pub fn build_table<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
         let mut router = Router::new(A::of(&loaded.routes));
         let mut build_times = Vec::new();
-        for algorithm in self.chosen::<A>(unless) {
+        let chosen = self.chosen::<A>(unless);
+        if self.aggregate.contains(&true) && chosen.iter().all(|it| it.aggregates().is_none()) {
+            let able = A::ALGORITHMS.iter().filter(|it| it.aggregates().is_some());
+            let able: Vec<&str> = able.map(Algorithm::name).collect();
+            remark(format_args!(
+                "warning: --aggregate has no effect here; it is for {}",
+                able.join(", ")
+            ));
+        }
+        for algorithm in chosen {
             let asked = self
                 .aggregate
                 .iter()

@@ -10,6 +10,7 @@ use crate::verify::{Exam, exhaust};
 use anyhow::{Result, ensure};
 use clap::Args;
 use fastrand::Rng;
+use serde_json::{Value, json};
 
 /// Compare the structures, or the kernel's data path, with an independent radix tree
 #[derive(Args)]
@@ -30,11 +31,18 @@ pub struct Verify {
     /// The seed of the random addresses
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Check every live FIB
+    #[arg(long, conflicts_with_all = ["table", "generate", "fib"])]
+    all_fibs: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
 impl Verify {
     pub fn run(self) -> Result<Verdict> {
-        if self.subject.is_live() {
+        let mut results = Vec::new();
+        if self.subject.is_live() || self.all_fibs {
             ensure!(
                 !self.exhaustive
                     && !self.subject.reading.has_updates()
@@ -42,19 +50,45 @@ impl Verify {
                 "a live FIB is checked as it is; for --exhaustive, --updates or --algo, run `rfibctl convert | rfibctl verify -`"
             );
             self.subject.mention_unread_input();
-            let fib = Fib::open(self.subject.fib)?;
-            return Ok(self.live::<u32>(fib)?.max(self.live::<u128>(fib)?));
+            let fibs = match self.all_fibs {
+                true => Fib::one_or_all(None)?,
+                false => vec![Fib::open(self.subject.fib)?],
+            };
+            for fib in fibs {
+                results.extend([self.live::<u32>(fib)?, self.live::<u128>(fib)?]);
+            }
+        } else {
+            let loaded = self.subject.load()?;
+            let outcome = loaded.outcome_to_check()?;
+            results.extend(self.offline::<u32>(&loaded, &outcome)?);
+            results.extend(self.offline::<u128>(&loaded, &outcome)?);
         }
-        let loaded = self.subject.load()?;
-        let outcome = loaded.outcome_to_check()?;
-        Ok(self
-            .offline::<u32>(&loaded, &outcome)?
-            .max(self.offline::<u128>(&loaded, &outcome)?))
+        let is_fine = results.iter().all(|it| it["ok"] == true);
+        if self.json {
+            print(format_args!(
+                "{:#}",
+                json!({"ok": is_fine, "results": results})
+            ))?;
+        }
+        Ok(if is_fine {
+            Verdict::Fine
+        } else {
+            Verdict::Mismatch
+        })
     }
 
-    fn offline<A: Ip>(&self, loaded: &Loaded, outcome: &Routes) -> Result<Verdict> {
+    /// Prints a result as it comes, unless all are to be printed as JSON.
+    fn tell(&self, text: String) -> Result<()> {
+        if self.json {
+            Ok(())
+        } else {
+            print(text.trim_end())
+        }
+    }
+
+    fn offline<A: Ip>(&self, loaded: &Loaded, outcome: &Routes) -> Result<Vec<Value>> {
         if !self.structures.apply_to::<A>(loaded)? {
-            return Ok(Verdict::Fine);
+            return Ok(Vec::new());
         }
         let router = self.structures.build::<A>(loaded, Unless::All)?.router;
         let routes = A::of(outcome);
@@ -66,7 +100,7 @@ impl Verify {
         if self.exhaustive && leaves.is_none() {
             remark("IPv6 is too large for --exhaustive: trying boundaries and random addresses.");
         }
-        let mut verdict = Verdict::Fine;
+        let mut results = Vec::new();
         for table in router.tables() {
             let tried = exam
                 .check(table, router.rib())
@@ -74,48 +108,43 @@ impl Verify {
                     Some(leaves) => exhaust(table, router.rib(), leaves),
                     None => Ok(exam.keys.len() as u64),
                 });
-            let subject = format!("{} IPv{}", table.algorithm().name(), A::VERSION);
-            match tried {
-                Ok(count) => {
-                    let routes = counted(routes.len(), "route");
-                    print(format_args!("{subject}: ok, {routes}, {count} addresses"))?;
-                }
-                Err(mismatch) => {
-                    let explanation = mismatch.explain(&reference, &loaded.names);
-                    print(format_args!(
-                        "{subject}: MISMATCH\n{}",
-                        explanation.trim_end()
-                    ))?;
-                    verdict = Verdict::Mismatch;
-                }
-            }
+            let algo = table.algorithm().name();
+            let tried = tried.map_err(|mismatch| mismatch.explain(&reference, &loaded.names));
+            self.tell(match &tried {
+                Ok(count) => format!(
+                    "{algo} IPv{}: ok, {}, {count} addresses",
+                    A::VERSION,
+                    counted(routes.len(), "route")
+                ),
+                Err(example) => format!("{algo} IPv{}: MISMATCH\n{example}", A::VERSION),
+            })?;
+            results.push(json!({
+                "algo": algo, "family": A::VERSION, "ok": tried.is_ok(), "routes": routes.len(),
+                "addresses": tried.as_ref().ok(), "example": tried.as_ref().err(),
+            }));
         }
-        Ok(verdict)
+        Ok(results)
     }
 
-    fn live<A: Ip>(&self, fib: Fib) -> Result<Verdict> {
+    fn live<A: Ip>(&self, fib: Fib) -> Result<Value> {
         let report = live::verify::<A>(fib, self.random as usize, &mut Rng::with_seed(self.seed))?;
-        let subject = format!(
-            "FIB {} {} IPv{}",
-            fib.number(),
-            fib.algorithm::<A>()?,
-            A::VERSION
-        );
-        if let Some(example) = report.example {
-            print(format_args!(
-                "{subject}: MISMATCH at {} of {} addresses\n{}",
-                report.mismatches,
-                report.addresses,
-                example.trim_end()
-            ))?;
-            return Ok(Verdict::Mismatch);
-        }
-        print(format_args!(
-            "{subject}: ok, {}, {} addresses, {} changed during the check",
-            counted(report.routes, "route"),
-            report.addresses,
-            report.changed
-        ))?;
-        Ok(Verdict::Fine)
+        let (algo, addresses) = (fib.algorithm::<A>()?, report.addresses);
+        let subject = format!("FIB {} {algo} IPv{}", fib.number(), A::VERSION);
+        self.tell(match &report.example {
+            Some(example) => format!(
+                "{subject}: MISMATCH at {} of {addresses} addresses\n{example}",
+                report.mismatches
+            ),
+            None => format!(
+                "{subject}: ok, {}, {addresses} addresses, {} changed during the check",
+                counted(report.routes, "route"),
+                report.changed
+            ),
+        })?;
+        Ok(json!({
+            "fib": fib.number(), "algo": algo, "family": A::VERSION, "ok": report.example.is_none(),
+            "routes": report.routes, "addresses": addresses, "changed": report.changed,
+            "mismatches": report.mismatches, "example": report.example,
+        }))
     }
 }

@@ -2,48 +2,34 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Fib, misroutes, number};
+use super::{Fib, Interrupts, misroutes, number};
 use crate::bench::{Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
 use crate::routes::{Ip, Route};
 use anyhow::{Result, anyhow, ensure};
 use rfib_kmod::query::MAX_TIMED_KEYS;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
 /// Longer than the longest delay, plus a build.
 const BUILD_PATIENCE: Duration = Duration::from_secs(120);
 
-/// Turns the signals that would end the program into an error at the next check.
-pub struct Interrupts(Arc<AtomicBool>);
-
-impl Interrupts {
-    pub fn catch() -> Result<Self> {
-        let flag = Arc::new(AtomicBool::new(false));
-        for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, libc::SIGPIPE] {
-            signal_hook::flag::register(signal, flag.clone())?;
-        }
-        Ok(Self(flag))
-    }
-
-    fn check(&self) -> Result<()> {
-        ensure!(!self.0.load(Relaxed), "interrupted");
-        Ok(())
-    }
-}
-
 /// Puts a FIB's algorithm back, however the benchmark ends.
-struct Restore<A: Ip>(Fib, String, std::marker::PhantomData<A>);
+struct Restore<A: Ip> {
+    fib: Fib,
+    algorithm: String,
+    /// The module forgets this when the FIB leaves it.
+    previous: Option<String>,
+    family: PhantomData<A>,
+}
 
 impl<A: Ip> Drop for Restore<A> {
     fn drop(&mut self) {
-        if let Err(error) = self
-            .0
-            .set_algorithm::<A>(&self.1)
-            .and_then(|()| super::warn_of_stranded_fibs::<A>())
-        {
+        let note = |name: &String| self.fib.set_setting::<A>("previous", name.as_bytes());
+        let restored = (self.fib.set_algorithm::<A>(&self.algorithm))
+            .and_then(|()| self.previous.iter().try_for_each(note))
+            .and_then(|()| super::warn_of_stranded_fibs::<A>());
+        if let Err(error) = restored {
             remark(format_args!("rfibctl: {error:#}"));
         }
     }
@@ -97,7 +83,15 @@ pub fn bench<A: Ip>(
     let requests: Vec<Vec<u8>> = patterns.iter().map(octets).collect();
     // Fails before anything is switched if the module or the privilege is missing.
     turn::<A>(fib, &A::ZERO.octets(), Duration::ZERO, interrupts)?;
-    let _restore = Restore::<A>(fib, fib.algorithm::<A>()?, std::marker::PhantomData);
+    let _restore = Restore::<A> {
+        fib,
+        algorithm: fib.algorithm::<A>()?,
+        previous: fib
+            .setting::<A>("previous")
+            .ok()
+            .filter(|it| !it.is_empty()),
+        family: PhantomData,
+    };
     let mut timings = Vec::new();
     for algo in fib.algorithms::<A>()? {
         let ready = match misroutes::<A>(fib, &algo)? {

@@ -45,8 +45,8 @@ fn paths<A: Ip>(name: &str) -> Result<Paths> {
 }
 
 /// One family's changes, checked and ready to send.
-struct Plan<'a, A> {
-    changes: &'a [Change<A>],
+struct Plan<A> {
+    changes: Vec<Change<A>>,
     paths: HashMap<HopNumber, Paths>,
     /// The number of paths of each route in the FIB.
     present: HashMap<Prefix<A>, usize>,
@@ -54,18 +54,27 @@ struct Plan<'a, A> {
     groups: HashMap<Prefix<A>, Paths>,
 }
 
-impl<'a, A: Ip> Plan<'a, A> {
-    fn new(fib: Fib, changes: &'a Routes, names: &Names) -> Result<Self> {
+impl<A: Ip> Plan<A> {
+    fn new(fib: Fib, changes: &Routes, names: &Names) -> Result<Self> {
         let mut plan = Self {
-            changes: A::of(changes),
+            changes: A::of(changes).to_vec(),
             paths: HashMap::from([(NO_ROUTE, Paths::new())]),
             present: HashMap::new(),
             groups: HashMap::new(),
         };
-        for &(_, hop) in plan.changes {
+        for &(_, hop) in &plan.changes {
             if let Entry::Vacant(entry) = plan.paths.entry(hop) {
                 entry.insert(paths::<A>(names.word(target(hop)))?);
             }
+        }
+        // In a table, unlike in updates, the order means nothing. A gateway needs its network first.
+        if plan.changes.is_sorted_by(|a, b| a.0 < b.0) {
+            let is_direct = |hop| {
+                plan.paths[&hop]
+                    .iter()
+                    .any(|it| matches!(it.0, Gateway::Link(_)))
+            };
+            plan.changes.sort_by_key(|it| !is_direct(it.1));
         }
         if !plan.changes.is_empty() {
             for route in dump::read(fib)? {
@@ -137,7 +146,8 @@ pub fn load(fib: Fib, changes: &Routes, names: &Names, as_static: bool) -> Resul
     let mut flags = RouteFlags::UP;
     flags.set(RouteFlags::STATIC, as_static);
     let start = Instant::now();
-    v4.send(fib, &mut socket, flags)?;
+    // IPv4 routes may have IPv6 gateways.
     v6.send(fib, &mut socket, flags)?;
+    v4.send(fib, &mut socket, flags)?;
     Ok(start.elapsed())
 }

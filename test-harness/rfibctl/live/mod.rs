@@ -3,17 +3,23 @@
 mod ask;
 mod bench;
 mod dump;
+mod instances;
+mod interrupts;
 mod load;
 mod lookup;
 pub mod message;
 mod selection;
+mod switch;
 mod system;
 mod verify;
 
-pub use bench::{Interrupts, bench};
+pub use bench::bench;
+pub use instances::Instance;
+pub use interrupts::Interrupts;
 pub use load::load;
 pub use lookup::Inquirer;
 pub use selection::{misroutes, warn_of_stranded_fibs};
+pub use switch::{NO_SHADOW, Shadow, is_ours, restore, switch};
 pub use system::routing_socket;
 pub use verify::verify;
 
@@ -23,21 +29,6 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::{self, ErrorKind};
 
 pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
-
-/// The per-FIB counters, by their sysctl names.
-pub const COUNTERS: [&str; 11] = [
-    "bytes",
-    "lookup_bytes",
-    "dirty_chunks",
-    "aggregating",
-    "changes",
-    "rebuilds",
-    "failed_allocations",
-    "longest_lock_ns",
-    "unnoted_changes",
-    "stale_answers",
-    "tree_lookups",
-];
 
 /// One FIB. Using it moves the whole process into it, as setfib(1) does.
 #[derive(Clone, Copy)]
@@ -65,8 +56,8 @@ fn advise(name: &str, error: io::Error) -> anyhow::Error {
     }
 }
 
-fn is_einval(error: &anyhow::Error) -> bool {
-    (error.downcast_ref()).is_some_and(|it: &io::Error| it.kind() == ErrorKind::InvalidInput)
+fn errno(error: &anyhow::Error) -> Option<i32> {
+    error.downcast_ref().and_then(io::Error::raw_os_error)
 }
 
 fn sysctl(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
@@ -78,6 +69,18 @@ fn number(bytes: &[u8]) -> u64 {
         .iter()
         .rev()
         .fold(0, |high, &byte| high << 8 | u64::from(byte))
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
+}
+
+/// One of the numbers under `net.route.algo.rfib`.
+pub fn module_number(name: &str) -> Result<u64> {
+    Ok(number(&sysctl(
+        &format!("net.route.algo.rfib.{name}"),
+        None,
+    )?))
 }
 
 fn fib_count() -> Result<u32> {
@@ -127,10 +130,7 @@ impl Fib {
     }
 
     fn stock_text<A: Ip>(self, leaf: &str) -> Result<String> {
-        let bytes = self.sysctl::<A>("", leaf, None)?;
-        Ok(String::from_utf8_lossy(&bytes)
-            .trim_end_matches('\0')
-            .into())
+        Ok(text(&self.sysctl::<A>("", leaf, None)?))
     }
 
     /// The algorithm in use, rfib's or another.
@@ -150,13 +150,37 @@ impl Fib {
     pub fn set_algorithm<A: Ip>(self, name: &str) -> Result<()> {
         let set = self.sysctl::<A>("", "algo", Some(name.as_bytes()));
         let hint = match &set {
-            Err(error) if name.starts_with("rfib_") && is_einval(error) => {
+            Err(error) if is_ours(name) && errno(error) == Some(libc::EINVAL) => {
                 " (memory is short, or net.route.algo.rfib.max_total_bytes is reached)"
             }
             _ => "",
         };
         set.map(drop)
             .with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))
+    }
+
+    /// False if the module is not loaded, or is one from before there were shadows.
+    pub fn has_shadows<A: Ip>(self) -> bool {
+        self.setting::<A>("shadow").is_ok()
+    }
+
+    pub fn set_shadow<A: Ip>(self, name: &str) -> Result<()> {
+        self.set_setting::<A>("shadow", name.as_bytes())
+            .map_err(|error| match errno(&error) {
+                Some(libc::ENOSPC) => anyhow!("net.route.algo.rfib.max_total_bytes is reached"),
+                Some(libc::ENOMEM) => anyhow!("out of memory"),
+                Some(libc::ENXIO) => anyhow!("the module is being unloaded"),
+                _ => error,
+            })
+    }
+
+    /// One of the FIB's strings under `net.route.algo.rfib`.
+    pub fn setting<A: Ip>(self, name: &str) -> Result<String> {
+        Ok(text(&self.sysctl::<A>("rfib.", name, None)?))
+    }
+
+    pub fn set_setting<A: Ip>(self, name: &str, value: &[u8]) -> Result<()> {
+        self.sysctl::<A>("rfib.", name, Some(value)).map(drop)
     }
 
     pub fn counter<A: Ip>(self, name: &str) -> Result<u64> {

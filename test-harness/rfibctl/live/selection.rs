@@ -27,6 +27,10 @@ fn route_limit(algorithm: &str) -> Option<usize> {
     found.map(|it| it.1)
 }
 
+pub(super) fn is_for_small_tables(algorithm: &str) -> bool {
+    route_limit(algorithm).is_some()
+}
+
 /// Why an algorithm would give some of a FIB's routes the wrong next hop, if it would.
 pub fn misroutes<A: Ip>(fib: Fib, algorithm: &str) -> Result<Option<String>> {
     // These store a next hop's index, which IPv4 and IPv6 gateways may share.
@@ -50,7 +54,7 @@ pub fn warn_of_stranded_fibs<A: Ip>() -> Result<()> {
     let mut stranded = Vec::new();
     for fib in Fib::one_or_all(None)? {
         let algorithm = fib.algorithm::<A>()?;
-        if route_limit(&algorithm).is_some() {
+        if is_for_small_tables(&algorithm) {
             stranded.push(format!("FIB {} ({algorithm})", fib.number()));
         }
     }

@@ -49,14 +49,16 @@ mod elsewhere {
 #[cfg(target_os = "freebsd")]
 mod freebsd {
     use libc::c_int;
-    use std::ffi::CString;
+    use std::ffi::{CStr, CString};
     use std::fs::File;
     use std::io::{Error, Result};
     use std::os::fd::FromRawFd;
     use std::ptr;
 
-    /// Enough for any value that this program reads by name.
+    /// Enough for the reply to any request.
     const VALUE_BYTES: usize = 64 << 10;
+    /// The list of instances is the one value that can be longer.
+    const MOST_VALUE_BYTES: usize = 256 << 20;
 
     fn check(result: c_int) -> Result<c_int> {
         if result < 0 {
@@ -68,9 +70,24 @@ mod freebsd {
 
     /// Returns a sysctl's value, and sets it too if `new` is given.
     pub fn sysctl(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
-        let name = CString::new(name)?;
+        let (name, mut room) = (CString::new(name)?, VALUE_BYTES);
+        loop {
+            match sysctl_within(room, &name, new) {
+                Err(error)
+                    if error.raw_os_error() == Some(libc::ENOMEM)
+                        && new.is_none()
+                        && room < MOST_VALUE_BYTES =>
+                {
+                    room *= 4
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn sysctl_within(room: usize, name: &CStr, new: Option<&[u8]>) -> Result<Vec<u8>> {
         let (new, new_len) = new.map_or((ptr::null(), 0), |new| (new.as_ptr(), new.len()));
-        let mut value = vec![0u8; VALUE_BYTES];
+        let mut value = vec![0u8; room];
         let mut len = value.len();
         // SAFETY: each pointer comes with the length of its buffer.
         check(unsafe {
