@@ -7,12 +7,13 @@
 ALGO=net.route.algo
 RFIB=net.route.algo.rfib
 FAIL=debug.fail_point.rfib_malloc
+MISREAD=debug.fail_point.rfib_misread
 tests=0 failures=0 jails='' interfaces=''
 work=$(mktemp -d) || exit
 
 clean_up() {
 	remove_jails
-	sysctl -qi $FAIL=off >/dev/null
+	sysctl -qi $FAIL=off $MISREAD=off >/dev/null
 	kldstat -q -m rfib && unload
 	rm -rf "$work"
 }
@@ -99,9 +100,10 @@ finish() {
 	sysctl -qi $FAIL=off $RFIB.delay_ms=10 >/dev/null
 	[ -z "$jails" ] || check_rest
 	check "the module met no impossible state" prints 0 sysctl -n $RFIB.broken_invariants
+	check "the audit raised no false alarm" prints "$mismatches_expected" logged ': mismatch at'
 	remove_jails
 	check "the module unloads" unload
-	check "no memory was left behind" prints "$leaks_before" leak_warnings
+	check "no memory was left behind" prints "$leaks_before" logged 'rfib leaked'
 	echo "1..$tests"
 	[ "$failures" -eq 0 ]
 }
@@ -135,8 +137,9 @@ unload() {
 	eventually kldunload rfib
 }
 
-leak_warnings() {
-	dmesg | grep -c 'rfib leaked'
+# logged PATTERN: how many lines of the kernel's log match.
+logged() {
+	dmesg | grep -c -e "$1"
 }
 
 # malloc_field TYPE in-use|memory-use, as vmstat -m shows it.
@@ -333,6 +336,22 @@ need_two_processors() {
 	exit
 }
 
+# rc_rfib JAIL [VARIABLE=VALUE...] COMMAND: runs the rc.d script there, or for "" on the host.
+rc_rfib() {
+	where=${1:+jexec rfib_$1} variables=
+	shift
+	while [ $# -gt 1 ]; do
+		variables="$variables '$1'"
+		shift
+	done
+	eval "$where env rfib_enable=YES rfib_module=$RFIB_KO $variables sh $RFIB_PREFIX/etc/rc.d/rfib $1"
+}
+
+# algorithms JAIL: those of each FIB, for IPv4 and IPv6.
+algorithms() {
+	${1:+jexec rfib_$1} rfibctl algo | awk 'NR > 1 { printf "%s%s %s", (NR > 2 ? " " : ""), $2, $3 }'
+}
+
 # generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.
 generate() {
 	separator=:
@@ -361,6 +380,8 @@ if [ -z "${RFIB_KEEP_LOADED:-}" ] && kldstat -q -m rfib; then
 fi
 trap clean_up EXIT
 trap 'exit 1' INT TERM
-leaks_before=$(leak_warnings)
+# The counts of lines only hold while the log does not wrap around.
+[ -z "${RFIB_GUEST:-}" ] || [ -n "${RFIB_KEEP_LOADED:-}" ] || dmesg -c >>/tmp/dmesg
+leaks_before=$(logged 'rfib leaked') mismatches_expected=$(logged ': mismatch at')
 [ -n "${RFIB_KEEP_LOADED:-}" ] || kldload "$RFIB_KO" ||
     { echo "Bail out! Cannot load $RFIB_KO." && exit 1; }

@@ -33,7 +33,7 @@ EOF
 }
 
 settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
-    kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
+    kern.msgbufsize=1048576 kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
 case ${TARGET_ARCH:-amd64} in
 amd64)
 	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57 \

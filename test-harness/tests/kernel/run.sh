@@ -50,7 +50,7 @@ fi
 cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
     "$programs/route-dump" "$programs/cached-routes" "$programs/route-churn" \
     "$programs/withdrawn-way" "$stage/usr/local/sbin"
-cp -R "$here/lib.sh" "$here/load.sh" "$here/prove.sh" "$here/t" "$stage"
+cp -R "$here/lib.sh" "$here/load.sh" "$here/prove.sh" "$here/t" "$top/docs/operating.md" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 [ -z "${PACKAGES:-}" ] || [ "$(uname)" = FreeBSD ] ||
     ln -s "$(cd "$PACKAGES" && pwd)" "$stage/packages"

@@ -5,10 +5,6 @@ RFIB_KEEP_LOADED=${RFIB_BOOTED:-}
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-algorithms() {
-	rfibctl algo | awk 'NR > 1 { printf "%s %s ", $2, $3 }'
-}
-
 if [ -z "${RFIB_BOOTED:-}" ]; then
 	skip "booting with rfib" "this system was not booted by the harness through loader.efi"
 	finish
@@ -19,7 +15,7 @@ check "the loader, not rc, loaded the module" says "rfib.ko" sh -c 'dmesg | grep
 check "a tunable took effect" prints 25 sysctl -n $RFIB.delay_ms
 check "and so did sysctl.conf" prints 67108864 sysctl -n $RFIB.max_bytes
 check "sysctl.conf and rc.conf each chose structures" \
-    prints "rfib_dxr rfib_spider rfib_spider rfib_dxr " algorithms
+    prints "rfib_dxr rfib_spider rfib_spider rfib_dxr" algorithms ""
 check "rc's route is built" eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks
 check "and used" says "10.0.0.0" route -n get 10.1.2.3
 check "verify passes" rfibctl verify --random 2000

@@ -12,6 +12,9 @@ for bad in -1 60001; do
 	    sysctl $RFIB.delay_ms=$bad
 done
 
+check "a cap that is too small is refused" fails_with "Invalid argument" sysctl $RFIB.max_total_bytes=1000
+check "with the reason" says "rfib: a cap on memory is 0, for none, or at least 2097152" dmesg
+
 check "a structure can be chosen" use r inet rfib_dxr 1
 check "it serves that FIB" prints rfib_dxr counter r inet structure 1
 check "and no other" prints none counter r inet structure 0
@@ -23,6 +26,9 @@ inside r route -q add 10.0.0.0/8 198.18.0.2 -fib 1
 check "a change is counted" prints 1 counter r inet changes 1
 check "rfibctl shows the counters" inside r rfibctl stats
 show
+
+inside r setfib 1 sysctl $RFIB.inet.aggregate=1 >/dev/null
+check "aggregation that can have no effect is pointed out" says "FIB 1: rfib_dxr cannot aggregate" dmesg
 
 check "rfibctl algo sets both families" inside r rfibctl algo rope --fib 1
 check "and lists each FIB" prints "1 rfib_rope rfib_rope" \
@@ -36,7 +42,8 @@ check "unloading is refused while in use" fails_with busy kldunload rfib
 check "all stay registered" prints "$registered" \
     sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list
 use r inet radix4 1 >/dev/null
-check "switching back frees the memory" eventually prints 0 module_memory
+check "switching back frees the memory" eventually prints 0 sysctl -n $RFIB.total_bytes
+check "but for the FIB's totals" test "$(module_memory)" -lt 2048
 check "unloading then succeeds" kldunload rfib
 check "rfibctl says what is missing" fails_with "kldload rfib" rfibctl verify
 

@@ -39,6 +39,10 @@ for family in inet inet6; do
 	check "load leaves automatic selection on for $family" \
 	    eventually prints rfib_dxr algorithm auto $family 0
 done
+# A static route has the kernel reconsider at once, in the thread that adds it.
+make_router static 2
+head -n 1500 "$work/table4" | inside static rfibctl load - --static --fib 0 >/dev/null 2>&1
+check "and so do static routes" eventually prints rfib_dxr algorithm static inet 0
 sysctl $RFIB.auto_select=0 >/dev/null
 check "which logs nothing" prints $((lines + 1)) notices
 

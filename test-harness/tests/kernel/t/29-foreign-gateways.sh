@@ -44,9 +44,10 @@ else
 	skip "verify finds that fib_dxr takes one next hop for another" "fib_dxr.ko is not installed"
 fi
 
-use r inet rfib_dxr >/dev/null
+inside r rfibctl algo dxr --quiet >/dev/null
 if [ -f /etc/rc.subr ]; then
-	check "the service stops" inside r env rfib_enable=YES sh "$RFIB_PREFIX/etc/rc.d/rfib" stop
+	check "the service stops" rc_rfib r stop
+	show
 	check "and leaves radix4" prints radix4 inside r sysctl -n $ALGO.inet.algo
 	judge r inet "under radix4"
 else

@@ -1,8 +1,8 @@
 #!/bin/sh
 # Full tables under churn, traffic, switches and live verify, all at once, for
 # RFIB_SOAK minutes. Each family has a jail of its own. A control on radix4 and
-# radix6 comes first, for a quarter of that time and without the switches. Then comes
-# the first build, in which lookups still wait as they do there.
+# radix6 comes first, for a quarter of that time and without the switches. The soak
+# itself begins with the switch from those.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
@@ -20,6 +20,8 @@ verify() {
 
 switch() {
 	family=inet${1#4}
+	[ "$(counter "v$1" "$family" structure)" != none ] ||
+	    inside "v$1" rfibctl algo dxr --family "$1" --timeout 1200 || return
 	for structure in $(structures "$family"); do
 		[ "$(date +%s)" -lt "$end" ] || break
 		use "v$1" "$family" "$structure" && sleep 20 &&
@@ -36,10 +38,6 @@ traffic() {
 	awk -F '[/ ]' -v when="IPv$1 at $(date +%T)" '/round-trip/ && $9 > 1000 {
 	    print "# " when ": the slowest ping took " $9 " ms" }' "$work/pings$1" >>"$work/slow"
 	return $status
-}
-
-first_build() {
-	use "v$1" "inet${1#4}" rfib_dxr && sleep 10
 }
 
 # What a day's churn lacks: a flapping default route, changes in the chunk that
@@ -106,6 +104,7 @@ conclude() {
 	family=inet${1#4}
 	check "all is built after the soak" built "v$1" "$family"
 	judge "v$1" "$family" "after the soak"
+	check "no lookup has ever asked the tree" prints 0 counter "v$1" "$family" total_tree_lookups
 	check "none of $(sent "$1") IPv$1 pings was lost" prints 0 lost "$1"
 }
 
@@ -119,9 +118,6 @@ prepare 4
 prepare 6
 soak $((RFIB_SOAK * 15)) churn flap verify traffic
 report "radix4 and radix6"
-soak 30 first_build flap verify traffic
-report "the first build"
-check "it ends" eval 'built v4 inet && built v6 inet6'
 soak $((RFIB_SOAK * 60)) churn flap verify switch traffic
 report rfib
 check "$RFIB_SOAK minutes of churn, traffic, switches and verify at once" prints "" cat "$work/trouble"

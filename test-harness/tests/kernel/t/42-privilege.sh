@@ -16,11 +16,12 @@ use other inet rfib_rope >/dev/null
 built r inet
 
 for setting in $RFIB.delay_ms=1 $RFIB.auto_select=1 $RFIB.max_bytes=0 \
-    $RFIB.max_total_bytes=0 $RFIB.wait_for_lock=1; do
+    $RFIB.max_total_bytes=0 $RFIB.audit_rate=0 $RFIB.wait_for_lock=1; do
 	check "a user cannot set ${setting%=*}" fails_with "not permitted" nobody sysctl "$setting"
 	check "nor can root in a jail" fails_with "not permitted" inside r sysctl "$setting"
 done
-for setting in $RFIB.inet.aggregate=1 $ALGO.inet.algo=rfib_spider; do
+for setting in $RFIB.inet.aggregate=1 $ALGO.inet.algo=rfib_spider $RFIB.inet.shadow=rfib_dxr \
+    $RFIB.inet.previous=radix4 $RFIB.inet.new_mismatches=0 $RFIB.inet.longest_lock_ns=0; do
 	check "a user cannot set ${setting%=*}" fails_with "not permitted" nobody sysctl "$setting"
 	check "nor can a jail on the host's stack" fails_with "not permitted" inside plain sysctl "$setting"
 done
@@ -31,6 +32,14 @@ check "each jail sees its own FIB" prints rfib_rope counter other inet structure
 inside other sysctl $RFIB.inet.aggregate=0 >/dev/null
 check "and changes only that" prints -1 counter r inet aggregate
 check "the host sees neither" prints none sysctl -n $RFIB.inet.structure
+check "but can list both" prints 2 eval "sysctl -n $RFIB.instances | grep -c 'jail=[1-9]'"
+check "a jail lists only its own" prints algo=rfib_rope \
+    eval "inside other sysctl -n $RFIB.instances | grep -o 'algo=[a-z_]*'"
+check "and one on the host's stack, none" prints "" inside plain sysctl -n $RFIB.instances
+for name in inet.shadow inet.previous; do
+	check "a name of 4096 bytes is refused for $name" fails_with "Invalid argument" \
+	    inside r sysctl-poke $RFIB.$name 4096 4096
+done
 
 for name in inet.ask inet.query inet.time inet6.ask inet6.query inet6.time; do
 	check "a user cannot start $name" fails_with "not permitted" nobody sysctl-poke $RFIB.$name 16 4096

@@ -49,6 +49,8 @@ scattered() {
 	    printf "%d.%d.%d.0/24 198.18.0.%d\n", first + n % 50, n / 50 % 200, n / 10000 * 7, 2 + n % 7 }'
 }
 
+# The audit costs the same each second, whatever changes, and would be counted in.
+sysctl $RFIB.audit_rate=0 >/dev/null
 make_router r 1024
 choose 0 0
 built r inet
@@ -59,11 +61,12 @@ beside=$(cost_of_changes 21)
 check "100 changes take the worker $beside ms beside 511 idle FIBs, and $alone alone" \
     test "$beside" -le $((2 * alone + 50))
 
-sysctl $RFIB.delay_ms=60000 >/dev/null
+sysctl $RFIB.audit_rate=25000 $RFIB.delay_ms=60000 >/dev/null
 choose 512 1023
 check "a change is built ahead of 512 first builds" overtakes_first_builds
 check "which all end" eventually prints 0 unbuilt_fibs
 
+check "the host can list them all" prints 1025 eval 'rfibctl stats --jails | grep -c .'
 check "the jail's last FIB has sysctl nodes" has_nodes 1023
 remove_jails
 check "which go with the jail" eventually eval '! has_nodes 1023'

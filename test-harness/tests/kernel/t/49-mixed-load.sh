@@ -68,6 +68,14 @@ switches() {
 	sleep 2
 }
 
+# A shadow comes and goes, or takes over.
+shadows() {
+	# shellcheck disable=SC2046 # one word for each structure
+	inside r sysctl "$RFIB.inet${1#4}.shadow=$(one_of "$(date +%s)" none $(structures "inet${1#4}"))" ||
+	    has_job failures || return
+	sleep 3
+}
+
 failures() {
 	sysctl "$FAIL=$((1 + seed % 50))%return" && sleep 1
 }
@@ -105,7 +113,7 @@ number=0
 while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last_end ]; }; do
 	seed=$((RFIB_SEED + number)) algorithm=rfib_dxr
 	# shellcheck disable=SC2046 # a list of words
-	jobs=$(pick $seed narrow wide flap addresses switches failures)
+	jobs=$(pick $seed narrow wide flap addresses switches failures shadows)
 	[ $((seed % 2)) -eq 0 ] && jobs="$jobs dumps" || jobs="$jobs interfaces $(pick $((seed + 1)) jails)"
 	if [ $((number % 5)) -eq 0 ]; then
 		has_controls || { skip "round $number, a control" "DPDK is not installed" && continue; }
@@ -128,6 +136,8 @@ while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last
 done
 awk '{ closings += $1; packets += $3 } END { print closings, packets }' "$work/ways" >"$work/sums"
 read -r closings packets <"$work/sums"
+audits=$(($(counter r inet audit_rounds) + $(counter r inet6 audit_rounds)))
+check "the audit went round $audits times meanwhile" test $audits -gt 0
 check "the way was closed $closings times, and $packets packets arrived" \
     test "$closings" -gt 0 -a "$packets" -gt 0
 

@@ -4,12 +4,7 @@
 . "${0%/*}/../lib.sh"
 
 service() {
-	inside r env rfib_enable=YES rfib_module="$RFIB_KO" rfib_inet="dxr 1:spider" \
-	    rfib_inet6=1:rope sh "$RFIB_PREFIX/etc/rc.d/rfib" "$@"
-}
-
-algorithms() {
-	inside r rfibctl algo | awk 'NR > 1 { printf "%s %s ", $2, $3 }'
+	rc_rfib r "rfib_inet=dxr 1:spider" rfib_inet6=1:rope "$1"
 }
 
 differences() {
@@ -78,15 +73,10 @@ inside r sysctl net.fibs=3 >/dev/null
 use r inet6 radix6 >/dev/null
 check "the script starts in a jail, and moves on the FIB that it was not given" \
     says "Moving FIB 2 from radix6_lockless" service start
-check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope rfib_dxr radix6 " \
-    algorithms
+check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope rfib_dxr radix6" \
+    algorithms r
 check "status shows them" service status
 check "it stops" service stop
-check "the FIBs are back on stock algorithms" prints "radix4 radix6 radix4 radix6 radix4 radix6 " algorithms
-
-# With no structure named, the host's FIBs stay as they are.
-on_host="env rfib_enable=YES rfib_module=$RFIB_KO rfib_inet= rfib_inet6= sh $RFIB_PREFIX/etc/rc.d/rfib"
-check "on the host, stop unloads the module" eval "$on_host stop && ! kldstat -q -m rfib"
-check "and start loads it" eval "$on_host start && kldstat -q -m rfib"
+check "the FIBs are back on stock algorithms" prints "radix4 radix6 radix4 radix6 radix4 radix6" algorithms r
 
 finish

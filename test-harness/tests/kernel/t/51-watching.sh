@@ -34,6 +34,14 @@ if command -v prometheus_sysctl_exporter >/dev/null; then
 			done
 		done
 	done
+	check "it shows the algorithm in use" prints 'fib="2",family="inet",algorithm="rfib_spider"} 1' \
+	    sed -n 's/.*_fib_algorithm{\(fib="2",family="inet",\)/\1/p' "$work/scrape"
+	check "and the version" grep -x "sysctl_net_route_algo_rfib_version $(rfibctl --version |
+	    awk -F '[ .]' '{ print $2 * 1000000 + $3 * 1000 + $4 }')" "$work/scrape"
+	names=$(grep -o 'sysctl_net[a-z_]*' "$RFIB_PREFIX/share/examples/rfib/alerts.yml")
+	for name in $names; do
+		check "it has $name, for the alert rules" grep -q "^${name}[{ ]" "$work/scrape"
+	done
 	check "no metric comes twice" prints "" \
 	    eval "grep _rfib_ $work/scrape | cut -d ' ' -f 1 | sort | uniq -d"
 	make_jail small

@@ -14,8 +14,8 @@ files() {
 	find /boot /usr/local ! -type d
 }
 
-algorithms() {
-	sysctl -n $ALGO.inet.algo $ALGO.inet6.algo | xargs
+complaints() {
+	dmesg | grep 'rfib[:.]' | grep -Evc 'as a shadow$|takes over$'
 }
 
 # The host is the router here.
@@ -44,7 +44,7 @@ add_neighbour left 192.0.2
 add_neighbour right 203.0.113
 inside right ifconfig lo0 alias 10.1.2.3/32
 route -q add 10.0.0.0/8 203.0.113.2
-before=$(files) stock=$(algorithms)
+before=$(files) stock=$(algorithms "")
 mkdir -p /etc/rc.conf.d
 echo rfib_enable=YES >/etc/rc.conf.d/rfib
 
@@ -58,7 +58,7 @@ if [ -f "$packages/foreign.pkg" ]; then
 	check "the service then says why it cannot start" \
 	    fails_with "install rfib for __FreeBSD_version $(uname -K)" service rfib start
 	dmesg | tail -n 2 | sed 's/^/# /'
-	check "the FIB stays as it was" prints "$stock" algorithms
+	check "the FIB stays as it was" prints "$stock" algorithms ""
 	check "and forwards" reaches 10.1.2.3
 	check "that package can be deleted" pkg delete -y rfib
 else
@@ -69,25 +69,26 @@ check "pkg add" pkg add "$packages/current.pkg"
 show
 check "its files have their checksums" pkg check -s rfib
 check "the loader's hints have the module" grep -q rfib /boot/modules/linker.hints
-lines=$(dmesg | grep -c 'rfib[:.]')
+lines=$(complaints)
 check "service rfib start" service rfib start
-check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" algorithms
+check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" algorithms ""
 check "it is built" eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks
 check "packets are forwarded" reaches 10.1.2.3
 check "the package's rfibctl verifies that" rfibctl verify --random 2000
 check "and looks it up" prints "10.1.2.3 203.0.113.2" rfibctl lookup --fib 0 10.1.2.3
 sleep 4
-check "the console has no complaint" prints "$lines" eval "dmesg | grep -c 'rfib[:.]'"
+check "the console has no complaint" prints "$lines" complaints
 
 old=$(pkg query %v rfib)
 check "an upgrade while the module is loaded" pkg add -f "$packages/newer.pkg"
 show
 check "brings a newer version" prints "<" pkg version -t "$old" "$(pkg query %v rfib)"
-check "and leaves the old module at work" prints "rfib_dxr rfib_dxr" algorithms
+check "and leaves the old module at work" prints "rfib_dxr rfib_dxr" algorithms ""
 sysctl $RFIB.delay_ms=11 >/dev/null
 check "service rfib restart" service rfib restart
-check "loads it anew" prints 10 sysctl -n $RFIB.delay_ms
-check "both families are on it again" prints "rfib_dxr rfib_dxr" algorithms
+check "loads it anew" prints 1 sysctl -n $RFIB.inet.total_switches
+check "with the settings that it had" prints 11 sysctl -n $RFIB.delay_ms
+check "both families are on it again" prints "rfib_dxr rfib_dxr" algorithms ""
 check "packets are still forwarded" reaches 10.1.2.3
 check "rolling back" pkg add -f "$packages/current.pkg"
 check "brings the old version" prints "$old" pkg query %v rfib
@@ -95,7 +96,7 @@ check "which restarts" service rfib restart
 
 check "pkg delete" pkg delete -y rfib
 check "unloads the module" fails_with "" kldstat -q -m rfib
-check "leaves stock algorithms" prints "radix4 radix6" algorithms
+check "leaves stock algorithms" prints "radix4 radix6" algorithms ""
 check "which forward" reaches 10.1.2.3
 check "and no file" prints "$before" files
 
