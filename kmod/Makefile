@@ -1,7 +1,7 @@
 # The native build, for BSD make.  SYSDIR names the kernel's source.
 
 KMOD=	rfib
-SRCS=	rfib_shim.c rfib_sysctl.c bus_if.h device_if.h
+SRCS=	rfib_malloc.c rfib_pfil.c rfib_shim.c rfib_sysctl.c bus_if.h device_if.h
 OBJS=	rfib_rust.o
 EXPORT_SYMS=	rfib4_lookup_batch rfib6_lookup_batch
 

@@ -41,8 +41,6 @@ void	rfib_rs_run(enum rfib_job);
 void	rfib_rs_shut_down(void);
 void	rfib_rs_vnet_dying(struct vnet *);
 
-MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
-
 /* For what(1), and for rfib_kernel_is_known(). */
 #define	RFIB_BUILT_FOR	"@(#)rfib for __FreeBSD_version "
 static char rfib_built_for[] __used =
@@ -62,8 +60,7 @@ VNET_DEFINE_STATIC(u_int, rfib_noticed[2]);
 #define	V_rfib_noticed	VNET(rfib_noticed)
 
 struct taskqueue *rfib_free_tq;
-struct fail_point rfib_malloc_fp;
-struct fail_point rfib_misread_fp;
+struct fail_point rfib_fail_points[RFIB_FAIL_COUNT];
 counter_u64_t rfib_vector_batches;
 
 /*
@@ -377,25 +374,14 @@ rfib_schedule(enum rfib_job job, u_int ms)
 	    ms * SBT_1MS, 0, C_PREL(3));
 }
 
-void *
-rfib_malloc(size_t size, size_t align)
-{
-	if (fail_point_eval(&rfib_malloc_fp, NULL) != FAIL_POINT_RC_CONTINUE)
-		return (NULL);
-
-	/* Above a page, malloc(9) aligns to one without doubling the size. */
-	if (align > sizeof(void *) && size <= PAGE_SIZE)
-		return (malloc_aligned(size, align, M_RFIB, M_NOWAIT));
-	return (malloc(size, M_RFIB, M_NOWAIT));
-}
-
 /* The length of the routes that are to be built wrongly, or 0. */
 int
 rfib_misread_length(void)
 {
 	int length;
 
-	if (fail_point_eval(&rfib_misread_fp, &length) != FAIL_POINT_RC_RETURN)
+	if (fail_point_eval(&rfib_fail_points[RFIB_FAIL_MISREAD], &length) !=
+	    FAIL_POINT_RC_RETURN)
 		return (0);
 	return (length);
 }
@@ -538,17 +524,24 @@ rfib_kernel_is_known(void)
 static void
 rfib_start(void)
 {
+	static const char *const fail_names[RFIB_FAIL_COUNT] = {
+		[RFIB_FAIL_MALLOC] = "malloc",
+		[RFIB_FAIL_CONTIGUOUS] = "contiguous",
+		[RFIB_FAIL_MISREAD] = "misread",
+	};
 	uintptr_t job;
+	int i;
 
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
 	sx_init(&rfib_locks[RFIB_LOCK_UNUSED], "rfib unused");
+	sx_init(&rfib_locks[RFIB_LOCK_PORTS], "rfib ports");
 	mtx_init(&rfib_records_mtx, "rfib records", NULL, MTX_DEF);
 	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
-	fail_point_init(&rfib_malloc_fp, "rfib_malloc");
-	rfib_malloc_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
-	fail_point_init(&rfib_misread_fp, "rfib_misread");
-	rfib_misread_fp.fp_flags |= FAIL_POINT_NONSLEEPABLE;
+	for (i = 0; i < RFIB_FAIL_COUNT; i++) {
+		fail_point_init(&rfib_fail_points[i], "rfib_%s", fail_names[i]);
+		rfib_fail_points[i].fp_flags |= FAIL_POINT_NONSLEEPABLE;
+	}
 
 	/*
 	 * Forwarding runs at PI_NET, and must starve neither the thread nor
@@ -566,6 +559,7 @@ rfib_start(void)
 
 	rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4);
 	rfib_started = true;
+	rfib_pfil_start();
 	rfib_sysctl_start();
 	rfib_rs_register();
 }
@@ -573,11 +567,12 @@ rfib_start(void)
 static void
 rfib_stop(void)
 {
-	int job;
+	u_int i, job;
 
 	rfib_started = false;
 	/* A sysctl can arm the timers. */
 	rfib_sysctl_stop();
+	rfib_pfil_stop();
 	rfib_rs_shut_down();
 
 	/*
@@ -593,13 +588,13 @@ rfib_stop(void)
 	taskqueue_free(rfib_free_tq);
 	NET_EPOCH_DRAIN_CALLBACKS();
 
-	fail_point_destroy(&rfib_misread_fp);
-	fail_point_destroy(&rfib_malloc_fp);
+	for (i = 0; i < RFIB_FAIL_COUNT; i++)
+		fail_point_destroy(&rfib_fail_points[i]);
 	counter_u64_free(rfib_vector_batches);
 	mtx_pool_destroy(&rfib_marks);
 	mtx_destroy(&rfib_records_mtx);
-	sx_destroy(&rfib_locks[RFIB_LOCK_UNUSED]);
-	sx_destroy(&rfib_locks[RFIB_LOCK_INSTANCES]);
+	for (i = 0; i < nitems(rfib_locks); i++)
+		sx_destroy(&rfib_locks[i]);
 }
 
 static int

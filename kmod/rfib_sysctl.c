@@ -29,6 +29,7 @@ int	rfib_rs_sysctl_instances(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_prefetch(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_previous(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_shadow(SYSCTL_HANDLER_ARGS);
@@ -179,8 +180,11 @@ rfib_show_fibs(void *arg __unused, int pending __unused)
 }
 
 static void
-rfib_add_fail_point(struct fail_point *fp, const char *status)
+rfib_add_fail_point(struct fail_point *fp)
 {
+	char status[32];
+
+	snprintf(status, sizeof(status), "status_%s", fp->fp_name);
 	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
 	    SYSCTL_STATIC_CHILDREN(_debug_fail_point), OID_AUTO, fp->fp_name,
 	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE, fp, 0,
@@ -195,6 +199,7 @@ void
 rfib_sysctl_start(void)
 {
 	struct sysctl_oid *node;
+	int i;
 
 	sysctl_ctx_init(&rfib_fail_sysctls);
 	node = rfib_node = SYSCTL_ADD_NODE(NULL,
@@ -235,6 +240,11 @@ rfib_sysctl_start(void)
 	SYSCTL_ADD_COUNTER_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
 	    "vector_batches", CTLFLAG_RD, &rfib_vector_batches,
 	    "Batches that ran in vector registers");
+	RFIB_SYSCTL(node, "prefetch", CTLTYPE_STRING | CTLFLAG_RW, 0, prefetch,
+	    "A", "Ports with the receive hook; write one port:fib or port:off");
+	SYSCTL_ADD_COUNTER_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
+	    "prefetched_frames", CTLFLAG_RD, &rfib_prefetched_frames,
+	    "Frames that the receive hook has prefetched for");
 	rfib_add_family_sysctls(node, "inet", AF_INET);
 	rfib_add_family_sysctls(node, "inet6", AF_INET6);
 	rfib_fibs_node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(node),
@@ -242,8 +252,8 @@ rfib_sysctl_start(void)
 	    "Each FIB that has had a structure");
 	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
 
-	rfib_add_fail_point(&rfib_malloc_fp, "status_rfib_malloc");
-	rfib_add_fail_point(&rfib_misread_fp, "status_rfib_misread");
+	for (i = 0; i < RFIB_FAIL_COUNT; i++)
+		rfib_add_fail_point(&rfib_fail_points[i]);
 }
 
 /* For the current VNET.  It neither sleeps nor allocates. */

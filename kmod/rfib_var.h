@@ -13,12 +13,21 @@
 #include <sys/fail.h>
 #include <sys/taskqueue.h>
 
+enum rfib_fail_point {
+	RFIB_FAIL_MALLOC,
+	RFIB_FAIL_CONTIGUOUS,
+	RFIB_FAIL_MISREAD,
+	RFIB_FAIL_COUNT
+};
+
 /* Its thread has ordinary priority, and may wait for anything. */
 extern struct taskqueue *rfib_free_tq;
-extern struct fail_point rfib_malloc_fp;
-extern struct fail_point rfib_misread_fp;
+extern struct fail_point rfib_fail_points[RFIB_FAIL_COUNT];
+extern counter_u64_t rfib_prefetched_frames;
 extern counter_u64_t rfib_vector_batches;
 
+void	rfib_pfil_start(void);
+void	rfib_pfil_stop(void);
 void	rfib_sysctl_start(void);
 void	rfib_sysctl_vnet_dying(void);
 void	rfib_sysctl_stop(void);

@@ -19,7 +19,7 @@ core)
 rfibctl)
 	cd "${2:-$top/test-harness/rfibctl}"
 	layers='' siblings=input/formats/ sibling=format
-	house=input rooms="bytes shared formats detect" strict=input
+	house=input rooms="bytes shared formats detect traffic" strict=input
 	;;
 esac
 modules=$(find . -name '*.rs' ! -name lib.rs ! -name main.rs ! -path ./build.rs ! -name loom_tests.rs | sed 's|^\./||' | sort)

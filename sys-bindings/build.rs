@@ -6,14 +6,14 @@ use std::path::PathBuf;
 const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
 const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|\
-    rib_subscribe_locked|rib_unsubscribe|sysctl_handle_(int|64)|free|log|panic|uprintf|inet_ntop\
+    rib_subscribe_locked|rib_unsubscribe|sysctl_handle_(int|64)|log|panic|uprintf|inet_ntop\
     |nhop_(ref|free)_any|rt_get_raw_nhop|rn_(match|lookup|walktree|walktree_from)";
 const TYPES: &str = "rfib_.*|sockaddr_in6?";
-const VARIABLES: &str = "M_RFIB|AF_INET6?|RNF_ROOT\
+const VARIABLES: &str = "IFNAMSIZ|AF_INET6?|RNF_ROOT\
     |INET6_ADDRSTRLEN|LOG_(NOTICE|WARNING)|E(INVAL|NOENT|NOMEM|NOSPC|NXIO|SRCH)";
 /// Only ever pointed at. Their definitions would pull in half the kernel, or change
 /// between releases, and the shim reads them.
-const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|malloc_type|callout|rmlock\
+const OPAQUE: &str = "thread|vnet|ifnet|ifaddr|sysctl_oid|callout|rmlock\
     |rib_head|rtentry|rib_cmd_info|nhop_object|epoch_tracker";
 
 fn main() -> Result<(), Box<dyn Error>> {

@@ -6,7 +6,7 @@
 
 /*
  * The kernel as the Rust code sees it: bindgen reads this file, and
- * kmod/rfib_shim.c supplies as functions what the kernel has only as macros.
+ * the C files in kmod supply as functions what the kernel has only as macros.
  */
 
 #ifndef _RFIB_SHIM_H_
@@ -40,7 +40,7 @@
 
 #include "rfib.h"
 
-MALLOC_DECLARE(M_RFIB);
+struct pfil_hook;
 
 enum rfib_job {
 	RFIB_JOB_REBUILD,
@@ -55,6 +55,7 @@ enum rfib_job {
 enum rfib_lock {
 	RFIB_LOCK_INSTANCES,
 	RFIB_LOCK_UNUSED,
+	RFIB_LOCK_PORTS,
 	RFIB_LOCK_RECORDS		/* a mutex, unlike those before it */
 };
 
@@ -79,6 +80,11 @@ struct rfib_rib {
 	struct radix_head	*masks;
 	struct vnet		*vnet;
 	u_int			fibnum;
+};
+
+/* Room for what the receive hook keeps for each CPU. */
+struct rfib_recent {
+	uint64_t		words[9];
 };
 
 /* One of the numbers that each FIB has a sysctl node for. */
@@ -119,6 +125,11 @@ void	rfib_unlock(enum rfib_lock);
 void	rfib_pause(u_int);
 void	rfib_schedule(enum rfib_job, u_int);
 void	*rfib_malloc(size_t, size_t);
+void	rfib_free(void *, size_t);
+size_t	rfib_superpage_bytes(uintptr_t, uintptr_t);
+struct pfil_hook *rfib_hook_add(const char *, u_int);
+bool	rfib_hook_link(struct pfil_hook *, const char *);
+void	rfib_hook_remove(struct pfil_hook *);
 int	rfib_misread_length(void);
 uint64_t rfib_nanos(void);
 bool	rfib_in_jail_vnet(void);

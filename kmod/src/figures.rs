@@ -26,6 +26,8 @@ struct Reading<'a> {
     stats: Stats,
     totals: Option<&'a Totals>,
     audit_age: u64,
+    /// It walks page tables, so it is only called when it is wanted.
+    superpage_percent: &'a dyn Fn() -> u64,
     is_shadow: bool,
 }
 
@@ -65,6 +67,8 @@ figures! {
     c"tree_lookups": |it| it.stats.tree_lookups,
         c"Lookups that asked the radix tree, and may have waited";
     c"shadowing": |it| it.is_shadow.into(), c"Whether these are the figures of a shadow";
+    c"superpage_percent": |it| (it.superpage_percent)(),
+        c"Share of the memory that lookups read which lies in superpages";
     c"unbuilt_chunks": |it| it.stats.unbuilt_chunks,
         c"Chunks that await their first build, or cannot be built";
     c"cap_reached": |it| it.error_is(&[BuildError::MemoryCap, BuildError::GrowthLimit]),
@@ -87,17 +91,21 @@ figures! {
         c"Allocations that failed, under all structures";
 }
 
-/// One value for each of [`FIGURES`].
-pub type Values = [u64; FIGURES.len()];
-
-/// The figures of a FIB, with those of one of its tables.
-pub fn read<K: Kernel, A: Served>(
+/// Gives `pick` a function from each figure to its value for a FIB and one of its tables.
+pub fn read<K: Kernel, A: Served, T>(
     record: Option<&FibRecord<K, A>>,
     table: Option<&Table<A>>,
     is_shadow: bool,
     now_ns: u64,
     epoch: &InEpoch,
-) -> Values {
+    pick: impl FnOnce(&dyn Fn(&Figure) -> u64) -> T,
+) -> T {
+    let superpage_percent = || {
+        let ranges = table.into_iter().flat_map(|it| it.lookup_memory(epoch));
+        let (mut mapped, mut all) = (0, 0);
+        ranges.for_each(|it| (all, mapped) = (all + it.len(), mapped + K::superpage_bytes(it)));
+        (100 * mapped).checked_div(all).unwrap_or(0) as u64
+    };
     let audited_at_ns = table
         .and(record)
         .map_or(now_ns, |it| it.audited_at_ns.load(Relaxed));
@@ -105,9 +113,10 @@ pub fn read<K: Kernel, A: Served>(
         stats: table.map(|it| it.stats(epoch)).unwrap_or_default(),
         totals: record.map(|it| &it.totals),
         audit_age: now_ns.saturating_sub(audited_at_ns) / 1_000_000_000,
+        superpage_percent: &superpage_percent,
         is_shadow,
     };
-    core::array::from_fn(|number| FIGURES.get(number).map_or(0, |it| (it.read)(&reading)))
+    pick(&|figure| (figure.read)(&reading))
 }
 
 /// A line of the list of instances.
@@ -120,7 +129,8 @@ pub struct Listing {
     pub structure: &'static str,
     pub is_checked: bool,
     pub error: Option<BuildError>,
-    pub values: Values,
+    /// One for each of [`FIGURES`].
+    pub values: [u64; FIGURES.len()],
 }
 
 impl<K: Kernel> Module<K> {
@@ -141,6 +151,7 @@ impl<K: Kernel> Module<K> {
                 it.is_shadow(),
                 it.rib().nanos(),
                 epoch,
+                |value| core::array::from_fn(|at| FIGURES.get(at).map_or(0, value)),
             ),
         };
         (instances.filter(|it| it.is_serving() || it.is_shadow())).map(listing)

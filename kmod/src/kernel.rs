@@ -2,6 +2,7 @@
 
 use crate::{Event, Instance, ReferenceLink, Served, Tenant};
 use core::ffi::c_void;
+use core::ops::Range;
 use core::ptr::NonNull;
 use rfib::{Host, InEpoch, NextHop, WriteLocked};
 
@@ -29,6 +30,8 @@ pub enum Lock {
     Instances,
     /// The instances that are being freed. It is never held with another.
     Unused,
+    /// The ports that have the receive hook. It is never held with another.
+    Ports,
     /// The list of FIBs' records. Unlike the others it is taken in the epoch and under the
     /// RIB lock, so its holder must not sleep.
     Records,
@@ -72,6 +75,9 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
 
     /// Must be called now and then for a grace period to end.
     fn drive_grace(&self);
+
+    /// How many of these addresses are mapped with superpages.
+    fn superpage_bytes(addresses: Range<usize>) -> usize;
 
     /// The network stack of a next hop.
     ///

@@ -25,6 +25,7 @@ mod instance_list;
 mod kernel;
 mod module;
 pub mod plain;
+pub mod prefetch;
 pub mod query;
 mod references;
 mod rounds;

@@ -95,7 +95,10 @@ impl<K: Kernel> Module<K> {
     }
 
     fn watch_family<A: Served>(&self, tick: u32, budget: &mut usize, lock: &Exclusive) {
-        let (lap, takes_stock) = (self.watcher.lap.load(Relaxed), tick % TICKS_PER_SECOND == 0);
+        let (lap, takes_stock) = (
+            self.watcher.lap.load(Relaxed),
+            tick.is_multiple_of(TICKS_PER_SECOND),
+        );
         for instance in A::instances(self).iter(lock) {
             let is_due = *budget > 0
                 && instance.is_built()

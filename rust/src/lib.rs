@@ -109,5 +109,9 @@ pub use engine::{Algorithm, Audit, Config, LookupFn, Probes, Progress, Stats, Ta
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;
 
+// For the module's receive hook, and no part of the crate's interface.
+#[doc(hidden)]
+pub use {basics::Destination, engine::PrefetchFn, engine::Recent};
+
 // The names of the first release.
 pub use basics::{BuildError as Setback, NextHop as Target};

@@ -14,9 +14,12 @@ pub trait Family: Address {
 
 macro_rules! registry {
     ($($name:literal $(, inet: $inet:ty)? $(, inet6: $inet6:ty)?;)*) => {
-        // Statics, so that the structures are compiled once, and in this crate.
-        static INET: &[Algorithm<u32>] = &[$($(Algorithm::of::<$inet>($name),)?)*];
-        static INET6: &[Algorithm<u128>] = &[$($(Algorithm::of::<$inet6>($name),)?)*];
+        // Arrays in statics, so that each function is compiled once and has one address, by
+        // which the module knows it. A constant is compiled again in each crate that names it.
+        static INET: [Algorithm<u32>; [$($(stringify!($inet),)?)*].len()] =
+            [$($(Algorithm::of::<$inet>($name),)?)*];
+        static INET6: [Algorithm<u128>; [$($(stringify!($inet6),)?)*].len()] =
+            [$($(Algorithm::of::<$inet6>($name),)?)*];
     };
 }
 
@@ -33,9 +36,9 @@ registry! {
 }
 
 impl Family for u32 {
-    const ALGORITHMS: &'static [Algorithm<Self>] = INET;
+    const ALGORITHMS: &'static [Algorithm<Self>] = &INET;
 }
 
 impl Family for u128 {
-    const ALGORITHMS: &'static [Algorithm<Self>] = INET6;
+    const ALGORITHMS: &'static [Algorithm<Self>] = &INET6;
 }

@@ -20,17 +20,22 @@ pub fn per_prefix<A: Address>(routes: &[Route<A>], count: usize, rng: &mut Rng) 
     (0..count).map(|_| key()).collect()
 }
 
-/// Draws from `ranked`, its r-th key with a probability proportional to 1/r.
-pub fn zipf<A: Address>(ranked: &[A], count: usize, rng: &mut Rng) -> Vec<A> {
+/// Draws from `keys`, each with a probability proportional to its weight.
+pub fn weighted<A: Address>(
+    keys: &[A],
+    weights: impl IntoIterator<Item = f64>,
+    count: usize,
+    rng: &mut Rng,
+) -> Vec<A> {
     let mut total = 0.0;
-    let add_weight = |rank: usize| {
-        total += 1.0 / rank as f64;
+    let add = |weight: f64| {
+        total += weight;
         total
     };
-    let sums: Vec<f64> = (1..=ranked.len()).map(add_weight).collect();
+    let sums: Vec<f64> = weights.into_iter().map(add).collect();
     let mut key = || {
         let point = rng.f64() * total;
-        ranked[sums.partition_point(|&sum| sum < point)]
+        keys[sums.partition_point(|&sum| sum < point)]
     };
     (0..count).map(|_| key()).collect()
 }

@@ -151,6 +151,14 @@ pub trait Ip: Served {
 
     fn of(routes: &Routes) -> &[Route<Self>];
 
+    /// None for an address of the other family.
+    fn from_ip(address: IpAddr) -> Option<Self> {
+        match address {
+            IpAddr::V4(it) => (Self::VERSION == 4).then(|| Self::truncate(it.to_bits().into())),
+            IpAddr::V6(it) => (Self::VERSION == 6).then(|| Self::truncate(it.to_bits())),
+        }
+    }
+
     /// The octets in network order.
     fn octets(self) -> Vec<u8> {
         self.widen().to_be_bytes()[16 - size_of::<Self>()..].to_vec()

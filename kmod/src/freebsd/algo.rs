@@ -5,6 +5,7 @@
 
 use super::rib::RibHead;
 use super::{FreeBsd, MODULE, family};
+use crate::prefetch::Prefetcher;
 use crate::{Event, Instance, Refusal, Rib, Served, Tenant};
 use core::ffi::c_void;
 use core::mem::{MaybeUninit, transmute};
@@ -28,14 +29,21 @@ const COUNT: usize = u32::ALGORITHMS.len() + u128::ALGORITHMS.len();
 /// The framework links and counts in these, under a lock of its own.
 static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUninit::zeroed();
 
-/// Written once, before anything is registered. `spin::Once` can panic.
+/// These are written once, before anything is registered. `spin::Once` can panic.
 static mut ISA: Isa = Isa::PORTABLE;
+static mut PREFETCHER: Prefetcher = Prefetcher::NONE;
 
 static CAP_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn isa() -> Isa {
     // SAFETY: nothing that calls this can run until `rfib_rs_start` has written it.
     unsafe { ISA }
+}
+
+pub(super) fn prefetcher() -> &'static Prefetcher {
+    let place = &raw const PREFETCHER;
+    // SAFETY: no hook is added until `rfib_rs_start` has written it, for the only time.
+    unsafe { &*place }
 }
 
 pub(super) fn config<A>(algorithm: &'static Algorithm<A>) -> Config<A> {
@@ -176,6 +184,9 @@ unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64) {
     let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
     // SAFETY: nothing reads it yet.
     unsafe { ISA = Isa::detect() };
+    let prefetcher = Prefetcher::new(isa());
+    // SAFETY: there is no hook yet that could read it.
+    unsafe { PREFETCHER = prefetcher };
 }
 
 /// # Safety

@@ -1,10 +1,12 @@
 //! The handlers of the sysctls that concern FIBs. `A` is the node's family.
 
+use super::caller::CallerFib;
 use super::epoch::in_epoch;
 use super::probe::{ROUND, Round};
 use super::request::{EINVAL, ENOENT, ENOMEM, ENOSPC, ENXIO, ESRCH, Errno, Request};
 use super::text::{Text, unterminated};
-use super::{MODULE, algo};
+use super::{FreeBsd, MODULE, algo};
+use crate::fib_record::FibRecord;
 use crate::figures::{self, FIGURES, Listing, Reset};
 use crate::query::{MAX_KEYS, MAX_TIMED_KEYS, Naming};
 use crate::{Event, Refusal, Rib, Served};
@@ -54,37 +56,37 @@ pub(super) fn algorithm<A: Served>(request: &Request) -> Result<(), Errno> {
     request.copy_out(&[1u64])
 }
 
+/// The structure that forwards, or else the shadow; and whether it is the shadow.
+fn reported_table<'a, A: Served>(
+    fib: &'a CallerFib<'_, A>,
+    record: Option<&'a FibRecord<FreeBsd, A>>,
+    epoch: &'a InEpoch,
+) -> (Option<&'a Table<A>>, bool) {
+    let serving = fib.data_path(epoch).and_then(|it| it.table());
+    let shadow = record.and_then(|it| Some(it.shadow(epoch)?.table()));
+    (serving.or(shadow), serving.is_none() && shadow.is_some())
+}
+
 pub(super) fn figure<A: Served>(request: &Request) -> Result<(), Errno> {
     let (fib, figure) = (
         request.fib::<A>()?,
         FIGURES.get(request.which()).ok_or(EINVAL)?,
     );
     let record = MODULE.record::<A>(fib.rib().id());
-    // The structure that forwards, or else the shadow.
-    let with_table = |work: &mut dyn FnMut(Option<&Table<A>>, bool, &InEpoch)| {
-        in_epoch(|epoch| {
-            let serving = fib.data_path(epoch).and_then(|it| it.table());
-            let shadow = record.as_ref().and_then(|it| it.shadow(epoch));
-            let table = serving.or(shadow.map(|it| it.table()));
-            work(table, serving.is_none() && shadow.is_some(), epoch);
-        });
-    };
-    let mut value = 0;
-    with_table(&mut |table, is_shadow, epoch| {
-        let values = figures::read(
-            record.as_deref(),
-            table,
-            is_shadow,
-            fib.rib().nanos(),
-            epoch,
-        );
-        value = values.get(request.which()).copied().unwrap_or(0);
+    let (record, now) = (record.as_deref(), fib.rib().nanos());
+    let value = in_epoch(|epoch| {
+        let (table, is_shadow) = reported_table(&fib, record, epoch);
+        figures::read(record, table, is_shadow, now, epoch, |value| value(figure))
     });
     match (request.exchange_i64(value as i64)?, figure.reset) {
         (None, _) => {}
         (Some(0), Some(Reset::Mismatches)) => MODULE.reset_mismatches::<A>(fib.rib().id()),
         (Some(0), Some(Reset::LongestLock)) => {
-            with_table(&mut |table, _, _| table.into_iter().for_each(Table::reset_longest_lock));
+            in_epoch(|epoch| {
+                reported_table(&fib, record, epoch)
+                    .0
+                    .map(Table::reset_longest_lock)
+            });
         }
         (Some(_), _) => return Err(EINVAL),
     }
@@ -143,9 +145,8 @@ pub(super) fn instances(request: &Request) -> Result<(), Errno> {
             .listings::<u32>(epoch)
             .chain(MODULE.listings::<u128>(epoch));
         (all.filter(|it| sees_all || it.vnet == own))
-            .try_for_each(|it| rfib::try_push(&mut listings, it))
-    })
-    .map_err(|_| ENOMEM)?;
+            .try_for_each(|it| rfib::try_push(&mut listings, it).map_err(|_| ENOMEM))
+    })?;
     for listing in &listings {
         copy_out_listing(
             request,

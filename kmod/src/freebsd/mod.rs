@@ -11,6 +11,7 @@ mod grace;
 mod log;
 mod next_hop;
 mod pace;
+mod ports;
 mod probe;
 mod request;
 mod rib;
@@ -20,6 +21,7 @@ mod text;
 mod tree;
 
 use crate::{Job, Kernel, Lock, Module, ReferenceLink, Served};
+use core::ops::Range;
 use next_hop::pointer;
 use rfib::NextHop;
 use rfib_sys as sys;
@@ -53,6 +55,7 @@ unsafe impl Kernel for FreeBsd {
         let lock = match lock {
             Lock::Instances => sys::RFIB_LOCK_INSTANCES,
             Lock::Unused => sys::RFIB_LOCK_UNUSED,
+            Lock::Ports => sys::RFIB_LOCK_PORTS,
             Lock::Records => sys::RFIB_LOCK_RECORDS,
         };
         // SAFETY: no lock is taken twice, and the sleepable ones only where sleeping is allowed.
@@ -77,6 +80,11 @@ unsafe impl Kernel for FreeBsd {
 
     fn drive_grace(&self) {
         grace::drive();
+    }
+
+    fn superpage_bytes(addresses: Range<usize>) -> usize {
+        // SAFETY: it only reads the kernel's page tables.
+        unsafe { sys::rfib_superpage_bytes(addresses.start, addresses.end) }
     }
 
     unsafe fn vnet_of(&self, hop: NextHop) -> usize {

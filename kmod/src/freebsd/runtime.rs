@@ -4,7 +4,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::ffi::c_int;
 use rfib_sys as sys;
 
-/// malloc(9) with `M_NOWAIT`, under the module's own type.
+/// It never sleeps, and counts under the module's own malloc(9) type.
 struct Malloc;
 
 #[global_allocator]
@@ -17,10 +17,9 @@ unsafe impl GlobalAlloc for Malloc {
         unsafe { sys::rfib_malloc(layout.size(), layout.align()) }.cast()
     }
 
-    unsafe fn dealloc(&self, memory: *mut u8, _: Layout) {
-        let kind = &raw mut sys::M_RFIB;
-        // SAFETY: the memory came from `alloc`, under this type.
-        unsafe { sys::free(memory.cast(), kind.cast()) }
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: the memory came from `alloc`, with this size.
+        unsafe { sys::rfib_free(memory.cast(), layout.size()) }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The sysctls under `net.route.algo.rfib`: their entry points, and the module's own settings.
 
 use super::request::{Errno, Request};
-use super::{MODULE, algo, fib_sysctl};
+use super::{MODULE, algo, fib_sysctl, ports};
 use crate::figures::FIGURES;
 use core::ffi::{CStr, c_char, c_int, c_void};
 use rfib::Family;
@@ -40,6 +40,7 @@ export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_audit_rate, audit_rate);
 export!(rfib_rs_sysctl_version, version);
 export!(rfib_rs_sysctl_instances, fib_sysctl::instances);
+export!(rfib_rs_sysctl_prefetch, ports::sysctl);
 export!(rfib_rs_sysctl_auto, auto_select);
 export!(rfib_rs_sysctl_vectors, vectors);
 export!(rfib_rs_sysctl_isa, isa);

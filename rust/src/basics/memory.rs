@@ -3,7 +3,7 @@
 use alloc::alloc::{Layout, alloc, dealloc};
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::ops::{Deref, DerefMut};
+use core::ops::{Deref, DerefMut, Range};
 use core::ptr::NonNull;
 
 /// The allocator had no memory to give.
@@ -66,6 +66,10 @@ impl RawMemory {
 
     pub fn start(&self) -> NonNull<u8> {
         self.0
+    }
+
+    pub fn addresses(&self) -> Range<usize> {
+        self.0.addr().get()..self.0.addr().get() + self.1.size()
     }
 }
 

@@ -3,6 +3,7 @@
 mod address;
 mod chunk;
 pub(crate) mod cpu;
+mod frame;
 mod host;
 mod invariant;
 mod memory;
@@ -16,6 +17,7 @@ pub use address::{Address, Key};
 pub(crate) use address::{Bytes, may_have_zone, without_zone};
 pub(crate) use chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HOP_IDS, HopId, Rule};
 pub use cpu::Isa;
+pub use frame::Destination;
 pub use host::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked};
 pub use invariant::broken_invariants;
 pub(crate) use invariant::{always, invariant};

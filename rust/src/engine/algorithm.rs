@@ -1,7 +1,7 @@
 //! A structure with its type erased.
 
 use super::layout::{CacheMaker, Encoded, Geometry, Shared, Slot, Structure, View, Width};
-use super::packet::{LookupFn, Lookups};
+use super::packet::{LookupFn, Lookups, PrefetchFn};
 use crate::basics::{Address, Buffer, BuildError, Chunk, Isa, Options, OutOfMemory, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;
@@ -68,6 +68,12 @@ impl<A: Address> Algorithm<A> {
     /// The function that a data path calls for a table of this structure.
     pub fn lookup_fn(&self, isa: Isa) -> LookupFn {
         self.lookups.single(isa)
+    }
+
+    /// The function that a receive hook calls; none for a structure that cannot prefetch.
+    #[doc(hidden)]
+    pub fn prefetch_fn(&self, isa: Isa) -> Option<PrefetchFn> {
+        (self.lookups.prefetch)(isa)
     }
 
     /// Whether ORTC is on by default; none for a structure that cannot have it.

@@ -27,7 +27,6 @@ mod table;
 pub use algorithm::Algorithm;
 pub use change::Stats;
 pub use config::Config;
-pub use layout::Probes;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use layout::ROOT_OFFSET;
 pub(crate) use layout::{Cache, CacheAt, CacheMaker, ESCAPED, SoleWriter};
@@ -35,6 +34,7 @@ pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
 pub(crate) use layout::{
     Geometry, LINE_WORDS, Line, PseudoNodes, Slot, View, Width, unless_escaped,
 };
-pub use packet::LookupFn;
+pub use layout::{Probes, Recent};
+pub use packet::{LookupFn, PrefetchFn};
 pub use table::Table;
 pub use worker::{Audit, Progress, Worker};

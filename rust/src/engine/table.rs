@@ -11,6 +11,7 @@ use crate::basics::{
     Address, Host, InEpoch, Isa, NextHop, OutOfMemory, Prefix, Tree, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
+use core::ops::Range;
 
 /// A lookup structure that always agrees with its host's tree.
 #[repr(C)]
@@ -148,6 +149,18 @@ impl<A: Address> Table<A> {
     pub fn probes(&self, address: A, epoch: &InEpoch) -> Option<Probes> {
         // SAFETY: the function is this table's structure's.
         unsafe { (self.algorithm().lookups.probes)(&self.write_side.read_side, address, epoch) }
+    }
+
+    /// The addresses of the large allocations that lookups in clean chunks read.
+    pub fn lookup_memory<'a>(&'a self, epoch: &'a InEpoch) -> impl Iterator<Item = Range<usize>> {
+        let block = self
+            .write_side
+            .read_side
+            .block
+            .get(epoch)
+            .map(|it| &it.memory);
+        let cache = self.write_side.cache.get(epoch).map(|it| it.memory());
+        block.into_iter().chain(cache).map(|it| it.addresses())
     }
 
     /// Starts [`Stats::longest_lock_ns`] again.

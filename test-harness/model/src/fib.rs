@@ -176,23 +176,19 @@ impl<A: Served> ModelFib<A> {
     /// One of the figures that the sysctls would show.
     pub fn figure(&self, name: &str) -> u64 {
         let record = self.module.record::<A>(self.rib.id());
-        let values = self.rib.head().in_epoch(|epoch| {
+        let figure = FIGURES
+            .iter()
+            .find(|it| it.name.to_bytes() == name.as_bytes());
+        self.rib.head().in_epoch(|epoch| {
             let shadow = record.as_ref().and_then(|it| it.shadow(epoch));
             let shadow = shadow
                 .filter(|_| self.active.is_none())
                 .map(Instance::table);
-            figures::read(
-                record.as_deref(),
-                self.table().or(shadow),
-                shadow.is_some(),
-                0,
-                epoch,
-            )
-        });
-        let place = FIGURES
-            .iter()
-            .position(|it| it.name.to_bytes() == name.as_bytes());
-        values[place.expect("no such figure")]
+            let (record, table) = (record.as_deref(), self.table().or(shadow));
+            figures::read(record, table, shadow.is_some(), 0, epoch, |value| {
+                value(figure.expect("no such figure"))
+            })
+        })
     }
 
     pub fn select_stock(&mut self) {

@@ -35,7 +35,7 @@ impl Default for Due {
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
-    locks: [Mutex<()>; 3],
+    locks: [Mutex<()>; 4],
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
@@ -93,6 +93,11 @@ unsafe impl Kernel for ModelKernel {
     }
 
     fn drive_grace(&self) {}
+
+    /// The model has no page tables.
+    fn superpage_bytes(_: std::ops::Range<usize>) -> usize {
+        0
+    }
 
     unsafe fn vnet_of(&self, hop: NextHop) -> usize {
         self.next_hops().vnet(hop)

@@ -1,89 +1,110 @@
-//! The few lines that end a benchmark: which structure to choose, and why.
+//! The few lines that end a benchmark: which algorithm to choose, and why.
 
 #![forbid(unsafe_code)]
 
+use super::hook::WITH_HOOK;
 use super::loops::Mode;
 use super::report::Timing;
 use super::workload::Pattern;
 
 const OURS: &str = "rfib_";
+/// The other structures are only there for comparison with the papers.
+const FOR_USE: [&str; 3] = ["rfib_dxr", "rfib_spider", "rfib_direct"];
+/// FreeBSD has no such algorithm.
+const NOT_STOCK: &str = "poptrie";
 /// Marks the name of a structure that has ORTC in front.
 pub const WITH_ORTC: &str = "+ortc";
 /// Rates this close are noise, so the smaller structure wins.
 const AS_FAST: f64 = 0.9;
 /// For each kind of traffic, the keys that stand for it, the best first.
-const TRAFFIC: [(&str, [Pattern; 2]); 2] = [
-    ("scattered", [Pattern::PerPrefix, Pattern::Uniform]),
-    ("hot", [Pattern::Repeated, Pattern::Zipf]),
+const TRAFFIC: [(&str, &[Pattern]); 2] = [
+    ("scattered", &[Pattern::PerPrefix, Pattern::Uniform]),
+    ("hot", &[Pattern::Repeated, Pattern::Zipf]),
 ];
+const OWN_TRAFFIC: [(&str, &[Pattern]); 1] = [("your", &[Pattern::Traffic])];
+
+/// What the advice is for.
+pub struct Router {
+    pub fib: Option<u32>,
+    pub packets_per_second: u32,
+}
+
+/// How one kind of traffic was timed.
+#[derive(Clone, Copy)]
+struct Setting {
+    traffic: &'static str,
+    pattern: Pattern,
+    mode: Mode,
+    threads: usize,
+}
 
 struct Candidate<'a> {
     name: &'a str,
     bytes: u64,
-    traffic: Vec<Traffic>,
-}
-
-/// The nanoseconds of a lookup, for one kind of traffic that was timed.
-struct Traffic {
-    name: &'static str,
-    own: f64,
-    radix: f64,
+    /// Those of a lookup, for each setting.
+    nanos: Vec<f64>,
 }
 
 impl Candidate<'_> {
-    /// How many times faster than the radix tree it is over as many packets of each kind.
-    fn score(&self) -> f64 {
-        let sum = |nanos: fn(&Traffic) -> f64| self.traffic.iter().map(nanos).sum::<f64>();
-        sum(|it| it.radix) / sum(|it| it.own)
+    /// The time for as many packets of each kind.
+    fn cost(&self) -> f64 {
+        self.nanos.iter().sum()
     }
 }
 
-/// The radix tree's timings that the others are held against, in the mode nearest to forwarding.
-fn baselines<'a>(timings: &[&'a Timing]) -> Vec<(&'static str, &'a Timing)> {
-    let is_radix = |it: &&Timing| ["radix", "radix4", "radix6"].contains(&&*it.algo);
-    let baseline = |&(traffic, patterns): &(&'static str, [Pattern; 2])| {
+/// For each kind of traffic, the setting that is nearest to forwarding.
+fn settings(timings: &[&Timing]) -> Vec<Setting> {
+    let setting = |&(traffic, patterns): &(&'static str, &[Pattern])| {
         let place = |it: &Timing| patterns.iter().position(|&pattern| pattern == it.pattern);
         let usable = timings
             .iter()
-            .copied()
-            .filter(is_radix)
-            .filter(|it| place(it).is_some());
-        let remoteness = |mode: Mode| (mode != Mode::Packet, mode != Mode::Single);
-        let best = usable.min_by_key(|it| (remoteness(it.mode), it.threads, place(it)));
-        Some((traffic, best.filter(|it| it.rates.median() > 0.0)?))
-    };
-    TRAFFIC.iter().filter_map(baseline).collect()
-}
-
-fn choose<'a>(timings: &[&'a Timing]) -> Option<Candidate<'a>> {
-    let baselines = baselines(timings);
-    let setting = |it: &Timing| (it.pattern, it.mode, it.threads);
-    let first = setting(baselines.first()?.1);
-    let candidate = |own: &&'a Timing| {
-        let traffic = |&(name, radix): &(&'static str, &Timing)| {
-            let same =
-                (timings.iter()).find(|it| it.algo == own.algo && setting(it) == setting(radix))?;
-            Some(Traffic {
-                name,
-                own: 1e3 / same.rates.median(),
-                radix: 1e3 / radix.rates.median(),
-            })
-        };
-        Some(Candidate {
-            name: &own.algo,
-            bytes: own.bytes,
-            traffic: baselines.iter().map(traffic).collect::<Option<_>>()?,
+            .filter(|it| is_stock(&it.algo) && place(it).is_some());
+        let remoteness = |mode| [Mode::Packet, Mode::Burst, Mode::Single].map(|it| mode != it);
+        let best = usable.min_by_key(|it| (remoteness(it.mode), it.threads, place(it)))?;
+        Some(Setting {
+            traffic,
+            pattern: best.pattern,
+            mode: best.mode,
+            threads: best.threads,
         })
     };
-    let ours = timings
+    let has_own = timings.iter().any(|it| it.pattern == Pattern::Traffic);
+    (if has_own { &OWN_TRAFFIC[..] } else { &TRAFFIC })
         .iter()
-        .filter(|it| it.algo.starts_with(OURS) && setting(it) == first);
-    let candidates: Vec<Candidate<'a>> = ours.filter_map(candidate).collect();
-    let best = candidates.iter().map(Candidate::score).fold(0.0, f64::max);
-    let fast = candidates
-        .into_iter()
-        .filter(|it| it.score() >= AS_FAST * best);
-    fast.min_by_key(|it| it.bytes)
+        .filter_map(setting)
+        .collect()
+}
+
+fn is_stock(name: &str) -> bool {
+    !name.starts_with(OURS) && name != NOT_STOCK && !name.ends_with(WITH_HOOK)
+}
+
+/// None unless it was timed in every setting.
+fn candidate<'a>(
+    name: &'a str,
+    timings: &[&Timing],
+    settings: &[Setting],
+) -> Option<Candidate<'a>> {
+    let own = || {
+        timings
+            .iter()
+            .filter(|it| it.algo == name && it.rates.median() > 0.0)
+    };
+    let nanos = |wanted: &Setting| {
+        let timing = own().find(|it| {
+            (it.pattern, it.mode, it.threads) == (wanted.pattern, wanted.mode, wanted.threads)
+        })?;
+        Some(1e3 / timing.rates.median())
+    };
+    Some(Candidate {
+        name,
+        bytes: own().next()?.bytes,
+        nanos: settings
+            .iter()
+            .map(nanos)
+            .collect::<Option<_>>()
+            .filter(|_| !settings.is_empty())?,
+    })
 }
 
 fn size(bytes: u64) -> String {
@@ -105,35 +126,91 @@ fn command(name: &str, family: u8, fib: Option<u32>) -> String {
     command
 }
 
-/// The lines for each family that was timed beside the radix tree.
-pub fn advice(timings: &[Timing], fib: Option<u32>) -> Vec<String> {
-    let for_family = |family: u8| {
-        let chosen = choose(
-            &timings
-                .iter()
-                .filter(|it| it.family == family)
-                .collect::<Vec<_>>(),
-        )?;
-        let gain = |it: &Traffic| format!("{:.1} times on {} traffic", it.radix / it.own, it.name);
-        let gains = chosen
-            .traffic
-            .iter()
-            .map(gain)
-            .collect::<Vec<_>>()
-            .join(", ");
-        let (name, size) = (chosen.name, size(chosen.bytes));
-        Some(match chosen.score() > 1.0 {
-            true => format!(
-                "IPv{family}: choose {name}, which takes {size}.\n  \
-                 Speed against the radix tree: {gains}.\n  \
-                 On FreeBSD: {}",
-                command(name, family, fib)
-            ),
-            false => format!(
-                "IPv{family}: stay with the radix tree.\n  \
-                 Against it, the best was {name}, in {size}: {gains}."
-            ),
+/// Lists a figure of the two for each kind of traffic.
+fn compare(
+    settings: &[Setting],
+    ours: &Candidate<'_>,
+    stock: &Candidate<'_>,
+    figure: impl Fn(f64, f64) -> String,
+) -> String {
+    let each =
+        (settings.iter().zip(&ours.nanos).zip(&stock.nanos)).map(|((setting, &ours), &stock)| {
+            format!("{} on {} traffic", figure(ours, stock), setting.traffic)
+        });
+    each.collect::<Vec<_>>().join(", ")
+}
+
+fn speed(ours: f64, stock: f64) -> String {
+    format!("{:.1} times", stock / ours)
+}
+
+fn with_hook(timings: &[&Timing], settings: &[Setting], ours: &str, stock: &str) -> Option<String> {
+    let settings: Vec<Setting> = settings
+        .iter()
+        .map(|&it| Setting {
+            mode: Mode::Burst,
+            ..it
         })
+        .collect();
+    let hooked = format!("{ours}{WITH_HOOK}");
+    let (ours, stock) = (
+        candidate(&hooked, timings, &settings)?,
+        candidate(stock, timings, &settings)?,
+    );
+    Some(format!(
+        "\n  With the receive hook, in bursts of 16: {}.",
+        compare(&settings, &ours, &stock, speed)
+    ))
+}
+
+fn for_family(timings: &[&Timing], family: u8, router: &Router) -> Option<String> {
+    let settings = settings(timings);
+    let all = || {
+        timings
+            .iter()
+            .filter_map(|it| candidate(&it.algo, timings, &settings))
     };
-    [4, 6].into_iter().filter_map(for_family).collect()
+    let by_cost = |a: &Candidate<'_>, b: &Candidate<'_>| a.cost().total_cmp(&b.cost());
+    let ours = || all().filter(|it| FOR_USE.contains(&it.name.trim_end_matches(WITH_ORTC)));
+    let (stock, best) = (
+        all().filter(|it| is_stock(it.name)).min_by(by_cost)?,
+        ours().min_by(by_cost)?,
+    );
+    let is_fast =
+        |it: &Candidate<'_>| it.cost() * AS_FAST <= best.cost() && it.cost() < stock.cost();
+    let stock_name = match stock.name {
+        "radix" => "the radix tree",
+        "dxr" => "fib_dxr",
+        name => name,
+    };
+    let Some(chosen) = ours().filter(is_fast).min_by_key(|it| it.bytes) else {
+        return Some(format!(
+            "IPv{family}: choose {stock_name}: that stock algorithm was the fastest.\n  \
+             Against it, rfib's best was {}, in {}: {}.{}",
+            best.name,
+            size(best.bytes),
+            compare(&settings, &best, &stock, speed),
+            with_hook(timings, &settings, best.name, stock.name).unwrap_or_default()
+        ));
+    };
+    let rate = f64::from(router.packets_per_second);
+    let saving = |ours: f64, stock: f64| format!("{:.1}%", (stock - ours) * rate / 1e7);
+    Some(format!(
+        "IPv{family}: choose {}, which takes {}.\n  \
+         Speed against {stock_name}, the best stock algorithm here: {}.\n  \
+         Share of a core saved at {rate} packets a second: {}.{}\n  \
+         On FreeBSD: {}",
+        chosen.name,
+        size(chosen.bytes),
+        compare(&settings, &chosen, &stock, speed),
+        compare(&settings, &chosen, &stock, saving),
+        with_hook(timings, &settings, chosen.name, stock.name).unwrap_or_default(),
+        command(chosen.name, family, router.fib)
+    ))
+}
+
+/// The lines for a family, if one of rfib's structures was timed beside a stock algorithm.
+pub fn advice(timings: &[Timing], family: u8, router: &Router) -> Option<String> {
+    let timings: Vec<&Timing> = timings.iter().filter(|it| it.family == family).collect();
+    for_family(&timings, family, router)
 }

@@ -1,5 +1,6 @@
 //! Something that can be timed, behind the same calls as all the others.
 
+use super::hook::{self, Hook, WITH_HOOK};
 use crate::routes::Ip;
 use crate::userspace::Radix;
 use rfib::{Address, InEpoch, Isa, Key, LookupFn, NextHop, Table};
@@ -50,6 +51,8 @@ pub struct Contender<'a, A: 'static> {
     pub refused_routes: u32,
     pub single: Option<Single>,
     pub batch: Option<Batch<'a, A>>,
+    /// It is shown each burst before the single lookups.
+    pub hook: Option<Hook<'a>>,
     /// Set for rfib's own, which can take changes while they are timed.
     pub table: Option<&'a Table<A>>,
 }
@@ -63,6 +66,7 @@ impl<'a, A: Ip> Contender<'a, A> {
             refused_routes: 0,
             single: None,
             batch: None,
+            hook: None,
             table: None,
         }
     }
@@ -92,6 +96,23 @@ impl<'a, A: Ip> Contender<'a, A> {
             table: Some(table),
             ..Self::new(table.algorithm().name(), bytes)
         }
+    }
+
+    /// The same single lookups behind a receive hook.
+    pub fn behind(&self, hook: Hook<'a>) -> Self {
+        Self {
+            refused_routes: self.refused_routes,
+            single: self.single,
+            hook: Some(hook),
+            ..Self::new(&format!("{}{WITH_HOOK}", self.name), self.bytes)
+        }
+    }
+
+    /// None unless it is one of rfib's structures that can prefetch.
+    pub fn with_module_hook(&self) -> Option<Self> {
+        let table = self.table?;
+        table.algorithm().prefetch_fn(table.isa())?;
+        Some(self.behind(hook::of_module::<A>(self.single?, table.isa())))
     }
 
     /// The baseline, without its lock.

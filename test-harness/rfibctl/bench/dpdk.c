@@ -16,6 +16,7 @@
 #include <errno.h>
 #include <sched.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,6 +28,7 @@
 #include <rte_lpm.h>
 #include <rte_lpm6.h>
 #include <rte_malloc.h>
+#include <rte_prefetch.h>
 
 #define	HEAP_BYTES	((size_t)8 << 30)
 #define	HUGE_PAGE	((size_t)2 << 20)
@@ -249,6 +251,63 @@ peer_lookup_lpm6(const struct peer *peer, const uint8_t *key,
 	if (rte_lpm6_lookup(peer->table, key, &hop) != 0)
 		hop = 0;
 	return (peer->targets[hop]);
+}
+
+/*
+ * What DPDK could do with a receive hook of its own, which it does not have in
+ * FreeBSD.  The stages are those of rfib's hook.
+ */
+void
+peer_prefetch_lpm(const struct peer *peer, const uint8_t *key)
+{
+	const struct rte_lpm *lpm = peer->table;
+
+	rte_prefetch0(&lpm->tbl24[ipv4(key) >> 8]);
+}
+
+/* rte_lpm6 keeps this private: a line, the first level, a line, the groups. */
+#define	LPM6_FIRST_LEVEL(lpm)	((const uint32_t *)(lpm) + 16)
+#define	LPM6_GROUPS(lpm)	(LPM6_FIRST_LEVEL(lpm) + (1 << 24) + 16)
+#define	LPM6_LEADS_ON		0xa0000000
+#define	LPM6_NUMBER		0x001fffff
+
+static inline const uint32_t *
+lpm6_entry(const void *lpm, const uint8_t *key, int groups)
+{
+	const uint32_t *entry, *below;
+	int i;
+
+	entry = &LPM6_FIRST_LEVEL(lpm)[ipv4(key) >> 8];
+	for (i = 0; i < groups; i++) {
+		below = &LPM6_GROUPS(lpm)[(*entry & LPM6_NUMBER) * 256 +
+		    key[3 + i]];
+		/* Without a branch, which would be mispredicted. */
+		entry += (below - entry) &
+		    -(ptrdiff_t)((*entry & LPM6_LEADS_ON) == LPM6_LEADS_ON);
+	}
+	return (entry);
+}
+
+/* Whether that layout gives this key the library's own answer. */
+bool
+peer_knows_lpm6(const struct peer *peer, const uint8_t *key)
+{
+	uint32_t hop;
+
+	return (rte_lpm6_lookup(peer->table, key, &hop) != 0 ||
+	    hop == (*lpm6_entry(peer->table, key, 13) & LPM6_NUMBER));
+}
+
+void
+peer_prefetch_lpm6(const struct peer *peer, const uint8_t *key)
+{
+	static _Thread_local uint8_t recent[8][8];
+	static _Thread_local unsigned int count;
+
+	memcpy(recent[++count % 8], key, 8);
+	rte_prefetch0(lpm6_entry(peer->table, key, 1));
+	rte_prefetch0(lpm6_entry(peer->table, recent[(count - 2) % 8], 2));
+	rte_prefetch0(lpm6_entry(peer->table, recent[(count - 4) % 8], 3));
 }
 
 /* The batches return bare hop numbers, which spares DPDK a load that rfib makes. */

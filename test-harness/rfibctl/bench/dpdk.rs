@@ -3,8 +3,8 @@
 use super::Pages;
 use super::contender::{Batch, Contender, Single};
 use crate::routes::{Ip, Route};
-use anyhow::{Context, Result};
-use rfib::{Key, NextHop, Prefix};
+use anyhow::{Context, Result, ensure};
+use rfib::{Destination, Key, NextHop, Prefix};
 use std::collections::HashSet;
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
@@ -43,6 +43,9 @@ unsafe extern "C" {
     fn peer_load_fib6(_: *mut Peer, _: *const CRoute, _: usize, _: u32, _: u32) -> c_int;
     fn peer_lookup_lpm(_: *const c_void, _: Key, _: u32) -> NextHop;
     fn peer_lookup_lpm6(_: *const c_void, _: Key, _: u32) -> NextHop;
+    fn peer_prefetch_lpm(_: *const Peer, _: *const u8);
+    fn peer_prefetch_lpm6(_: *const Peer, _: *const u8);
+    fn peer_knows_lpm6(_: *const Peer, _: *const u8) -> bool;
     fn peer_batch_fib(_: *const Peer, _: *const c_void, _: *mut NextHop, _: c_int, _: bool);
     fn peer_batch_fib6(_: *const Peer, _: *const c_void, _: *mut NextHop, _: c_int, _: bool);
 }
@@ -128,6 +131,24 @@ pub fn contenders<A: Ip>(routes: &[Route<A>], pages: Pages) -> Result<Vec<Conten
     // The IPv4 one is loaded by a short cut, whose time says nothing of DPDK.
     lpm.build_time = lpm.build_time.filter(|_| !v4);
 
+    // SAFETY: the peer is rte_lpm6, and the key has 16 octets.
+    let is_known =
+        |route: &Route<A>| unsafe { peer_knows_lpm6(peer, route.0.first().octets().as_ptr()) };
+    ensure!(
+        v4 || routes.iter().all(is_known),
+        "this DPDK's rte_lpm6 has another layout than 22.11's"
+    );
+    let hooked = lpm.behind(Box::new(move |frame, cpu, _| {
+        match Destination::of(frame) {
+            // SAFETY: the peer is rte_lpm, and the key has 4 octets.
+            Some(Destination::V4(key)) if v4 => unsafe { peer_prefetch_lpm(peer, key.as_ptr()) },
+            // SAFETY: the peer is rte_lpm6, in the layout that was checked, and the key has 16 octets.
+            Some(Destination::V6(key)) if !v4 => unsafe { peer_prefetch_lpm6(peer, key.as_ptr()) },
+            _ => return,
+        }
+        cpu.frames.set(cpu.frames.get() + 1);
+    }));
+
     let (peer, mut fib) = load(
         "dpdk_fib",
         if v4 { peer_load_fib } else { peer_load_fib6 },
@@ -155,7 +176,7 @@ pub fn contenders<A: Ip>(routes: &[Route<A>], pages: Pages) -> Result<Vec<Conten
     // Where gathers are slow, DPDK is better off without them.
     let mut scalar = Contender::new("dpdk_fib_scalar", fib.bytes);
     (scalar.batch, scalar.refused_routes) = (Some(batch(false)), fib.refused_routes);
-    Ok([lpm, fib]
+    Ok([lpm, hooked, fib]
         .into_iter()
         .chain((peer.avx512 != 0).then_some(scalar))
         .collect())

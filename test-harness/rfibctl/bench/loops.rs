@@ -4,7 +4,7 @@
 
 use super::Workload;
 use super::contender::{Batch, Contender, Single};
-use super::packets::Packets;
+use super::packets::{MOST_FRAMES, Packets};
 use crate::routes::Ip;
 use crate::userspace::Rib;
 use anyhow::{Result, ensure};
@@ -27,13 +27,32 @@ pub enum Mode {
     Batch,
     /// One call for each packet, alone and with packets passing through the cache, as in a router
     Packet,
+    /// The same in bursts of 16 frames, which a receive hook may see first
+    Burst,
+    /// In bursts of 4
+    Burst4,
+    /// In bursts of 1, as from a driver that hands up each frame at once
+    Burst1,
 }
 
 impl Mode {
+    /// The frames in a burst; none unless lookups are timed among packets.
+    pub fn burst(self) -> Option<usize> {
+        match self {
+            Self::Single | Self::Serial | Self::Batch => None,
+            Self::Packet | Self::Burst1 => Some(1),
+            Self::Burst => Some(MOST_FRAMES),
+            Self::Burst4 => Some(4),
+        }
+    }
+
     pub(super) fn suits<A>(self, contender: &Contender<'_, A>) -> bool {
         match self {
             Self::Batch => contender.batch.is_some(),
-            _ => contender.single.is_some(),
+            Self::Burst | Self::Burst4 | Self::Burst1 => contender.single.is_some(),
+            Self::Single | Self::Serial | Self::Packet => {
+                contender.single.is_some() && contender.hook.is_none()
+            }
         }
     }
 }
@@ -68,6 +87,7 @@ pub(super) struct Turn {
     /// Million lookups a second.
     pub rate: f64,
     lookups: usize,
+    prefetched: usize,
     sum: usize,
 }
 
@@ -82,7 +102,7 @@ pub(super) fn unchecked_turn<A: Ip>(
 ) -> Turn {
     let count = work.wire.len();
     let (mut done, mut sum) = (0, 0);
-    let mut packets = (mode == Mode::Packet).then(Packets::new);
+    let mut packets = mode.burst().map(Packets::new::<A>);
     let start = Instant::now();
     while done == 0 || start.elapsed() < duration {
         let at = (first_key + done) % count;
@@ -91,9 +111,6 @@ pub(super) fn unchecked_turn<A: Ip>(
         sum += rib.in_epoch(|epoch| match (mode, contender.single, &contender.batch) {
             (Mode::Single, Some(single), _) => independent(single, &work.wire[stretch], epoch),
             (Mode::Serial, Some(single), _) => serial(single, &work.wire[stretch], epoch),
-            (Mode::Packet, Some(single), _) => {
-                (packets.as_mut()).map_or(0, |it| it.forward(single, &work.wire[stretch], epoch))
-            }
             (Mode::Batch, _, Some(batch)) => {
                 let keys = if batch.network_order {
                     &work.wire
@@ -102,14 +119,19 @@ pub(super) fn unchecked_turn<A: Ip>(
                 };
                 batched(batch, &keys[stretch], epoch)
             }
+            (_, Some(single), _) => (packets.as_mut()).map_or(0, |it| {
+                it.forward(single, contender.hook.as_ref(), &work.wire[stretch], epoch)
+            }),
             _ => 0,
         });
     }
     let nanos = start.elapsed().as_nanos() as f64 / done as f64;
+    let prefetched = packets.as_ref().map_or(0, Packets::prefetched);
     let rate = 1e3 / packets.map_or(nanos, Packets::nanos);
     Turn {
         rate,
         lookups: done,
+        prefetched,
         sum,
     }
 }
@@ -123,8 +145,12 @@ pub(super) fn turn<A: Ip>(
     duration: Duration,
     rib: &Rib<A>,
 ) -> Result<f64> {
-    let Turn { rate, lookups, sum } =
-        unchecked_turn(contender, mode, work, first_key, duration, rib);
+    let Turn {
+        rate,
+        lookups,
+        prefetched,
+        sum,
+    } = unchecked_turn(contender, mode, work, first_key, duration, rib);
     let answers = work
         .exam
         .answers
@@ -136,6 +162,11 @@ pub(super) fn turn<A: Ip>(
     ensure!(
         contender.refused_routes > 0 || sum == answers.map(|target| target.0).sum::<usize>(),
         "{} gave wrong answers",
+        contender.name
+    );
+    ensure!(
+        contender.hook.is_none() || prefetched == lookups,
+        "{} prefetched for {prefetched} of {lookups} frames",
         contender.name
     );
     Ok(rate)

@@ -6,6 +6,7 @@ mod churn;
 mod contender;
 #[cfg(feature = "dpdk")]
 pub mod dpdk;
+mod hook;
 mod locks;
 mod loops;
 mod packets;
@@ -17,14 +18,14 @@ mod rounds;
 mod updates;
 mod workload;
 
-pub use advice::{WITH_ORTC, advice};
+pub use advice::{Router, WITH_ORTC, advice};
 pub use chart::chart;
 pub use churn::time_under_churn;
 pub use contender::Contender;
 pub use locks::time_locks;
 pub use loops::Mode;
-pub use pages::{PagedAllocator, Pages};
+pub use pages::{ON_SMALL_PAGES, PagedAllocator, Pages};
 pub use report::{Rates, Report, Timing, word};
 pub use rounds::{Plan, time_lookups};
 pub use updates::time_updates;
-pub use workload::{Pattern, Workload};
+pub use workload::{Keys, Pattern, Workload};

@@ -3,35 +3,45 @@
 use clap::ValueEnum;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 const HUGE_PAGE: usize = 2 << 20;
 /// The smallest allocation that is worth a huge page: a table's root slots.
 const LARGE: usize = 256 << 10;
 
-static HUGE: AtomicBool = AtomicBool::new(false);
+/// Marks the name of a structure that is on 4 KB pages.
+pub const ON_SMALL_PAGES: &str = "+4k";
+
+/// The argument of madvise(2) for large allocations.
+static ADVICE: AtomicI32 = AtomicI32::new(libc::MADV_NORMAL);
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq, ValueEnum)]
 pub enum Pages {
-    /// Ask for transparent huge pages.
+    /// Ask for transparent huge pages, as rfib, DPDK and the radix tree get them in the kernel
     Huge,
-    /// Leave it to the system.
+    /// Leave it to the system
     System,
+    /// Refuse huge pages
+    Small,
+    /// As huge, with a second copy of each of rfib's structures on small pages
+    Both,
 }
 
 impl Pages {
     /// Applies to all large allocations from now on, if [`PagedAllocator`] is the global one.
     pub fn select(self) {
-        HUGE.store(self == Self::Huge && cfg!(target_os = "linux"), Relaxed);
+        ADVICE.store(self.advice(), Relaxed);
     }
 
     /// The argument of madvise(2).
     pub fn advice(self) -> c_int {
-        #[cfg(target_os = "linux")]
-        if self == Self::Huge {
-            return libc::MADV_HUGEPAGE;
+        match self {
+            #[cfg(target_os = "linux")]
+            Self::Huge | Self::Both => libc::MADV_HUGEPAGE,
+            #[cfg(target_os = "linux")]
+            Self::Small => libc::MADV_NOHUGEPAGE,
+            _ => libc::MADV_NORMAL,
         }
-        libc::MADV_NORMAL
     }
 
     /// What the process has really been given.
@@ -50,25 +60,22 @@ impl Pages {
     }
 }
 
-/// The system's allocator, which puts large allocations on huge pages once asked to.
+/// The system's allocator, which gives large allocations the pages that were selected.
 pub struct PagedAllocator;
-
-fn wants_huge(layout: Layout) -> bool {
-    layout.size() >= LARGE && HUGE.load(Relaxed)
-}
 
 // SAFETY: all memory is from the C allocator, whose `free` and `realloc` take any of it.
 unsafe impl GlobalAlloc for PagedAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        if !wants_huge(layout) {
+        let wanted = ADVICE.load(Relaxed);
+        if layout.size() < LARGE || wanted == libc::MADV_NORMAL {
             // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
             return unsafe { System.alloc(layout) };
         }
         let size = layout.size().next_multiple_of(HUGE_PAGE);
         // SAFETY: the size is a multiple of the alignment.
         let memory = unsafe { libc::aligned_alloc(HUGE_PAGE, size) };
-        // Dropping the pages makes them come back huge even if they had been used before.
-        for advice in [Pages::Huge.advice(), libc::MADV_DONTNEED] {
+        // Dropping the pages makes them come back in that size even if they had been used before.
+        for advice in [wanted, libc::MADV_DONTNEED] {
             if !memory.is_null() {
                 // SAFETY: the advice is for whole pages that were just allocated.
                 unsafe { libc::madvise(memory, size, advice) };

@@ -5,6 +5,7 @@
 use super::locks::LockTimes;
 use super::updates::UpdateTimes;
 use super::{Contender, Mode, Pattern};
+use crate::output::counted;
 use crate::routes::Ip;
 use clap::ValueEnum;
 use serde_json::{Value, json};
@@ -60,16 +61,30 @@ impl Timing {
             "most": rounded(most), "bytes": self.bytes,
         })
     }
+}
 
-    fn row_in_nanos(&self) -> Value {
-        let (slowest, fastest) = self.rates.spread();
-        let nanos = |rate: f64| rounded(1e3 / rate);
-        json!({
-            "algo": self.algo, "family": self.family, "keys": word(self.pattern), "mode": word(self.mode),
-            "threads": self.threads, "ns": nanos(self.rates.median()), "least": nanos(fastest),
-            "most": nanos(slowest), "bytes": self.bytes,
-        })
+/// The median rounds of one family, mode and number of threads: a row for each contender,
+/// and a column for each kind of key.
+fn rate_table(timings: &[&Timing]) -> (String, Vec<Value>) {
+    let (first, mut rows) = (timings[0], Vec::<Value>::new());
+    for timing in timings {
+        let place = rows.iter().position(|it| it["algo"] == *timing.algo);
+        if place.is_none() {
+            rows.push(json!({"algo": timing.algo, "mb": rounded(timing.bytes as f64 / 1e6)}));
+        }
+        let (place, rate) = (place.unwrap_or(rows.len() - 1), timing.rates.median());
+        rows[place][word(timing.pattern)] =
+            rounded(timing.mode.burst().map_or(rate, |_| 1e3 / rate)).into();
     }
+    let unit = match first.mode.burst() {
+        Some(_) => "Nanoseconds a packet over an empty lookup",
+        None => "Million lookups a second",
+    };
+    let (mode, threads) = (word(first.mode), counted(first.threads, "thread"));
+    (
+        format!("{unit}: IPv{}, {mode} mode, {threads}", first.family),
+        rows,
+    )
 }
 
 #[derive(Default)]
@@ -101,27 +116,30 @@ impl Report {
     }
 
     pub fn json_parts(&self) -> impl Iterator<Item = (&'static str, Vec<Value>)> {
-        self.parts(|_| true).into_iter().map(|it| (it.0, it.2))
+        let results = ("results", self.timings.iter().map(Timing::row).collect());
+        [results]
+            .into_iter()
+            .chain(self.parts().map(|it| (it.0, it.2)))
     }
 
     /// The headings and rows of the tables for people.
-    pub fn tables(&self) -> impl Iterator<Item = (&'static str, Vec<Value>)> {
-        let is_packet = |it: &Timing| it.mode == Mode::Packet;
-        let packets = (
-            "Nanoseconds a packet over an empty lookup: the median round, the least and the most",
-            (self.timings.iter().filter(|it| is_packet(it)))
-                .map(Timing::row_in_nanos)
-                .collect::<Vec<_>>(),
-        );
-        let others = self.parts(|it| !is_packet(it)).map(|it| (it.1, it.2));
-        ([packets].into_iter().chain(others)).filter(|it| !it.1.is_empty())
+    pub fn tables(&self) -> impl Iterator<Item = (String, Vec<Value>)> {
+        let setting = |it: &Timing| (it.family, it.mode as u8, it.threads);
+        let mut timings: Vec<&Timing> = self.timings.iter().collect();
+        timings.sort_by_key(|it| setting(it));
+        let rates: Vec<_> = timings
+            .chunk_by(|a, b| setting(a) == setting(b))
+            .map(rate_table)
+            .collect();
+        let others = self.parts().map(|it| (it.1.into(), it.2));
+        rates
+            .into_iter()
+            .chain(others)
+            .filter(|it| !it.1.is_empty())
     }
 
-    /// Each part's JSON key, its heading and its rows.
-    fn parts(
-        &self,
-        keep: impl Fn(&Timing) -> bool,
-    ) -> [(&'static str, &'static str, Vec<Value>); 5] {
+    /// The JSON key, the heading and the rows of all but the timings at rest.
+    fn parts(&self) -> [(&'static str, &'static str, Vec<Value>); 4] {
         let churn = |[at_rest, churning]: &[Timing; 2]| {
             let mut row = churning.row();
             row["share_kept"] = rounded(churning.rates.median() / at_rest.rates.median()).into();
@@ -138,15 +156,8 @@ impl Report {
         };
         [
             (
-                "results",
-                "Million lookups a second: the median round, the least and the most",
-                (self.timings.iter().filter(|it| keep(it)))
-                    .map(Timing::row)
-                    .collect(),
-            ),
-            (
                 "under_churn",
-                "The same with changes running",
+                "Million lookups a second with changes running",
                 self.churn.iter().map(churn).collect(),
             ),
             ("builds", "Sizes and full builds", self.builds.clone()),

@@ -76,7 +76,7 @@ pub fn time_lookups<A: Ip>(
                     turn(contender, mode, work, first, plan.turn, rib)
                 })?;
                 // A packet's cost is its own, however many threads there are.
-                rates.push(sum / if mode == Mode::Packet { threads } else { 1 } as f64);
+                rates.push(sum / mode.burst().map_or(1, |_| threads) as f64);
             }
             plan.progress.inc(1);
         }

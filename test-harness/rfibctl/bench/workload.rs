@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use crate::input::Traffic;
 use crate::keys;
 use crate::reference::Reference;
 use crate::routes::{Ip, Route};
@@ -24,19 +25,48 @@ pub enum Pattern {
     Zipf,
     /// 1,024 per-prefix keys in random order, as from long-lived flows
     Repeated,
+    /// The destinations in the file that --traffic names
+    Traffic,
+}
+
+/// Where keys come from.
+#[derive(Clone, Copy)]
+pub struct Keys<'a> {
+    pub count: usize,
+    pub traffic: Option<&'a Traffic>,
+}
+
+/// Single packets stay in their order, round and round. Counted ones are drawn in proportion.
+fn from_traffic<A: Ip>(traffic: &Traffic, count: usize, rng: &mut Rng) -> Vec<A> {
+    let own = traffic
+        .destinations
+        .iter()
+        .filter_map(|&(address, packets)| Some((A::from_ip(address)?, packets as f64)));
+    let (addresses, weights): (Vec<A>, Vec<f64>) = own.unzip();
+    match weights.iter().all(|&it| it == 1.0) {
+        true => addresses.into_iter().cycle().take(count).collect(),
+        false => keys::weighted(&addresses, weights, count, rng),
+    }
 }
 
 impl Pattern {
-    pub fn keys<A: Ip>(self, routes: &[Route<A>], count: usize) -> Vec<A> {
+    /// There are none if the traffic has no packet of the family.
+    pub fn keys<A: Ip>(self, routes: &[Route<A>], Keys { count, traffic }: Keys<'_>) -> Vec<A> {
         let rng = &mut Rng::with_seed(1);
         let mut keys: Vec<A> = match self {
             Self::Uniform => keys::uniform(count, rng),
             Self::PerPrefix => keys::per_prefix(routes, count, rng),
-            Self::Zipf => keys::zipf(&keys::per_prefix(routes, RANKS, rng), count, rng),
+            Self::Zipf => {
+                let weights = (1..=RANKS).map(|rank| 1.0 / rank as f64);
+                keys::weighted(&keys::per_prefix(routes, RANKS, rng), weights, count, rng)
+            }
             Self::Repeated => {
                 let flows = keys::per_prefix(routes, FLOWS, rng);
                 (0..count).map(|_| flows[rng.usize(..FLOWS)]).collect()
             }
+            Self::Traffic => traffic
+                .map(|it| from_traffic(it, count, rng))
+                .unwrap_or_default(),
         };
         // The data path would put a zone into link-local keys, and peers would not.
         for key in keys
@@ -57,13 +87,7 @@ pub struct Workload<A> {
 }
 
 impl<A: Ip> Workload<A> {
-    pub fn new(
-        pattern: Pattern,
-        count: usize,
-        routes: &[Route<A>],
-        reference: &Reference<A>,
-    ) -> Self {
-        let keys = pattern.keys(routes, count);
+    pub fn new(pattern: Pattern, keys: Vec<A>, reference: &Reference<A>) -> Self {
         let swap = |key: &A| A::truncate(key.widen().to_be() >> (128 - A::BITS));
         Self {
             pattern,

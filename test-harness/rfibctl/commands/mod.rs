@@ -12,6 +12,7 @@ mod convert;
 mod families;
 mod load;
 mod lookup;
+mod prefetch;
 mod report;
 mod reset;
 mod restore;
@@ -65,6 +66,7 @@ enum Command {
     Algo(algo::Algo),
     Shadow(shadow::Shadow),
     Restore(restore::Restore),
+    Prefetch(prefetch::Prefetch),
     Check(check::Check),
     Reset(reset::Reset),
     Report(report::Report),
@@ -81,6 +83,7 @@ impl Cli {
             Command::Check(command) => return Ok(Verdict::Health(command.run())),
             Command::Shadow(command) => command.run()?,
             Command::Restore(command) => command.run()?,
+            Command::Prefetch(command) => command.run()?,
             Command::Reset(command) => command.run()?,
             Command::Report(command) => command.run()?,
             Command::Stats(command) => command.run()?,

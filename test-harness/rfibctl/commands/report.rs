@@ -44,6 +44,8 @@ fn record(file: &mut File, command: &str) -> io::Result<()> {
     let status = Command::new("/bin/sh")
         .args(["-c", &format!("rfibctl() {{ \"$0\" \"$@\"; }}; {command}")])
         .arg(std::env::current_exe()?)
+        .env_clear()
+        .env("PATH", "/sbin:/bin:/usr/sbin:/usr/bin")
         .stdin(Stdio::null())
         .stdout(file.try_clone()?)
         .stderr(file.try_clone()?)

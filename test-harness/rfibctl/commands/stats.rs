@@ -27,6 +27,7 @@ const MORE_COLUMNS: &[&str] = &[
     "shadowing",
     "audit_age",
     "new_mismatches",
+    "superpage_percent",
 ];
 
 /// Show sizes, chunk formats, search steps and build time, or the live FIBs' counters

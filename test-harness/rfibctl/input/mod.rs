@@ -11,10 +11,13 @@ mod formats;
 
 mod detect;
 
+mod traffic;
+
 pub use bytes::limits::Limits;
 pub use bytes::lines::Lines;
 pub use shared::reader::{Options, Reader, Role};
 pub use shared::words::address;
+pub use traffic::Traffic;
 
 use crate::routes::Routes;
 use anyhow::{Context, Result, anyhow};

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::{Fib, Interrupts, misroutes, number};
-use crate::bench::{Mode, Pattern, Plan, Rates, Timing};
+use crate::bench::{Keys, Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
 use crate::routes::{Ip, Route};
 use anyhow::{Result, anyhow, ensure};
@@ -69,13 +69,13 @@ pub fn bench<A: Ip>(
     fib: Fib,
     routes: &[Route<A>],
     patterns: &[Pattern],
-    count: usize,
+    keys: Keys<'_>,
     plan: &Plan,
     interrupts: &Interrupts,
 ) -> Result<Vec<Timing>> {
     let octets = |pattern: &Pattern| {
         pattern
-            .keys(routes, count)
+            .keys(routes, keys)
             .into_iter()
             .flat_map(A::octets)
             .collect()
@@ -105,7 +105,7 @@ pub fn bench<A: Ip>(
                 .suspend(|| remark(format_args!("Leaving out {algo}: {error:#}")));
             continue;
         }
-        for (&pattern, request) in patterns.iter().zip(&requests) {
+        for (&pattern, request) in patterns.iter().zip(&requests).filter(|it| !it.1.is_empty()) {
             let rounds = (0..plan.rounds).map(|_| turn::<A>(fib, request, plan.turn, interrupts));
             timings.push(Timing {
                 rates: Rates::new(rounds.collect::<Result<_>>()?),

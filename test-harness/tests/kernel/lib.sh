@@ -8,12 +8,13 @@ ALGO=net.route.algo
 RFIB=net.route.algo.rfib
 FAIL=debug.fail_point.rfib_malloc
 MISREAD=debug.fail_point.rfib_misread
+CONTIGUOUS=debug.fail_point.rfib_contiguous
 tests=0 failures=0 jails='' interfaces=''
 work=$(mktemp -d) || exit
 
 clean_up() {
 	remove_jails
-	sysctl -qi $FAIL=off $MISREAD=off >/dev/null
+	sysctl -qi $FAIL=off $MISREAD=off $CONTIGUOUS=off >/dev/null
 	kldstat -q -m rfib && unload
 	rm -rf "$work"
 }

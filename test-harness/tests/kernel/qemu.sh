@@ -2,7 +2,8 @@
 # usage: qemu.sh KERNEL ROOT PAYLOAD COMMAND
 #
 # Boots a FreeBSD kernel on a copy of a root tree, with the folder PAYLOAD as
-# /rfib, and runs the shell COMMAND there. The guest has no network device.
+# /rfib, and runs the shell COMMAND there. Its network devices come in pairs that are
+# wired to each other, and to nothing outside.
 # Fails if the command does, or if the kernel panics or WITNESS complains.
 #
 # A root tree with boot/loader.efi is booted by that and by its own /etc/rc, with
@@ -39,7 +40,7 @@ amd64)
 	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57 \
 	    -serial "file:$work/console" -serial stdio \
 	    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe"
-	port=/dev/cuau1
+	port=/dev/cuau1 devices="e1000,romfile= virtio-net-pci,romfile="
 	settings="$settings console=comconsole hint.uart.0.at=isa hint.uart.0.port=0x3f8
 	    hint.uart.0.flags=0x10 hint.uart.0.irq=4 hint.uart.1.at=isa
 	    hint.uart.1.port=0x2f8 hint.uart.1.irq=3"
@@ -50,10 +51,18 @@ aarch64)
 	    -device virtio-serial-device,max_ports=1 -device virtconsole,chardev=output \
 	    -drive "file=$work/disk,format=raw,if=none,id=disk,cache=unsafe" \
 	    -device virtio-blk-device,drive=disk
-	port=/dev/ttyV0.0
+	port=/dev/ttyV0.0 devices=virtio-net-device
 	settings="FreeBSD: $settings"
 	;;
 esac
+
+hub=0
+for device in $devices; do
+	for end in a b; do
+		set -- "$@" -netdev "hubport,id=$end$hub,hubid=$hub" -device "$device,netdev=$end$hub"
+	done
+	hub=$((hub + 1))
+done
 
 if [ -f "$root/boot/loader.efi" ]; then
 	cp -RL "$payload/overlay/." "$work/root"

@@ -2,7 +2,7 @@
 
 use crate::common::cli::{Shell, gzip};
 use rfib::Prefix;
-use rfibctl::bench::{Mode, Pattern, Rates, Timing, advice, chart};
+use rfibctl::bench::{Keys, Mode, Pattern, Rates, Timing, chart};
 use serde_json::Value;
 use std::collections::HashMap;
 
@@ -17,7 +17,7 @@ fn shell() -> Shell {
     ])
 }
 
-fn json(text: &str) -> Value {
+pub fn json(text: &str) -> Value {
     serde_json::from_str(text).unwrap()
 }
 
@@ -175,7 +175,13 @@ fn zipf_keys_come_in_proportion_to_one_over_their_rank() {
     const DRAWS: usize = 1 << 20;
     let mut counts = HashMap::<u128, usize>::new();
     let network = Prefix::new(0x2001 << 112, 16);
-    for key in Pattern::Zipf.keys(&[(network, 2)], DRAWS) {
+    for key in Pattern::Zipf.keys(
+        &[(network, 2)],
+        Keys {
+            count: DRAWS,
+            traffic: None,
+        },
+    ) {
         assert_eq!(Prefix::new(key, 16), network);
         *counts.entry(key).or_default() += 1;
     }
@@ -216,7 +222,7 @@ fn bench_times_threads_churn_and_updates_and_draws_a_chart() {
             .iter()
             .filter(|row| row["threads"] == 3)
             .count(),
-        3
+        4
     );
     assert!(
         rows("under_churn", "rfib_rope")[0]["share_kept"]
@@ -260,112 +266,4 @@ fn a_chart_copes_with_any_timings() {
     assert_eq!(chart.matches("idle").count(), 1);
     assert!(chart.contains("a&lt;b") && chart.contains("2 threads"));
     assert!(!chart.contains("crowded"));
-}
-
-#[test]
-fn the_advice_is_the_smallest_of_the_fastest() {
-    let timings = |algo: &str, family, bytes, [scattered, hot]: [f64; 2]| {
-        let timing = |pattern, mode, rate| Timing {
-            algo: algo.into(),
-            family,
-            bytes,
-            pattern,
-            mode,
-            threads: 1,
-            rates: Rates::new(vec![rate]),
-        };
-        [
-            timing(Pattern::Uniform, Mode::Single, 1.0),
-            timing(Pattern::PerPrefix, Mode::Batch, bytes as f64),
-            timing(Pattern::PerPrefix, Mode::Single, scattered),
-            timing(Pattern::Repeated, Mode::Single, hot),
-        ]
-    };
-    let all = [
-        timings("radix", 4, 90_000_000, [2.0, 10.0]),
-        timings("dpdk_lpm", 4, 1, [900.0, 900.0]),
-        timings("rfib_large", 4, 9_000_000, [105.0, 310.0]),
-        timings("rfib_small+ortc", 4, 2_460_000, [100.0, 300.0]),
-        timings("rfib_slow", 4, 1000, [20.0, 400.0]),
-        timings("radix6", 6, 0, [10.0, 10.0]),
-        timings("rfib_slow", 6, 262_144, [5.0, 11.0]),
-    ];
-    assert_eq!(
-        advice(&all.into_iter().flatten().collect::<Vec<_>>(), Some(2)).join("\n"),
-        "IPv4: choose rfib_small+ortc, which takes 2.5 MB.\n  \
-         Speed against the radix tree: 50.0 times on scattered traffic, 30.0 times on hot traffic.\n  \
-         On FreeBSD: rfibctl algo small --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1\n\
-         IPv6: stay with the radix tree.\n  \
-         Against it, the best was rfib_slow, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic."
-    );
-}
-
-#[test]
-fn the_advice_rests_on_packet_mode_where_that_was_timed() {
-    let timings = |algo: &str, single, [scattered, hot]: [f64; 2]| {
-        let timing = |pattern, mode, rate| Timing {
-            algo: algo.into(),
-            family: 6,
-            bytes: 1000,
-            pattern,
-            mode,
-            threads: 1,
-            rates: Rates::new(vec![rate]),
-        };
-        [
-            timing(Pattern::PerPrefix, Mode::Single, single),
-            timing(Pattern::Repeated, Mode::Single, single),
-            timing(Pattern::PerPrefix, Mode::Packet, 1e3 / scattered),
-            timing(Pattern::Repeated, Mode::Packet, 1e3 / hot),
-        ]
-    };
-    // Halving a short time does not make up for adding half to a long one.
-    let all = [
-        timings("radix", 1.0, [1000.0, 400.0]),
-        timings("rfib_hot", 90.0, [150.0, 20.0]),
-        timings("rfib_even", 30.0, [100.0, 40.0]),
-    ];
-    let advice = advice(&all.into_iter().flatten().collect::<Vec<_>>(), None);
-    assert!(
-        advice[0].starts_with("IPv6: choose rfib_even"),
-        "{advice:?}"
-    );
-}
-
-#[test]
-fn packet_mode_shows_nanoseconds_and_gives_their_inverse_in_json() {
-    let command = "bench --generate 1 --shape long --algo dxr --mode packet --keys repeated \
-                   --threads 1 --count 999 --rounds 1 --turn-ms 1 --churn 0 --timed-changes 0";
-    let text = shell().run(command).fine();
-    assert!(
-        text.contains("Nanoseconds a packet") && !text.contains("MLPS"),
-        "{text}"
-    );
-    assert_eq!(text.matches(" packet ").count(), 5, "{text}");
-    let report = json(&shell().run(&format!("{command} --json")).fine());
-    let results = report["results"].as_array().unwrap();
-    let is_rate = |row: &Value| row["mode"] == "packet" && row["mlps"].as_f64() > Some(0.0);
-    assert!(
-        results.len() == 4 && results.iter().all(is_rate),
-        "{report}"
-    );
-}
-
-#[test]
-fn bench_lines_its_decimals_up_and_ends_with_advice() {
-    let report = shell()
-        .run("bench table --count 99 --rounds 1 --turn-ms 1 --churn 0")
-        .fine();
-    let (tables, advice) = report
-        .split_once("For this table on this machine:\nIPv4: ")
-        .unwrap();
-    assert!(advice.contains("on scattered traffic") && advice.contains("on hot traffic"));
-    let rates = tables.split("\n\n").nth(1).unwrap().lines().skip(2);
-    let points: Vec<Vec<usize>> = rates
-        .map(|row| row.match_indices('.').map(|it| it.0).collect())
-        .collect();
-    assert!(
-        points.len() > 20 && points.iter().all(|row| row.len() == 3 && *row == points[0]),
-        "{tables}"
-    );
 }

@@ -3,6 +3,7 @@
 #[macro_use]
 mod common;
 
+mod advice;
 mod aggregation;
 mod audit;
 mod commands;
@@ -17,6 +18,7 @@ mod memory;
 mod next_hops;
 mod packaging;
 mod papers;
+mod prefetch;
 mod properties;
 mod races;
 mod readers;
@@ -24,6 +26,7 @@ mod released_names;
 mod route_kinds;
 mod route_script;
 mod shadows;
+mod traffic;
 mod verifier;
 mod waiting;
 mod widths;

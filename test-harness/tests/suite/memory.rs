@@ -1,6 +1,6 @@
 //! Running short of memory, by accident or by the operator's cap.
 
-use crate::common::allocator::{failing, held};
+use crate::common::allocator::{failing, held, taken};
 use crate::common::{Bench, address, config, configs, prefix};
 use rfib::{BuildError, Config, Hop, NextHop, Prefix, WriteLocked};
 use rfib_kmod::{Refusal, Tenant};
@@ -363,4 +363,22 @@ fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
         (stats.dirty_chunks, stats.bytes),
         (0, module.total_bytes() as u64)
     );
+}
+
+/// A build's time goes with the bytes that it moves. Spider takes three rows for each such route.
+#[test]
+fn a_build_of_scattered_host_routes_allocates_in_proportion_to_its_result() {
+    for count in [2_000, 32_000] {
+        let scattered =
+            |n: u128| 1 << 125 | n.wrapping_mul(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835) >> 3;
+        let routes: Vec<Route<u128>> = (1..=count)
+            .map(|n| (Prefix::new(scattered(n), 128), 2))
+            .collect();
+        let mut bench = Bench::with(&routes, &[]);
+        let before = taken();
+        bench.router.attach(config("rfib_spider")).unwrap();
+        bench.router.rebuild();
+        let (taken, stats) = (taken() - before, bench.stats()[0]);
+        assert!(taken < 5 * stats.bytes as usize, "{taken} {stats:?}");
+    }
 }

@@ -22,7 +22,7 @@ use core::ptr::NonNull;
 /// The memory is laid out for `geometry` and `capacity`. The leaves, the header,
 /// the root and the next hops are set, and so is all that a slot has ever led to.
 pub(crate) struct Block {
-    memory: RawMemory,
+    pub memory: RawMemory,
     pub geometry: &'static Geometry,
     pub capacity: Capacity,
     pub marks: Marks,

@@ -6,14 +6,14 @@
 use super::geometry::Width;
 use super::marks::SoleWriter;
 use super::view::View;
-use crate::basics::{NextHop, OutOfMemory, Prefix};
+use crate::basics::{NextHop, OutOfMemory, Prefix, RawMemory};
 use alloc::boxed::Box;
 use core::ptr::NonNull;
 
 /// Each call's work is bounded, since route changes wait for it.
 pub(crate) trait Cache<A>: Send + Sync {
-    /// What the structure's lookups are given to find it by.
-    fn start(&self) -> NonNull<u8>;
+    /// The structure's lookups are given the start of this.
+    fn memory(&self) -> &RawMemory;
 
     /// Sends the keys in `prefix` to the block, or else counts their chunks as outdated.
     fn invalidate(&self, prefix: Prefix<A>, sole: &SoleWriter);

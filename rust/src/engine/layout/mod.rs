@@ -6,6 +6,7 @@ mod geometry;
 mod link;
 mod marks;
 mod overlay;
+mod recent;
 mod records;
 mod slot;
 #[allow(
@@ -25,6 +26,7 @@ pub(crate) use geometry::{
 pub(crate) use link::{Guard, Link, Owned};
 pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};
 pub(crate) use overlay::{Correction, Overlay};
+pub use recent::Recent;
 pub(crate) use records::{DIRECTORY_WORDS, MOST_HEAP_WORDS, NodeRecord, Record, Shape};
 pub(crate) use slot::{LINE_WORDS, Slot};
 pub use structure::Probes;

@@ -2,6 +2,7 @@
 
 use super::cache::{CacheAt, CacheMaker};
 use super::geometry::{Geometry, Width};
+use super::recent::Recent;
 use super::slot::Slot;
 use super::view::{ESCAPED, View};
 use crate::basics::cpu::{Cpu, prefetch};
@@ -96,6 +97,8 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     const AGGREGATES: Option<bool> = None;
     /// Whether [`Structure::vector_batch`] is there.
     const HAS_VECTORS: bool = false;
+    /// Whether [`Structure::prefetch`] is there.
+    const PREFETCHES: bool = false;
     /// How to make the cache that stands in front of the block, if one does.
     const CACHE: Option<CacheMaker<A>> = None;
 
@@ -212,6 +215,20 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
         found.fill(ESCAPED);
         true
     }
+
+    /// Starts to load what the lookup of a key, as the packet has it, will read.
+    ///
+    /// # Safety
+    ///
+    /// This structure filled `view`, and the key is valid for the family.
+    unsafe fn prefetch(_: View<'_>, _: Key, _: &Recent) {}
+
+    /// [`Structure::prefetch`] in the cache.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Structure::cached`].
+    unsafe fn cached_prefetch(_: CacheAt, _key: A) {}
 
     /// The cache's answer, or [`ESCAPED`].
     ///

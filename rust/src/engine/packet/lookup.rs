@@ -5,12 +5,17 @@ use super::read_side::{ReadSide, SlowFn};
 use super::slow;
 use crate::basics::cpu::{self, Cpu, Portable};
 use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, NextHop, may_have_zone, without_zone};
-use crate::engine::layout::{ESCAPED, Probes, Structure, View, Width, unless_escaped};
+use crate::engine::layout::{ESCAPED, Probes, Recent, Structure, View, Width, unless_escaped};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
 /// zone of a link-local key. The caller must be in the host's epoch.
 pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> NextHop;
+
+/// Starts to load what a lookup will read: the table's address, a key of the table's family,
+/// and this processor's memory of earlier keys. The caller must be in the host's epoch. It says
+/// whether it did, so that a hook can end with a jump to it.
+pub type PrefetchFn = unsafe extern "C" fn(*const c_void, Key, &Recent) -> bool;
 
 type BatchFn<A> = unsafe fn(&ReadSide<A>, &[A], &mut [NextHop], &InEpoch);
 
@@ -54,6 +59,28 @@ unsafe fn cached<A: Address, S: Structure<A>>(
         Some(start) => unless_escaped(find(start, Width::Narrow), Width::Narrow, slow),
         None => slow(),
     }
+}
+
+/// # Safety
+///
+/// `table` uses `S`, and the key is of the family.
+#[inline(always)]
+unsafe fn prefetch<A: Address, S: Structure<A>>(
+    table: &ReadSide<A>,
+    key: Key,
+    recent: &Recent,
+    epoch: &InEpoch,
+) {
+    for width in [Width::Wide, Width::Narrow] {
+        if let Some(start) = S::CACHE.as_ref().and_then(|_| table.cache(width, epoch)) {
+            // SAFETY: the caller gave a key of the family.
+            let address = unsafe { without_zone(key) };
+            // SAFETY: this read side gave the start, for this width.
+            return unsafe { S::cached_prefetch((start, width), address) };
+        }
+    }
+    // SAFETY: the table uses `S`, so `S` filled its view.
+    unsafe { S::prefetch(table.view(epoch), key, recent) }
 }
 
 /// One width has to take a branch. Narrow tables can afford it: they miss the cache less.
@@ -166,6 +193,21 @@ macro_rules! entry_points {
                 unsafe { fast_path::<A, S, $cpu>(table.view(&epoch), key, slow) }
             }
 
+            $(#[target_feature(enable = $features)])?
+            pub unsafe extern "C" fn ahead<A: Address, S: Structure<A>>(
+                table: *const c_void,
+                key: Key,
+                recent: &Recent,
+            ) -> bool {
+                // SAFETY: the caller gives a table, and that begins with its read side.
+                let table = unsafe { &*table.cast::<ReadSide<A>>() };
+                // SAFETY: this is what `PrefetchFn` asks of its caller.
+                let epoch = unsafe { InEpoch::assume() };
+                // SAFETY: the table uses `S`, and the key is of its family.
+                unsafe { prefetch::<A, S>(table, key, recent, &epoch) };
+                S::PREFETCHES
+            }
+
             #[cold]
             #[inline(never)]
             $(#[target_feature(enable = $features)])?
@@ -220,6 +262,7 @@ entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 /// One structure's functions.
 pub(crate) struct Lookups<A: 'static> {
     at: fn(Isa) -> (LookupFn, BatchFn<A>),
+    pub prefetch: fn(Isa) -> Option<PrefetchFn>,
     pub slow: SlowFn<A>,
     pub probes: unsafe fn(&ReadSide<A>, A, &InEpoch) -> Option<Probes>,
 }
@@ -243,6 +286,14 @@ impl<A: Address> Lookups<A> {
                 #[cfg(target_arch = "x86_64")]
                 cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
                 _ => (portable::single::<A, S>, portable::batch::<A, S>),
+            },
+            prefetch: |isa| match isa.without_vectors().0 {
+                _ if !S::PREFETCHES => None,
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Bmi2 => Some(bmi2::ahead::<A, S>),
+                #[cfg(target_arch = "x86_64")]
+                cpu::Level::Popcnt => Some(popcnt::ahead::<A, S>),
+                _ => Some(portable::ahead::<A, S>),
             },
             slow: portable::any_key::<A, S>,
             probes: probes::<A, S>,

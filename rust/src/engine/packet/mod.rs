@@ -5,6 +5,6 @@ mod lookup;
 mod read_side;
 mod slow;
 
-pub use lookup::LookupFn;
 pub(crate) use lookup::Lookups;
+pub use lookup::{LookupFn, PrefetchFn};
 pub(crate) use read_side::ReadSide;

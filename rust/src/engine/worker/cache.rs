@@ -69,7 +69,7 @@ impl<A: Address> CacheKeeper<A> {
                 budget = budget.saturating_sub(unsafe { cache.catch_up(view, sole) });
                 if cache.outdated_chunks() == 0 {
                     // SAFETY: it is up to date, has the block's width, and goes through `retire`.
-                    unsafe { read_side.show_cache(cache.start(), view.width()) };
+                    unsafe { read_side.show_cache(cache.memory().start(), view.width()) };
                 }
             });
             table.rest();

@@ -13,9 +13,9 @@ mod table;
 mod vector;
 
 use crate::basics::cpu::Cpu;
-use crate::basics::{Address, Buffer, BuildError, Chunk, HopId, NextHop, try_box};
+use crate::basics::{Address, Buffer, BuildError, Chunk, HopId, Key, NextHop, try_box};
 use crate::engine::{
-    CacheAt, CacheMaker, ESCAPED, Encoded, Geometry, Meter, Slot, Structure, View, Width,
+    CacheAt, CacheMaker, ESCAPED, Encoded, Geometry, Meter, Recent, Slot, Structure, View, Width,
 };
 use cells::Cells;
 use table::Table;
@@ -30,6 +30,7 @@ pub(crate) struct Direct<S, const BITS: u8>(S);
 impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     const GEOMETRY: Geometry = S::GEOMETRY;
     const HAS_VECTORS: bool = S::HAS_VECTORS;
+    const PREFETCHES: bool = S::PREFETCHES;
     const CACHE: Option<CacheMaker<u32>> = Some(CacheMaker {
         bytes: Table::<S, BITS>::bytes,
         new: |width, rest| Ok(try_box(Table::<S, BITS>::new(width, rest)?)?),
@@ -82,6 +83,18 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     ) -> bool {
         // SAFETY: `S` encoded every node of the block, and asks the same of the lanes.
         unsafe { S::vector_batch::<C>(view, keys, next_hops) }
+    }
+
+    #[inline(always)]
+    unsafe fn prefetch(view: View<'_>, key: Key, recent: &Recent) {
+        // SAFETY: `S` encoded every node of the block, and asks the same of the key.
+        unsafe { S::prefetch(view, key, recent) }
+    }
+
+    #[inline(always)]
+    unsafe fn cached_prefetch((start, width): CacheAt, key: u32) {
+        // SAFETY: the caller gave the start and width of a live `Table`.
+        unsafe { Cells::new(start, width) }.prefetch(key.field(0, BITS) as usize);
     }
 
     #[inline(always)]

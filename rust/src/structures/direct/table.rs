@@ -8,7 +8,6 @@ use crate::basics::{
 use crate::engine::{Cache, ESCAPED, Line, SoleWriter, Structure, View, Width};
 use core::marker::PhantomData;
 use core::ops::Range;
-use core::ptr::NonNull;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The most cells that one route change writes: those of a /10.
@@ -116,8 +115,8 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
 }
 
 impl<S: Structure<u32>, const BITS: u8> Cache<u32> for Table<S, BITS> {
-    fn start(&self) -> NonNull<u8> {
-        self.memory.start()
+    fn memory(&self) -> &RawMemory {
+        &self.memory
     }
 
     fn invalidate(&self, prefix: Prefix<u32>, sole: &SoleWriter) {

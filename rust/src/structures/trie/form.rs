@@ -3,7 +3,7 @@
 //! The values are next hops of one or two bytes, or slots that lead further.
 //! Offsets are from the node's own slot.
 
-use crate::basics::cpu::{opaque, prefetch_at};
+use crate::basics::cpu::{opaque, prefetch, prefetch_at};
 use crate::basics::{Address, Buffer, HopId, OutOfMemory, as_bytes_mut};
 use crate::engine::{Line, Slot, View, Width};
 
@@ -71,6 +71,9 @@ pub(super) trait Form: Default + 'static {
     /// The same for a hop.
     #[inline(always)]
     fn expect_hop<A: Address>(_: View<'_>, _: Slot) {}
+
+    /// Starts to load all that the search for a cell's hop is likely to read.
+    fn load_hops<A: Address>(view: View<'_>, slot: Slot, cell: u8);
 
     /// Adds a node whose values are zero, and returns its first word.
     fn append(
@@ -298,6 +301,17 @@ impl Form for Map {
         }
     }
 
+    /// Which line has the hop is not known until the head is there.
+    #[inline(always)]
+    fn load_hops<A: Address>(view: View<'_>, slot: Slot, _: u8) {
+        let head = view.at(slot.offset() + BIAS);
+        prefetch_at::<{ Self::ENDS_AT - BIAS }>(head);
+        prefetch_at::<{ Self::ENDS_AT + 64 - BIAS }>(head);
+        if A::BITS == 32 {
+            prefetch_at::<{ Self::ENDS_AT + 128 - BIAS }>(head);
+        }
+    }
+
     #[inline(always)]
     fn aim(view: View<'_>, slot: Slot, _: u8, _: Values) -> *const u8 {
         view.at(slot.offset() + Self::COUNTS_AT)
@@ -342,6 +356,11 @@ impl Form for Row {
 
     fn places(run: Run) -> core::ops::Range<usize> {
         run.first..run.end
+    }
+
+    #[inline(always)]
+    fn load_hops<A: Address>(view: View<'_>, slot: Slot, cell: u8) {
+        prefetch(Self::aim(view, slot, cell, Values::Hops(view.width())));
     }
 
     #[inline(always)]

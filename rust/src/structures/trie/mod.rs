@@ -17,6 +17,7 @@ mod form;
 mod layout;
 mod levels;
 mod long;
+mod prefetch;
 #[cfg(target_arch = "x86_64")]
 mod vector;
 
@@ -24,7 +25,9 @@ use crate::basics::cpu::{Cpu, opaque};
 use crate::basics::{
     Address, Buffer, BuildError, Bytes, Chunk, ESCAPE_HOP, HopId, Key, NextHop, Projector,
 };
-use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width, unless_escaped};
+use crate::engine::{
+    Encoded, Geometry, Meter, Recent, Slot, Structure, View, Width, unless_escaped,
+};
 use core::marker::PhantomData;
 use encode::{Span, Writer};
 use form::{Form, Map, Row, Values};
@@ -116,6 +119,7 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
     // Spider takes the switch, but is built from ranges, which ORTC leaves as they are.
     const AGGREGATES: Option<bool> = if F::ALIGNED { Some(false) } else { None };
     const HAS_VECTORS: bool = A::BITS == 32 && cfg!(target_arch = "x86_64");
+    const PREFETCHES: bool = true;
 
     type Shared = ();
 
@@ -236,6 +240,12 @@ impl<A: Address, F: Form> Structure<A> for Trie<A, F> {
         let (hop, _) =
             unsafe { walk::<A, F>(view, u16::from_be_bytes([first, second]), cell, width) };
         unless_escaped(next_hop(hop), width, slow)
+    }
+
+    #[inline(always)]
+    unsafe fn prefetch(view: View<'_>, key: Key, recent: &Recent) {
+        // SAFETY: this form filled `view`, and the key is of the family.
+        unsafe { prefetch::run::<A, F>(view, key, recent) }
     }
 
     #[inline(always)]

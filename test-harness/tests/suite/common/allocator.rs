@@ -6,6 +6,7 @@ use std::ops::Range;
 
 thread_local! {
     static HELD: Cell<isize> = const { Cell::new(0) };
+    static TAKEN: Cell<usize> = const { Cell::new(0) };
     static ASKED: Cell<usize> = const { Cell::new(0) };
     static FAILING: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
 }
@@ -23,6 +24,7 @@ unsafe impl GlobalAlloc for Faulty {
             return std::ptr::null_mut();
         }
         HELD.set(HELD.get() + layout.size() as isize);
+        TAKEN.set(TAKEN.get() + layout.size());
         // SAFETY: the layout is passed on as `GlobalAlloc`'s caller gave it.
         unsafe { System.alloc(layout) }
     }
@@ -39,6 +41,11 @@ unsafe impl GlobalAlloc for Faulty {
 /// The bytes that this thread has allocated and not freed.
 pub fn held() -> isize {
     HELD.get()
+}
+
+/// The bytes that this thread has ever allocated.
+pub fn taken() -> usize {
+    TAKEN.get()
 }
 
 /// Runs `work` with those of its allocations failing, and counts how many it asked for.

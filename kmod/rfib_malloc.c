@@ -1,0 +1,104 @@
+/*-
+ * SPDX-License-Identifier: BSD-2-Clause
+ *
+ * Copyright (c) 2026 The rfib authors
+ */
+
+/*
+ * The module's memory.  malloc(9) maps a large block page by page, and it gets
+ * superpages only by luck.  So large blocks are taken from the direct map,
+ * which has superpages throughout and needs no size to be rounded up to one.
+ */
+
+#include "rfib_shim.h"
+#include "rfib_var.h"
+
+#include <sys/mman.h>
+
+#include <vm/vm.h>
+#include <vm/vm_param.h>
+#include <vm/pmap.h>
+#include <vm/vm_page.h>
+
+/* Up to this size, malloc(9) uses its zones. */
+#define	RFIB_LARGE	(64 * 1024)
+#define	RFIB_SUPERPAGE	(2 * 1024 * 1024)
+
+MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
+
+static bool
+rfib_fails(enum rfib_fail_point which)
+{
+	return (fail_point_eval(&rfib_fail_points[which], NULL) !=
+	    FAIL_POINT_RC_CONTINUE);
+}
+
+/* It neither sleeps nor reclaims, since a route change may be waiting. */
+static void *
+rfib_alloc_direct(size_t size)
+{
+	vm_page_t m;
+
+	if (rfib_fails(RFIB_FAIL_CONTIGUOUS))
+		return (NULL);
+	m = vm_page_alloc_noobj_contig(VM_ALLOC_WIRED | VM_ALLOC_NOWAIT |
+	    VM_ALLOC_NORECLAIM, howmany(size, PAGE_SIZE), 0, ~(vm_paddr_t)0,
+	    PAGE_SIZE, 0, VM_MEMATTR_DEFAULT);
+	if (m == NULL)
+		return (NULL);
+	malloc_type_allocated(M_RFIB, round_page(size));
+	return ((void *)PHYS_TO_DMAP(VM_PAGE_TO_PHYS(m)));
+}
+
+void *
+rfib_malloc(size_t size, size_t align)
+{
+	void *mem;
+
+	if (rfib_fails(RFIB_FAIL_MALLOC))
+		return (NULL);
+	if (size > RFIB_LARGE && (mem = rfib_alloc_direct(size)) != NULL)
+		return (mem);
+
+	/* Above a page, malloc(9) aligns to one without doubling the size. */
+	if (align > sizeof(void *) && size <= PAGE_SIZE)
+		return (malloc_aligned(size, align, M_RFIB, M_NOWAIT));
+	return (malloc(size, M_RFIB, M_NOWAIT));
+}
+
+void
+rfib_free(void *mem, size_t size)
+{
+	vm_offset_t va;
+	vm_page_t m;
+	size_t done;
+
+	va = (vm_offset_t)mem;
+	if (size <= RFIB_LARGE ||
+	    (va >= VM_MIN_KERNEL_ADDRESS && va < VM_MAX_KERNEL_ADDRESS)) {
+		free(mem, M_RFIB);
+		return;
+	}
+	for (done = 0; done < size; done += PAGE_SIZE) {
+		m = PHYS_TO_VM_PAGE(DMAP_TO_PHYS(va + done));
+		vm_page_unwire_noq(m);
+		vm_page_free(m);
+	}
+	malloc_type_freed(M_RFIB, round_page(size));
+}
+
+/* How much of a range the page tables map with superpages. */
+size_t
+rfib_superpage_bytes(uintptr_t va, uintptr_t end)
+{
+	vm_paddr_t pa;
+	uintptr_t next;
+	size_t bytes;
+
+	for (bytes = 0; va < end; va = next) {
+		next = ulmin(roundup2(va + 1, RFIB_SUPERPAGE), end);
+		if ((pmap_mincore(kernel_pmap, va, &pa) & MINCORE_SUPER) != 0)
+			bytes += next - va;
+	}
+	return (bytes);
+}

@@ -1,0 +1,48 @@
+//! The ports that have the receive hook.
+
+#![forbid(unsafe_code)]
+
+use super::{Fib, errno, fib_count, system, text};
+use anyhow::{Result, anyhow, ensure};
+
+const NODE: &str = "net.route.algo.rfib.prefetch";
+
+/// Each port's name, and the FIB that it prefetches from.
+pub fn prefetch_ports() -> Result<Vec<(String, u32)>> {
+    fib_count()?;
+    let entry = |word: &str| {
+        let (port, fib) = word.rsplit_once(':')?;
+        Some((port.into(), fib.parse().ok()?))
+    };
+    Ok(text(&super::sysctl(NODE, None)?)
+        .split(' ')
+        .filter_map(entry)
+        .collect())
+}
+
+/// Without a FIB, it takes the hook off.
+pub fn set_prefetch(port: &str, fib: Option<Fib>) -> Result<()> {
+    let has_hook = prefetch_ports()?.iter().any(|it| it.0 == port);
+    ensure!(
+        has_hook || fib.is_some(),
+        "{port} does not have the receive hook"
+    );
+    let choice = fib.map_or("off".into(), |it| it.number().to_string());
+    let Err(error) = system::sysctl(NODE, Some(format!("{port}:{choice}").as_bytes())) else {
+        return Ok(());
+    };
+    let error = anyhow!(error);
+    Err(match errno(&error) {
+        Some(libc::EPERM) => {
+            anyhow!("the receive hook takes root on the host, even for a jail's port")
+        }
+        Some(libc::ENOSPC) => anyhow!("too many ports have the receive hook already"),
+        Some(libc::ENOENT | libc::EINVAL) if system::interface_index(port).is_none() => {
+            anyhow!("there is no interface {port}")
+        }
+        Some(libc::ENOENT) => anyhow!(
+            "the driver of {port} takes no receive hook; for a vlan or lagg, name the ports below it"
+        ),
+        _ => error.context(NODE),
+    })
+}
