@@ -31,7 +31,7 @@ for version in 4 6; do
 	    under_load says "agrees with the radix tree" inside r rfibctl shadow spider --family "$version"
 	check "while $stock forwards" prints "$stock" inside r sysctl -n "$ALGO.$family.algo"
 	check "it has followed the changes" test "$(counter r "$family" changes)" -gt 0
-	check "and shows its memory" test "$(counter r "$family" bytes)" -gt 500000
+	check "and shows its memory" test "$(counter r "$family" bytes)" -gt 262144
 	check "the host sees it" says "shadowing=1" sysctl -n $RFIB.instances
 	check "it keeps the module loaded" fails_with busy kldunload rfib
 

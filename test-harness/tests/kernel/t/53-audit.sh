@@ -67,8 +67,10 @@ for version in 4 6; do
 	check "all is built again" built r "$family"
 	check "which is logged" eventually says "$family FIB 0: recovered" dmesg
 	check "check is OK again" eventually state_is 0 "RFIB OK"
-	check "the total stays" prints 3 counter r "$family" total_mismatches
-	mismatches_expected=$((mismatches_expected + 3))
+	# The refused shadow may have had its second before it was ended.
+	total=$(counter r "$family" total_mismatches)
+	check "the total stays" test "$total" -eq 3 -o "$total" -eq 4
+	mismatches_expected=$((mismatches_expected + total))
 	judge r "$family" "after that"
 done
 
