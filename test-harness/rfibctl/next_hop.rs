@@ -10,6 +10,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 pub const BLACKHOLE: &str = "blackhole";
 pub const REJECT: &str = "reject";
+/// Of the router's own addresses.
+pub const LOCAL: &str = "lo0";
 /// A route that leads nowhere, and hides shorter ones.
 pub const NOWHERE: &str = "-";
 /// Of every route in a list of prefixes.

@@ -3,6 +3,7 @@ use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Reading};
 use crate::input::{Limits, Lines, address};
 use crate::live::{Fib, Inquirer};
+use crate::next_hop::is_link_local;
 use crate::output::{self, CANNOT_WRITE, Stdout};
 use crate::routes::Ip;
 use crate::userspace::Router;
@@ -59,10 +60,24 @@ fn answer<A: Ip>(
     Ok(router.rib().in_epoch(|epoch| table.lookup(address, epoch)))
 }
 
+/// A table file has no route for one interface alone, so a zone changes no answer.
+fn without_zone(word: &str) -> Result<IpAddr> {
+    let Some((bare, zone)) = word.split_once('%') else {
+        return address(word);
+    };
+    let bare = address(bare)?;
+    ensure!(!zone.is_empty(), "{word:?} lacks the zone after its `%`");
+    ensure!(
+        bare.is_ipv6() || is_link_local(bare),
+        "{word:?} has a zone, but is not link-local"
+    );
+    Ok(bare)
+}
+
 impl<'a> Answerer<'a> {
     fn next_hop(&mut self, word: &str) -> Result<&'a str> {
         let (structures, loaded) = (self.structures, self.loaded);
-        let target = match address(word)? {
+        let target = match without_zone(word)? {
             IpAddr::V4(it) => answer(structures, loaded, &mut self.v4, it.to_bits()),
             IpAddr::V6(it) => answer(structures, loaded, &mut self.v6, it.to_bits()),
         };

@@ -53,6 +53,7 @@ impl Reader {
             }
             result => result?,
         }
+        sink.line = None;
         sink.decide()?;
         sink.name_next_hops().context(name.clone())?;
         sink.finish(&name, is_blank)

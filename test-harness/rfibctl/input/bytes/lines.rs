@@ -86,16 +86,19 @@ impl Lines {
     }
 }
 
-/// Calls `each` for every line that is not blank, and says whether the line had
+/// Calls `each` for every line that is not blank, with its number, and says whether the line had
 /// its end. Errors get the file and the line's number.
-pub fn for_each(source: &mut Source, mut each: impl FnMut(&str, bool) -> Result<()>) -> Result<()> {
+pub fn for_each(
+    source: &mut Source,
+    mut each: impl FnMut(&str, u64, bool) -> Result<()>,
+) -> Result<()> {
     let (mut lines, mut variety) = (Lines::new(source.limits.line_bytes), Variety::default());
     let mut take_all = || -> Result<()> {
         while lines.advance(&mut source.stream)? {
             variety.note(&lines.bytes, 1 + lines.bytes.len() / LONG_LINE_BYTES)?;
             let text = lines.text();
             if !text.is_empty() {
-                each(&text, lines.ended)?;
+                each(&text, lines.number, lines.ended)?;
             }
         }
         Ok(())

@@ -68,6 +68,7 @@ fn find_document(stream: &mut impl BufRead, sink: &mut Sink<'_>) -> Result<Optio
             sink.take_prompt(&lines.text())?;
         } else if let line = lines.text()
             && !line.is_empty()
+            && !sink.take_title(&line)?
         {
             ensure!(
                 !prompt::could_be_route(&line) && !line.contains(['{', '}', '"']),

@@ -13,7 +13,7 @@ const ATTRIBUTES: usize = 9;
 
 pub fn recognises(line: &str) -> bool {
     let kind = line.split_once('|').map_or("", |it| it.0);
-    (kind.starts_with("TABLE_DUMP") || kind.starts_with("BGP4MP"))
+    (kind == "BGP" || kind.starts_with("TABLE_DUMP") || kind.starts_with("BGP4MP"))
         && !kind.contains(char::is_whitespace)
 }
 
@@ -54,6 +54,12 @@ fn take_line(line: &str, sink: &mut Sink<'_>) -> Result<()> {
     let path = match (event, rest) {
         ("W", _) => None,
         ("A" | "B", &[path, origin, next_hop, preference, med, ..]) if rest.len() >= ATTRIBUTES => {
+            let rank = ["IGP", "EGP", "INCOMPLETE"]
+                .iter()
+                .position(|&it| it == origin);
+            if rank.is_none() && !origin.is_empty() {
+                sink.pass_over("origin", origin);
+            }
             Some(Path {
                 peer,
                 id,
@@ -65,10 +71,7 @@ fn take_line(line: &str, sink: &mut Sink<'_>) -> Result<()> {
                 local_preference: Some(number(preference, "a local preference")?)
                     .filter(|&it| it != 0),
                 length: path_length(path),
-                origin: ["IGP", "EGP"]
-                    .iter()
-                    .position(|&it| it == origin)
-                    .unwrap_or(2) as u8,
+                origin: rank.unwrap_or(2) as u8,
                 med: number(med, "a MED")?,
                 neighbour: path
                     .split(' ')

@@ -38,8 +38,15 @@ impl<'a> Heading<'a> {
         let is_route = kind_at.is_some() || (!destination.is_empty() && !before.contains(": "));
         // OSPF's types are I, IA, E1 and E2.
         let is_typed = matches!(after.split_once(" ("), Some(("I" | "IA" | "E1" | "E2", _)));
+        let kind = destination.split_off(kind_at.unwrap_or(destination.len()));
+        // The label under which the router offers the route says nothing of its next hop.
+        if let [.., "mpls", label] = destination[..]
+            && words::is_number(label)
+        {
+            destination.truncate(destination.len() - 2);
+        }
         (is_route && (is_typed || after.starts_with(['*', '!', '(']))).then(|| Self {
-            kind: destination.split_off(kind_at.unwrap_or(destination.len())),
+            kind,
             destination,
             mark: after.chars().next().filter(|&it| it == '*' || it == '!'),
         })
@@ -99,6 +106,7 @@ fn is_attribute(line: &str) -> bool {
     line.starts_with('(')
         || line.split_whitespace().all(words::is_address)
         || (!words::is_like_address(first)
+            && !KINDS.contains(&first)
             && (line.contains(": ") || line.ends_with(':'))
             && !is_prompt(line))
 }
@@ -133,6 +141,10 @@ impl Bird {
         let path = match heading.kind[..] {
             ["blackhole"] => Some(Path::named(BLACKHOLE)),
             ["unreachable" | "prohibited"] => Some(Path::named(REJECT)),
+            ["unicast" | "multipath", word, ..] => {
+                sink.pass_over("word", word);
+                None
+            }
             _ => path(&heading.kind)?,
         };
         path.map_or(Ok(()), |it| self.routes.add_path(it, self.in_kernel))

@@ -31,6 +31,8 @@ pub struct Marked {
     /// The destination whose routes are being listed, or none inside for one that is left out.
     pub listed: Option<Option<Network>>,
     pub has_selected: bool,
+    /// Where that destination begins.
+    line: Option<u64>,
     /// Those of the selected route, while its lines come.
     paths: Option<Vec<(Path, bool)>>,
 }
@@ -43,7 +45,7 @@ impl Marked {
         sink: &mut Sink<'_>,
     ) -> Result<()> {
         self.end_destination(sink)?;
-        self.listed = Some(network);
+        (self.listed, self.line) = (Some(network), sink.line);
         network.map_or(Ok(()), |it| self.tables.check(it, &self.table, advice))
     }
 
@@ -55,7 +57,7 @@ impl Marked {
             (Some(network), Some(paths)) if paths.is_empty() => {
                 offer(network, paths, sink).context(CutShort)
             }
-            (Some(network), Some(paths)) => offer(network, paths, sink),
+            (Some(network), Some(paths)) => sink.on_line(self.line, |it| offer(network, paths, it)),
             _ => Ok(()),
         }
     }
@@ -67,10 +69,10 @@ impl Marked {
     pub fn end_destination(&mut self, sink: &mut Sink<'_>) -> Result<()> {
         self.begin_route(false, sink)?;
         let is_unselected = !std::mem::take(&mut self.has_selected);
-        sink.count(
-            oddity::UNSELECTED,
-            (self.listed.take().flatten().is_some() && is_unselected).into(),
-        );
+        let is_left_out = self.listed.take().flatten().is_some() && is_unselected;
+        sink.on_line(self.line, |it| {
+            it.count(oddity::UNSELECTED, is_left_out.into())
+        });
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The second layer: what all formats share.
 
 mod bgp_feed;
+pub mod flags;
 pub mod json;
 pub mod marked;
 pub mod oddity;

@@ -62,3 +62,10 @@ pub const NO_NEXT_HOP: Oddity =
     Oddity("{path has|paths have} no next hop, and got the word `unknown`");
 pub const DAMAGED: Oddity =
     Oddity("{list|lists} of prefixes {is|are} damaged, and {was|were} read only in part");
+pub const MORE_UNKNOWN: Oddity = Oddity("more {word is|words are} not understood");
+pub const TITLES: Oddity = Oddity("{line was|lines were} taken for a section's title or header");
+pub const COMMENTED: Oddity = Oddity(
+    "{line has|lines have} more than a destination after `!`, and {was|were} taken for a comment",
+);
+pub const MAY_BE_RANGES: Oddity =
+    Oddity("{line was|lines were} taken for a host and its gateway, but could be a range");

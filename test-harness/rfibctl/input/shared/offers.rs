@@ -25,6 +25,17 @@ impl Sink<'_> {
         Ok(())
     }
 
+    /// Passes over a line that only names the family of the routes below; false for any other.
+    pub fn take_title(&mut self, line: &str) -> Result<bool> {
+        let Some(ipv6) = prompt::titled_family(line) else {
+            return Ok(false);
+        };
+        self.place_defaults(None)?;
+        self.selection.lists_ipv6 = Some(ipv6);
+        self.count(oddity::TITLES, 1);
+        Ok(true)
+    }
+
     pub fn offer(&mut self, network: Network, standing: Standing, paths: Vec<Path>) -> Result<()> {
         self.understood = true;
         // Each interface has this network, and only FreeBSD prints the zone.
@@ -43,6 +54,7 @@ impl Sink<'_> {
                 standing,
                 paths,
                 offers: 1,
+                line: self.line,
             });
             return Ok(());
         };
@@ -93,7 +105,9 @@ impl Sink<'_> {
     pub fn place_defaults(&mut self, ipv6: Option<bool>) -> Result<()> {
         for (standing, paths, seems_ipv6) in std::mem::take(&mut self.selection.defaults) {
             let ipv6 = ipv6.or(self.selection.lists_ipv6).or(seems_ipv6);
-            self.count(oddity::GUESSED_FAMILY, ipv6.is_none().into());
+            self.on_line(None, |it| {
+                it.count(oddity::GUESSED_FAMILY, ipv6.is_none().into())
+            });
             self.offer(words::default_route(ipv6 == Some(true)), standing, paths)?;
         }
         Ok(())
@@ -112,7 +126,9 @@ impl Sink<'_> {
             self.selection.ranks.insert(best.network, rank);
         }
         let guessed = best.standing == Standing::Path(None, false) && best.paths.len() > 1;
-        self.count(oddity::UNSEEN_WEIGHTS, guessed.into());
+        self.on_line(best.line, |it| {
+            it.count(oddity::UNSEEN_WEIGHTS, guessed.into())
+        });
         let next_hops = &mut self.selection.next_hops;
         let next = next_hops.len() as HopNumber + 1;
         let hop = *next_hops.entry(best.paths).or_insert(next);

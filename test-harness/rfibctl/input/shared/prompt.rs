@@ -20,9 +20,14 @@ fn begins_like_route(line: &str) -> bool {
         || (first, third) == ("dev", "weight")
 }
 
+/// No space need stand before a prefix in bgpdump's lines, or after FRR's marks.
+fn marked_words(line: &str) -> impl Iterator<Item = &str> + Clone {
+    (line.split(|it: char| it.is_whitespace() || "|>*".contains(it))).filter(|it| !it.is_empty())
+}
+
 /// Whether passing over this line could lose a route.
 pub fn could_be_route(line: &str) -> bool {
-    begins_like_route(line) || line.split_whitespace().any(words::is_prefix)
+    begins_like_route(line) || marked_words(line).any(words::is_prefix)
 }
 
 /// Whether a line is a shell's or a router's prompt, a command, a comment or a fence.
@@ -47,6 +52,20 @@ pub fn is_prompt(line: &str) -> bool {
         && !begins_like_route(line)
 }
 
+/// Whether a title such as `IPv6 Routes` is IPv6's. One that says more, of a table for
+/// instance, is no such title.
+pub fn titled_family(line: &str) -> Option<bool> {
+    let (mut family, mut words) = (None, line.split(|it: char| " \t,;|\"-=*:[]()".contains(it)));
+    let is_title = words.all(|word| {
+        let is_in = |list: &str| list.split(' ').any(|it| it.eq_ignore_ascii_case(word));
+        match is_in("ipv6 inet6") {
+            ipv6 if ipv6 || is_in("ipv4 inet") => family.replace(ipv6).is_none(),
+            _ => word.is_empty() || is_in("route routes routing table tables static kernel"),
+        }
+    });
+    family.filter(|_| is_title)
+}
+
 /// Whether a prompt's line goes on with a route or JSON, as when the line's end was lost.
 /// One that is commented out is meant to be passed over.
 pub fn hides_route(prompt: &str) -> bool {
@@ -61,7 +80,7 @@ pub fn hides_route(prompt: &str) -> bool {
         (words::is_destination(first) && leads_on(next))
             || (ROUTE_TYPES.contains(&first) && words::is_destination(next))
     };
-    let words = prompt.split_whitespace();
+    let words = marked_words(prompt);
     !begins_like_route(prompt.trim_start_matches('#'))
         && (prompt.contains("{\"") || words.clone().zip(words.skip(1)).any(is_route))
 }

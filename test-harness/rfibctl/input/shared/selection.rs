@@ -36,6 +36,7 @@ pub struct Best {
     pub standing: Standing,
     pub paths: Vec<Path>,
     pub offers: usize,
+    pub line: Option<u64>,
 }
 
 #[derive(Default)]

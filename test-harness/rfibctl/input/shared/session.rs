@@ -1,7 +1,7 @@
 //! A program's output as people paste it: between prompts, banners and comments.
 
 use super::oddity;
-use super::prompt::{could_be_route, is_prompt, without_remark};
+use super::prompt::{self, could_be_route, is_prompt, without_remark};
 use super::sink::Sink;
 use super::words;
 use crate::input::bytes::lines;
@@ -50,7 +50,12 @@ fn ends_in_value(line: &str) -> bool {
 /// Within the output every line must be understood. Around it, only those that could be routes.
 pub fn read<L: Listing + Default>(source: &mut Source, sink: &mut Sink<'_>) -> Result<()> {
     let (mut listing, mut within) = (L::default(), false);
-    let result = lines::for_each(source, |line, ended| {
+    let result = lines::for_each(source, |line, number, ended| {
+        sink.line = Some(number);
+        if prompt::titled_family(line).is_some() {
+            listing.end_output(sink)?;
+            return sink.take_title(line).map(drop);
+        }
         let cut_short = |error: anyhow::Error| match ended {
             true => error,
             false => error.context(CutShort),

@@ -14,6 +14,7 @@ use std::net::IpAddr;
 
 /// A table drops its repeats when it has so many entries, and whenever they have doubled.
 const FIRST_SETTLING: usize = 2 << 20;
+const MOST_UNKNOWN_WORDS: usize = 16;
 
 pub struct Sink<'a> {
     pub reader: &'a mut Reader,
@@ -32,7 +33,11 @@ pub struct Sink<'a> {
     taken: usize,
     repeated: usize,
     next_settling: usize,
-    oddities: BTreeMap<Oddity, usize>,
+    /// The line that warnings are about; none in JSON and MRT.
+    pub line: Option<u64>,
+    /// How often each was met, and where first.
+    oddities: BTreeMap<Oddity, (usize, Option<u64>)>,
+    unknown_words: BTreeMap<String, Option<u64>>,
     /// MRT records that were left out, by what they hold.
     unused_records: BTreeMap<&'static str, usize>,
 }
@@ -67,7 +72,9 @@ impl<'a> Sink<'a> {
             taken: 0,
             repeated: 0,
             next_settling: FIRST_SETTLING,
+            line: None,
             oddities: BTreeMap::new(),
+            unknown_words: BTreeMap::new(),
             unused_records: BTreeMap::new(),
         }
     }
@@ -124,8 +131,26 @@ impl<'a> Sink<'a> {
     /// Adds to a counted warning.
     pub fn count(&mut self, oddity: Oddity, count: usize) {
         if count > 0 {
-            *self.oddities.entry(oddity).or_default() += count;
+            self.oddities.entry(oddity).or_insert((0, self.line)).0 += count;
         }
+    }
+
+    /// Warns of a word, a mark or a column that could change a route, but is not understood.
+    pub fn pass_over(&mut self, what: &str, word: &str) {
+        let name = format!("the {what} {:?}", word.chars().take(40).collect::<String>());
+        if self.unknown_words.len() < MOST_UNKNOWN_WORDS {
+            self.unknown_words.entry(name).or_insert(self.line);
+        } else if !self.unknown_words.contains_key(&name) {
+            self.count(oddity::MORE_UNKNOWN, 1);
+        }
+    }
+
+    /// For a route that is only complete once later lines have been read.
+    pub fn on_line<T>(&mut self, line: Option<u64>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let present = std::mem::replace(&mut self.line, line);
+        let result = work(self);
+        self.line = present;
+        result
     }
 
     pub fn leave_record_out(&mut self, contents: &'static str) {
@@ -155,8 +180,19 @@ impl<'a> Sink<'a> {
             let verb = if count == 1 { "was" } else { "were" };
             format!("{} of {contents} {verb} left out", counted(count, "record"))
         });
-        let oddities = self.oddities.iter();
-        (oddities.map(|(oddity, &count)| oddity.describe(count)))
+        let placed = |text: String, line: Option<u64>| match line {
+            Some(line) => format!("{text} (first on line {line})"),
+            None => text,
+        };
+        let unknown = (self.unknown_words.iter()).map(|(name, &line)| {
+            placed(
+                format!("{name} is not understood, and was passed over"),
+                line,
+            )
+        });
+        (self.oddities.iter())
+            .map(|(oddity, &(count, line))| placed(oddity.describe(count), line))
+            .chain(unknown)
             .chain(records)
             .collect()
     }

@@ -3,6 +3,7 @@
 mod columns;
 mod daemons;
 mod endless;
+mod marks;
 mod mrt_kinds;
 mod netstat;
 mod next_hops;

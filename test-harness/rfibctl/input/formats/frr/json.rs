@@ -4,7 +4,7 @@ use super::text::ONE_TABLE;
 use crate::input::shared::json::{self, Document, Each};
 use crate::input::shared::selection::{MOST_PATHS, OneTable};
 use crate::input::shared::{marked, oddity, words};
-use crate::next_hop::{BLACKHOLE, Path, REJECT};
+use crate::next_hop::{BLACKHOLE, LOCAL, Path, REJECT};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use serde::de::MapAccess;
@@ -57,6 +57,7 @@ impl NextHop {
 struct Route {
     #[serde(default)]
     selected: bool,
+    protocol: Option<String>,
     vrf_name: Option<String>,
     table: Option<u32>,
     nexthops: Vec<NextHop>,
@@ -69,7 +70,7 @@ pub fn read_prefix<'de, M: MapAccess<'de>>(
     tables: &mut OneTable,
 ) -> Result<(), M::Error> {
     let (mut has_selected, mut routes) = (false, 0);
-    map.next_value_seed(Each::new(|route: Route| {
+    map.next_value_seed(Each::new(|mut route: Route| {
         has_selected |= route.selected;
         routes += 1;
         ensure!(routes <= MOST_PATHS, "{key} is repeated without end");
@@ -84,6 +85,9 @@ pub fn read_prefix<'de, M: MapAccess<'de>>(
             .table
             .map_or(vrf.into(), |it| format!("{vrf} table {it}"));
         tables.check(network, &table, ONE_TABLE)?;
+        if route.protocol.as_deref() == Some("local") {
+            (route.nexthops.iter_mut()).for_each(|it| it.interface_name = Some(LOCAL.into()));
+        }
         let usable = |it: &NextHop| (it.active || it.fib) && !it.recursive && !it.duplicate;
         let paths = route.nexthops.into_iter().filter(usable).map(NextHop::path);
         marked::offer(network, paths.collect::<Result<_>>()?, sink)

@@ -26,8 +26,11 @@ fn amend(route: &mut Route, key: &str, value: &Value, in_tunnel: &mut bool) -> R
         "gateway" | "via" => {
             (hop.gateway, hop.names_family) = (Some(words::address(&last()?)?), key == "via")
         }
-        "flags" => hop.is_dead = values.iter().any(|flag| flag == "dead"),
-        _ => _ = route.set(key, last)?,
+        "flags" => {
+            hop.is_dead = values.iter().any(|flag| flag == "dead");
+            (values.iter().filter(|&it| it != "dead")).for_each(|it| route.pass_over(it));
+        }
+        _ => route.set(key, last)?,
     }
     Ok(())
 }
@@ -50,6 +53,7 @@ impl<'de> Visitor<'de> for Route {
                     .map_err(json::placed)?,
             }
         }
+        self.unknown = (self.unknown).or(paths.iter().find_map(|it| it.unknown.clone()));
         self.hops.extend(paths.into_iter().flat_map(|it| it.hops));
         Ok(self)
     }

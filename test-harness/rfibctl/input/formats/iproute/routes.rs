@@ -4,7 +4,7 @@ use crate::input::shared::oddity::{self, Oddity};
 use crate::input::shared::selection::Standing;
 use crate::input::shared::sink::Sink;
 use crate::input::shared::words::{self, Network};
-use crate::next_hop::{BLACKHOLE, DIRECT, NOWHERE, Path, REJECT};
+use crate::next_hop::{BLACKHOLE, DIRECT, LOCAL, NOWHERE, Path, REJECT};
 use anyhow::{Context, Result, ensure};
 use std::net::IpAddr;
 
@@ -15,6 +15,12 @@ const TYPES: &str =
 pub const AFTER_TUNNEL: [&str; 7] = [
     "via", "gateway", "dev", "nexthop", "proto", "protocol", "flags",
 ];
+
+/// Keywords, flags and values that change neither the choice of a route nor its next hops.
+const HARMLESS: &str = "\\ nexthop onlink linkdown pervasive notify offload trap rt_offload \
+    rt_trap rt_offload_failed expires error metrics lock mtu advmss window rtt rttvar ssthresh \
+    cwnd initcwnd initrwnd hoplimit reordering rto_min features ecn tcp_usec_ts quickack \
+    fastopen_no_cookie congctl realm realms flow nh_info id ttl-propagate enabled disabled";
 
 pub fn route_type(word: &str) -> Option<&'static str> {
     let by_number = || {
@@ -63,11 +69,13 @@ pub struct Route {
     has_narrow_scope: bool,
     is_kernels: bool,
     has_object: bool,
+    /// The first word that was not understood.
+    pub unknown: Option<String>,
 }
 
 impl Route {
-    /// Takes a keyword that both forms have, and its value; false if it is none of them.
-    pub fn set(&mut self, keyword: &str, value: impl FnOnce() -> Result<String>) -> Result<bool> {
+    /// Takes a keyword that both forms have, and its value. Any other word is noted.
+    pub fn set(&mut self, keyword: &str, value: impl FnOnce() -> Result<String>) -> Result<()> {
         let hop = self
             .hops
             .last_mut()
@@ -89,9 +97,18 @@ impl Route {
             "scope" => self.has_narrow_scope = !["global", "0"].contains(&&*value()?),
             "proto" | "protocol" => self.is_kernels = ["kernel", "ra"].contains(&&*value()?),
             "nhid" => self.has_object = value().is_ok(),
-            _ => return Ok(false),
+            _ => self.pass_over(keyword),
         }
-        Ok(true)
+        Ok(())
+    }
+
+    pub fn pass_over(&mut self, word: &str) {
+        let is_figure = word
+            .trim_start_matches('-')
+            .starts_with(|it: char| it.is_ascii_digit());
+        if !is_figure && !HARMLESS.split(' ').any(|it| it == word) {
+            self.unknown.get_or_insert_with(|| word.into());
+        }
     }
 
     fn unused(&self) -> Option<Oddity> {
@@ -146,6 +163,7 @@ impl Route {
         let mut paths: Vec<Path> = match self.kind {
             "blackhole" => vec![Path::named(BLACKHOLE)],
             "unreachable" | "prohibit" => vec![Path::named(REJECT)],
+            "local" | "anycast" => vec![Path::named(LOCAL)],
             "throw" => vec![Path::named(NOWHERE)],
             _ => alive.filter_map(|it| it.path(listed)).collect(),
         };
@@ -175,6 +193,7 @@ impl Kernel {
             sink.count(oddity, 1);
             return Ok(());
         }
+        (route.unknown.as_deref()).inspect(|it| sink.pass_over("word", it));
         let (network, standing) = (route.network()?, route.standing());
         self.has_old_ipv6 |= network.is_some_and(|it| it.0.is_ipv6()) && route.preference.is_none();
         let paths = route.paths(sink.selection.interface.as_deref())?;

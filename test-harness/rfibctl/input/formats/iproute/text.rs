@@ -60,10 +60,15 @@ fn amend(route: &mut Route, words: &[&str]) -> Result<()> {
             // Their values are names of the user's choice.
             "realm" | "realms" | "congctl" => drop(value()?),
             _ if words::is_destination(keyword) => return Err(session::joined(keyword)),
-            _ => _ = route.set(keyword, || value().map(Into::into))?,
+            _ => route.set(keyword, || value().map(Into::into))?,
         }
     }
     Ok(())
+}
+
+/// Now, while the warning still gets this line's number.
+fn report_unknown(route: &mut Route, sink: &mut Sink<'_>) {
+    (route.unknown.take()).inspect(|it| sink.pass_over("word", it));
 }
 
 #[derive(Default)]
@@ -71,6 +76,7 @@ pub struct IpRoute {
     kernel: Kernel,
     /// More `nexthop` lines may follow.
     route: Option<Route>,
+    line: Option<u64>,
 }
 
 impl IpRoute {
@@ -85,7 +91,7 @@ impl IpRoute {
             "a path of the route to {} lacks its weight; is its line cut?",
             route.destination
         );
-        self.kernel.take(route, sink)
+        sink.on_line(self.line, |it| self.kernel.take(route, it))
     }
 }
 
@@ -99,6 +105,7 @@ impl Listing for IpRoute {
             let route = (self.route.as_mut()).context("this next hop's route is missing")?;
             let paths = words.iter().position(|&it| it == "nexthop");
             amend(route, &words[paths.unwrap_or(words.len())..])?;
+            report_unknown(route, sink);
             return Ok(true);
         }
         let Some((kind, destination, rest)) = beginning(&words) else {
@@ -109,9 +116,10 @@ impl Listing for IpRoute {
         (route.kind, route.destination) = (kind.unwrap_or_default(), destination.into());
         route.hops.push(Hop::default());
         amend(&mut route, rest)?;
+        report_unknown(&mut route, sink);
         // Now, while an error still gets this line's number.
         route.network()?;
-        self.route = Some(route);
+        (self.route, self.line) = (Some(route), sink.line);
         Ok(true)
     }
 

@@ -23,6 +23,7 @@ struct Entry {
     #[serde(rename = "interface-name")]
     interface: Option<String>,
     weight: Option<u32>,
+    metric: Option<u32>,
 }
 
 /// The fields of one family after another, and of what is around them. One that is not IP has no section.
@@ -60,7 +61,7 @@ impl Fields for Family<'_, '_, '_> {
                     gateway: &entry.gateway,
                     flags: &entry.flags,
                     interface: entry.interface.as_deref(),
-                    priority: None,
+                    priority: entry.metric,
                     weight: entry.weight,
                 };
                 section.take(&row, document.entry(row.destination)?)

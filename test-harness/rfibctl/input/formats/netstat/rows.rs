@@ -1,10 +1,10 @@
 //! A row in either form, and the families that rows come in.
 
-use crate::input::shared::oddity;
 use crate::input::shared::selection::Standing;
 use crate::input::shared::sink::Sink;
 use crate::input::shared::words::{self, Network};
-use crate::next_hop::{BLACKHOLE, Path, REJECT};
+use crate::input::shared::{flags, oddity};
+use crate::next_hop::Path;
 use anyhow::{Result, anyhow, ensure};
 use std::net::IpAddr;
 
@@ -14,7 +14,7 @@ pub struct Row<'a> {
     pub gateway: &'a str,
     pub flags: &'a str,
     pub interface: Option<&'a str>,
-    /// OpenBSD's.
+    /// OpenBSD's priority, or a metric.
     pub priority: Option<u32>,
     pub weight: Option<u32>,
 }
@@ -64,30 +64,20 @@ pub fn gateway_address(gateway: &str) -> Option<IpAddr> {
 
 impl Row<'_> {
     fn path(&self) -> Result<Path> {
-        let has = |flag: char| self.flags.contains(flag);
         // A tunnel needs no gateway, though macOS flags its route as if it had one.
         let is_interface = self.interface == Some(self.gateway);
         let path = match () {
-            () if has('G') && !is_interface && gateway_address(self.gateway).is_none() => {
+            () if self.flags.contains('G')
+                && !is_interface
+                && gateway_address(self.gateway).is_none() =>
+            {
                 return Err(unreadable(self.gateway));
             }
-            () if has('B') => Path::named(BLACKHOLE),
-            () if has('R') => Path::named(REJECT),
             () if is_interface => Path::named(self.gateway),
             () => Path::via(self.gateway, self.interface),
         };
+        let path = flags::next_hop(self.flags).map_or(path, Path::named);
         Ok(path.weighing(self.weight))
-    }
-
-    /// Why the kernel does not forward by this row, if it does not.
-    fn unused(&self) -> Option<oddity::Oddity> {
-        match () {
-            () if self.destination.contains('%') => Some(oddity::ZONED),
-            // macOS keeps these for sockets that are bound to the interface.
-            () if self.flags.contains('I') => Some(oddity::CONDITIONAL),
-            () if !self.flags.contains('U') => Some(oddity::DOWN),
-            () => None,
-        }
     }
 }
 
@@ -100,7 +90,8 @@ pub struct Section {
 
 impl Section {
     pub fn take(&mut self, row: &Row<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        if let Some(oddity) = row.unused() {
+        let zoned = row.destination.contains('%').then_some(oddity::ZONED);
+        if let Some(oddity) = zoned.or_else(|| flags::unused(row.flags, sink)) {
             sink.understood = true;
             sink.count(oddity, 1);
             return match row.destination.contains(':') {

@@ -8,6 +8,8 @@ use anyhow::{Context, Result, ensure};
 
 /// Of an address. Without `-n` or `-W`, netstat cuts what is wider.
 const NARROW_COLUMN: usize = 18;
+const INTERFACE_COLUMNS: [&str; 3] = ["Netif", "Iface", "Interface"];
+const KNOWN_COLUMNS: &str = "Refs Use Uses Nhop# Mtu MTU Prio Metric Expire RTT(ms) RTTvar(ms)";
 
 fn is_heading(words: &[&str]) -> bool {
     words.starts_with(&["Destination", "Gateway", "Flags"])
@@ -62,6 +64,8 @@ pub struct Netstat {
     is_foreign: bool,
     has_heading: bool,
     is_narrow: bool,
+    /// How far the metric stands before the interface. Earlier columns may be blank.
+    metric_at: Option<usize>,
 }
 
 impl Netstat {
@@ -72,6 +76,37 @@ impl Netstat {
             "a second FIB begins here; give one at a time"
         );
         self.end_output(sink)
+    }
+
+    fn take_heading(&mut self, line: &str, words: &[&str], sink: &mut Sink<'_>) -> Result<()> {
+        // A heading that follows rows is another family's.
+        if self.has_heading {
+            self.end_output(sink)?;
+        }
+        self.has_heading = true;
+        self.is_narrow = line.find("Gateway") == Some(NARROW_COLUMN + 1) && !line.contains("Mtu");
+        let is_interface = |name: &&str| INTERFACE_COLUMNS.contains(name);
+        let before = words.iter().take_while(|it| !is_interface(it)).count();
+        self.metric_at = words[..before].iter().rev().position(|&it| it == "Metric");
+        let is_known = |name: &str| match name {
+            "Metric" => self.metric_at.is_some(),
+            _ => is_interface(&name) || KNOWN_COLUMNS.split(' ').any(|it| it == name),
+        };
+        (words[3..].iter().filter(|it| !is_known(it))).for_each(|it| sink.pass_over("column", it));
+        Ok(())
+    }
+
+    fn metric(&self, after_flags: &[&str]) -> Result<Option<u32>> {
+        let Some(at) = self.metric_at else {
+            return Ok(priority(after_flags));
+        };
+        let name = interface(after_flags);
+        let before = after_flags
+            .iter()
+            .take_while(|&&it| Some(it) != name)
+            .count();
+        let word = after_flags[..before].iter().rev().nth(at);
+        words::number(word.context("this route lacks its metric")?, "a metric").map(Some)
     }
 
     fn take_row(&mut self, words: &[&str], sink: &mut Sink<'_>) -> Result<()> {
@@ -102,7 +137,7 @@ impl Netstat {
             gateway,
             flags,
             interface,
-            priority: priority(&words[3..]),
+            priority: self.metric(&words[3..])?,
             weight: None,
         };
         self.section.take(&row, sink)
@@ -118,13 +153,7 @@ impl Listing for Netstat {
         if let Some(fib) = line.strip_prefix("Routing tables") {
             self.take_title(fib.trim(), sink)?;
         } else if is_heading(&words) {
-            // A heading that follows rows is another family's.
-            if self.has_heading {
-                self.end_output(sink)?;
-            }
-            self.has_heading = true;
-            self.is_narrow =
-                line.find("Gateway") == Some(NARROW_COLUMN + 1) && !line.contains("Mtu");
+            self.take_heading(line, &words, sink)?;
         } else if is_row(&words) && has_destination(&words) && !self.is_foreign {
             self.take_row(&words, sink)?;
         } else if prompt::is_prompt(line) {
@@ -157,6 +186,7 @@ impl Listing for Netstat {
             self.is_foreign,
             self.has_heading,
             self.is_narrow,
+            self.metric_at,
             self.section,
         ) = Default::default();
         sink.place_defaults(None)

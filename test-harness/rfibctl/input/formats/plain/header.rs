@@ -8,10 +8,13 @@ const DELIMITERS: [char; 4] = ['\t', ';', '|', ','];
 const START: &str = "start first from begin";
 const END: &str = "end endip endaddr last to";
 const GATEWAY: &str = "gateway nexthop hop nhop via gw";
+/// Columns that say nothing of how a route forwards.
+const HARMLESS: &str = "desc comment remark note name use uses refs ref mtu expire age uptime \
+    proto family version id no index asn as org country city region";
 pub const NO_GATEWAY: &str = "the header promises a gateway, but this line has none";
 
 fn cells(line: &str) -> impl Iterator<Item = &str> {
-    (line.split(|it| is_separator(it) || it == '"')).filter(|word| !word.is_empty())
+    (line.split(|it| is_separator(it) || "\"!".contains(it))).filter(|word| !word.is_empty())
 }
 
 fn delimiter_of(heading: &str) -> Option<char> {
@@ -75,8 +78,10 @@ pub struct Header {
     pub interface: Option<usize>,
     pub metric: Option<usize>,
     pub weight: Option<usize>,
-    /// Those whose names say nothing.
+    pub flags: Option<usize>,
+    /// The others, and the names of those among them that could change a route.
     pub spare: Vec<usize>,
+    pub unknown: Vec<String>,
 }
 
 impl Header {
@@ -106,6 +111,11 @@ impl Header {
             interface,
             metric: take("metric cost"),
             weight: take("weight"),
+            flags: take("flag"),
+            unknown: (spare.iter().map(|&it| names[it]))
+                .filter(|name| !name.is_empty() && *name != "#" && !has(name, HARMLESS))
+                .map(Into::into)
+                .collect(),
             spare,
         };
         let is_named = header.count > 1 && header.spare.len() * 2 <= header.count;
@@ -116,6 +126,9 @@ impl Header {
     pub fn is_usual(&self) -> bool {
         let second = self.end.or(self.length);
         let most = 2 + usize::from(second.is_some());
-        self.destination == 0 && second.is_none_or(|it| it == 1) && self.count <= most
+        self.destination == 0
+            && second.is_none_or(|it| it == 1)
+            && self.count <= most
+            && self.flags.is_none()
     }
 }

@@ -14,7 +14,11 @@ pub fn check(word: &str, sink: &mut Sink<'_>) -> Result<()> {
     }
     let is_doubtful = word.split(',').any(|member| {
         let name = member.split(['%', '*']).next().unwrap_or(member);
-        is_mistyped_address(name) || is_partial_prefix(name) || is_hex_or_wildcard_mask(name)
+        let is_negated = name.strip_prefix('!').is_some_and(words::is_like_address);
+        is_negated
+            || is_mistyped_address(name)
+            || is_partial_prefix(name)
+            || is_hex_or_wildcard_mask(name)
     });
     sink.count(oddity::DOUBTFUL_HOP, is_doubtful.into());
     Ok(())
