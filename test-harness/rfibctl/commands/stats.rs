@@ -6,13 +6,14 @@ use crate::live::{Fib, Instance};
 use crate::output::print;
 use crate::routes::{Ip, Route, Routes};
 use crate::userspace::Router;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use fastrand::Rng;
-use rfib::{Algorithm, Probes, Table, WholeTableRope};
+use rfib::{Algorithm, Audit, Probes, Table, WholeTableRope, Worker};
 use rfib_kmod::figures::FIGURES;
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 const SAMPLE_KEYS: usize = 200_000;
 /// Every version of the module has so many of the figures.
@@ -107,6 +108,19 @@ fn is_column(name: &str) -> bool {
     MORE_COLUMNS.contains(&name) || figure_names().take(RELEASED_FIGURES).any(|it| it == name)
 }
 
+/// What one round of the audit takes.
+fn audit_round<A: Ip>(worker: &mut Worker<'_, A>) -> Result<Value> {
+    let (mut budget, start) = (usize::MAX, Instant::now());
+    let outcome = worker.audit(&mut budget);
+    ensure!(
+        outcome == Audit::RoundEnded,
+        "the audit stopped: {outcome:?}"
+    );
+    Ok(
+        json!({"addresses": usize::MAX - budget, "ms": rounded(start.elapsed().as_secs_f64() * 1e3)}),
+    )
+}
+
 impl Stats {
     pub fn run(self) -> Result<()> {
         let counters = self.jails
@@ -169,8 +183,8 @@ impl Stats {
         let rng = &mut Rng::with_seed(1);
         let uniform = keys::uniform(SAMPLE_KEYS, rng);
         let per_prefix = keys::per_prefix(routes, SAMPLE_KEYS, rng);
-        let describe = |(table, build_time): (&Table<A>, &std::time::Duration)| {
-            let worker = table.worker().context("the table is being rebuilt")?;
+        let describe = |(table, build_time): (&Table<A>, &Duration)| {
+            let mut worker = table.worker().context("the table is being rebuilt")?;
             let stats = worker.stats();
             let mut formats: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
             worker.survey(|format, bytes| {
@@ -196,6 +210,7 @@ impl Stats {
                 "bytes": stats.bytes,
                 "build_ms": rounded(build_time.as_secs_f64() * 1e3),
                 "longest_lock_ns": stats.longest_lock_ns,
+                "audit": audit_round(&mut worker)?,
                 "formats": formats,
                 "uniform_keys": effort(&uniform),
                 "per_prefix_keys": effort(&per_prefix),

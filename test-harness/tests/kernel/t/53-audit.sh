@@ -58,9 +58,12 @@ for version in 4 6; do
 	sleep 7
 	check "the tree goes on answering" prints 1 counter r "$family" quarantined
 	check "report writes a file" inside r rfibctl report "$work/report$version"
-	for evidence in "mismatch at" "RFIB CRITICAL" "$network $gateway" '"quarantined": 1'; do
+	for evidence in "RFIB CRITICAL" "$network $gateway" '"quarantined": 1'; do
 		check "with $evidence" grep -qF "$evidence" "$work/report$version"
 	done
+	# The kernel shows a jail no log.
+	rfibctl report "$work/host$version" >/dev/null
+	check "the host's has the log" grep -F "$family FIB 0: mismatch at" "$work/host$version"
 	check "and overwrites none" fails_with exists inside r rfibctl report "$work/report$version"
 
 	check "the operator resets it" inside r rfibctl reset
