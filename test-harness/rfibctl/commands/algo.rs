@@ -76,7 +76,9 @@ impl Algo {
             return Ok(());
         };
         live::switch::<A>(fib, &name)?;
-        shadow.map(Shadow::keep);
+        if let Some(shadow) = shadow {
+            shadow.keep();
+        }
         if !self.quiet {
             warn_of_stranded_fibs::<A>()?;
         }

@@ -8,8 +8,8 @@ poke() {
 	inside r route-poke "$@" "$gateway" && sleep 2
 }
 
-logged() {
-	dmesg | grep -c "rfib: $family FIB 0: a route's netmask has holes"
+complaints() {
+	logged "rfib: jail [0-9]*, $family FIB 0: a route's netmask has holes"
 }
 
 # try inet|inet6 GATEWAY ADDRESS NETMASK LEADING_HOLE MATCHING OTHER
@@ -19,12 +19,12 @@ try() {
 	inside right ifconfig lo0 "$family" "$7/32" alias
 	use r "$family" rfib_dxr >/dev/null
 	built r "$family"
-	lines=$(logged)
+	lines=$(complaints)
 
 	check "$family: a route with holes is added" poke add "$3" "$4"
 	check "it matches what the netmask says" reaches "$6"
 	check "and nothing else" is_refused "$7"
-	check "one line is logged" prints $((lines + 1)) logged
+	check "one line is logged" prints $((lines + 1)) complaints
 	check "verify names the route" fails_with "netmask $4, with holes" inside r rfibctl verify
 
 	check "a new instance is chosen" use r "$family" rfib_rope
