@@ -280,12 +280,14 @@ const CROWD: [Change; 5] = [
     (0xf010_0000, 14, 2, 200),
 ];
 
-/// One turn of the worker, which ends with the move that [`CROWD`] calls for.
+/// Runs the worker up to the move that [`CROWD`] calls for. A racing change may take the first turn.
 fn move_to_a_new_block(world: &World) {
     let mut worker = world.1.worker().unwrap();
     let before = worker.stats().bytes;
-    assert_eq!(worker.rebuild(1), Progress::Unfinished);
-    assert!(worker.stats().bytes > before + 1024);
+    assert!((0..2).any(|_| {
+        assert_eq!(worker.rebuild(1), Progress::Unfinished);
+        worker.stats().bytes > before + 1024
+    }));
 }
 
 #[test]
