@@ -78,7 +78,7 @@ extern "C" fn rfib_rs_structure_name(family: u32, number: usize) -> *const c_cha
     name.map_or(core::ptr::null(), CStr::as_ptr)
 }
 
-/// 2000 for 0.2.0. A number, since a scrape leaves strings out.
+/// 3000 for 0.3.0. A number, since a scrape leaves strings out.
 fn version(request: &Request) -> Result<(), Errno> {
     const fn number(digits: &str) -> u32 {
         match u32::from_str_radix(digits, 10) {
