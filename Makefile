@@ -5,7 +5,7 @@ KMODDIR?=	/boot/modules
 CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
-.PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel
+.PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel qualify
 .PHONY: check-alerts check-docs check-oldest-rust lint deps package install uninstall dist clean
 
 all: rfibctl kmod
@@ -60,6 +60,10 @@ test-kernel: rfibctl
 	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
 	    sh test-harness/tests/kernel/run.sh
 
+# GUESTS is a file that lists them.
+qualify:
+	JOBS="$(JOBS)" TESTS="$(TESTS)" sh test-harness/tests/qualify/run.sh "$(GUESTS)"
+
 lint:
 	sh scripts/check-layers.sh core
 	sh scripts/check-layers.sh rfibctl
@@ -74,7 +78,7 @@ lint:
 	    --target-dir target -- -D warnings
 	sh kmod/build.sh --clippy
 	TARGET_ARCH=aarch64 sh kmod/build.sh --clippy
-	sh test-harness/tests/kernel/cross-rfibctl.sh --clippy
+	sh scripts/cross-cargo.sh clippy --bins -p rfibctl -p rfib-kernel-tests -- -D warnings
 	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl/rfibctl.8
 	shellcheck -x .ci/run freebsd/rfib.in freebsd/package/*.in `git ls-files '*.sh'`
 

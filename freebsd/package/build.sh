@@ -23,12 +23,12 @@ prefix=/usr/local kmoddir=/boot/modules
 version=$(sh "$top/scripts/version.sh")${REVISION:+_$REVISION}
 osversion=$(grep -ao 'rfib for __FreeBSD_version [0-9]*' "$module_dir/rfib.ko" | cut -d ' ' -f 4)
 release=$((osversion / 100000)).$((osversion / 1000 % 100))
-rfibctl=$(sh "$here/build-rfibctl.sh")
+programs=$(sh "$top/scripts/cross-cargo.sh" build --bin rfibctl)
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 stage=$work/stage
-(cd "$top" && DESTDIR=$stage PREFIX=$prefix KMODDIR=$kmoddir RFIBCTL=$rfibctl \
+(cd "$top" && DESTDIR=$stage PREFIX=$prefix KMODDIR=$kmoddir RFIBCTL=$programs/rfibctl \
     KMOD=$module_dir/rfib.ko sh scripts/install.sh install)
 find "$stage$prefix/share/man" -type f -exec gzip -n {} +
 install -D -m 444 "$top/LICENSE" "$stage$prefix/share/doc/rfib/LICENSE"

@@ -6,6 +6,7 @@ set -u
 
 cd "${0%/*}" || exit 2
 [ $# -gt 0 ] || set -- t/*.sh
+echo "# system: $(uname -rmi)"
 for script in "$@"; do
 	echo "# $script"
 	sh "./$script" 2>&1 || echo "not ok - $script ended badly"

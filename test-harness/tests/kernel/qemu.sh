@@ -6,8 +6,8 @@
 # wired to each other, and to nothing outside.
 # Fails if the command does, or if the kernel panics or WITNESS complains.
 #
-# A root tree with boot/loader.efi is booted by that and by its own /etc/rc, with
-# PAYLOAD/overlay copied over it. Any other gets its kernel straight from QEMU.
+# A root tree with boot/loader.efi is booted by that, and any other gets its kernel straight
+# from QEMU. If there is a PAYLOAD/overlay, it is copied over the tree, whose own /etc/rc runs.
 set -eu
 
 kernel=$1 root=$2 payload=$3 command=$4
@@ -64,33 +64,37 @@ for device in $devices; do
 	hub=$((hub + 1))
 done
 
-if [ -f "$root/boot/loader.efi" ]; then
+if [ -d "$payload/overlay" ]; then
 	cp -RL "$payload/overlay/." "$work/root"
-	cp "$kernel" "$work/root/boot/kernel/kernel"
-	for setting in $settings autoboot_delay=-1 beastie_disable=YES; do
-		echo "${setting%%=*}=\"${setting#*=}\""
-	done >>"$work/root/boot/loader.conf"
 	{
 		printf '#!/bin/sh\n# PROVIDE: guest\n# REQUIRE: LOGIN rfib\n'
 		run_command
 	} >"$work/root/usr/local/etc/rc.d/guest"
 	chmod 555 "$work/root/usr/local/etc/rc.d/guest"
+else
+	{
+		echo "PATH=/sbin; mount -u -w /; ifconfig lo0 inet 127.0.0.1/8 up"
+		run_command
+	} >"$work/root/etc/rc"
+fi
+
+if [ -f "$root/boot/loader.efi" ]; then
+	cp "$kernel" "$work/root/boot/kernel/kernel"
+	for setting in $settings autoboot_delay=-1 beastie_disable=YES; do
+		echo "${setting%%=*}=\"${setting#*=}\""
+	done >>"$work/root/boot/loader.conf"
 	mkdir -p "$work/esp/EFI/BOOT" "$work/esp/EFI/freebsd"
 	cp "$root/boot/loader.efi" "$work/esp/EFI/BOOT/BOOTX64.EFI"
 	echo "rootdev=disk0:" >"$work/esp/EFI/freebsd/loader.env"
 	set -- "$@" -bios "/usr/share/ovmf/OVMF.fd" \
 	    -drive "file=fat:$work/esp,format=raw,if=virtio,readonly=on"
 else
-	{
-		echo "PATH=/sbin; mount -u -w /; ifconfig lo0 inet 127.0.0.1/8 up"
-		run_command
-	} >"$work/root/etc/rc"
 	set -- "$@" -kernel "$kernel" -append "$settings"
 fi
 makefs -t ffs -o version=1 -b 600m -f 2000 "$work/disk" "$work/root" >/dev/null
 
 # The firmware writes to both ports.
-timeout "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m 4G \
+timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m 4G \
     -nodefaults -nic none -display none -no-reboot </dev/null |
     sed -u 's/\r//g; 1,/^guest: start/d' | tee "$work/output"
 

@@ -6,12 +6,13 @@
 # TARGET_ARCH	the guest's architecture: amd64 by default, or aarch64
 # CPUS		the guest's processors; 2 by default
 # KMOD		a module built for that kernel; by default the one from `make kmod`
+# PACKAGE	a package, whose files are tested instead of that module and a new rfibctl
 # TABLES	a folder of real tables; without it they are generated
 # TESTS		the scripts to run, such as t/10-module.sh; all by default
 # SOAK		minutes for each of t/31, t/48 and t/49; none by default
 # SEED		the first seed of t/24 and t/49; 0 by default
 # SCAN_GROUPS	set if test_lookup.ko was built with -DROUTE_MPATH
-# PACKAGES	a folder of packages for t/70-package.sh, which only a guest runs
+# PACKAGES	a folder of packages for t/70 and t/71, which only a guest runs
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -26,8 +27,17 @@ if [ "$(uname)" = FreeBSD ]; then
 elif [ -f "${KERNEL:-}" ] && [ -d "${ROOT:-}" ]; then
 	# shellcheck source=scripts/llvm.sh
 	. "$top/scripts/llvm.sh"
-	require makefs "qemu-system-$cpu"
-	programs=$(sh "$here/cross-rfibctl.sh" "$(cd "$ROOT" && pwd)")
+	require llvm-objdump makefs "qemu-system-$cpu"
+	if [ ! -f "$ROOT/libexec/ld-elf.so.1" ]; then
+		echo "$ROOT/libexec/ld-elf.so.1 is missing: rfibctl needs the shared libraries." >&2
+		exit 2
+	fi
+	if ! llvm-objdump -f "$ROOT/libexec/ld-elf.so.1" | grep -q "^architecture: $cpu"; then
+		echo "$ROOT is not a root tree for $TARGET_ARCH: set TARGET_ARCH." >&2
+		exit 2
+	fi
+	[ -n "${PACKAGE:-}" ] || sh "$top/scripts/cross-cargo.sh" build --bin rfibctl >/dev/null
+	programs=$(sh "$top/scripts/cross-cargo.sh" build -p rfib-kernel-tests)
 else
 	echo "usage: make test-kernel KERNEL=freebsd-kernel ROOT=freebsd-root-tree" >&2
 	exit 2
@@ -37,20 +47,27 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 chmod 755 "$stage"
 install_in() {
+	if [ -n "${PACKAGE:-}" ]; then
+		tar -xf "$PACKAGE" -C "$1" --absolute-names --transform 's|^/||' --exclude '+*'
+		return
+	fi
 	make -s -C "$top" install DESTDIR="$1" PREFIX=/usr/local KMODDIR=/boot/modules \
 	    RFIBCTL="$programs/rfibctl" KMOD="${KMOD:-$module_dir/rfib.ko}"
 }
 install_in "$stage"
 booted=
-if [ -f "${ROOT:-}/boot/loader.efi" ] && [ "$(uname)" != FreeBSD ]; then
+case ${TESTS:-t/00-boot.sh} in
+*00-boot.sh*) [ ! -f "${ROOT:-}/boot/loader.efi" ] || [ "$(uname)" = FreeBSD ] || booted=1 ;;
+esac
+if [ -n "$booted" ]; then
 	cp -R "$here/boot" "$stage/overlay"
 	install_in "$stage/overlay"
-	booted=1 TESTS=${TESTS:+t/00-boot.sh $TESTS}
 fi
 cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
     "$programs/route-dump" "$programs/cached-routes" "$programs/route-churn" \
     "$programs/withdrawn-way" "$stage/usr/local/sbin"
-cp -R "$here/lib.sh" "$here/load.sh" "$here/prove.sh" "$here/t" "$top/docs/operating.md" "$stage"
+cp -R "$here/lib.sh" "$here/load.sh" "$here/host.sh" "$here/prove.sh" "$here/t" \
+    "$top/docs/operating.md" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 [ -z "${PACKAGES:-}" ] || [ "$(uname)" = FreeBSD ] ||
     ln -s "$(cd "$PACKAGES" && pwd)" "$stage/packages"

@@ -1,14 +1,11 @@
 #!/bin/sh
-# A package's life on a router. It changes the host itself, so it runs only in a guest.
-#
-# RFIB_PACKAGES is a folder with current.pkg, newer.pkg, and maybe foreign.pkg, which is
-# for another release.
+# A package's life on a router. It takes current.pkg, newer.pkg, and maybe foreign.pkg,
+# which is for another release.
 RFIB_KEEP_LOADED=1
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
-
-PATH=/sbin:/bin:/usr/sbin:/usr/bin:/usr/local/sbin
-packages=${RFIB_PACKAGES:-}
+# shellcheck source=test-harness/tests/kernel/host.sh
+. "${0%/*}/../host.sh"
 
 files() {
 	find /boot /usr/local ! -type d
@@ -18,34 +15,9 @@ complaints() {
 	dmesg | grep 'rfib[:.]' | grep -Evc 'as a shadow$|takes over$'
 }
 
-# The host is the router here.
-add_neighbour() {
-	make_jail "$1"
-	end=$(ifconfig epair create)
-	ifconfig "$end" inet "$2.1/24" name "to_$1" >/dev/null
-	ifconfig "${end%a}b" vnet "rfib_$1"
-	inside "$1" ifconfig "${end%a}b" inet "$2.2/24"
-	inside "$1" route -q add default "$2.1"
-}
-
-finish_without_module() {
-	kldload "$RFIB_KO"
-	finish
-	exit
-}
-
-if [ ! -f "$packages/current.pkg" ] || ! command -v pkg >/dev/null; then
-	skip "the package" "that takes PACKAGES, and pkg(8) in the root tree"
-	finish_without_module
-fi
-
-sysctl net.inet.ip.forwarding=1 >/dev/null
-add_neighbour left 192.0.2
-add_neighbour right 203.0.113
-inside right ifconfig lo0 alias 10.1.2.3/32
-route -q add 10.0.0.0/8 203.0.113.2
+need_package current
+make_host_network
 before=$(files) stock=$(algorithms "")
-mkdir -p /etc/rc.conf.d
 echo rfib_enable=YES >/etc/rc.conf.d/rfib
 
 if [ -f "$packages/foreign.pkg" ]; then
@@ -100,8 +72,5 @@ check "leaves stock algorithms" prints "radix4 radix6" algorithms ""
 check "which forward" reaches 10.1.2.3
 check "and no file" prints "$before" files
 
-rm /etc/rc.conf.d/rfib
-ifconfig to_left destroy
-ifconfig to_right destroy
-remove_jails
+remove_host_network
 finish_without_module

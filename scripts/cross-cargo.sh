@@ -1,8 +1,10 @@
 #!/bin/sh
-# Builds rfibctl for FreeBSD 14 and later, and prints its path.
+# usage: cross-cargo.sh COMMAND [ARGUMENT...]
+#
+# Runs cargo on programs for FreeBSD 14 and later, and prints the folder that gets them.
 set -eu
 
-top=$(cd "$(dirname "$0")/../.." && pwd)
+top=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=kmod/arch.sh
 . "$top/kmod/arch.sh"
 # shellcheck source=scripts/llvm.sh
@@ -12,12 +14,13 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 # shellcheck source=scripts/rust-source.sh
 . "$top/scripts/rust-source.sh"
 
-triple=$cpu-unknown-freebsd out=$top/target/package/cargo
+command=$1 triple=$cpu-unknown-freebsd out=$top/target/freebsd
+shift
 variable=CARGO_TARGET_$(echo "$triple" | tr a-z- A-Z_)
-export "${variable}_LINKER=$top/freebsd/package/zig-cc.sh" \
+export "${variable}_LINKER=$top/scripts/zig-cc.sh" \
     RFIB_ZIG="$ziglang/zig" RFIB_ZIG_TARGET="$cpu-freebsd.14.0" \
     ZIG_GLOBAL_CACHE_DIR="$out/zig" ZIG_LOCAL_CACHE_DIR="$out/zig"
-cargo build --locked --manifest-path "$top/Cargo.toml" --target-dir "$out" --target "$triple" \
+cargo "$command" --locked --manifest-path "$top/Cargo.toml" --target-dir "$out" --target "$triple" \
     -Zbuild-std=std,panic_abort --config 'profile.release.panic="abort"' \
-    --config 'profile.release.strip=true' --release --bin rfibctl
-echo "$out/$triple/release/rfibctl"
+    --config 'profile.release.strip=true' --release "$@"
+echo "$out/$triple/release"

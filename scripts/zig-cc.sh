@@ -2,7 +2,7 @@
 # rustc's linker for a FreeBSD program, with no root tree: zig, and its stubs of libc.
 set -eu
 
-# Rust's libc crate names these, and rfibctl uses nothing of them.
+# Rust's libc crate names these, and the programs use nothing of them.
 for argument in "$@"; do
 	shift
 	case $argument in

@@ -1,0 +1,115 @@
+#!/bin/sh
+# From released.pkg, which is version 0.2.0, to current.pkg and back, while packets flow.
+# The rc.conf variables and sysctls are those of 0.2.0.
+RFIB_KEEP_LOADED=1
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+# shellcheck source=test-harness/tests/kernel/host.sh
+. "${0%/*}/../host.sh"
+
+BURST=20
+SETTINGS="$RFIB.delay_ms=20 $RFIB.max_bytes=67108864 $RFIB.max_total_bytes=268435456
+    $RFIB.vectors=0 $RFIB.auto_select=1 $RFIB.wait_for_lock=1 $RFIB.inet6.aggregate=1"
+
+# pings ADDRESS: until told to stop, in bursts whose number is noted.
+pings() {
+	until [ -f "$work/stop" ]; do
+		inside left ping -q -c $BURST -i 0.02 -W 60000 "$1" >/dev/null
+		echo "$1" >>"$work/bursts"
+	done
+}
+
+all_replies() {
+	echo $(($(replies left inet) + $(replies left inet6)))
+}
+
+# Only the newer module has this sysctl.
+running() {
+	sysctl -qN $RFIB.version >/dev/null && echo current || echo released
+}
+
+has_settings() {
+	for setting in $SETTINGS; do
+		prints "$setting" sysctl -e "${setting%=*}" || return
+	done
+}
+
+# The names that a script for the running version can rely on.
+names() {
+	{
+		sysctl -N $RFIB
+		rfibctl stats --json | grep -o '"[a-z_0-9]*":'
+	} | sort -u
+}
+
+has_released_names() {
+	names >"$work/names"
+	[ -s "$work/released" ] && prints "" grep -vxFf "$work/names" "$work/released"
+}
+
+is_built() {
+	! sysctl $RFIB.fib | grep 'dirty_chunks: [1-9]'
+}
+
+# serves released|current
+serves() {
+	check "the $1 module runs" prints "$1" running
+	check "with the structures of rc.conf" \
+	    prints "rfib_dxr rfib_spider rfib_spider radix6" eval 'algorithms "" | cut -d " " -f 1-4'
+	check "which are built" eventually is_built
+	check "and right" rfibctl verify --random 2000
+}
+
+upgrade() {
+	# shellcheck disable=SC2086 # a list of assignments
+	check "the released sysctls are set" sysctl $SETTINGS
+	check "the new package installs" pkg add -f "$packages/current.pkg"
+	check "and leaves the old module at work" prints released running
+	check "until the service restarts" service rfib restart
+	show
+	serves current
+	check "the settings have stayed" has_settings
+	check "and so have the names of sysctls and JSON fields" has_released_names
+}
+
+need_package released
+[ "$(sysctl -n net.fibs)" -ge 2 ] || sysctl net.fibs=2 >/dev/null
+make_host_network
+cat >/etc/rc.conf.d/rfib <<EOF
+rfib_enable="YES"
+rfib_inet="dxr 1:spider"
+rfib_inet6="0:spider"
+rfib_module="/boot/modules/rfib.ko"
+EOF
+check "the released package installs" pkg add "$packages/released.pkg"
+check "it is 0.2.0" prints 0.2.0 pkg query %v rfib
+check "and starts" service rfib start
+awk 'BEGIN { for (n = 0; n < 10000; n++)
+    printf "20.%d.%d.0/24 203.0.113.%d\n2a00:0:%x::/48 2001:db8:2::%d\n",
+        n / 256, n % 256, 2 + n % 7, n, 2 + n % 7 }' >"$work/table"
+check "a table loads" rfibctl load "$work/table" --fib 0
+serves released
+names >"$work/released"
+
+check "packets are forwarded" eval 'reaches 10.1.2.3 && reaches 3fff::1'
+before=$(all_replies)
+pings 10.1.2.3 &
+pings 3fff::1 &
+
+upgrade
+check "rolling back, as Operating says" \
+    sh -c "service rfib stop && pkg add -f $packages/released.pkg && service rfib start"
+serves released
+upgrade
+check "rolling back, as the manual of 0.2.0 says" \
+    sh -c "pkg add -f $packages/released.pkg && service rfib restart"
+serves released
+
+touch "$work/stop"
+wait
+sent=$((BURST * $(wc -l <"$work/bursts")))
+check "none of $sent pings was lost" prints $((before + sent)) all_replies
+check "pkg delete" pkg delete -y rfib
+
+remove_host_network
+finish_without_module
