@@ -20,6 +20,7 @@ mod packaging;
 mod papers;
 mod prefetch;
 mod properties;
+mod qualify;
 mod races;
 mod readers;
 mod released_names;
