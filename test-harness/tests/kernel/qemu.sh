@@ -29,12 +29,13 @@ cd /rfib
 	($command)
 	echo "guest: exit \$?"
 } </dev/null >$port 2>&1
+sysctl kern.shutdown.poweroff_delay=0 >/dev/null
 halt -p -q -n
 EOF
 }
 
 settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
-    kern.msgbufsize=1048576 kern.shutdown.poweroff_delay=0 debug.debugger_on_panic=0"
+    kern.msgbufsize=1048576 debug.debugger_on_panic=0"
 case ${TARGET_ARCH:-amd64} in
 amd64)
 	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57 \
