@@ -131,7 +131,8 @@ if [ -f /etc/rc.subr ] && ifconfig vtnet1 >/dev/null 2>&1; then
 else
 	skip "rfib_prefetch" "it takes /etc/rc.subr and vtnet"
 fi
-# In the host's stack the filter would slow the other scripts down.
-kldunload ipfw 2>/dev/null
+# In the host's stack the filter would slow the other scripts down. It must stay loaded:
+# see docs/testing.md.
+sysctl -qi net.inet.ip.fw.enable=0 net.inet6.ip6.fw.enable=0 >/dev/null
 
 finish
