@@ -41,7 +41,7 @@ bench:
 
 kmod:
 	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" FREEBSD_VERSION="$(FREEBSD_VERSION)" \
-	    INVARIANTS="$(INVARIANTS)" sh kmod/build.sh
+	    INVARIANTS="$(INVARIANTS)" VIMAGE="$(VIMAGE)" sh kmod/build.sh
 
 package: kmod rfibctl
 	TARGET_ARCH="$(TARGET_ARCH)" REVISION="$(REVISION)" sh freebsd/package/build.sh

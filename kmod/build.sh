@@ -2,7 +2,7 @@
 # usage: build.sh [--clippy]
 #
 # Builds the module: with bsd.kmod.mk on FreeBSD, and elsewhere against the headers
-# in SYSDIR, or else those in the PyPI package ziglang.
+# in SYSDIR, or else those in the PyPI package ziglang. VIMAGE=no is for a kernel without it.
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
@@ -11,7 +11,17 @@ top=$(cd "$(dirname "$0")/.." && pwd)
 out=$module_dir
 mkdir -p "$out"
 
+case ${VIMAGE:-yes} in
+yes) vimage=-DVIMAGE ;;
+no) vimage=-UVIMAGE ;;
+*) echo "VIMAGE must be yes or no, not '$VIMAGE'." >&2 && exit 2 ;;
+esac
+
 if [ "$(uname)" = FreeBSD ]; then
+	if [ "${VIMAGE:-yes}" = no ]; then
+		echo "VIMAGE is not for a native build: set KERNBUILDDIR to the kernel's build folder." >&2
+		exit 2
+	fi
 	if [ -n "${FREEBSD_VERSION:-}" ]; then
 		echo "FREEBSD_VERSION is not for a native build: SYSDIR chooses the release." >&2
 		exit 2
@@ -28,7 +38,7 @@ require clang ld.lld llvm-nm llvm-objcopy
 . "$top/kmod/headers.sh"
 
 # shellcheck disable=SC2086 # a list of flags
-set -- -D_KERNEL -DKLD_MODULE -DSMP -DVIMAGE -DINET -DINET6 $include -I"$out" \
+set -- -D_KERNEL -DKLD_MODULE -DSMP "$vimage" -DINET -DINET6 $include -I"$out" \
     -I"$top/sys-bindings" "$@"
 case $* in
 *--clippy) exec sh "$top/kmod/build-rust.sh" --clippy "$@" ;;

@@ -28,20 +28,21 @@ choose_guest() {
 	read -r line name arch kernel root sys words <<EOF
 $(guest_lines | awk -v name="$1" '$2 "" == name')
 EOF
-	where=$guests:$line folder=$results/$name settings='' tables='' released=''
+	where=$guests:$line folder=$results/$name settings='' tables='' released='' vimage=yes
 	[ -n "$sys" ] || refuse "$where: a guest needs a name, an architecture, a kernel, a root tree and a sys folder."
 	kernel=$(absolute "$kernel") root=$(absolute "$root") sys=$(absolute "$sys")
 	for word in $words; do
 		case $word in
 		TABLES=?*) tables=$(absolute "${word#*=}") ;;
 		RELEASED=?*) released=$(absolute "${word#*=}") ;;
+		VIMAGE=yes | VIMAGE=no) vimage=${word#*=} ;;
 		SOAK=?* | SEED=?* | CPUS=?* | SCAN_GROUPS=?*)
 			case ${word#*=} in
 			*[!0-9]*) refuse "$where: ${word%%=*} must be a number." ;;
 			esac
 			settings="$settings $word"
 			;;
-		*) refuse "$where: $word is not SOAK, SEED, CPUS, SCAN_GROUPS, TABLES or RELEASED with a value." ;;
+		*) refuse "$where: $word is not SOAK, SEED, CPUS, SCAN_GROUPS, TABLES or RELEASED with a value, nor VIMAGE=no." ;;
 		esac
 	done
 }
@@ -97,7 +98,7 @@ contents() {
 
 package_inputs() {
 	{
-		echo "$arch $sys $(release)"
+		echo "$arch $sys $(release) $vimage"
 		contents . ':!README.md' ':!docs' ':!.ci' ':!test-harness/tests'
 	} | digest
 }

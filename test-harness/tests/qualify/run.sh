@@ -15,8 +15,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 
 # Prints the path of a new package for the guest. make_package [REVISION]
 make_package() {
-	make -s -C "$top" package TARGET_ARCH="$arch" SYSDIR="$sys" REVISION="${1:-}" INVARIANTS= \
-	    >"$folder/build.out" || { cat "$folder/build.out" >&2 && return 1; }
+	make -s -C "$top" package TARGET_ARCH="$arch" SYSDIR="$sys" VIMAGE="$vimage" INVARIANTS= \
+	    REVISION="${1:-}" >"$folder/build.out" || { cat "$folder/build.out" >&2 && return 1; }
 	tail -n 1 "$folder/build.out"
 }
 

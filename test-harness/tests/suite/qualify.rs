@@ -104,6 +104,7 @@ fn a_change_voids_the_results_that_depend_on_it() {
         (&format!("sed -i s/jails/pkg/ {SECOND}"), 0, 2),
         ("sed -i s/SOAK=20/SOAK=21/ guests", 0, 2),
         ("echo >repo/test-harness/tests/kernel/lib.sh", 0, 4),
+        ("sed -i s/SOAK=21/VIMAGE=no/ guests", 2, 2),
         ("echo >kernel", 0, 4),
         ("echo >root/bird", 0, 4),
         ("echo >repo/module.rs", 4, 4),
