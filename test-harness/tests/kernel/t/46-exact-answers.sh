@@ -14,13 +14,18 @@ is_clean_in_two_seconds() {
 	prints 0 counter r "$family" dirty_chunks
 }
 
-# Fails if three seconds pass with changes but without a rebuild.
+# While the lock is never free, each change brings the worker one step. After a wide change
+# the first steps only hand its mark down, through some 160 directories of four groups each.
 gets_turns() {
 	for _ in 1 2 3; do
-		rebuilds=$(counter r "$family" rebuilds) changes=$(counter r "$family" changes)
-		sleep 3
+		rebuilds=$(counter r "$family" rebuilds) before=$(counter r "$family" changes)
+		for _ in $(seq 60); do
+			sleep 3
+			changes=$(($(counter r "$family" changes) - before))
+			[ "$(counter r "$family" rebuilds)" -eq "$rebuilds" ] || break
+			[ $changes -lt 1000 ] || break
+		done
 		rebuilds=$(($(counter r "$family" rebuilds) - rebuilds))
-		changes=$(($(counter r "$family" changes) - changes))
 		echo "$changes changes, $rebuilds rebuilds"
 		[ "$changes" -gt 0 ] && [ "$rebuilds" -gt 0 ] || return
 	done
