@@ -9,6 +9,7 @@ RFIB=net.route.algo.rfib
 FAIL=debug.fail_point.rfib_malloc
 MISREAD=debug.fail_point.rfib_misread
 CONTIGUOUS=debug.fail_point.rfib_contiguous
+BURST=20
 tests=0 failures=0 jails='' interfaces=''
 work=$(mktemp -d) || exit
 
@@ -180,8 +181,8 @@ make_jail() {
 
 remove_jails() {
 	for interface in $interfaces; do
-		ifconfig "${interface#*:}" -vnet "rfib_${interface%:*}" &&
-		    ifconfig "${interface#*:}" destroy
+		[ -z "${interface%:*}" ] || ifconfig "${interface#*:}" -vnet "rfib_${interface%:*}"
+		ifconfig "${interface#*:}" destroy
 	done 2>/dev/null
 	for name in $jails; do
 		jail -r "rfib_$name"
@@ -189,16 +190,17 @@ remove_jails() {
 	jails='' interfaces=''
 }
 
+# inside JAIL COMMAND...: here and in what calls it, the jail "" is the host.
 inside() {
-	jail_name=rfib_$1
+	jail_name=$1
 	shift
-	jexec "$jail_name" "$@"
+	${jail_name:+jexec "rfib_$jail_name"} "$@"
 }
 
 # connect JAIL INTERFACE JAIL INTERFACE
 connect() {
 	end=$(ifconfig epair create)
-	ifconfig "$end" vnet "rfib_$1"
+	[ -z "$1" ] || ifconfig "$end" vnet "rfib_$1"
 	ifconfig "${end%a}b" vnet "rfib_$3"
 	inside "$1" ifconfig "$end" name "$2" up >/dev/null
 	inside "$3" ifconfig "${end%a}b" name "$4" up >/dev/null
@@ -266,6 +268,32 @@ built() {
 replies() {
 	inside "$1" netstat -s -p "icmp${2#inet}" |
 	    awk '/Input histogram/ { input = 1 } input && /echo reply/ { print $3 }'
+}
+
+all_replies() {
+	echo $(($(replies left inet) + $(replies left inet6)))
+}
+
+# start_pings SECONDS_APART ADDRESS...: from the left jail, until `stop_pings`.
+start_pings() {
+	interval=$1 replies_before=$(all_replies)
+	shift
+	rm -f "$work/stop" "$work/bursts"
+	for address in "$@"; do
+		until [ -f "$work/stop" ]; do
+			inside left ping -q -c $BURST -i "$interval" -W 60000 "$address" >/dev/null
+			echo "$address" >>"$work/bursts"
+		done &
+	done
+}
+
+# Sets $sent and $lost.
+# shellcheck disable=SC2034 # the tests read it
+stop_pings() {
+	: >"$work/stop"
+	wait
+	sent=$((BURST * $(wc -l <"$work/bursts")))
+	lost=$((sent + replies_before - $(all_replies)))
 }
 
 # structures inet|inet6
@@ -337,20 +365,20 @@ need_two_processors() {
 	exit
 }
 
-# rc_rfib JAIL [VARIABLE=VALUE...] COMMAND: runs the rc.d script there, or for "" on the host.
+# rc_rfib JAIL [VARIABLE=VALUE...] COMMAND: runs the rc.d script there.
 rc_rfib() {
-	where=${1:+jexec rfib_$1} variables=
+	where=$1 variables=
 	shift
 	while [ $# -gt 1 ]; do
 		variables="$variables '$1'"
 		shift
 	done
-	eval "$where env rfib_enable=YES rfib_module=$RFIB_KO $variables sh $RFIB_PREFIX/etc/rc.d/rfib $1"
+	eval "inside '$where' env rfib_enable=YES rfib_module=$RFIB_KO $variables sh $RFIB_PREFIX/etc/rc.d/rfib $1"
 }
 
 # algorithms JAIL: those of each FIB, for IPv4 and IPv6.
 algorithms() {
-	${1:+jexec rfib_$1} rfibctl algo | awk 'NR > 1 { printf "%s%s %s", (NR > 2 ? " " : ""), $2, $3 }'
+	inside "$1" rfibctl algo | awk 'NR > 1 { printf "%s%s %s", (NR > 2 ? " " : ""), $2, $3 }'
 }
 
 # generate 4|6 PERCENT: writes $work/table4 and $work/churn4, or the same for 6.

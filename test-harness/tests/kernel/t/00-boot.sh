@@ -16,7 +16,7 @@ check "a tunable took effect" prints 25 sysctl -n $RFIB.delay_ms
 check "and so did sysctl.conf" prints 67108864 sysctl -n $RFIB.max_bytes
 check "sysctl.conf and rc.conf each chose structures" \
     prints "rfib_dxr rfib_spider rfib_spider rfib_dxr" algorithms ""
-check "rc's route is built" eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks
+check "rc's route is built" built "" inet
 check "and used" says "10.0.0.0" route -n get 10.1.2.3
 check "verify passes" rfibctl verify --random 2000
 check "the service stops" sh /usr/local/etc/rc.d/rfib stop

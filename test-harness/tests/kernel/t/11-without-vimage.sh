@@ -21,8 +21,7 @@ check "a table loads" rfibctl load "$work/table" --fib "$fib"
 for structure in $(structures inet6); do
 	rfibctl algo "$structure" --fib "$fib" --quiet >/dev/null
 	for family in inet inet6; do
-		check "$structure is built for $family" \
-		    eventually prints 0 setfib "$fib" sysctl -n $RFIB.$family.dirty_chunks
+		check "$structure is built for $family" built "" $family "$fib"
 	done
 	check "and right" rfibctl verify --fib "$fib" --random 2000
 done

@@ -101,7 +101,7 @@ flaps_cost_a_neighbour_nothing() {
 	sysctl net.route.test.add_inet_addr=10.1.200.1 $ALGO.inet.algo=radix4 >/dev/null
 	radix=$(lookup_time)
 	sysctl $ALGO.inet.algo=rfib_dxr >/dev/null
-	eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks >/dev/null
+	built "" inet >/dev/null
 	sysctl $RFIB.delay_ms=60000 >/dev/null
 	route -q add 10.1.240.0/22 198.18.0.9
 	bytes=$(sysctl -n $RFIB.inet.bytes)

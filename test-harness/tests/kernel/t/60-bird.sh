@@ -101,23 +101,12 @@ step() {
 	check "verify passes" inside r rfibctl verify --random 20000
 }
 
-# pings ADDRESS: until told to stop, in bursts whose number is noted.
-pings() {
-	until [ -f "$work/stop" ]; do
-		inside left ping -q -c 20 -i 0.1 -W 60000 "$1" >/dev/null
-		echo "$1" >>"$work/bursts"
-	done
-}
-
 # try IPV4_ALGORITHM IPV6_ALGORITHM
 try() {
 	algorithm=$1 times=
 	use r inet "$1" >/dev/null
 	use r inet6 "$2" >/dev/null
-	rm -f "$work/stop" "$work/bursts"
-	before=$(($(replies left inet) + $(replies left inet6)))
-	pings 203.0.113.2 &
-	pings 2001:db8:2::2 &
+	start_pings 0.1 203.0.113.2 2001:db8:2::2
 	step "the table arrives" $gateway $total bird_in r enable peer
 	if [ "$1" = rfib_dxr ]; then
 		step "the session drops" $gateway 0 bird_in r disable peer
@@ -128,10 +117,7 @@ try() {
 	step "every route moves" $gateway $total move_to $gateway
 	check "within the one session" prints "$since" bird_in r show protocols peer
 	step "the session ends" $gateway 0 bird_in r disable peer
-	touch "$work/stop"
-	wait
-	sent=$((20 * $(wc -l <"$work/bursts")))
-	lost=$((sent + before - $(replies left inet) - $(replies left inet6)))
+	stop_pings
 	echo "# $1: seconds for each step:$times; $lost of $sent pings lost"
 }
 

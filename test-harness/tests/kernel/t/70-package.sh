@@ -49,7 +49,7 @@ check "the loader's hints have the module" grep -q rfib /boot/modules/linker.hin
 lines=$(complaints)
 check "service rfib start" service rfib start
 check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" host_algorithms
-check "it is built" eventually prints 0 sysctl -n $RFIB.inet.dirty_chunks
+check "it is built" built "" inet
 check "packets are forwarded" reaches 10.1.2.3
 check "the package's rfibctl verifies that" rfibctl verify --random 2000
 check "and looks it up" prints "10.1.2.3 203.0.113.2" rfibctl lookup --fib 0 10.1.2.3

@@ -7,21 +7,8 @@ RFIB_KEEP_LOADED=1
 # shellcheck source=test-harness/tests/kernel/host.sh
 . "${0%/*}/../host.sh"
 
-BURST=20
 SETTINGS="$RFIB.delay_ms=20 $RFIB.max_bytes=67108864 $RFIB.max_total_bytes=268435456
     $RFIB.vectors=0 $RFIB.auto_select=1 $RFIB.wait_for_lock=1 $RFIB.inet6.aggregate=1"
-
-# pings ADDRESS: until told to stop, in bursts whose number is noted.
-pings() {
-	until [ -f "$work/stop" ]; do
-		inside left ping -q -c $BURST -i 0.02 -W 60000 "$1" >/dev/null
-		echo "$1" >>"$work/bursts"
-	done
-}
-
-all_replies() {
-	echo $(($(replies left inet) + $(replies left inet6)))
-}
 
 # Only the newer module has this sysctl.
 running() {
@@ -47,16 +34,12 @@ has_released_names() {
 	[ -s "$work/released" ] && prints "" grep -vxFf "$work/names" "$work/released"
 }
 
-is_built() {
-	! sysctl $RFIB.fib | grep 'dirty_chunks: [1-9]'
-}
-
 # serves released|current
 serves() {
 	check "the $1 module runs" prints "$1" running
 	check "with the structures of rc.conf" \
 	    prints "rfib_dxr rfib_spider rfib_spider radix6" eval 'algorithms "" | cut -d " " -f 1-4'
-	check "which are built" eventually is_built
+	check "which are built" eval 'built "" inet && built "" inet6 && built "" inet 1'
 	check "and right" rfibctl verify --random 2000
 }
 
@@ -92,9 +75,7 @@ serves released
 names >"$work/released"
 
 check "packets are forwarded" eval 'reaches 10.1.2.3 && reaches 3fff::1'
-before=$(all_replies)
-pings 10.1.2.3 &
-pings 3fff::1 &
+start_pings 0.02 10.1.2.3 3fff::1
 
 upgrade
 check "rolling back, as Operating says" \
@@ -105,10 +86,8 @@ check "rolling back, as the manual of 0.2.0 says" \
     sh -c "pkg add -f $packages/released.pkg && service rfib restart"
 serves released
 
-touch "$work/stop"
-wait
-sent=$((BURST * $(wc -l <"$work/bursts")))
-check "none of $sent pings was lost" prints $((before + sent)) all_replies
+stop_pings
+check "none of $sent pings was lost" test "$lost" -eq 0
 check "pkg delete" pkg delete -y rfib
 
 remove_host_network
