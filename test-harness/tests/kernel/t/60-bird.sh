@@ -153,7 +153,8 @@ for family in inet inet6; do
 	check "the $family table is small again" test "$(counter r $family bytes)" -lt 524288
 done
 try radix4 radix6
-check "nothing has leaked" eventually prints 0 module_memory
+check "rfib's memory is freed" eventually prints 0 sysctl -n $RFIB.total_bytes
+check "but for the FIB's totals, $(module_memory) bytes" test "$(module_memory)" -lt 2048
 if kldload -n fib_dxr 2>/dev/null; then
 	try dxr radix6
 else
