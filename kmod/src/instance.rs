@@ -263,7 +263,10 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     }
 
     fn find_predecessor(&self, epoch: &InEpoch) {
-        if let Some(other) = Self::claim_built(self.module, self.id, |it| !it.is_shadow(), epoch) {
+        let claim = || Self::claim_built(self.module, self.id, |it| !it.is_shadow(), epoch);
+        // One look can pass the serving instance before it is built, and come to that one's
+        // predecessor after it has been let go. The second then finds the former built.
+        if let Some(other) = claim().or_else(claim) {
             self.predecessor.store(other.as_ptr(), Ordering::Release);
             // SAFETY: it lives while this instance is among its users.
             let other = unsafe { other.as_ref() };
@@ -294,8 +297,11 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     /// Takes note that the table answers for itself.
     pub(crate) fn note_built(&self) {
         if !self.is_built.load(Ordering::Relaxed) {
-            self.drop_predecessor();
+            // In this order, a switch always finds one of the two, and never one with a stand-in.
+            // SAFETY: this takes nothing.
+            unsafe { self.table.set_stand_in(None) };
             self.is_built.store(true, Ordering::Release);
+            self.drop_predecessor();
         }
     }
 

@@ -40,9 +40,18 @@ pub struct ModelKernel {
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
     timers: Mutex<[Due; JOBS.len()]>,
+    preemption: Mutex<Option<(Job, Preemption)>>,
 }
 
+type Preemption = Box<dyn FnOnce() + Send>;
+
 impl ModelKernel {
+    /// Waking a thread can cost the waker its processor. The next one to schedule `job`
+    /// goes on only after `meanwhile`.
+    pub fn preempt_at(&self, job: Job, meanwhile: impl FnOnce() + Send + 'static) {
+        *lock(&self.preemption) = Some((job, Box::new(meanwhile)));
+    }
+
     pub(super) fn next_hops(&self) -> MutexGuard<'_, NextHops> {
         lock(&self.next_hops)
     }
@@ -72,6 +81,10 @@ unsafe impl Kernel for ModelKernel {
             .filter(|it| it.1 == job)
         {
             *timer = Due(due);
+        }
+        let preemption = lock(&self.preemption).take_if(|it| it.0 == job);
+        if let Some((_, meanwhile)) = preemption {
+            meanwhile();
         }
     }
 

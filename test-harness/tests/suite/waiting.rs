@@ -19,6 +19,7 @@ both_families!(
     a_table_may_go_in_one_hold_of_the_lock_and_come_back,
     flaps_take_no_more_room_than_one_change,
     the_old_structure_answers_until_the_new_one_is_built,
+    a_switch_at_the_moment_that_the_last_is_built_finds_a_stand_in,
     aggregation_and_width_change_without_the_tree,
     a_shortage_makes_no_lookup_wait_while_changes_can_be_recorded,
     a_change_that_cannot_be_recorded_is_counted_logged_and_right,
@@ -215,6 +216,25 @@ fn the_old_structure_answers_until_the_new_one_is_built<A: Ip>() {
     world.fib.select(configs()[1]).unwrap();
     world.fib.select_stock();
     assert!(!world.module.is_in_use());
+}
+
+/// The worker is stopped where it has let go of the first structure.
+fn a_switch_at_the_moment_that_the_last_is_built_finds_a_stand_in<A: Ip>() {
+    let mut world = World::<A>::built(configs()[0], &small_table());
+    world.fib.select(configs()[1]).unwrap();
+    let (module, (stopped, is_stopped), (done, is_done)) =
+        (world.module, channel(), channel::<()>());
+    module.kernel().preempt_at(Job::Reap, move || {
+        stopped.send(()).unwrap();
+        let _ = is_done.recv();
+    });
+    thread::scope(|scope| {
+        let _done = done;
+        scope.spawn(|| advance(module, 20));
+        is_stopped.recv_timeout(Duration::from_secs(60)).unwrap();
+        world.fib.select(configs()[2]).unwrap();
+        assert_eq!(world.check().len(), 0);
+    });
 }
 
 fn aggregation_and_width_change_without_the_tree<A: Ip>() {
