@@ -98,8 +98,10 @@ round() {
 	eventually prints "$live_jails" jls -d name >/dev/null && prints "" cat "$work/trouble"
 }
 
+# Under all the structures that there have been. The totals are brought up to date each second.
 tree_lookups() {
-	echo $(($(counter r inet tree_lookups) + $(counter r inet6 tree_lookups)))
+	sleep 2
+	echo $(($(counter r inet total_tree_lookups) + $(counter r inet6 total_tree_lookups)))
 }
 
 is_right() {
@@ -109,7 +111,7 @@ is_right() {
 need_two_processors
 make_busy_network 20000
 live_jails=$(jls -d name) last_end=$(($(date +%s) + RFIB_SOAK * 60))
-number=0
+number=0 asked=$(tree_lookups)
 while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last_end ]; }; do
 	seed=$((RFIB_SEED + number)) algorithm=rfib_dxr
 	# shellcheck disable=SC2046 # a list of words
@@ -121,18 +123,20 @@ while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last
 		use r inet dpdk_lpm4 >/dev/null
 		use r inet6 dpdk_lpm6 >/dev/null
 	fi
-	asked=$(tree_lookups) name=$(counter r inet structure)
+	name=$(counter r inet structure)
 	# shellcheck disable=SC2086,SC2116 # it squeezes the spaces
 	check "seed $seed, ${name#none}$(echo ${algorithm#rfib_dxr}: $jobs)" watched 180 round
 	if [ $algorithm = control ]; then
 		use r inet rfib_dxr >/dev/null
 		use r inet6 rfib_dxr >/dev/null
-	elif has_job switches && ! has_job failures; then
-		check "no lookup has asked the tree since the last switch" prints 0 tree_lookups
-	elif ! has_job failures; then
-		check "no lookup has asked the tree" prints "$asked" tree_lookups
+	elif has_job failures; then
+		# No sysctl shows when a shadow has got back the chunks that it gave up.
+		inside r sysctl $RFIB.inet.shadow=none $RFIB.inet6.shadow=none >/dev/null
 	fi
 	check "all is built, and verify passes" watched 400 is_right
+	asked_before=$asked asked=$(tree_lookups)
+	[ $algorithm = control ] || has_job failures ||
+	    check "no lookup has asked the tree" prints "$asked_before" echo "$asked"
 done
 awk '{ closings += $1; packets += $3 } END { print closings, packets }' "$work/ways" >"$work/sums"
 read -r closings packets <"$work/sums"
