@@ -11,6 +11,12 @@ has_cells() {
 	[ "$(counter r inet bytes)" -gt 16777216 ]
 }
 
+is_within_cap() {
+	bytes=$(counter r inet bytes)
+	echo "$bytes bytes"
+	[ "$bytes" -le 2097152 ]
+}
+
 generate 4 1
 generate 6 2
 cat "$work/table4" "$work/table6" >"$work/table"
@@ -61,8 +67,10 @@ inside r rfibctl load "$work/table4" --fib 0 >/dev/null 2>&1
 check "a cap below 2 MB is refused" fails_with "Invalid argument" sysctl $RFIB.max_bytes=1000
 lines=$(dmesg | grep -c 'max_bytes is reached')
 sysctl $RFIB.max_bytes=2097152 >/dev/null
-sleep 5
-check "the cap holds" test "$(counter r inet bytes)" -le 2097152
+# It is built anew within the cap, and has two blocks during each move.
+check "the table shrinks" eventually is_within_cap
+check_rest
+check "the cap holds" is_within_cap
 check "the tree answers for the rest" test "$(counter r inet dirty_chunks)" -gt 0
 check "verify passes" verify
 check "one line is logged" prints $((lines + 1)) eval "dmesg | grep -c 'max_bytes is reached'"
