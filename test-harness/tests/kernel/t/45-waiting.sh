@@ -75,6 +75,18 @@ has_few_routes() {
 	[ "$(inside r netstat "-rn$version" | wc -l)" -lt 100 ]
 }
 
+# A peer rebuilds under the lock, so a change that only awaits that can pass for a jammed one.
+# The figure counts only if the jam has lasted.
+repeat_unless_jammed() {
+	for _ in 1 2 3; do
+		is_jammed && return
+		echo "# $peer: the jam did not last"
+		unjam
+		settle
+		jam r "$version" && jammed=$(slowest 3)
+	done
+}
+
 # trial ALGORITHM: sets $jammed, $dumping and $leaving.
 trial() {
 	use r "$family" "radix$version" >/dev/null
@@ -87,6 +99,7 @@ trial() {
 	stay_dirty
 	check "$1: a dump and a change jam the lock" jam r "$version"
 	jammed=$(slowest 3)
+	[ "$1" != "$peer" ] || repeat_unless_jammed
 	check "and it stays jammed" is_jammed
 	unjam
 	settle
