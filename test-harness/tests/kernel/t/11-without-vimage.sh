@@ -4,7 +4,7 @@
 . "${0%/*}/../lib.sh"
 
 if has_vimage; then
-	skip "a kernel without VIMAGE" "this one has it"
+	skip "a kernel without VIMAGE" "the kernel has VIMAGE"
 	finish
 	exit
 fi
