@@ -3,10 +3,17 @@
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-# halve FILE: each gateway with an odd last octet becomes an IPv6 one.
+# halve FROM TO: each gateway with an odd last octet becomes an IPv6 one.
+# It fails unless the result has many routes of both kinds.
 halve() {
-	zcat -f "$1" | awk '$1 != "-" && split($NF, octet, ".") == 4 && octet[4] % 2 {
-	    $NF = sprintf("2001:db8::1:%x:%x", octet[3], octet[4]) } { print }'
+	case $1 in
+	*.gz) zcat "$1" ;;
+	*) cat "$1" ;;
+	esac | awk '$1 != "-" && split($NF, octet, ".") == 4 && octet[4] % 2 {
+	    $NF = sprintf("2001:db8::1:%x:%x", octet[3], octet[4]) } { print }' >"$2"
+	awk '$1 != "-" { routes[$NF ~ /:/]++ } END {
+	    printf "%d routes by IPv4 gateways and %d by IPv6 ones\n", routes[0], routes[1]
+	    exit routes[0] < 1000 || routes[1] < 1000 }' "$2"
 }
 
 # forwards ADDRESS GATEWAY
@@ -17,10 +24,10 @@ forwards() {
 }
 
 full_table 4
-halve "$table" >"$work/table"
-halve "$churn" >"$work/churn"
-awk '{ gateways[$2] } END { for (it in gateways) count[it ~ /:/]++
-    print "# " NR " routes by " count[0] " IPv4 and " count[1] " IPv6 gateways" }' "$work/table"
+check "the table has gateways of both families" halve "$table" "$work/table"
+show
+check "and so has the churn" halve "$churn" "$work/churn"
+show
 
 make_network
 use r inet rfib_dxr >/dev/null
