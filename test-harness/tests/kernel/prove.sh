@@ -14,6 +14,8 @@ done | awk '{ print; fflush() }
 	/^ok.*# SKIP/ { skipped++; next }
 	/^ok/ { passed++ }
 	/^not ok/ { failed++ }
+	# Outside a check, a missing command would leave the later ones with nothing to judge.
+	/: (command )?not found$/ && !/^(#|ok|not ok)/ { print "not ok - a command is missing"; failed++ }
 	END {
 		printf "%d passed, %d failed, %d skipped\n", passed, failed, skipped
 		exit (failed || !passed)

@@ -20,6 +20,7 @@ mod packaging;
 mod papers;
 mod prefetch;
 mod properties;
+mod prove;
 mod qualify;
 mod races;
 mod readers;
