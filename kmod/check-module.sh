@@ -45,13 +45,13 @@ amd64)
 	loadable='X86_64_(64|PC32|PLT32|32S)'
 	vector_register='%[xyz]mm'
 	level=bmi2
-	set -- 22 16 15 49 30
+	set -- 24 18 18 52 32
 	;;
 aarch64)
 	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
 	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
 	level=portable
-	set -- 44 24 20 104 45
+	set -- 58 38 34 118 59
 	refuse "writes to x18" "$(echo "$code" |
 	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
 	refuse "a missing note" "$(llvm-readelf --notes "$module" |

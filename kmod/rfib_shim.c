@@ -17,13 +17,14 @@
 #include <sys/mutex.h>
 #include <sys/priority.h>
 #include <sys/sched.h>
-#include <sys/smp.h>
 #include <sys/sx.h>
 
 #include <net/if_var.h>
 #include <net/route/nhop_utils.h>
 #include <net/route/nhop_var.h>
 #include <net/route/nhgrp_var.h>
+
+#include <vm/uma.h>
 
 #include <machine/cpu.h>
 #ifdef __amd64__
@@ -34,7 +35,7 @@
 CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
 
 /* Written in Rust. */
-void	rfib_rs_start(int64_t);
+void	rfib_rs_start(int64_t, uint64_t *);
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
 void	rfib_rs_run(enum rfib_job);
@@ -50,7 +51,8 @@ static char rfib_built_for[] __used =
 
 static bool rfib_started;
 static struct sx rfib_locks[RFIB_LOCK_RECORDS];
-static struct mtx rfib_records_mtx;
+static struct mtx rfib_mutexes[RFIB_LOCK_COUNT - RFIB_LOCK_RECORDS];
+static uint64_t *rfib_lookup_counters;
 static struct mtx_pool *rfib_marks;
 static struct taskqueue *rfib_tq;
 static struct timeout_task rfib_tasks[RFIB_JOB_COUNT];
@@ -295,6 +297,50 @@ rfib_cpu_limit(void)
 	return (mp_maxid + 1);
 }
 
+/*
+ * A lookup needs the current VNET, which is set for the whole of the call.  A
+ * thread that is blocked has either been counted, or is somewhere else.
+ */
+static bool
+rfib_may_be_caller(struct thread *td)
+{
+	bool runnable;
+
+#ifdef VIMAGE
+	if (atomic_load_ptr(&td->td_vnet) == NULL)
+		return (false);
+#endif
+	thread_lock(td);
+	runnable = TD_IS_RUNNING(td) || TD_ON_RUNQ(td);
+	thread_unlock(td);
+	return (runnable && td != curthread && !TD_IS_IDLETHREAD(td));
+}
+
+/* Of those with this id or a higher one, the lowest. */
+struct rfib_caller
+rfib_first_caller(lwpid_t from)
+{
+	struct rfib_caller first = { .id = 0 };
+	struct proc *p;
+	struct thread *td;
+
+	sx_slock(&allproc_lock);
+	FOREACH_PROC_IN_SYSTEM(p) {
+		PROC_LOCK(p);
+		FOREACH_THREAD_IN_PROC(p, td) {
+			if (td->td_tid >= from &&
+			    (first.id == 0 || td->td_tid < first.id) &&
+			    rfib_may_be_caller(td)) {
+				first.id = td->td_tid;
+				first.runtime = td->td_runtime;
+			}
+		}
+		PROC_UNLOCK(p);
+	}
+	sx_sunlock(&allproc_lock);
+	return (first);
+}
+
 void
 rfib_pause(u_int us)
 {
@@ -346,8 +392,8 @@ rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 void
 rfib_lock(enum rfib_lock lock)
 {
-	if (lock == RFIB_LOCK_RECORDS)
-		mtx_lock(&rfib_records_mtx);
+	if (lock >= RFIB_LOCK_RECORDS)
+		mtx_lock(&rfib_mutexes[lock - RFIB_LOCK_RECORDS]);
 	else
 		sx_xlock(&rfib_locks[lock]);
 }
@@ -355,8 +401,8 @@ rfib_lock(enum rfib_lock lock)
 void
 rfib_unlock(enum rfib_lock lock)
 {
-	if (lock == RFIB_LOCK_RECORDS)
-		mtx_unlock(&rfib_records_mtx);
+	if (lock >= RFIB_LOCK_RECORDS)
+		mtx_unlock(&rfib_mutexes[lock - RFIB_LOCK_RECORDS]);
 	else
 		sx_xunlock(&rfib_locks[lock]);
 }
@@ -534,8 +580,11 @@ rfib_start(void)
 
 	sx_init(&rfib_locks[RFIB_LOCK_INSTANCES], "rfib instances");
 	sx_init(&rfib_locks[RFIB_LOCK_UNUSED], "rfib unused");
+	sx_init(&rfib_locks[RFIB_LOCK_RETIRED], "rfib retired");
 	sx_init(&rfib_locks[RFIB_LOCK_PORTS], "rfib ports");
-	mtx_init(&rfib_records_mtx, "rfib records", NULL, MTX_DEF);
+	mtx_init(&rfib_mutexes[0], "rfib records", NULL, MTX_DEF);
+	mtx_init(&rfib_mutexes[1], "rfib lookups", NULL, MTX_DEF);
+	rfib_lookup_counters = uma_zalloc_pcpu(pcpu_zone_32, M_WAITOK | M_ZERO);
 	rfib_marks = mtx_pool_create("rfib marks", RFIB_MARK_MUTEXES, MTX_DEF);
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
 	for (i = 0; i < RFIB_FAIL_COUNT; i++) {
@@ -557,7 +606,7 @@ rfib_start(void)
 	taskqueue_start_threads(&rfib_tq, 1, PI_REALTIME, "rfib");
 	taskqueue_start_threads(&rfib_free_tq, 1, PWAIT, "rfib free");
 
-	rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4);
+	rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4, rfib_lookup_counters);
 	rfib_started = true;
 	rfib_pfil_start();
 	rfib_sysctl_start();
@@ -592,7 +641,9 @@ rfib_stop(void)
 		fail_point_destroy(&rfib_fail_points[i]);
 	counter_u64_free(rfib_vector_batches);
 	mtx_pool_destroy(&rfib_marks);
-	mtx_destroy(&rfib_records_mtx);
+	uma_zfree_pcpu(pcpu_zone_32, rfib_lookup_counters);
+	for (i = 0; i < nitems(rfib_mutexes); i++)
+		mtx_destroy(&rfib_mutexes[i]);
 	for (i = 0; i < nitems(rfib_locks); i++)
 		sx_destroy(&rfib_locks[i]);
 }

@@ -14,6 +14,7 @@
 
 #include <sys/param.h>
 #include <sys/systm.h>
+#include <sys/counter.h>
 #include <sys/epoch.h>
 #include <sys/kernel.h>
 #include <sys/lock.h>
@@ -21,6 +22,7 @@
 #include <sys/module.h>
 #include <sys/proc.h>
 #include <sys/rmlock.h>
+#include <sys/smp.h>
 #include <sys/socket.h>
 #include <sys/sysctl.h>
 #include <sys/syslog.h>
@@ -55,8 +57,23 @@ enum rfib_job {
 enum rfib_lock {
 	RFIB_LOCK_INSTANCES,
 	RFIB_LOCK_UNUSED,
+	RFIB_LOCK_RETIRED,
 	RFIB_LOCK_PORTS,
-	RFIB_LOCK_RECORDS		/* a mutex, unlike those before it */
+	RFIB_LOCK_RECORDS,		/* from here on they are mutexes */
+	RFIB_LOCK_LOOKUPS,
+	RFIB_LOCK_COUNT
+};
+
+/* What zpcpu_get() computes with. */
+enum rfib_pcpu {
+	RFIB_PCPU_CPUID = __offsetof(struct pcpu, pc_cpuid),
+	RFIB_PCPU_STRIDE = UMA_PCPU_ALLOC_SIZE
+};
+
+/* A thread that may be about to enter a lookup function, or to leave one. */
+struct rfib_caller {
+	lwpid_t			id;		/* 0 if there is none */
+	uint64_t		runtime;
 };
 
 /* What rfib needs of a rib_cmd_info, whose fields move between releases. */
@@ -117,6 +134,7 @@ void	rfib_epoch_poll(void);
 void	rfib_epoch_call_on(u_int, void (*)(struct epoch_context *),
 	    struct epoch_context *);
 u_int	rfib_cpu_limit(void);
+struct rfib_caller rfib_first_caller(lwpid_t);
 void	rfib_vectors_enter(void);
 void	rfib_vectors_leave(void);
 void	rfib_select_paths(struct nhop_object **, const uint32_t *, size_t);

@@ -422,6 +422,13 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         drop(unsafe { Box::from_raw(this.as_ptr()) });
     }
 
+    /// Has the tree answer for it, since a caller outside the epoch may come however late.
+    pub(crate) fn leave_to_tree(&self) {
+        if let Some(mut worker) = self.is_attached().then(|| self.table.worker()).flatten() {
+            worker.invalidate();
+        }
+    }
+
     /// Leaves the routing table alone from now on.
     pub(crate) fn detach(&self) {
         let subscription = self.subscription.swap(ptr::null_mut(), Ordering::Relaxed);

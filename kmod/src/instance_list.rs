@@ -2,7 +2,8 @@
 //!
 //! An instance joins either under the RIB write lock, where no sleepable lock may be
 //! taken, so joining is lock-free. It leaves under the module's lock, and then
-//! lies in the list of unused ones until an epoch has passed.
+//! lies in the list of unused ones until it has been detached, and in that of the retired ones
+//! until no caller can have its address.
 
 use crate::{Instance, Kernel, Lock, Served};
 use core::marker::PhantomData;
@@ -27,6 +28,7 @@ pub struct InstanceList<K: Kernel, A: Served> {
     head: AtomicPtr<Instance<K, A>>,
     busy: AtomicPtr<Instance<K, A>>,
     unused: AtomicPtr<Instance<K, A>>,
+    retired: AtomicPtr<Instance<K, A>>,
 }
 
 fn push<T>(list: &AtomicPtr<T>, item: NonNull<T>, link: &AtomicPtr<T>) {
@@ -42,12 +44,13 @@ impl<K: Kernel, A: Served> InstanceList<K, A> {
             head: AtomicPtr::new(ptr::null_mut()),
             busy: AtomicPtr::new(ptr::null_mut()),
             unused: AtomicPtr::new(ptr::null_mut()),
+            retired: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     /// # Safety
     ///
-    /// The instance is from [`Instance::create`] and in no list. Only [`InstanceList::free_unused`] frees it.
+    /// The instance is from [`Instance::create`] and in no list. Only [`InstanceList::free_retired`] frees it.
     pub(crate) unsafe fn join(&self, instance: NonNull<Instance<K, A>>) {
         // SAFETY: the instance lives.
         let next = unsafe { &instance.as_ref().next };
@@ -129,21 +132,57 @@ impl<K: Kernel, A: Served> InstanceList<K, A> {
         swept
     }
 
-    /// Frees what is in the list of unused ones. Once it returns, so has any other thread that did.
-    pub(crate) fn free_unused(&self, kernel: &K) {
+    /// Empties a list that runs through `next_queued`.
+    fn take(
+        list: &AtomicPtr<Instance<K, A>>,
+    ) -> impl Iterator<Item = NonNull<Instance<K, A>>> + Clone {
+        let mut next = list.swap(ptr::null_mut(), Ordering::AcqRel);
+        core::iter::from_fn(move || {
+            let instance = NonNull::new(next)?;
+            // SAFETY: a member lives at least until it has been yielded.
+            next = unsafe { instance.as_ref() }
+                .next_queued
+                .load(Ordering::Relaxed);
+            Some(instance)
+        })
+    }
+
+    /// Has the unused instances leave their routing tables alone. Once it returns, so has any
+    /// other thread that did.
+    pub(crate) fn retire_unused(&self, kernel: &K) {
         kernel.exclusively(Lock::Unused, || {
-            let mut next = self.unused.swap(ptr::null_mut(), Ordering::AcqRel);
-            if !next.is_null() {
-                kernel.wait_for_epoch();
+            if self.unused.load(Ordering::Acquire).is_null() {
+                return;
             }
-            while let Some(instance) = NonNull::new(next) {
-                // SAFETY: it lives until the next line.
-                next = unsafe { instance.as_ref() }
-                    .next_queued
-                    .load(Ordering::Relaxed);
-                // SAFETY: it has no user, has left the list, and the epoch is over.
-                unsafe { Instance::free(instance) };
+            let unused = Self::take(&self.unused);
+            // SAFETY: only `free_retired` frees them.
+            (unused.clone()).for_each(|it| unsafe { it.as_ref() }.leave_to_tree());
+            kernel.wait_for_epoch();
+            for pointer in unused {
+                // SAFETY: it is not in the list of retired ones yet.
+                let instance = unsafe { pointer.as_ref() };
+                instance.detach();
+                push(&self.retired, pointer, &instance.next_queued);
             }
         });
+    }
+
+    /// False if a caller may still have the address of one, so that all stay.
+    pub(crate) fn free_retired(&self, kernel: &K) -> bool {
+        kernel.exclusively(Lock::Retired, || {
+            if self.retired.load(Ordering::Acquire).is_null() {
+                return true;
+            }
+            let retired = Self::take(&self.retired);
+            if !kernel.wait_for_callers() {
+                // SAFETY: none has been freed.
+                retired.for_each(|it| push(&self.retired, it, &unsafe { it.as_ref() }.next_queued));
+                return false;
+            }
+            kernel.wait_for_epoch();
+            // SAFETY: they have no user and no caller, and the last lookup has ended.
+            retired.for_each(|it| unsafe { Instance::free(it) });
+            true
+        })
     }
 }

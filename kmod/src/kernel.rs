@@ -28,13 +28,17 @@ pub enum Job {
 pub enum Lock {
     /// The instances and their workers.
     Instances,
-    /// The instances that are being freed. It is never held with another.
+    /// The instances that are being detached.
     Unused,
+    /// The instances that are being freed.
+    Retired,
     /// The ports that have the receive hook. It is never held with another.
     Ports,
     /// The list of FIBs' records. Unlike the others it is taken in the epoch and under the
     /// RIB lock, so its holder must not sleep.
     Records,
+    /// The count of lookups. Its holder must not sleep either.
+    Lookups,
 }
 
 /// Tells routing tables, and their network stacks, apart while they live.
@@ -53,8 +57,8 @@ pub struct SpecialRoutes {
 
 /// # Safety
 ///
-/// `exclusively` excludes, a grace period outlasts the threads that were in the epoch
-/// at its start, and a next hop with a reference stays alive.
+/// `exclusively` excludes, a grace period outlasts the threads that were in the epoch or in a
+/// lookup at its start, and a next hop with a reference stays alive.
 pub unsafe trait Kernel: Sized + Sync + 'static {
     type Rib<A: Served>: Rib<Self, A>;
 
@@ -65,10 +69,14 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// Runs `work` under a lock.
     fn exclusively<T>(&self, lock: Lock, work: impl FnOnce() -> T) -> T;
 
-    /// Returns once all threads now in the network epoch have left it.
+    /// Returns once all threads now in the network epoch, or in a lookup, have left it.
     fn wait_for_epoch(&self);
 
-    /// Begins such a wait without sleeping, and returns its number.
+    /// Sleeps until the threads have run on that may be about to call a lookup function from
+    /// outside the epoch, or about to return from one. False if one of them gets no processor.
+    fn wait_for_callers(&self) -> bool;
+
+    /// Begins [`Kernel::wait_for_epoch`] without sleeping, and returns its number.
     fn start_grace(&self) -> u64;
 
     fn grace_is_over(&self, number: u64) -> bool;

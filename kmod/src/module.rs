@@ -16,6 +16,7 @@ use rfib::{Family, OutOfMemory, Worker};
 
 /// Below this many routes the stock algorithms are as fast, and smaller.
 const BID_FROM_ROUTES: u32 = 1000;
+const FREE_AGAIN_MS: u32 = 1000;
 
 /// An address family that the module serves.
 pub trait Served: Family + Plain {
@@ -139,11 +140,24 @@ impl<K: Kernel> Module<K> {
                     self.kernel.schedule(Job::Free, 0);
                 }
             }),
-            Job::Free => {
-                self.inet.free_unused(&self.kernel);
-                self.inet6.free_unused(&self.kernel);
-            }
+            Job::Free => _ = self.free_unused(),
         }
+    }
+
+    fn retire_unused(&self) {
+        self.inet.retire_unused(&self.kernel);
+        self.inet6.retire_unused(&self.kernel);
+    }
+
+    /// False if a caller keeps some, which are then tried again later.
+    fn free_unused(&self) -> bool {
+        self.retire_unused();
+        let are_freed =
+            self.inet.free_retired(&self.kernel) && self.inet6.free_retired(&self.kernel);
+        if !are_freed {
+            self.kernel.schedule(Job::Free, FREE_AGAIN_MS);
+        }
+        are_freed
     }
 
     /// Whether a next hop still has a reference from the module.
@@ -191,7 +205,7 @@ impl<K: Kernel> Module<K> {
             self.abandon::<u128>(vnet, lock);
         });
         self.forget_records(|id| id.vnet == vnet);
-        self.run(Job::Free);
+        self.retire_unused();
         self.release_next_hops(|other| other == vnet);
     }
 
@@ -242,22 +256,25 @@ impl<K: Kernel> Module<K> {
         Ok(is_followed)
     }
 
-    /// Ends all work, unless an instance is in use or is a shadow. `unregister` takes the
-    /// algorithms from the framework, or fails because it has an instance of one.
-    pub fn unload(&self, unregister: impl FnOnce() -> bool) -> bool {
+    /// Ends all work, unless an instance is in use or is a shadow, or a thread may still run the
+    /// module's code. `unregister` takes the algorithms from the framework, or fails because it
+    /// has an instance of one; `register` gives them back.
+    pub fn unload(&self, unregister: impl FnOnce() -> bool, register: impl FnOnce()) -> bool {
         // The framework knows nothing of shadows. One that did not see this is listed after the wait.
         self.is_unloading.store(true, Ordering::SeqCst);
         self.kernel.wait_for_epoch();
-        if self.is_in_use() || !unregister() {
-            self.is_unloading.store(false, Ordering::SeqCst);
-            return false;
+        if !self.is_in_use() && unregister() {
+            // An instance may have come and gone since that look, and is then still subscribed.
+            self.kernel.wait_for_epoch();
+            self.run(Job::Reap);
+            if self.free_unused() && self.kernel.wait_for_callers() {
+                self.release_next_hops(|_| true);
+                return true;
+            }
+            register();
         }
-        // An instance may have come and gone since that look, and is then still subscribed.
-        self.kernel.wait_for_epoch();
-        self.run(Job::Reap);
-        self.run(Job::Free);
-        self.release_next_hops(|_| true);
-        true
+        self.is_unloading.store(false, Ordering::SeqCst);
+        false
     }
 
     pub(crate) fn is_unloading(&self) -> bool {
@@ -272,9 +289,7 @@ impl<K: Kernel> Module<K> {
     /// Frees what can be freed, and says whether any instance is left.
     pub fn is_in_use(&self) -> bool {
         self.run(Job::Reap);
-        let in_use = self.has_instances();
-        self.run(Job::Free);
-        in_use
+        self.has_instances() | !self.free_unused()
     }
 
     pub(crate) fn has_instances(&self) -> bool {

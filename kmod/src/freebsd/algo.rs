@@ -4,7 +4,7 @@
 //! the epoch, with the data that `init` gave it.
 
 use super::rib::RibHead;
-use super::{FreeBsd, MODULE, family};
+use super::{FreeBsd, MODULE, family, lookups};
 use crate::prefetch::Prefetcher;
 use crate::{Event, Instance, Refusal, Rib, Served, Tenant};
 use core::ffi::c_void;
@@ -179,7 +179,8 @@ unsafe fn register_from(from: usize) {
 ///
 /// It is called once, first thing at load time.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64) {
+unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64, lookup_counters: *mut u64) {
+    lookups::start(lookup_counters.expose_provenance());
     // A machine too small for any cap goes without.
     let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
     // SAFETY: nothing reads it yet.
@@ -211,7 +212,7 @@ unsafe extern "C" fn rfib_rs_register() {
 /// All are registered, and the linker's lock is held.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_unregister() -> bool {
-    MODULE.unload(|| {
+    let unregister = || {
         // SAFETY: each is still registered when its turn comes.
         let is_in_use =
             |&number: &usize| unsafe { sys::fib_module_unregister(registered(number)) } != 0;
@@ -220,5 +221,7 @@ unsafe extern "C" fn rfib_rs_unregister() -> bool {
         refused
             .map(|number| unsafe { register_from(number + 1) })
             .is_none()
-    })
+    };
+    // SAFETY: this is only called once all have been unregistered.
+    MODULE.unload(unregister, || unsafe { register_from(0) })
 }

@@ -1,11 +1,13 @@
-//! Grace periods, which end when all threads that were in the network epoch have left it.
+//! Grace periods, which end when all threads that were in the network epoch have left it, and
+//! the lookups that were under way outside it have ended.
 //!
-//! An epoch callback ends them. It runs on the processor that posted it, and a flood there may
+//! An epoch callback tells of the first. It runs on the processor that posted it, and a flood there may
 //! starve it. So each processor has a post of its own, and when one is overdue the next is used.
 //!
 //! epoch_wait_preempt(9) must not be used. It joins the turnstile of a blocked thread, but an
 //! rmlock expects one waiter there, its writer, and wakes only one.
 
+use super::{clock, lookups};
 use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
@@ -46,7 +48,7 @@ pub(super) fn start() -> u64 {
 }
 
 pub(super) fn is_over(number: u64) -> bool {
-    ENDED.load(SeqCst) >= number
+    ENDED.load(SeqCst) >= number && lookups::have_ended(number)
 }
 
 unsafe extern "C" fn end(context: *mut sys::epoch_context) {
@@ -58,7 +60,8 @@ unsafe extern "C" fn end(context: *mut sys::epoch_context) {
 /// The thread must be free to sleep.
 pub(super) fn drive() {
     let started = STARTED.load(SeqCst);
-    if is_over(started) {
+    lookups::drive(started);
+    if ENDED.load(SeqCst) >= started {
         return;
     }
     // SAFETY: it only reads a constant.
@@ -85,8 +88,7 @@ pub(super) fn wait() {
     let (number, mut pause_us) = (start(), FIRST_PAUSE_US);
     while !is_over(number) {
         drive();
-        // SAFETY: callers are outside the epoch and may sleep.
-        unsafe { sys::rfib_pause(pause_us) };
+        clock::pause(pause_us);
         pause_us = (pause_us * 2).min(LONGEST_PAUSE_US);
     }
 }

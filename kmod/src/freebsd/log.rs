@@ -1,9 +1,9 @@
 //! The module's lines in the kernel's log.
 
 use super::epoch::in_epoch;
-use super::family;
 use super::rib::RibHead;
 use super::text::Text;
+use super::{clock, family};
 use crate::{Event, Rib, Served};
 use core::ffi::c_int;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
@@ -38,8 +38,7 @@ impl Limit {
 
     /// None if this line is one too many, and otherwise how many were before it.
     fn admit(&self) -> Option<u32> {
-        // SAFETY: it only reads the clock.
-        let second = unsafe { sys::rfib_nanos() } / 1_000_000_000;
+        let second = clock::nanos() / 1_000_000_000;
         if self.second.swap(second, Relaxed) != second {
             self.lines.store(0, Relaxed);
         }

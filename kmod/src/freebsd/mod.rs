@@ -3,12 +3,14 @@
 mod algo;
 mod batch;
 mod caller;
+mod clock;
 mod datapath;
 mod epoch;
 mod family;
 mod fib_sysctl;
 mod grace;
 mod log;
+mod lookups;
 mod next_hop;
 mod pace;
 mod ports;
@@ -55,8 +57,10 @@ unsafe impl Kernel for FreeBsd {
         let lock = match lock {
             Lock::Instances => sys::RFIB_LOCK_INSTANCES,
             Lock::Unused => sys::RFIB_LOCK_UNUSED,
+            Lock::Retired => sys::RFIB_LOCK_RETIRED,
             Lock::Ports => sys::RFIB_LOCK_PORTS,
             Lock::Records => sys::RFIB_LOCK_RECORDS,
+            Lock::Lookups => sys::RFIB_LOCK_LOOKUPS,
         };
         // SAFETY: no lock is taken twice, and the sleepable ones only where sleeping is allowed.
         unsafe { sys::rfib_lock(lock) };
@@ -68,6 +72,10 @@ unsafe impl Kernel for FreeBsd {
 
     fn wait_for_epoch(&self) {
         grace::wait();
+    }
+
+    fn wait_for_callers(&self) -> bool {
+        lookups::wait_for_callers()
     }
 
     fn start_grace(&self) -> u64 {

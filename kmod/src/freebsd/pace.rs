@@ -3,8 +3,10 @@
 //! The worker outranks the threads that forward packets, or a flood would keep
 //! chunks dirty, and so slow. In return it sleeps as long as it works.
 
+#![forbid(unsafe_code)]
+
+use super::clock;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use rfib_sys as sys;
 
 const STINT_NS: u64 = 500_000;
 /// A longer stint was mostly spent waiting.
@@ -16,8 +18,7 @@ static COUNTED_AT: AtomicU64 = AtomicU64::new(0);
 
 /// The nanoseconds since the last call.
 fn lap() -> u64 {
-    // SAFETY: it only reads the clock.
-    let now = unsafe { sys::rfib_nanos() };
+    let now = clock::nanos();
     now.saturating_sub(COUNTED_AT.swap(now, Relaxed))
 }
 
@@ -31,8 +32,7 @@ pub(super) fn rest() {
     let mut worked = WORKED_NS.load(Relaxed).saturating_add(lap());
     if worked >= STINT_NS {
         let pause_us = core::mem::take(&mut worked).min(LONGEST_REST_NS) / 1000;
-        // SAFETY: the engine rests outside the epoch and the RIB lock.
-        unsafe { sys::rfib_pause(pause_us as u32) };
+        clock::pause(pause_us as u32);
         lap();
     }
     WORKED_NS.store(worked, Relaxed);

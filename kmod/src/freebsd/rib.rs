@@ -2,7 +2,7 @@
 
 use super::epoch::in_epoch;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, family, grace, log, pace};
+use super::{FreeBsd, clock, family, grace, log, pace};
 use crate::{Event, Instance, Rib, RibId, RouteChange, Served, SpecialRoutes};
 use core::ffi::c_void;
 use core::marker::PhantomData;
@@ -88,7 +88,7 @@ impl<A: Address> RibHead<A> {
 }
 
 // SAFETY: changes take the write side of the lock, tables are told of them under the
-// mutex of the marks, and lookups run in the network epoch.
+// mutex of the marks, and a grace period awaits both the network epoch and the counted lookups.
 unsafe impl<A: Served> Host<A> for RibHead<A> {
     fn lookup(&self, address: A) -> NextHop {
         let mut key = family::SockAddr::new(address);
@@ -107,8 +107,7 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
             let Some(pause_us) = pauses.next() else {
                 return false;
             };
-            // SAFETY: the worker reads outside the epoch, and may sleep.
-            unsafe { sys::rfib_pause(pause_us) };
+            clock::pause(pause_us);
         }
         true
     }
@@ -147,8 +146,7 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
     }
 
     fn nanos(&self) -> u64 {
-        // SAFETY: it only reads the clock.
-        unsafe { sys::rfib_nanos() }
+        clock::nanos()
     }
 
     fn report(&self, error: BuildError) {

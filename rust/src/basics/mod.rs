@@ -11,6 +11,7 @@ mod options;
 mod ortc;
 mod prefix;
 mod ranges;
+mod reading;
 pub(crate) mod sync;
 
 pub use address::{Address, Key};
@@ -29,3 +30,4 @@ pub(crate) use ortc::Aggregator;
 pub use ortc::aggregate;
 pub use prefix::Prefix;
 pub(crate) use ranges::{Projector, Range};
+pub(crate) use reading::Reading;

@@ -18,6 +18,24 @@ pub struct CachedRoute {
     generation: u32,
 }
 
+/// A thread outside the epoch that has read the data path, and was preempted before the call.
+pub struct StoppedCaller<A: Served> {
+    table: NonNull<Table<A>>,
+    rib: ModelRib<A>,
+    kernel: &'static ModelKernel,
+}
+
+impl<A: Served> StoppedCaller<A> {
+    pub fn run_on<const N: usize>(self, addresses: [A; N]) -> [NextHop; N] {
+        // SAFETY: the module frees no table while a caller is stopped.
+        let table = unsafe { self.table.as_ref() };
+        let lookup = |epoch: &_| addresses.map(|it| lookup_like_kernel(table, it, epoch));
+        let found = self.rib.head().in_epoch(lookup);
+        self.kernel.stopped_callers.fetch_sub(1, SeqCst);
+        found
+    }
+}
+
 pub struct ModelFib<A: Served> {
     module: &'static Module<ModelKernel>,
     rib: ModelRib<A>,
@@ -62,6 +80,14 @@ impl<A: Served> ModelFib<A> {
             Some(table) => lookup_like_kernel(table, address, epoch),
             None => self.rib.head().tree().lookup(address),
         })
+    }
+
+    pub fn stop_a_caller(&self) -> StoppedCaller<A> {
+        let kernel = self.module.kernel();
+        kernel.stopped_callers.fetch_add(1, SeqCst);
+        let table = self.table().expect("a stock algorithm serves").into();
+        let rib = self.rib.clone();
+        StoppedCaller { table, rib, kernel }
     }
 
     /// The next hop by which a connected socket sends.

@@ -35,7 +35,9 @@ impl Default for Due {
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
-    locks: [Mutex<()>; 4],
+    locks: [Mutex<()>; 6],
+    /// The threads outside the epoch that have a table's address, and get no processor.
+    pub(super) stopped_callers: AtomicU64,
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
     /// One for each of [`JOBS`].
@@ -95,6 +97,10 @@ unsafe impl Kernel for ModelKernel {
 
     fn wait_for_epoch(&self) {
         self.epoch.wait();
+    }
+
+    fn wait_for_callers(&self) -> bool {
+        self.stopped_callers.load(SeqCst) == 0
     }
 
     fn start_grace(&self) -> u64 {

@@ -11,7 +11,7 @@ mod next_hops;
 mod rest;
 mod rib;
 
-pub use fib::{CachedRoute, ModelFib};
+pub use fib::{CachedRoute, ModelFib, StoppedCaller};
 pub use kernel::{ModelKernel, advance, load_module};
 pub use next_hops::Numberer;
 pub use rest::assert_comes_to_rest;

@@ -20,6 +20,7 @@ both_families!(
     a_dying_vnet_is_left_alone,
     the_module_is_busy_until_the_last_instance_has_gone,
     an_instance_that_comes_and_goes_during_an_unload_is_freed,
+    a_late_caller_gets_the_trees_answer_and_keeps_the_module,
     a_change_visits_no_idle_fib_and_overtakes_first_builds,
 );
 
@@ -211,14 +212,34 @@ fn the_module_is_busy_until_the_last_instance_has_gone<A: Ip>() {
 fn an_instance_that_comes_and_goes_during_an_unload_is_freed<A: Ip>() {
     let module = load_module();
     let mut fib = ModelFib::<A>::new(module, 0);
-    assert!(module.unload(|| {
+    let unregister = || {
         fib.select(configs()[0]).unwrap();
         (2..4).for_each(|hop| fib.change((prefix("10.0.0.0/8"), hop)));
         fib.select_stock();
         true
-    }));
+    };
+    assert!(module.unload(unregister, || panic!("it was refused")));
     assert_eq!((fib.rib().subscriber_count(), module.total_bytes()), (0, 0));
     assert!(!module.references_next_hops());
+}
+
+fn a_late_caller_gets_the_trees_answer_and_keeps_the_module<A: Ip>() {
+    each_structure::<A>(|module, mut fib| {
+        fib.change((Prefix::ALL, 3));
+        advance(module, 100);
+        let caller = fib.stop_a_caller();
+        fib.select_stock();
+        advance(module, 5000);
+        fib.change((prefix("10.0.0.0/8"), 4));
+        fib.change((Prefix::ALL, 5));
+        assert_eq!(fib.rib().subscriber_count(), 0);
+        assert!(!module.unload(|| true, || ()));
+        let keys = ["10.1.2.3", "8.8.8.8"].map(address);
+        assert_eq!(caller.run_on(keys), [4, 5].map(target));
+        advance(module, 1000);
+        assert_eq!(module.total_bytes(), 0);
+        assert!(module.unload(|| true, || panic!("it was refused")));
+    });
 }
 
 fn a_change_visits_no_idle_fib_and_overtakes_first_builds<A: Ip>() {

@@ -76,10 +76,11 @@ fn a_shadow_keeps_the_module_loaded_until_it_or_its_jail_ends<A: Ip>() {
     assert_eq!(host.figure("audit_rounds"), 2);
 
     module.end_shadow::<A>(host.rib().id());
-    assert!(!module.unload(|| true));
+    assert!(!module.unload(|| true, || ()));
     jail.begin_vnet_teardown();
     assert_eq!(jail.start_shadow(configs()[0]), Err(Refusal::Dying));
     jail.finish_vnet_teardown();
-    assert!(module.unload(|| host.start_shadow(configs()[0]) == Err(Refusal::Dying)));
+    let unregister = || host.start_shadow(configs()[0]) == Err(Refusal::Dying);
+    assert!(module.unload(unregister, || ()));
     assert_eq!(module.total_bytes(), 0);
 }

@@ -4,12 +4,13 @@ use super::batch;
 use super::read_side::{ReadSide, SlowFn};
 use super::slow;
 use crate::basics::cpu::{self, Cpu, Portable};
-use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, NextHop, may_have_zone, without_zone};
+use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, NextHop, Reading};
+use crate::basics::{may_have_zone, without_zone};
 use crate::engine::layout::{ESCAPED, Probes, Recent, Structure, View, Width, unless_escaped};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
-/// zone of a link-local key. The caller must be in the host's epoch.
+/// zone of a link-local key. The caller must be in the host's epoch, unless the host counts lookups.
 pub type LookupFn = unsafe extern "C" fn(*const c_void, Key, u32) -> NextHop;
 
 /// Starts to load what a lookup will read: the table's address, a key of the table's family,
@@ -136,13 +137,14 @@ macro_rules! entry_points {
                 table: &ReadSide<A>,
                 key: Key,
                 zone: u32,
+                reading: Reading,
             ) -> NextHop {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let key = unsafe { A::from_key(key, zone) };
-                // SAFETY: a `LookupFn` is called in the epoch.
+                // SAFETY: a `LookupFn` is called in the epoch, or else the reading is counted.
                 let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                unsafe { any_key::<A, S>(table, &key, &epoch) }
+                reading.end_with(unsafe { any_key::<A, S>(table, &key, &epoch) })
             }
 
             /// For long prefixes, which a trie's fast path leaves out.
@@ -152,13 +154,31 @@ macro_rules! entry_points {
             unsafe extern "C" fn general_path<A: Address, S: Structure<A>>(
                 table: &ReadSide<A>,
                 key: Key,
+                reading: Reading,
             ) -> NextHop {
                 // SAFETY: this is what `LookupFn` asks of its caller.
                 let address = unsafe { without_zone(key) };
-                // SAFETY: a `LookupFn` is called in the epoch.
+                // SAFETY: a `LookupFn` is called in the epoch, or else the reading is counted.
+                let epoch = unsafe { InEpoch::assume() };
+                reading.end_or_pass_on(|pass_on| {
+                    // SAFETY: the entry points ask for a table of `S`, and for these instructions.
+                    let dirty = || unsafe { dirty_to_end::<A, S>(table, address, pass_on()) };
+                    // SAFETY: the table uses `S`, and the processor has these instructions.
+                    unsafe { slow::general::<A, S, $cpu>(table, address, &epoch, dirty) }
+                })
+            }
+
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe fn dirty_to_end<A: Address, S: Structure<A>>(
+                table: &ReadSide<A>,
+                key: A,
+                reading: Reading,
+            ) -> NextHop {
+                // SAFETY: a `LookupFn` is called in the epoch, or else the reading is counted.
                 let epoch = unsafe { InEpoch::assume() };
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                unsafe { slow::general::<A, S, $cpu>(table, address, &epoch, dirty::<A, S>) }
+                reading.end_with(unsafe { dirty::<A, S>(table, key, &epoch) })
             }
 
             $(#[target_feature(enable = $features)])?
@@ -167,30 +187,32 @@ macro_rules! entry_points {
                 key: Key,
                 zone: u32,
             ) -> NextHop {
-                // SAFETY: the caller gives a table, and that begins with its read side.
-                let table = unsafe { &*table.cast::<ReadSide<A>>() };
-                // SAFETY: this is what `LookupFn` asks of its caller.
-                let epoch = unsafe { InEpoch::assume() };
-                // IPv4 has no zones, and can use the register.
-                let zone = if A::BITS == 32 { 0 } else { zone };
-                // SAFETY: the table uses `S`, and the key is of its family.
-                let slow = || unsafe { slow::<A, S>(table, key, zone) };
-                // SAFETY: the key is of the table's family.
-                if unsafe { may_have_zone::<A>(key) } {
-                    return slow();
-                }
-                let slow = || match S::GEOMETRY.pseudo_nodes {
-                    // SAFETY: the table uses `S`, and the key was seen to have no zone.
-                    Some(_) => unsafe { general_path::<A, S>(table, key) },
-                    None => slow(),
-                };
-                cpu::align_function();
-                if S::CACHE.is_some() {
-                    // SAFETY: the table uses `S`, and the key was seen to have no zone.
-                    return unsafe { cached::<A, S>(table, key, &epoch, slow) };
-                }
-                // SAFETY: `S` filled the view, and the key was seen to have no zone.
-                unsafe { fast_path::<A, S, $cpu>(table.view(&epoch), key, slow) }
+                Reading::begin().end_or_pass_on(|pass_on| {
+                    // SAFETY: the caller gives a table, and that begins with its read side.
+                    let table = unsafe { &*table.cast::<ReadSide<A>>() };
+                    // SAFETY: a `LookupFn` is called in the epoch, or else the reading is counted.
+                    let epoch = unsafe { InEpoch::assume() };
+                    // IPv4 has no zones, and can use the register.
+                    let zone = if A::BITS == 32 { 0 } else { zone };
+                    // SAFETY: the table uses `S`, and the key is of its family.
+                    let slow = || unsafe { slow::<A, S>(table, key, zone, pass_on()) };
+                    // SAFETY: the key is of the table's family.
+                    if unsafe { may_have_zone::<A>(key) } {
+                        return slow();
+                    }
+                    let slow = || match S::GEOMETRY.pseudo_nodes {
+                        // SAFETY: the table uses `S`, and the key was seen to have no zone.
+                        Some(_) => unsafe { general_path::<A, S>(table, key, pass_on()) },
+                        None => slow(),
+                    };
+                    cpu::align_function();
+                    if S::CACHE.is_some() {
+                        // SAFETY: the table uses `S`, and the key was seen to have no zone.
+                        return unsafe { cached::<A, S>(table, key, &epoch, slow) };
+                    }
+                    // SAFETY: `S` filled the view, and the key was seen to have no zone.
+                    unsafe { fast_path::<A, S, $cpu>(table.view(&epoch), key, slow) }
+                })
             }
 
             $(#[target_feature(enable = $features)])?
@@ -217,7 +239,9 @@ macro_rules! entry_points {
                 epoch: &InEpoch,
             ) -> NextHop {
                 // SAFETY: the entry points ask for a table of `S`, and for these instructions.
-                unsafe { slow::general::<A, S, $cpu>(table, *key, epoch, dirty::<A, S>) }
+                let dirty = || unsafe { dirty::<A, S>(table, *key, epoch) };
+                // SAFETY: the table uses `S`, and the processor has these instructions.
+                unsafe { slow::general::<A, S, $cpu>(table, *key, epoch, dirty) }
             }
 
             /// Apart, so that long prefixes in clean chunks do not pay for its frame.

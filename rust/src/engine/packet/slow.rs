@@ -5,23 +5,21 @@ use crate::basics::cpu::Cpu;
 use crate::basics::{Address, DEFAULT_HOP, HopId, InEpoch, NextHop, always};
 use crate::engine::layout::{Correction, ESCAPED, Record, Slot, Structure, View};
 
-/// Goes through the block by the general path, and gives to `dirty` a key that escapes there.
+/// Goes through the block by the general path, and calls `dirty` if the key escapes there.
 ///
 /// # Safety
 ///
-/// `table` uses `S`, and that is all that `dirty` asks.
+/// `table` uses `S`.
 #[inline(always)]
 pub(super) unsafe fn general<A: Address, S: Structure<A>, C: Cpu>(
     table: &ReadSide<A>,
     key: A,
     epoch: &InEpoch,
-    dirty: unsafe fn(&ReadSide<A>, A, &InEpoch) -> NextHop,
+    dirty: impl FnOnce() -> NextHop,
 ) -> NextHop {
     let view = table.view(epoch);
     // SAFETY: the table uses `S`, so `S` filled its view.
     let hop = unsafe { S::find::<C>(view, key, &mut ()) };
-    // SAFETY: `dirty` asks only that the table uses `S`.
-    let dirty = || unsafe { dirty(table, key, epoch) };
     // SAFETY: the hop is this block's.
     unsafe { view.resolve(&S::GEOMETRY, hop, dirty) }
 }
