@@ -14,6 +14,7 @@
 #include "rfib_var.h"
 
 #include <sys/mman.h>
+#include <sys/vmmeter.h>
 
 #include <vm/vm.h>
 #include <vm/vm_param.h>
@@ -24,6 +25,8 @@
 #define	RFIB_LARGE	(64 * 1024)
 #define	RFIB_SUPERPAGE	(2 * 1024 * 1024)
 
+#define	RFIB_SAMPLES	1024
+
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
 static bool
@@ -31,6 +34,45 @@ rfib_fails(enum rfib_fail_point which)
 {
 	return (fail_point_eval(&rfib_fail_points[which], NULL) !=
 	    FAIL_POINT_RC_CONTINUE);
+}
+
+/*
+ * The pages that the page daemon can free without writing them: the cache of
+ * files, which in time takes all that is free.  The inactive queue also holds
+ * the memory of idle processes, and no counter tells the two apart.  So this
+ * samples the pages, without a lock, once a second at most.
+ */
+static u_long
+rfib_clean_pages(void)
+{
+	static time_t sampled_at = -1;
+	static u_long clean;
+	vm_page_t m;
+	u_long found, i, step;
+
+	if (sampled_at != time_uptime) {
+		sampled_at = time_uptime;
+		step = howmany(vm_page_array_size, RFIB_SAMPLES);
+		found = 0;
+		for (i = arc4random() % step; i < vm_page_array_size; i += step) {
+			m = &vm_page_array[i];
+			if (vm_page_inactive(m) && !vm_page_wired(m) &&
+			    m->dirty == 0 && !pmap_page_is_write_mapped(m))
+				found += step;
+		}
+		clean = found;
+	}
+	return (ulmin(clean, vm_inactive_count()));
+}
+
+/* Below its target, a page daemon that can free nothing may kill a process. */
+size_t
+rfib_spare_memory(void)
+{
+	u_long pages;
+
+	pages = vm_free_count() + rfib_clean_pages();
+	return (ptoa(pages - ulmin(pages, vm_cnt.v_free_target)));
 }
 
 /* It neither sleeps nor reclaims, since a route change may be waiting. */
@@ -56,6 +98,13 @@ rfib_malloc(size_t size, size_t align)
 	void *mem;
 
 	if (rfib_fails(RFIB_FAIL_MALLOC))
+		return (NULL);
+
+	/*
+	 * The budget stops growth long before this, but lets a block move.
+	 * Small allocations go on longer: a rebuild needs some to free more.
+	 */
+	if (size > RFIB_LARGE ? size > rfib_spare_memory() : vm_page_count_min())
 		return (NULL);
 	if (size > RFIB_LARGE && (mem = rfib_alloc_direct(size)) != NULL)
 		return (mem);

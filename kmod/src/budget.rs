@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use rfib::BuildError;
 
 /// Whose network stack an instance serves.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -28,14 +29,19 @@ impl Budget {
         self.all.load(Relaxed)
     }
 
-    /// What is left of `cap` for a tenant; none if it is overdrawn. Jails share
-    /// half of it, so that they cannot crowd out the host.
-    pub fn room(&self, cap: usize, tenant: Tenant) -> Option<usize> {
-        let for_all = cap.checked_sub(self.used())?;
-        Some(match tenant {
-            Tenant::Host => for_all,
-            Tenant::Jail => for_all.min((cap / 2).checked_sub(self.jails.load(Relaxed))?),
-        })
+    /// What a tenant may still take, with the error for wanting more; none if it has too much.
+    ///
+    /// Jails share half of `cap`, so that they cannot crowd out the host. And all together leave
+    /// as much of the machine's memory `spare` as they hold, which each byte brings nearer by two.
+    pub fn room(&self, cap: usize, spare: usize, tenant: Tenant) -> (Option<usize>, BuildError) {
+        let mut under_cap = cap.checked_sub(self.used());
+        if tenant == Tenant::Jail {
+            under_cap = under_cap.min((cap / 2).checked_sub(self.jails.load(Relaxed)));
+        }
+        match spare.checked_sub(self.used()).map(|it| it / 2) {
+            in_machine if in_machine < under_cap => (in_machine, BuildError::LowMemory),
+            _ => (under_cap, BuildError::GrowthLimit),
+        }
     }
 }
 

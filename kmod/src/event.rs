@@ -15,8 +15,8 @@ pub enum Event<A> {
     Left,
     ShadowBegan(&'static str),
     ShadowEnded(&'static str),
-    /// A structure was refused, for lack of room under `max_total_bytes`.
-    Refused,
+    /// A structure was refused, for lack of room.
+    Refused(BuildError),
     Failed(BuildError, Option<Prefix<A>>),
     Recovered,
     WaitsBegan,

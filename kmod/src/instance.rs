@@ -28,7 +28,8 @@ use rfib::{
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Refusal {
     OutOfMemory,
-    TotalCap,
+    /// `max_total_bytes` is reached, or the machine is short of memory.
+    NoRoom(BuildError),
     Dying,
 }
 
@@ -120,7 +121,8 @@ impl<K: Kernel, A: Served> Instance<K, A> {
         }
         let charge = Charge::new(&module.budget, rib.tenant());
         charge.set(EMPTY_TABLE_BYTES);
-        module.room(charge.tenant).ok_or(Refusal::TotalCap)?;
+        let (room, limit) = module.room_unless_overdrawn(charge.tenant);
+        room.ok_or(Refusal::NoRoom(limit))?;
         let table = Table::new(config, try_box(rib.clone())?)?;
         charge.set(table.worker().map_or(0, |it| it.stats().bytes as usize));
         let record = A::records(module).find_or_add(module.kernel(), rib.id())?;
@@ -342,8 +344,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     ) {
         self.rib.marking(lock, || match change.destination {
             Destination::Prefix(prefix) => {
-                let room = self.module.room(self.charge.tenant).unwrap_or(0);
-                let taken = (self.table).tree_changed_within(room, tree, prefix, change.new, lock);
+                let taken = self.table.tree_changed(tree, prefix, change.new, lock);
                 if taken > 0 {
                     self.charge.set(self.charge.bytes() + taken);
                 }
@@ -373,12 +374,6 @@ impl<K: Kernel, A: Served> Instance<K, A> {
     fn set_routes_with_holes(&self, count: usize, lock: &WriteLocked) {
         self.routes_with_holes.store(count, Ordering::Relaxed);
         self.table.set_irregular(count > 0, lock);
-    }
-
-    /// The size to which the module's total lets the table grow.
-    pub(crate) fn growth_limit(&self) -> usize {
-        let room = self.module.room(self.charge.tenant).unwrap_or(0);
-        room.saturating_add(self.charge.bytes())
     }
 
     /// Lets go of an instance without sleeping, and without touching its

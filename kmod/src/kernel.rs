@@ -84,6 +84,9 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// Must be called now and then for a grace period to end.
     fn drive_grace(&self);
 
+    /// The memory that could be taken before the kernel would run short. It does not sleep.
+    fn spare_bytes(&self) -> usize;
+
     /// How many of these addresses are mapped with superpages.
     fn superpage_bytes(addresses: Range<usize>) -> usize;
 

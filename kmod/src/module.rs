@@ -12,7 +12,7 @@ use crate::settings::EMPTY_TABLE_BYTES;
 use crate::watch::Watcher;
 use crate::{Event, Instance, Job, Kernel, OutOfRange, RibId, Settings, Tenant};
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use rfib::{Family, OutOfMemory, Worker};
+use rfib::{BuildError, Family, OutOfMemory, Room, Worker};
 
 /// Below this many routes the stock algorithms are as fast, and smaller.
 const BID_FROM_ROUTES: u32 = 1000;
@@ -115,17 +115,23 @@ impl<K: Kernel> Module<K> {
         self.budget.used()
     }
 
-    /// The memory that a tenant may still take; none if it has too much.
-    pub(crate) fn room(&self, tenant: Tenant) -> Option<usize> {
+    /// The memory that a tenant may still take.
+    pub fn room(&self, tenant: Tenant) -> Room {
+        let (bytes, limit) = self.room_unless_overdrawn(tenant);
+        let bytes = bytes.unwrap_or(0);
+        Room { bytes, limit }
+    }
+
+    pub(crate) fn room_unless_overdrawn(&self, tenant: Tenant) -> (Option<usize>, BuildError) {
         let cap = self.settings.max_total_bytes().unwrap_or(usize::MAX);
-        self.budget.room(cap, tenant)
+        self.budget.room(cap, self.kernel.spare_bytes(), tenant)
     }
 
     /// The default structure's bid in automatic selection.
     pub fn bid(&self, routes: u32, tenant: Tenant) -> u8 {
         let wanted = self.settings.auto_select()
             && routes >= BID_FROM_ROUTES
-            && self.room(tenant) >= Some(EMPTY_TABLE_BYTES);
+            && self.room(tenant).bytes >= EMPTY_TABLE_BYTES;
         if wanted { u8::MAX } else { 0 }
     }
 

@@ -150,7 +150,6 @@ impl<K: Kernel> Module<K> {
         let works = job != Job::Collect;
         if works && worker.has_work() && self.has_turn(instance, !instance.is_built(), outcome) {
             worker.set_aggregation(instance.record.aggregation());
-            worker.set_growth_limit(instance.growth_limit());
             let sheds_caches = self.rounds.sheds(instance.charge.tenant);
             worker.allow_cache(!sheds_caches.load(Ordering::Relaxed));
             let progress = worker.rebuild(TURN);
@@ -184,7 +183,7 @@ impl<K: Kernel> Module<K> {
             outcome.needs_jails_room = true;
             // A jail that has used up the jails' share gains nothing from the host's caches.
             outcome.needs_hosts_room |=
-                self.room(Tenant::Host) <= self.room(instance.charge.tenant);
+                self.room(Tenant::Host).bytes <= self.room(instance.charge.tenant).bytes;
         }
         awaits_epoch || has_work || awaits_check || worker.is_stalled()
     }

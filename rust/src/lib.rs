@@ -104,7 +104,7 @@ pub use basics::{
     Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, try_box,
     try_push,
 };
-pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked};
+pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Room, Route, Tree, WriteLocked};
 pub use engine::{Algorithm, Audit, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;

@@ -33,7 +33,7 @@ static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUnini
 static mut ISA: Isa = Isa::PORTABLE;
 static mut PREFETCHER: Prefetcher = Prefetcher::NONE;
 
-static CAP_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
+static REFUSAL_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn isa() -> Isa {
     // SAFETY: nothing that calls this can run until `rfib_rs_start` has written it.
@@ -75,10 +75,10 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let is_by_hand = N > 0 || MODULE.bid(routes, rib.tenant()) == 0;
     let created = Instance::open(&MODULE, config(algorithm), rib, &epoch);
     // The framework tries 32 times, and tells the operator no more than EINVAL.
-    let capped = created == Err(Refusal::TotalCap);
-    let was_logged = CAP_WAS_LOGGED.swap(capped, Ordering::Relaxed);
-    if capped && !was_logged {
-        rib.log(Event::Refused);
+    let lacks_room = matches!(created, Err(Refusal::NoRoom(_)));
+    let was_logged = REFUSAL_WAS_LOGGED.swap(lacks_room, Ordering::Relaxed);
+    if let (Err(Refusal::NoRoom(limit)), false) = (created, was_logged) {
+        rib.log(Event::Refused(limit));
     }
     let Ok(created) = created else {
         return sys::FLM_REBUILD;

@@ -3,7 +3,7 @@
 use super::caller::CallerFib;
 use super::epoch::in_epoch;
 use super::probe::{ROUND, Round};
-use super::request::{EINVAL, ENOENT, ENOMEM, ENOSPC, ENXIO, ESRCH, Errno, Request};
+use super::request::{EINVAL, ENOBUFS, ENOENT, ENOMEM, ENOSPC, ENXIO, ESRCH, Errno, Request};
 use super::text::{Text, unterminated};
 use super::{FreeBsd, MODULE, algo};
 use crate::fib_record::FibRecord;
@@ -12,7 +12,7 @@ use crate::query::{MAX_KEYS, MAX_TIMED_KEYS, Naming};
 use crate::{Event, Refusal, Rib, Served};
 use alloc::vec::Vec;
 use core::ffi::c_int;
-use rfib::{Host, InEpoch, Table};
+use rfib::{BuildError, Host, InEpoch, Table};
 use rfib_sys as sys;
 
 const NONE: &str = "none";
@@ -114,9 +114,13 @@ pub(super) fn shadow<A: Served>(request: &Request) -> Result<(), Errno> {
     in_epoch(|epoch| MODULE.start_shadow(config, rib, epoch)).map_err(|refusal| match refusal {
         Refusal::OutOfMemory => ENOMEM,
         Refusal::Dying => ENXIO,
-        Refusal::TotalCap => {
-            rib.log(Event::Refused);
-            ENOSPC
+        Refusal::NoRoom(limit) => {
+            rib.log(Event::Refused(limit));
+            if limit == BuildError::LowMemory {
+                ENOBUFS
+            } else {
+                ENOSPC
+            }
         }
     })?;
     // SAFETY: the FIB is the current VNET's.

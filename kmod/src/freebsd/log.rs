@@ -101,7 +101,9 @@ fn describe<A: Served>(rib: &RibHead<A>, event: Event<A>, text: &mut Text) {
         Event::Left => text.words("an algorithm that is not rfib's takes over"),
         Event::ShadowBegan(name) => text.words(name).words(" begins as a shadow"),
         Event::ShadowEnded(name) => text.words(name).words(" ends as a shadow"),
-        Event::Refused => text.words("max_total_bytes is reached; the FIB keeps its algorithm"),
+        Event::Refused(limit) => {
+            (text.words(limit.reason())).words("; the FIB keeps its algorithm")
+        }
         Event::Failed(error, prefix) => {
             (text.words(error.reason())).words("; the radix tree answers for the unbuilt chunks");
             prefix.map(|it| text.words(", from ").prefix(it).words(" on"));

@@ -90,6 +90,11 @@ unsafe impl Kernel for FreeBsd {
         grace::drive();
     }
 
+    fn spare_bytes(&self) -> usize {
+        // SAFETY: it only reads counts, and pages' records, which are never freed.
+        unsafe { sys::rfib_spare_memory() }
+    }
+
     fn superpage_bytes(addresses: Range<usize>) -> usize {
         // SAFETY: it only reads the kernel's page tables.
         unsafe { sys::rfib_superpage_bytes(addresses.start, addresses.end) }

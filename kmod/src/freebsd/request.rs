@@ -11,6 +11,7 @@ use zerocopy::IntoBytes;
 pub(super) struct Errno(pub c_int);
 
 pub(super) const EINVAL: Errno = Errno(sys::EINVAL as c_int);
+pub(super) const ENOBUFS: Errno = Errno(sys::ENOBUFS as c_int);
 pub(super) const ENOENT: Errno = Errno(sys::ENOENT as c_int);
 pub(super) const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
 pub(super) const ENOSPC: Errno = Errno(sys::ENOSPC as c_int);

@@ -2,12 +2,12 @@
 
 use super::epoch::in_epoch;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, clock, family, grace, log, pace};
+use super::{FreeBsd, MODULE, clock, family, grace, log, pace};
 use crate::{Event, Instance, Rib, RibId, RouteChange, Served, SpecialRoutes};
 use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::ptr::NonNull;
-use rfib::{Address, BuildError, Host, InEpoch, NextHop, Prefix, Tree, WriteLocked};
+use rfib::{Address, BuildError, Host, InEpoch, NextHop, Prefix, Room, Tree, WriteLocked};
 use rfib_sys as sys;
 
 /// The worker's sleeps between tries of the lock, which outlast a change or two.
@@ -138,6 +138,10 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
 
     fn rest(&self) {
         pace::rest();
+    }
+
+    fn room(&self) -> Room {
+        MODULE.room(self.tenant())
     }
 
     fn most_next_hops(&self) -> Option<usize> {

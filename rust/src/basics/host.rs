@@ -103,6 +103,11 @@ pub unsafe trait Host<A>: Send + Sync {
     /// host whose worker outranks its readers sleeps here now and then.
     fn rest(&self) {}
 
+    /// How much more memory the table may take. It is never asked to give any back for this.
+    fn room(&self) -> Room {
+        Room::UNLIMITED
+    }
+
     /// About how many next hops are in use, if that is at hand. A wrong figure costs only memory.
     fn most_next_hops(&self) -> Option<usize> {
         None
@@ -124,6 +129,28 @@ pub unsafe trait Host<A>: Send + Sync {
     fn report_recovery(&self) {}
 }
 
+/// The memory that a host allows.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Room {
+    /// So many bytes.
+    pub bytes: usize,
+    /// The error for wanting more.
+    pub limit: BuildError,
+}
+
+impl Room {
+    /// Any amount.
+    pub const UNLIMITED: Self = Self {
+        bytes: usize::MAX,
+        limit: BuildError::OutOfMemory,
+    };
+
+    /// Whether so many bytes fit.
+    pub fn check(self, bytes: usize) -> Result<(), BuildError> {
+        (bytes <= self.bytes).then_some(()).ok_or(self.limit)
+    }
+}
+
 /// Why a chunk could not be built, or a change could not be recorded.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
@@ -136,10 +163,12 @@ pub enum BuildError {
     FormatLimit,
     /// See [`crate::Table::set_irregular`].
     IrregularRoute,
-    /// See [`crate::Worker::set_growth_limit`].
+    /// The host's tables have all the memory that they are allowed together; see [`Host::room`].
     GrowthLimit,
     /// See [`crate::Worker::set_quarantine`].
     Quarantine,
+    /// The host keeps what is left of the machine's memory for others; see [`Host::room`].
+    LowMemory,
 }
 
 impl BuildError {
@@ -158,6 +187,7 @@ impl BuildError {
             IrregularRoute,
             GrowthLimit,
             Quarantine,
+            LowMemory,
         ];
         all.into_iter().find(|it| it.code() == code)
     }
@@ -171,6 +201,7 @@ impl BuildError {
             Self::IrregularRoute => "a route's netmask has holes",
             Self::GrowthLimit => "max_total_bytes is reached",
             Self::Quarantine => "the audit has found a mismatch again",
+            Self::LowMemory => "the machine is short of memory",
         }
     }
 }

@@ -19,7 +19,7 @@ pub(crate) use address::{Bytes, may_have_zone, without_zone};
 pub(crate) use chunk::{Chunk, DEFAULT_HOP, ESCAPE_HOP, HOP_IDS, HopId, Rule};
 pub use cpu::Isa;
 pub use frame::Destination;
-pub use host::{BuildError, Hop, Host, InEpoch, NextHop, Route, Tree, WriteLocked};
+pub use host::{BuildError, Hop, Host, InEpoch, NextHop, Room, Route, Tree, WriteLocked};
 pub use invariant::broken_invariants;
 pub(crate) use invariant::{always, invariant};
 pub(crate) use memory::{Buffer, RawMemory, as_bytes_mut};

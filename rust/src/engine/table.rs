@@ -71,21 +71,9 @@ impl<A: Address> Table<A> {
     }
 
     /// [`Table::route_changed`] with the changed tree at hand, so that no lookup has to ask it.
-    /// After a withdrawal it looks up the covering route. It may allocate.
+    /// After a withdrawal it looks up the covering route. It returns the bytes that it has allocated.
     pub fn tree_changed(
         &self,
-        tree: &dyn Tree<A>,
-        prefix: Prefix<A>,
-        next_hop: NextHop,
-        lock: &WriteLocked,
-    ) {
-        self.tree_changed_within(usize::MAX, tree, prefix, next_hop, lock);
-    }
-
-    /// [`Table::tree_changed`] that allocates at most `room` bytes, and returns how many it did.
-    pub fn tree_changed_within(
-        &self,
-        room: usize,
         tree: &dyn Tree<A>,
         prefix: Prefix<A>,
         next_hop: NextHop,
@@ -93,7 +81,7 @@ impl<A: Address> Table<A> {
     ) -> usize {
         self.write_side.counters.changes.add(1);
         let sole = SoleWriter::route_change(lock);
-        (self.write_side).route_changed(prefix, next_hop, Some((tree, room)), &sole)
+        (self.write_side).route_changed(prefix, next_hop, Some(tree), &sole)
     }
 
     /// [`Table::route_changed`] for a change that is not to be counted.

@@ -262,6 +262,7 @@ impl<A: Served> ModelFib<A> {
 impl<A: Served> Drop for ModelFib<A> {
     fn drop(&mut self) {
         if !std::thread::panicking() && !self.rib.is_dying() {
+            self.module.settings().set_max_total_bytes(0).unwrap();
             self.table().inspect(|table| assert_comes_to_rest(table));
         }
         self.select_stock();

@@ -40,6 +40,8 @@ pub struct ModelKernel {
     pub(super) stopped_callers: AtomicU64,
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
+    /// The machine's spare memory, where a test has set it.
+    spare_bytes: Mutex<Option<Box<dyn Fn() -> usize + Send>>>,
     /// One for each of [`JOBS`].
     timers: Mutex<[Due; JOBS.len()]>,
     preemption: Mutex<Option<(Job, Preemption)>>,
@@ -52,6 +54,10 @@ impl ModelKernel {
     /// goes on only after `meanwhile`.
     pub fn preempt_at(&self, job: Job, meanwhile: impl FnOnce() + Send + 'static) {
         *lock(&self.preemption) = Some((job, Box::new(meanwhile)));
+    }
+
+    pub fn set_spare_bytes(&self, spare: impl Fn() -> usize + Send + 'static) {
+        *lock(&self.spare_bytes) = Some(Box::new(spare));
     }
 
     pub(super) fn next_hops(&self) -> MutexGuard<'_, NextHops> {
@@ -112,6 +118,10 @@ unsafe impl Kernel for ModelKernel {
     }
 
     fn drive_grace(&self) {}
+
+    fn spare_bytes(&self) -> usize {
+        (lock(&self.spare_bytes).as_ref()).map_or(usize::MAX, |spare| spare())
+    }
 
     /// The model has no page tables.
     fn superpage_bytes(_: std::ops::Range<usize>) -> usize {

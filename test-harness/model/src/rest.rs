@@ -11,7 +11,6 @@ const MOST_PASSES: usize = 6;
 #[track_caller]
 pub fn assert_comes_to_rest<A: Address>(table: &Table<A>) {
     let mut worker = table.worker().expect("a worker is still running");
-    worker.set_growth_limit(usize::MAX);
     let rests = (0..MOST_PASSES).any(|_| {
         worker.retry();
         let has_work = worker.has_work();

@@ -2,7 +2,7 @@
 
 use crate::ModelKernel;
 use crate::kernel::lock;
-use rfib::{BuildError, Host, InEpoch, NextHop, Prefix, Tree, WriteLocked};
+use rfib::{BuildError, Host, InEpoch, NextHop, Prefix, Room, Tree, WriteLocked};
 use rfib_kmod::{Event, Instance, Kernel, Module, Rib, RibId, Served, SpecialRoutes};
 use rfibctl::userspace::{self, Radix};
 use std::ffi::c_void;
@@ -123,6 +123,10 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
 
     fn rest(&self) {
         self.0.rests.fetch_add(1, SeqCst);
+    }
+
+    fn room(&self) -> Room {
+        self.0.module.room(self.tenant())
     }
 
     fn most_next_hops(&self) -> Option<usize> {

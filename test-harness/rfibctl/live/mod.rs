@@ -170,6 +170,7 @@ impl Fib {
         self.set_setting::<A>("shadow", name.as_bytes())
             .map_err(|error| match errno(&error) {
                 Some(libc::ENOSPC) => anyhow!("net.route.algo.rfib.max_total_bytes is reached"),
+                Some(libc::ENOBUFS) => anyhow!(rfib::BuildError::LowMemory.reason()),
                 Some(libc::ENOMEM) => anyhow!("out of memory"),
                 Some(libc::ENXIO) => anyhow!("the module is being unloaded"),
                 _ => error,

@@ -19,6 +19,7 @@ both_families!(
     the_cap_leaves_chunks_to_the_tree,
     jails_share_half_of_the_total,
     the_total_stops_growth_until_it_is_raised,
+    half_of_the_machines_spare_memory_is_left_to_others,
 );
 
 const ALL: std::ops::Range<usize> = 0..usize::MAX;
@@ -335,7 +336,7 @@ fn jails_share_half_of_the_total<A: Ip>() {
         advance(module, 10);
         assert_eq!(
             (refusal, module.bid(5000, tenant)),
-            (Some(Refusal::TotalCap), 0)
+            (Some(Refusal::NoRoom(BuildError::GrowthLimit)), 0)
         );
         assert!((share - (2 << 20)..=share).contains(&module.total_bytes()));
     }
@@ -363,6 +364,30 @@ fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
         (stats.dirty_chunks, stats.bytes),
         (0, module.total_bytes() as u64)
     );
+}
+
+fn half_of_the_machines_spare_memory_is_left_to_others<A: Ip>() {
+    let tables = generate::table(150_000, 80_000, 1, &mut Default::default());
+    let (module, routes) = (load_module(), A::of(&tables));
+    let [mut fib, other] = [0, 0].map(|vnet| ModelFib::<A>::new(module, vnet));
+    routes.iter().for_each(|&route| fib.change(route));
+    fib.select(configs()[0]).unwrap();
+    advance(module, 1000);
+    let machine = 2 * module.total_bytes() + (2 << 20);
+    (module.kernel()).set_spare_bytes(move || machine.saturating_sub(module.total_bytes()));
+
+    routes.iter().for_each(|it| fib.change((it.0, NO_ROUTE)));
+    assert!((machine / 2 - (1 << 16)..=machine / 2).contains(&module.total_bytes()));
+    assert_eq!(fib.rib().head().setbacks(), [BuildError::LowMemory]);
+    assert!(fib.stats().unwrap().failed_allocations > 0);
+    assert!(routes.iter().all(|it| fib.lookup(it.0.first()).0 == 0));
+    let refusal = Err(Refusal::NoRoom(BuildError::LowMemory));
+    assert_eq!(other.start_shadow(configs()[0]), refusal);
+
+    // It needs no more memory to give back what it has.
+    advance(module, 7000);
+    assert_eq!(fib.stats().unwrap().error, None);
+    assert!(module.total_bytes() < 1 << 20);
 }
 
 /// A build's time goes with the bytes that it moves. Spider takes three rows for each such route.

@@ -56,7 +56,7 @@ impl<A: Address> WriteSide<A> {
         unsafe { batch(&self.read_side, keys, found, epoch) }
     }
 
-    /// Follows a change, and returns the bytes that it allocated, which are at most `room`.
+    /// Follows a change, and returns the bytes that it allocated.
     ///
     /// Marking comes first, and changes no answer. The change takes effect with the last store
     /// to the overlay. Without the tree it cannot be recorded, and lookups ask the tree instead.
@@ -64,14 +64,13 @@ impl<A: Address> WriteSide<A> {
         &self,
         prefix: Prefix<A>,
         next_hop: NextHop,
-        tree_and_room: Option<(&dyn Tree<A>, usize)>,
+        tree: Option<&dyn Tree<A>>,
         sole: &SoleWriter,
     ) -> usize {
         let Some(overlay) = always(self.read_side.overlay.get(sole)) else {
             return 0;
         };
-        let (tree, room) = tree_and_room.filter(|_| !self.has_mask_holes()).unzip();
-        let (before, room) = (overlay.bytes(), room.unwrap_or(0));
+        let (tree, before) = (tree.filter(|_| !self.has_mask_holes()), overlay.bytes());
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
@@ -79,7 +78,7 @@ impl<A: Address> WriteSide<A> {
             overlay.set_default_route(next_hop, sole);
         } else {
             self.mark(prefix, sole);
-            match tree.filter(|_| self.make_room(overlay, prefix, room, sole)) {
+            match tree.filter(|_| self.make_room(overlay, prefix, sole)) {
                 Some(tree) if next_hop == NextHop::NONE => {
                     let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
                     overlay.withdraw(prefix, cover, sole);
@@ -100,22 +99,17 @@ impl<A: Address> WriteSide<A> {
     }
 
     /// False if the overlay cannot take a change.
-    fn make_room(
-        &self,
-        overlay: &Overlay<A>,
-        prefix: Prefix<A>,
-        room: usize,
-        sole: &SoleWriter,
-    ) -> bool {
+    fn make_room(&self, overlay: &Overlay<A>, prefix: Prefix<A>, sole: &SoleWriter) -> bool {
         if overlay.is_incomplete() || !overlay.is_full() {
             return !overlay.is_incomplete();
         }
         let more = Overlay::<A>::SLAB_BYTES;
         let total = self.counters.bytes.get() as usize + overlay.bytes() + more;
-        let grown = match () {
-            () if total > self.memory_cap() => Err(BuildError::MemoryCap),
-            () if more > room => Err(BuildError::GrowthLimit),
-            () => overlay.grow(sole).map_err(BuildError::from),
+        let grown = match total > self.memory_cap() {
+            true => Err(BuildError::MemoryCap),
+            false => {
+                (self.read_side.host.room().check(more)).and_then(|()| Ok(overlay.grow(sole)?))
+            }
         };
         grown
             .map_err(|it| self.report(self.count(it), Some(prefix)))
@@ -128,7 +122,7 @@ impl<A: Address> WriteSide<A> {
 
     /// Counts an error if it is a failed allocation, and returns it.
     pub fn count(&self, error: BuildError) -> BuildError {
-        let failures = u64::from(error == BuildError::OutOfMemory);
+        let failures = matches!(error, BuildError::OutOfMemory | BuildError::LowMemory).into();
         (self.counters.failed_allocations).fetch_add(failures, Ordering::Relaxed);
         error
     }

@@ -2,7 +2,7 @@
 
 use super::numbering::Numbering;
 use super::store::{Obstacle, Store};
-use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory};
+use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory, Room};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
 use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Width};
@@ -24,19 +24,18 @@ const SMALL_BYTES: usize = 1 << 20;
 /// So many ids that no route uses cost too little to matter.
 const HARMLESS_IDS: usize = 1024;
 
-/// The most bytes that the caps leave for a store.
+/// What `max_bytes`, and what the host, leave for a store.
 #[derive(Clone, Copy)]
-pub(super) struct Room {
+pub(super) struct Limits {
     pub under_cap: usize,
-    pub under_limit: usize,
+    pub host: Room,
 }
 
-impl Room {
+impl Limits {
     pub fn check(self, bytes: usize) -> Result<(), BuildError> {
-        match bytes {
-            _ if bytes > self.under_cap => Err(BuildError::MemoryCap),
-            _ if bytes > self.under_limit => Err(BuildError::GrowthLimit),
-            _ => Ok(()),
+        match bytes > self.under_cap {
+            true => Err(BuildError::MemoryCap),
+            false => self.host.check(bytes),
         }
     }
 }
@@ -144,7 +143,7 @@ impl<A: Address> Blocks<A> {
     }
 
     /// The capacity for all that is live, and `extra`.
-    pub fn plan_growth(&self, extra: Capacity, room: Room) -> Result<Capacity, BuildError> {
+    pub fn plan_growth(&self, extra: Capacity, room: Limits) -> Result<Capacity, BuildError> {
         let (live, used, block) = (self.store.live(), self.store.used(), self.block());
         let little_garbage = live.units >= used.units / 8 * 7 && live.words >= used.words / 8 * 7;
         let much_to_build = block.marks.dirty_count() > block.geometry.root_slots() / 4;
@@ -166,7 +165,7 @@ impl<A: Address> Blocks<A> {
     }
 
     /// A smaller capacity, if that saves enough or the store is over its cap.
-    pub fn plan_trim(&self, room: Room) -> Option<Capacity> {
+    pub fn plan_trim(&self, room: Limits) -> Option<Capacity> {
         let (now, mut need) = (self.block().capacity, self.need(Capacity::NONE));
         need.shared = now.shared.min(self.block().shared.bytes_wanted());
         let wanted = plan(self.block().geometry, need, STEADY_SLACK)?;
@@ -196,7 +195,7 @@ impl<A: Address> Blocks<A> {
     /// Starts again with an empty block, behind which the present one answers meanwhile. The new
     /// one gets all the room that it will need now, so that no cap can stop it halfway.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn renumber(&mut self, table: &WriteSide<A>, room: Room) -> Result<(), BuildError> {
+    pub fn renumber(&mut self, table: &WriteSide<A>, room: Limits) -> Result<(), BuildError> {
         let mut need = self.need(Capacity::NONE);
         need.units *= Width::Wide as usize / self.block().view().width() as usize;
         let capacity =

@@ -60,7 +60,10 @@ impl<A: Address> Worker<'_, A> {
 
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
-        let (table, State { memory, pass, .. }) = (self.table, &mut *self.state);
+        let (table, held) = (self.table, self.stats().bytes as usize);
+        let State { memory, pass, .. } = &mut *self.state;
+        memory.allowed = table.read_side.host.room();
+        memory.allowed.bytes = memory.allowed.bytes.saturating_add(held);
         memory.collect(table);
         let mut progress = pass.run(table, memory, budget);
         // Between passes, so that changes are built first.
@@ -157,7 +160,7 @@ impl<A: Address> Worker<'_, A> {
         self.state.pass.stall().error().is_some()
     }
 
-    /// Whether a chunk is unbuilt because of [`Worker::set_growth_limit`].
+    /// Whether a chunk is unbuilt because of [`crate::Host::room`].
     pub fn lacks_room(&self) -> bool {
         self.state.pass.stall().lacks_room()
     }
@@ -205,11 +208,6 @@ impl<A: Address> Worker<'_, A> {
             self.state.memory.trim(table);
         }
         self.post_sizes();
-    }
-
-    /// Keeps the table from growing beyond `bytes`, without taking anything from it.
-    pub fn set_growth_limit(&mut self, bytes: usize) {
-        self.state.memory.growth_limit = bytes;
     }
 
     /// Frees the cache that some structures keep in front of their chunks, or allows it again.

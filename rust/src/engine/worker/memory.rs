@@ -2,13 +2,13 @@
 
 #![forbid(unsafe_code)]
 
-use super::blocks::{Blocks, Room};
+use super::blocks::{Blocks, Limits};
 use super::cache::CacheKeeper;
 use super::cursor::Cursor;
 use super::deferred::{Action, Deferred};
 use super::overlays::Overlays;
 use super::store::Obstacle;
-use crate::basics::{Address, BuildError, OutOfMemory, try_box};
+use crate::basics::{Address, BuildError, OutOfMemory, Room, try_box};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
 use crate::engine::layout::{Capacity, Overlay};
@@ -26,7 +26,8 @@ pub(super) struct Memory<A> {
     no_renumbering: bool,
     /// The size of the table and the worker's state themselves.
     fixed_bytes: usize,
-    pub growth_limit: usize,
+    /// The size up to which the host lets the table grow.
+    pub allowed: Room,
     pub allows_cache: bool,
 }
 
@@ -42,7 +43,7 @@ impl<A: Address> Memory<A> {
             no_room: None,
             no_renumbering: false,
             fixed_bytes: fixed_bytes + size_of::<Self>(),
-            growth_limit: usize::MAX,
+            allowed: Room::UNLIMITED,
             allows_cache: true,
         })
     }
@@ -67,18 +68,20 @@ impl<A: Address> Memory<A> {
         counters.awaits_cache.set(awaits_cache.into());
     }
 
-    fn room(&self, table: &WriteSide<A>) -> Room {
+    fn room(&self, table: &WriteSide<A>) -> Limits {
         // A second overlay must always fit, or the first could never go.
         let spare = (2 * Overlay::<A>::EMPTY_BYTES).saturating_sub(self.overlays.bytes());
         let store = self.blocks.store().bytes();
         let others = (self.bytes() + spare).saturating_sub(store);
-        // The growth limit takes nothing away, so one move at a time may keep the size.
+        // The host's limit takes nothing away, so one move at a time may keep the size.
         let is_moving = self.deferred.has(|it| matches!(it, Action::FreeStore(_)));
-        let under_limit =
-            (self.growth_limit).saturating_sub(others + self.deferred.retired_bytes());
-        Room {
+        let left = (self.allowed.bytes).saturating_sub(others + self.deferred.retired_bytes());
+        Limits {
             under_cap: table.memory_cap().saturating_sub(others),
-            under_limit: under_limit.max(if is_moving { 0 } else { store }),
+            host: Room {
+                bytes: left.max(if is_moving { 0 } else { store }),
+                ..self.allowed
+            },
         }
     }
 
@@ -150,7 +153,7 @@ impl<A: Address> Memory<A> {
     /// None if the structure lacks no cache.
     fn check_room_for_cache(&self, table: &WriteSide<A>) -> Option<Result<(), BuildError>> {
         let bytes = self.cache.missing(table, self.blocks.block())? + self.blocks.store().bytes();
-        let refusal = (!self.allows_cache).then_some(Err(BuildError::GrowthLimit));
+        let refusal = (!self.allows_cache).then_some(Err(self.allowed.limit));
         refusal.or(Some(self.room(table).check(bytes)))
     }
 

@@ -22,7 +22,11 @@ pub(super) struct Stall {
 
 /// Whether it may end without a change to the table.
 fn can_pass(error: BuildError) -> bool {
-    matches!(error, BuildError::OutOfMemory | BuildError::GrowthLimit)
+    error == BuildError::OutOfMemory || is_hosts_limit(error)
+}
+
+fn is_hosts_limit(error: BuildError) -> bool {
+    matches!(error, BuildError::GrowthLimit | BuildError::LowMemory)
 }
 
 impl Stall {
@@ -34,7 +38,7 @@ impl Stall {
         self.keeps_builds
     }
 
-    /// Whether a chunk is unbuilt because of the growth limit.
+    /// Whether a chunk is unbuilt because of the host's limit.
     pub fn lacks_room(&self) -> bool {
         self.lacks_room
     }
@@ -49,7 +53,7 @@ impl Stall {
     /// Takes note of a chunk that could not be built, and says whether it is to keep its build.
     pub fn note_chunk(&mut self, error: BuildError, build_is_of_use: bool) -> bool {
         self.note(error);
-        self.lacks_room |= error == BuildError::GrowthLimit;
+        self.lacks_room |= is_hosts_limit(error);
         let keeps = build_is_of_use || can_pass(error) && self.retries < BRIEF_RETRIES;
         self.keeps_builds |= keeps;
         keeps
