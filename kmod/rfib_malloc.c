@@ -17,9 +17,12 @@
 #include <sys/vmmeter.h>
 
 #include <vm/vm.h>
+#include <vm/vm_extern.h>
 #include <vm/vm_param.h>
 #include <vm/pmap.h>
 #include <vm/vm_page.h>
+#include <vm/vm_phys.h>
+#include <vm/vm_dumpset.h>
 
 /* Up to this size, malloc(9) uses its zones. */
 #define	RFIB_LARGE	(64 * 1024)
@@ -80,6 +83,7 @@ static void *
 rfib_alloc_direct(size_t size)
 {
 	vm_page_t m;
+	size_t done;
 
 	if (rfib_fails(RFIB_FAIL_CONTIGUOUS))
 		return (NULL);
@@ -88,6 +92,9 @@ rfib_alloc_direct(size_t size)
 	    PAGE_SIZE, 0, VM_MEMATTR_DEFAULT);
 	if (m == NULL)
 		return (NULL);
+	/* A minidump has only those pages of the direct map that it is told of. */
+	for (done = 0; done < size; done += PAGE_SIZE)
+		dump_add_page(VM_PAGE_TO_PHYS(m) + done);
 	malloc_type_allocated(M_RFIB, round_page(size));
 	return ((void *)PHYS_TO_DMAP(VM_PAGE_TO_PHYS(m)));
 }
@@ -130,6 +137,7 @@ rfib_free(void *mem, size_t size)
 	}
 	for (done = 0; done < size; done += PAGE_SIZE) {
 		m = PHYS_TO_VM_PAGE(DMAP_TO_PHYS(va + done));
+		dump_drop_page(VM_PAGE_TO_PHYS(m));
 		vm_page_unwire_noq(m);
 		vm_page_free(m);
 	}
