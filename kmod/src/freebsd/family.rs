@@ -18,6 +18,13 @@ pub(super) const fn name<A: Address>() -> &'static str {
     by_family::<A, _>("inet", "inet6")
 }
 
+const fn length<A: Address>() -> usize {
+    by_family::<A, _>(
+        size_of::<sys::sockaddr_in>(),
+        size_of::<sys::sockaddr_in6>(),
+    )
+}
+
 const fn address_offset<A: Address>() -> usize {
     by_family::<A, _>(
         offset_of!(sys::sockaddr_in, sin_addr),
@@ -48,10 +55,7 @@ impl SockAddr {
     pub fn new<A: Address>(address: A) -> Self {
         let mut bytes = [0; size_of::<sys::sockaddr_in6>()];
         let [len, family, ..] = &mut bytes;
-        *len = by_family::<A, _>(
-            size_of::<sys::sockaddr_in>(),
-            size_of::<sys::sockaddr_in6>(),
-        ) as u8;
+        *len = length::<A>() as u8;
         *family = number::<A>() as u8;
         for (to, from) in bytes
             .iter_mut()
@@ -67,17 +71,37 @@ impl SockAddr {
         self.0.as_mut_ptr().cast()
     }
 
+    /// # Safety
+    ///
+    /// `sockaddr` is readable for the length in its first byte, for `'a`.
+    unsafe fn bytes<'a>(sockaddr: *const u8) -> &'a [u8] {
+        // SAFETY: a socket address begins with its length.
+        let len = unsafe { *sockaddr };
+        // SAFETY: it is readable for that length.
+        unsafe { core::slice::from_raw_parts(sockaddr, len.into()) }
+    }
+
     /// Reads a key or mask of the tree, which cuts trailing zeros off its masks.
     ///
     /// # Safety
     ///
     /// `sockaddr` is readable for the length in its first byte.
     pub unsafe fn read<A: Address>(sockaddr: *const u8) -> A {
-        // SAFETY: a socket address begins with its length.
-        let len = unsafe { *sockaddr };
-        // SAFETY: it is readable for that length.
-        let bytes = unsafe { core::slice::from_raw_parts(sockaddr, len.into()) };
+        // SAFETY: it is readable for its length.
+        let bytes = unsafe { Self::bytes(sockaddr) };
         from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
+    }
+
+    /// Whether a key has bits set after its address, where a lookup's has none.
+    ///
+    /// # Safety
+    ///
+    /// As for [`SockAddr::read`].
+    pub unsafe fn has_stray_bytes<A: Address>(sockaddr: *const u8) -> bool {
+        // SAFETY: it is readable for its length.
+        let bytes = unsafe { Self::bytes(sockaddr) };
+        let padding = bytes.get(address_offset::<A>() + size_of::<A>()..length::<A>());
+        padding.is_some_and(|it| it.iter().fold(0, |all, byte| all | byte) != 0)
     }
 
     /// Reads an address of either family; none for a link's.

@@ -166,6 +166,8 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
     }
 }
 
+/// None if it alters no answer.
+///
 /// # Safety
 ///
 /// `change` is an immediate notification's, of this family.
@@ -175,7 +177,7 @@ unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<Ro
     // SAFETY: even a deleted route outlives its notification.
     let entry = unsafe { Entry::from_leaf(change.route.cast()) }?;
     Some(RouteChange {
-        destination: entry.destination(),
+        destination: entry.destination()?,
         old: NextHop(change.old_nhop.expose_provenance()),
         new: NextHop(change.new_nhop.expose_provenance()),
     })

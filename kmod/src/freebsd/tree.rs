@@ -50,9 +50,21 @@ impl Entry<'_> {
         Prefix::from_netmask(key, mask).unwrap_or_else(|| Prefix::new(key, A::BITS))
     }
 
-    pub fn destination<A: Address>(self) -> Destination<A> {
+    /// The tree compares all of a key that its mask covers, and a host route's has no mask. So it
+    /// never matches the route of an address that was set with stray bytes, or a needless scope id.
+    fn can_match<A: Address>(self) -> bool {
+        // SAFETY: by the invariants, the node is a leaf.
+        let key = unsafe { self.leaf().rn_u.rn_leaf }.rn_Key;
+        // SAFETY: a leaf's key is a socket address, from which the mask has cleared what it leaves out.
+        !unsafe { SockAddr::has_stray_bytes::<A>(key.cast()) }
+    }
+
+    /// None for a route that no lookup can find.
+    pub fn destination<A: Address>(self) -> Option<Destination<A>> {
         let (key, mask) = self.key_and_mask::<A>();
-        Prefix::from_netmask(key, mask).map_or(Destination::MaskWithHoles, Destination::Prefix)
+        let prefix = Prefix::from_netmask(key, mask);
+        (self.can_match::<A>())
+            .then(|| prefix.map_or(Destination::MaskWithHoles, Destination::Prefix))
     }
 
     fn next_hop(self) -> NextHop {
@@ -147,7 +159,7 @@ impl<A: Address> Locked<A> {
         let mut routes_with_holes = 0;
         let count = |leaf: &sys::radix_node| {
             // SAFETY: the leaf is this tree's.
-            let destination = unsafe { Entry::from_leaf(leaf) }.map(Entry::destination::<A>);
+            let destination = unsafe { Entry::from_leaf(leaf) }.and_then(Entry::destination::<A>);
             routes_with_holes +=
                 usize::from(matches!(destination, Some(Destination::MaskWithHoles)));
         };
@@ -244,12 +256,13 @@ impl<A: Address> Locked<A> {
             // SAFETY: `walk_truly` passes its own state.
             let (prefix, visit) = unsafe { &mut *arg.cast::<Visit<'_, A>>() };
             // SAFETY: it holds the lock of the leaf's tree.
-            let entry = unsafe { Entry::from_leaf(node) };
-            let Some(route) = entry.map(Entry::route::<A>) else {
+            let Some(entry) = (unsafe { Entry::from_leaf(node) }) else {
                 return 0;
             };
+            let route = entry.route::<A>();
             // The kernel walks the nearest subtree, which may be a large one elsewhere.
-            c_int::from(!prefix.contains(route.prefix.first()) || visit(route).is_break())
+            let is_outside = !prefix.contains(route.prefix.first());
+            c_int::from(is_outside || entry.can_match::<A>() && visit(route).is_break())
         }
 
         let mut key = SockAddr::new(prefix.first());

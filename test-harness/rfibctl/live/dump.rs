@@ -19,6 +19,7 @@ pub fn interface_names() -> impl FnMut(u16) -> String {
     }
 }
 
+#[derive(Clone)]
 pub struct LiveRoute<A> {
     pub prefix: Prefix<A>,
     pub paths: Vec<Message<A>>,
@@ -62,6 +63,16 @@ impl<A: Address> LiveRoute<A> {
             weight: path.weight,
         };
         query::fingerprint(self.paths.iter().map(path), Naming::ByPath)
+    }
+
+    /// Each path of a host route, as a route of its own. A dump hides stray bytes after a key's
+    /// address, so two host routes that differ only in those pass for one with two paths.
+    pub fn host_paths(&self) -> impl Iterator<Item = Self> {
+        let is_host = self.prefix.length() == A::BITS;
+        (self.paths.iter().filter(move |_| is_host)).map(|path| Self {
+            prefix: self.prefix,
+            paths: vec![path.clone()],
+        })
     }
 
     /// Whether a gateway is of the other family.

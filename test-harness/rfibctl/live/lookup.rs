@@ -72,7 +72,9 @@ impl Inquirer {
     fn name<A: Address>(&mut self, fingerprint: u64) -> Result<String> {
         if !self.names.contains_key(&fingerprint) {
             for route in dump::read::<A>(self.fib)? {
-                (self.names.entry(route.fingerprint())).or_insert_with(|| route.name());
+                for route in route.host_paths().chain([route.clone()]) {
+                    (self.names.entry(route.fingerprint())).or_insert_with(|| route.name());
+                }
             }
         }
         let name = self.names.get(&fingerprint).cloned();

@@ -12,7 +12,7 @@ use crate::verify::Mismatch;
 use anyhow::Result;
 use fastrand::Rng;
 use rfib_kmod::query::{self, Answer, MAX_KEYS};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 #[derive(Debug, Eq, PartialEq)]
 enum Finding {
@@ -108,14 +108,17 @@ fn compare<A: Ip>(
 ) -> Result<Report> {
     let dumped_at = ask(&[A::ZERO])?[0].generation_before;
     let mut hops = Hops::new();
-    let routes: Vec<Route<A>> = (dump()?.into_iter())
-        .map(|route| {
-            (
-                route.prefix,
-                hops.number(route.fingerprint(), || route.name()),
-            )
-        })
-        .collect();
+    let mut host_paths = BTreeSet::new();
+    let mut routes: Vec<Route<A>> = Vec::new();
+    for route in dump()? {
+        let mut number = |it: &LiveRoute<A>| hops.number(it.fingerprint(), || it.name());
+        routes.push((route.prefix, number(&route)));
+        host_paths.extend(
+            route
+                .host_paths()
+                .map(|it| (it.prefix.first(), number(&it))),
+        );
+    }
     let reference = Reference::new(&routes);
     let addresses = keys::for_checking(&routes, &[], random, rng);
     let mut report = Report {
@@ -125,7 +128,16 @@ fn compare<A: Ip>(
     };
     for batch in addresses.chunks(MAX_KEYS) {
         for (&address, mut answer) in batch.iter().zip(ask(batch)?) {
-            let expected = reference.lookup(address);
+            // The tree never matches a host route whose key has stray bytes. So it may pick any
+            // host route of this address, or their cover.
+            let twins = host_paths.range((address, 0)..=(address, HopNumber::MAX));
+            let cover = reference
+                .matches(address)
+                .filter(|it| it.0.length() < A::BITS);
+            let expected = (twins.map(|it| it.1))
+                .chain([cover.last().map_or(NO_ROUTE, |it| it.1)])
+                .find(|it| hops.fingerprints[it] == answer.radix_tree)
+                .unwrap_or_else(|| reference.lookup(address));
             let judge =
                 |answer, hops: &Hops| judge(answer, hops.fingerprints[&expected], dumped_at);
             for _ in 0..ATTEMPTS {
@@ -231,6 +243,45 @@ mod tests {
                 .unwrap()
                 .contains("another next hop of that look")
         );
+    }
+
+    #[test]
+    fn a_host_route_that_the_tree_passes_over_must_give_way_to_its_cover() {
+        let routes = || {
+            let mut host = route(1, &[("192.0.2.2", 1, 1)]);
+            host.prefix = Prefix::new(0x0a01_0203, 32);
+            [route(1, &[("192.0.2.1", 1, 1)]), host]
+        };
+        let [cover, host] = routes().map(|it| it.fingerprint());
+        for (data_path, radix_tree, mismatches) in [
+            (host, host, 0),
+            (cover, cover, 0),
+            (host, cover, 1),
+            (cover, host, 1),
+            (query::NO_ROUTE, query::NO_ROUTE, 1),
+        ] {
+            let answer = |&key: &u32| {
+                let usual = if key >> 16 == 0x0a01 {
+                    cover
+                } else {
+                    query::NO_ROUTE
+                };
+                let [data_path, radix_tree] =
+                    [data_path, radix_tree].map(|it| if key == 0x0a01_0203 { it } else { usual });
+                Answer {
+                    data_path,
+                    radix_tree,
+                    ..Answer::default()
+                }
+            };
+            let ask = |keys: &[u32]| Ok(keys.iter().map(answer).collect());
+            let report = compare(ask, || Ok(routes().into()), 0, &mut Rng::with_seed(1)).unwrap();
+            assert_eq!(
+                report.mismatches.min(1),
+                mismatches,
+                "{data_path} {radix_tree}"
+            );
+        }
     }
 
     #[test]
