@@ -67,6 +67,7 @@ refuse "symbols of the Rust code that are neither the shim's nor in kmod/imports
     "$(echo "$rust_imports" | grep -v '^rfib_' | grep -Fvx -f "$top/kmod/imports.txt")"
 refuse "symbols that the shim lacks, or a wait that can deadlock" \
     "$(echo "$imports" | grep -E '^(rfib_|epoch_wait_preempt)')"
+refuse "a test of a link that is not NH_IS_VALID" "$(echo "$imports" | grep -x if_getlinkstate)"
 refuse "symbols that only a kernel with ROUTE_MPATH has" "$(echo "$imports" | grep '^nhgrp_')"
 
 refuse "stack frames above $largest_frame bytes" "$(echo "$code" |

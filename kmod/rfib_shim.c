@@ -20,6 +20,7 @@
 #include <sys/sx.h>
 
 #include <net/if_var.h>
+#include <net/if_private.h>
 #include <net/route/nhop_utils.h>
 #include <net/route/nhop_var.h>
 #include <net/route/nhgrp_var.h>
@@ -370,7 +371,6 @@ void
 rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 {
 	struct nhgrp_object *nhg;
-	if_t ifp;
 	size_t i;
 
 	for (i = 0; i < count; i++) {
@@ -382,9 +382,7 @@ rfib_select_paths(struct nhop_object **nh, const uint32_t *flowid, size_t count)
 			nh[i] = nhg->nhops[flowid != NULL ?
 			    flowid[i] % nhg->nhg_size : 0];
 		}
-		ifp = nh[i]->nh_ifp;
-		if ((if_getcapabilities(ifp) & IFCAP_LINKSTATE) != 0 &&
-		    if_getlinkstate(ifp) != LINK_STATE_UP)
+		if (!NH_IS_VALID(nh[i]))
 			nh[i] = NULL;
 	}
 }

@@ -20,7 +20,7 @@ pub const MAX_TIMED_KEYS: usize = 16 << 10;
 /// The fingerprint of "no route".
 pub const NO_ROUTE: u64 = 0;
 
-/// The exported batch call disagreed with the data path.
+/// The exported batch call disagreed with `fib4_lookup` or `fib6_lookup`.
 pub const BATCH_DIFFERS: u64 = 1;
 /// The data path and the radix tree gave two kernel objects, however alike.
 pub const OBJECT_DIFFERS: u64 = 2;

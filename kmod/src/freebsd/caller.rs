@@ -65,17 +65,15 @@ impl<A: Served> CallerFib<'_, A> {
         }
     }
 
-    /// The stack's own lookup call, for each of some keys in network order.
-    pub fn lookup_each(self, keys: &[A], _: &InEpoch) {
-        let fib = self.0.fib();
-        for key in keys {
-            let s_addr = key.widen() as u32;
-            match A::BITS {
-                // SAFETY: the FIB is the current VNET's, and the thread is in the epoch.
-                32 => unsafe { sys::fib4_lookup(fib, sys::in_addr { s_addr }, 0, 0, 0) },
-                // SAFETY: the FIB is the current VNET's, and the key has an IPv6 address's size.
-                _ => unsafe { sys::fib6_lookup(fib, ptr::from_ref(key).cast(), 0, 0, 0) },
-            };
+    /// The stack's own lookup call, for a key in network order.
+    #[inline(always)]
+    pub fn lookup(self, key: &A, zone: u32, _: &InEpoch) -> *mut sys::nhop_object {
+        let (fib, s_addr) = (self.0.fib(), key.widen() as u32);
+        match A::BITS {
+            // SAFETY: the FIB is the current VNET's, and the thread is in the epoch.
+            32 => unsafe { sys::fib4_lookup(fib, sys::in_addr { s_addr }, 0, 0, 0) },
+            // SAFETY: the FIB is the current VNET's, and the key has an IPv6 address's size.
+            _ => unsafe { sys::fib6_lookup(fib, ptr::from_ref(key).cast(), zone, 0, 0) },
         }
     }
 }

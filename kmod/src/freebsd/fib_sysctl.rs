@@ -215,7 +215,7 @@ pub(super) fn time<A: Served>(request: &Request) -> Result<(), Errno> {
     request.copy_in(&mut keys)?;
     let nanos = in_epoch(|epoch| {
         let start = fib.rib().nanos();
-        fib.lookup_each(&keys, epoch);
+        keys.iter().for_each(|key| _ = fib.lookup(key, 0, epoch));
         fib.rib().nanos().saturating_sub(start)
     });
     request.copy_out(&[nanos])

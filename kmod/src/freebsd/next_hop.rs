@@ -58,11 +58,4 @@ impl<'epoch> FoundNextHop<'epoch> {
         };
         self.path(1).map(|_| text.words(" and others"));
     }
-
-    /// The path that a packet without a flow takes.
-    pub fn first_path(mut self) -> *mut sys::nhop_object {
-        // SAFETY: by the invariants; the array has one item.
-        unsafe { sys::rfib_select_paths(&mut self.0, ptr::null(), 1) };
-        self.0
-    }
 }

@@ -3,7 +3,7 @@
 //! A port is known by its name, and has a pfil(9) hook of its own. The hook outlasts the
 //! interface, and is linked again when one of that name comes up.
 
-use super::request::{EINVAL, ENOENT, ENOSPC, Errno, Request};
+use super::request::{EINVAL, ENOENT, ENOSPC, EOPNOTSUPP, Errno, Request};
 use super::text::{Text, unterminated};
 use super::{MODULE, algo};
 use crate::prefetch::DataPath;
@@ -82,6 +82,18 @@ impl Port {
     }
 }
 
+/// Whether a port is one of cxgbe(4)'s, its virtual interfaces and functions included. That driver
+/// frees its pfil head, and the links to its hooks, while it still receives. A head keeps the name
+/// that the driver gave it, whatever the interface is called later.
+fn is_cxgbe(name: &Name) -> bool {
+    let driver = (name.split(u8::is_ascii_digit).next()).unwrap_or_default();
+    let chip = match driver {
+        [b'v', chip @ ..] | [chip @ .., b'v'] => chip,
+        chip => chip,
+    };
+    matches!(chip, b"cxgbe" | b"cxl" | b"cc" | b"che")
+}
+
 /// Reads `PORT:FIB` or `PORT:off`.
 fn parse(entry: &[u8]) -> Option<(Name, Option<u16>)> {
     let (mut parts, mut name) = (entry.rsplitn(2, |&byte| byte == b':'), Name::default());
@@ -116,6 +128,10 @@ pub(super) fn sysctl(request: &Request) -> Result<(), Errno> {
         return Ok(());
     };
     let (name, fib) = parse(unterminated(&entry)).ok_or(EINVAL)?;
+    if fib.is_some() && is_cxgbe(&name) {
+        request.tell(c"cxgbe(4) cannot detach a port safely while it has a pfil(9) hook");
+        return Err(EOPNOTSUPP);
+    }
     with_ports(|ports| {
         let is_it = |port: &Port| port.hook.is_some() && port.name.iter().eq(&name);
         let place =

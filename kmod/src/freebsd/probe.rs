@@ -7,7 +7,7 @@ use crate::Served;
 use crate::query::{self, Answer, Naming};
 use alloc::boxed::Box;
 use core::alloc::Layout;
-use core::ptr::{self, NonNull};
+use core::ptr::NonNull;
 use rfib::{InEpoch, NextHop};
 use rfib_sys as sys;
 
@@ -52,14 +52,14 @@ impl<A: Served> Round<A> {
         fib.lookup_batch(keys, &self.zones, &mut self.batch, epoch);
 
         let path = fib.data_path(epoch);
-        let others = self.by_tree.iter().zip(&self.batch);
-        for ((answer, address), (&by_tree, &batched)) in
+        let others = self.by_tree.iter().zip(&self.batch).zip(keys);
+        for ((answer, address), ((&by_tree, &batched), key)) in
             self.answers.iter_mut().zip(addresses).zip(others)
         {
             let single = path.as_ref().map(|path| path.lookup(address));
             answer.data_path = single.map_or(query::NO_ROUTE, |it| it.fingerprint(naming));
             answer.faults = 0;
-            if single.map_or(ptr::null_mut(), FoundNextHop::first_path) != batched {
+            if fib.lookup(key, address.field(16, 16), epoch) != batched {
                 answer.faults |= query::BATCH_DIFFERS;
             }
             if single.map_or(NextHop::NONE, FoundNextHop::next_hop) != by_tree {

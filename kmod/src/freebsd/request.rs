@@ -16,6 +16,7 @@ pub(super) const ENOENT: Errno = Errno(sys::ENOENT as c_int);
 pub(super) const ENOMEM: Errno = Errno(sys::ENOMEM as c_int);
 pub(super) const ENOSPC: Errno = Errno(sys::ENOSPC as c_int);
 pub(super) const ENXIO: Errno = Errno(sys::ENXIO as c_int);
+pub(super) const EOPNOTSUPP: Errno = Errno(sys::EOPNOTSUPP as c_int);
 pub(super) const ESRCH: Errno = Errno(sys::ESRCH as c_int);
 
 fn check(error: c_int) -> Result<(), Errno> {

@@ -77,12 +77,14 @@ fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
 }
 
+/// Any sysctl that is a number.
+pub fn kernel_number(name: &str) -> Result<u64> {
+    Ok(number(&sysctl(name, None)?))
+}
+
 /// One of the numbers under `net.route.algo.rfib`.
 pub fn module_number(name: &str) -> Result<u64> {
-    Ok(number(&sysctl(
-        &format!("net.route.algo.rfib.{name}"),
-        None,
-    )?))
+    kernel_number(&format!("net.route.algo.rfib.{name}"))
 }
 
 fn fib_count() -> Result<u32> {
@@ -90,7 +92,7 @@ fn fib_count() -> Result<u32> {
         AVAILABLE,
         "live FIBs exist only on FreeBSD; name a table file instead"
     );
-    Ok(number(&sysctl("net.fibs", None)?) as u32)
+    Ok(kernel_number("net.fibs")? as u32)
 }
 
 impl Fib {
@@ -99,7 +101,7 @@ impl Fib {
         let count = fib_count()?;
         let fib = match wanted {
             Some(fib) => fib,
-            None => number(&sysctl("net.my_fibnum", None)?) as u32,
+            None => kernel_number("net.my_fibnum")? as u32,
         };
         if fib >= count {
             bail!(

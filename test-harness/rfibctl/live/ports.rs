@@ -36,6 +36,9 @@ pub fn set_prefetch(port: &str, fib: Option<Fib>) -> Result<()> {
         Some(libc::EPERM) => {
             anyhow!("the receive hook takes root on the host, even for a jail's port")
         }
+        Some(libc::EOPNOTSUPP) => anyhow!(
+            "{port} cannot have the receive hook: cxgbe(4) frees a port's hooks while it still receives"
+        ),
         Some(libc::ENOSPC) => anyhow!("too many ports have the receive hook already"),
         Some(libc::ENOENT | libc::EINVAL) if system::interface_index(port).is_none() => {
             anyhow!("there is no interface {port}")
