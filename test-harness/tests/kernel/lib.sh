@@ -44,13 +44,19 @@ show() {
 	sed 's/^/# /; 40q' "$work/output"
 }
 
-# prints EXPECTED COMMAND...
+# prints EXPECTED COMMAND...: it succeeds, with just that on standard output.
 prints() {
 	expected=$1
 	shift
 	got=$("$@")
-	echo "expected '$expected', got '$got'"
-	[ "$got" = "$expected" ]
+	printed_with=$?
+	echo "expected '$expected', got '$got' and status $printed_with"
+	[ $printed_with -eq 0 ] && [ "$got" = "$expected" ]
+}
+
+# count_lines PATTERN [FILE]: grep -c, for which 0 is no failure.
+count_lines() {
+	grep -c -e "$@" || [ $? -eq 1 ]
 }
 
 # fails_with TEXT COMMAND...
@@ -141,7 +147,7 @@ unload() {
 
 # logged PATTERN: how many lines of the kernel's log match.
 logged() {
-	dmesg | grep -c -e "$1"
+	log=$(dmesg) && echo "$log" | count_lines "$1"
 }
 
 # malloc_field TYPE in-use|memory-use, as vmstat -m shows it.
@@ -356,6 +362,14 @@ unjam() {
 	kill "$dumper" 2>/dev/null
 	wait "$dumper" "$spinner" "$changer"
 	cpuset -l all -p $$
+}
+
+# need_small_guest: what takes a machine's last memory, or dumps it, runs in a boot of its own.
+need_small_guest() {
+	[ -n "${RFIB_GUEST:-}" ] && [ "$(sysctl -n hw.physmem)" -le $((512 << 20)) ] && return
+	skip "the rest of this script" "it takes a guest with 512 MB"
+	finish
+	exit
 }
 
 need_two_processors() {

@@ -96,7 +96,7 @@ fi
 makefs -t ffs -o version=1 -b 600m -f 2000 "$work/disk" "$work/root" >/dev/null
 
 # The firmware writes to both ports.
-timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m 4G \
+timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m "${MEMORY:-4G}" \
     -nodefaults -nic none -display none -no-reboot </dev/null |
     sed -u 's/\r//g; 1,/^guest: start/d' | tee "$work/output"
 

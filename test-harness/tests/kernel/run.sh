@@ -63,9 +63,9 @@ if [ -n "$booted" ]; then
 	cp -R "$here/boot" "$stage/overlay"
 	install_in "$stage/overlay"
 fi
-cp "$programs/sysctl-poke" "$programs/route-poke" "$programs/route-mix" \
-    "$programs/route-dump" "$programs/cached-routes" "$programs/route-churn" \
-    "$programs/withdrawn-way" "$stage/usr/local/sbin"
+for source in "$here"/programs/src/bin/*; do
+	cp "$programs/$(basename "$source" .rs)" "$stage/usr/local/sbin"
+done
 cp -R "$here/lib.sh" "$here/load.sh" "$here/host.sh" "$here/prove.sh" "$here/t" \
     "$top/docs/operating.md" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
@@ -76,9 +76,28 @@ cp -R "$here/lib.sh" "$here/load.sh" "$here/host.sh" "$here/prove.sh" "$here/t" 
 command='PATH=$PWD/usr/local/sbin:$PATH RFIB_PREFIX=$PWD/usr/local \
     RFIB_KO=$PWD/boot/modules/rfib.ko RFIB_TABLES=$PWD/tables RFIB_PACKAGES=$PWD/packages'
 command="$command RFIB_SEED=${SEED:-0} RFIB_SCAN_GROUPS=${SCAN_GROUPS:-}"
-command="$command RFIB_BOOTED=$booted RFIB_SOAK=${SOAK:-0} sh ./prove.sh ${TESTS:-}"
+command="$command RFIB_SOAK=${SOAK:-0}"
 if [ "$(uname)" = FreeBSD ]; then
-	(cd "$stage" && sh -c "$command")
-else
-	sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" "RFIB_GUEST=1 $command"
+	cd "$stage" && sh -c "$command RFIB_BOOTED= sh ./prove.sh ${TESTS:-}"
+	exit
 fi
+
+# boot MEMORY SCRIPTS
+boot() {
+	[ -z "$2" ] || MEMORY=$1 sh "$here/qemu.sh" "$KERNEL" "$ROOT" "$stage" \
+	    "RFIB_GUEST=1 $command RFIB_BOOTED=$booted sh ./prove.sh $2"
+}
+
+small='' others='' status=0
+for script in ${TESTS:-$(cd "$here" && echo t/*.sh)}; do
+	if grep -qx need_small_guest "$here/$script"; then
+		small="$small $script"
+	else
+		others="$others $script"
+	fi
+done
+boot 4G "$others" || status=$?
+rm -rf "$stage/overlay"
+booted=
+boot 512M "$small" || status=$?
+exit $status

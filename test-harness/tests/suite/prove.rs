@@ -32,3 +32,16 @@ fn a_check_or_a_comment_may_say_not_found() {
         (true, "1 passed, 0 failed, 0 skipped".into())
     );
 }
+
+#[test]
+fn a_command_that_fails_has_not_printed_what_was_expected() {
+    let library = include_str!("../kernel/lib.sh");
+    let start = library.find("prints() {").unwrap();
+    let prints = &library[start..start + library[start..].find("\n}\n").unwrap() + 3];
+    let script =
+        format!("{prints}for it in true false; do prints '' $it && echo ok || echo not ok; done");
+    assert_eq!(
+        prove(&script),
+        (false, "1 passed, 1 failed, 0 skipped".into())
+    );
+}

@@ -65,7 +65,7 @@ use r inet rfib_spider >/dev/null
 generate 4 10
 inside r rfibctl load "$work/table4" --fib 0 >/dev/null 2>&1
 check "a cap below 2 MB is refused" fails_with "Invalid argument" sysctl $RFIB.max_bytes=1000
-lines=$(dmesg | grep -c 'max_bytes is reached')
+lines=$(logged 'max_bytes is reached')
 sysctl $RFIB.max_bytes=2097152 >/dev/null
 # It is built anew within the cap, and has two blocks during each move.
 check "the table shrinks" eventually is_within_cap
@@ -73,20 +73,20 @@ check_rest
 check "the cap holds" is_within_cap
 check "the tree answers for the rest" test "$(counter r inet dirty_chunks)" -gt 0
 check "verify passes" verify
-check "one line is logged" prints $((lines + 1)) eval "dmesg | grep -c 'max_bytes is reached'"
+check "one line is logged" prints $((lines + 1)) logged 'max_bytes is reached'
 sysctl $RFIB.max_bytes=0 >/dev/null
 check "without the cap all is built" built r inet
 
 remove_jails
 eventually prints 0 module_memory >/dev/null
-check "the total is capped by default" test "$(sysctl -n $RFIB.max_total_bytes)" -le $(($(sysctl -n hw.physmem) / 4))
+check "the total is capped by default" prints $(($(sysctl -n hw.physmem) / 4)) sysctl -n $RFIB.max_total_bytes
 sysctl $RFIB.max_total_bytes=16777216 >/dev/null
 make_router greedy 64
-lines=$(dmesg | grep -c 'max_total_bytes is reached')
+lines=$(logged 'max_total_bytes is reached')
 check "a jail cannot attach every FIB" fails_with max_total_bytes inside greedy sh -ec \
     "$(seq -f 'rfibctl algo dxr --quiet --fib %g >/dev/null' 0 63)"
 check "it has at most half of the total" test "$(sysctl -n $RFIB.total_bytes)" -le 8388608
-check "one line is logged" prints $((lines + 1)) eval "dmesg | grep -c 'max_total_bytes is reached'"
+check "one line is logged" prints $((lines + 1)) logged 'max_total_bytes is reached'
 check "the refused FIB still answers" inside greedy rfibctl verify --fib 63 --random 2000
 
 finish

@@ -4,12 +4,14 @@
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-# slowest SECONDS: in milliseconds. A ping that is lost counts as a minute.
+# slowest SECONDS: in milliseconds. A ping that rfib loses counts as a minute. One that the peer
+# loses does not count, or it would excuse anything.
 slowest() {
 	before=$(replies left "$family")
 	inside left ping -i 0.05 -c $(($1 * 20)) -W 60000 "$host" >"$work/pings"
 	sleep 0.5
-	[ $(($(replies left "$family") - before)) -ge $(($1 * 20)) ] || echo "time=60000" >>"$work/pings"
+	[ $(($(replies left "$family") - before)) -ge $(($1 * 20)) ] ||
+	    [ "$(counter r "$family" structure)" = none ] || echo "time=60000" >>"$work/pings"
 	awk -F 'time=' '$2 + 0 > most { most = $2 + 0 } END { print int(most) }' "$work/pings"
 }
 
@@ -142,7 +144,7 @@ with_rfib_only() {
 
 # within WHAT OURS PEERS
 within() {
-	check "$family, $1: $2 ms, $peer $3" test "$2" -le $((2 * $3 + 50))
+	check "$family, $1: $2 ms, $peer $3" test "$2" -le $((2 * $3 + 50)) -a "$2" -lt 60000
 }
 
 # compare 4|6 PEER MODULE

@@ -14,38 +14,43 @@ is_clean_in_two_seconds() {
 	prints 0 counter r "$family" dirty_chunks
 }
 
-# While the lock is never free, each change brings the worker one step. After a wide change
-# the first steps only hand its mark down, through some 160 directories of four groups each.
+# While the lock is never free, each change brings the worker one step. On a table that was clean,
+# a step builds one chunk, unless it is the first or a change has just spoilt it.
 gets_turns() {
 	for _ in 1 2 3; do
-		rebuilds=$(counter r "$family" rebuilds) before=$(counter r "$family" changes)
-		for _ in $(seq 60); do
-			sleep 3
+		rebuilds=$(counter r "$family" rebuilds) && before=$(counter r "$family" changes) || return
+		for _ in $(seq 180); do
+			sleep 1
 			changes=$(($(counter r "$family" changes) - before))
-			[ "$(counter r "$family" rebuilds)" -eq "$rebuilds" ] || break
-			[ $changes -lt 1000 ] || break
+			[ $changes -lt 5 ] || break
 		done
 		rebuilds=$(($(counter r "$family" rebuilds) - rebuilds))
 		echo "$changes changes, $rebuilds rebuilds"
-		[ "$changes" -gt 0 ] && [ "$rebuilds" -gt 0 ] || return
+		[ "$changes" -ge 5 ] && [ "$rebuilds" -gt 0 ] || return
 	done
 }
 
-beside_dumps_and_churn() {
+start_dumps_and_churn() {
 	jexec rfib_r route-dump "$version" &
 	dumper=$!
 	jexec rfib_r route-churn "$version" narrow 1 600 >/dev/null &
 	narrow=$!
+}
+
+stop_dumps_and_churn() {
+	kill $narrow $dumper
+	wait $narrow $dumper 2>/dev/null
+}
+
+beside_dumps_and_churn() {
+	start_dumps_and_churn
 	inside r route-churn "$version" wide 2 12 >/dev/null &
 	wide=$!
 	check "$family, $1: beside dumps and churn, no packet takes a withdrawn way" \
 	    withdrawn_way "$version" 3 12
 	show
-	# Under wide changes a build may be spoilt before it counts, so those end first.
 	wait $wide
-	[ "$1" = "$control" ] || { check "the worker gets turns" gets_turns && show; }
-	kill $narrow $dumper
-	wait $narrow $dumper 2>/dev/null
+	stop_dumps_and_churn
 }
 
 # A BGP session goes down and comes back, in a router of its own, while it is dumped and checked.
@@ -135,6 +140,10 @@ for version in 4 6; do
 	asked=$(tree_lookups)
 	beside_dumps_and_churn rfib_dxr
 	check "chunks are clean two seconds later" is_clean_in_two_seconds
+	start_dumps_and_churn
+	check "the worker gets turns" gets_turns
+	show
+	stop_dumps_and_churn
 	check "no lookup has asked the tree" prints "$asked" tree_lookups
 	make_router "s$version"
 	check "nor does one while a session resets beside a dump loop" session_resets

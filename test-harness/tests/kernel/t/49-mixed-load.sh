@@ -1,7 +1,8 @@
 #!/bin/sh
 # Round after round, several kinds of load at once, picked from RFIB_SEED on: for RFIB_SOAK
-# minutes, or else for five rounds. Packets flow in all of them. Every fifth round is a control,
-# under DPDK. A round in which interfaces or jails go has no dumps, and changes no route in
+# minutes, or else for five rounds. In all of them packets flow, and users without privilege make
+# socket calls. Every fifth round is a control, under DPDK.
+# A round in which interfaces or jails go has no dumps, and changes no route in
 # place, since the kernel can then hang by itself; see docs/testing.md.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
@@ -76,6 +77,11 @@ shadows() {
 	sleep 3
 }
 
+# At the lowest priority, so that everything else preempts them.
+sockets() {
+	inside r nice -n 20 socket-calls "$1" all "$seed" $ROUND_SECONDS
+}
+
 failures() {
 	sysctl "$FAIL=$((1 + seed % 50))%return" && sleep 1
 }
@@ -85,7 +91,7 @@ round() {
 	: >"$work/trouble"
 	for version in 4 6; do
 		[ "$algorithm" = rfib_dxr ] || algorithm=dpdk_lpm$version
-		for job in $jobs; do
+		for job in $jobs sockets; do
 			keep_doing "$job" $version
 		done
 		withdrawn_way $version "$seed" $ROUND_SECONDS >"$work/way$version" 2>&1 ||
@@ -109,6 +115,7 @@ is_right() {
 }
 
 need_two_processors
+kldload -n sctp 2>/dev/null || skip "SCTP's socket calls" "sctp.ko is not installed"
 make_busy_network 20000
 live_jails=$(jls -d name) last_end=$(($(date +%s) + RFIB_SOAK * 60))
 number=0 asked=$(tree_lookups)

@@ -53,6 +53,7 @@ for version in 4 6; do
 	check "which is logged" says "$family FIB 0: the audit has found a mismatch again" dmesg
 	check "every answer is right, though the fault is still there" inside r rfibctl verify --random 100
 	check "packets arrive" reaches $host
+	check "both are counted" prints 2 counter r "$family" total_mismatches
 	check "a switch is refused" fails_with "does not agree" inside r rfibctl algo spider --family $version
 	sysctl $MISREAD=off >/dev/null
 	sleep 7
@@ -66,13 +67,13 @@ for version in 4 6; do
 	check "the host's has the log" grep -F "$family FIB 0: mismatch at" "$work/host$version"
 	check "and overwrites none" fails_with exists inside r rfibctl report "$work/report$version"
 
+	total=$(counter r "$family" total_mismatches)
+	check "and so is what the refused shadow had" test "$total" -gt 2
 	check "the operator resets it" inside r rfibctl reset
 	check "all is built again" built r "$family"
 	check "which is logged" eventually says "$family FIB 0: recovered" dmesg
 	check "check is OK again" eventually state_is 0 "RFIB OK"
-	# The refused shadow may have had its second before it was ended.
-	total=$(counter r "$family" total_mismatches)
-	check "the total stays" test "$total" -eq 3 -o "$total" -eq 4
+	check "the total stays" prints "$total" counter r "$family" total_mismatches
 	mismatches_expected=$((mismatches_expected + total))
 	judge r "$family" "after that"
 done

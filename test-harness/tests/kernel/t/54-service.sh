@@ -31,7 +31,7 @@ fi
 
 make_router s 2
 check "shadows can be started at boot" says "agrees with the radix tree" rc_rfib s rfib_shadow=YES start
-check "which claims no end of automatic selection" prints 0 grep -c "Automatic selection" "$work/said"
+check "which claims no end of automatic selection" prints 0 count_lines "Automatic selection" "$work/said"
 check "and moves no FIB" prints "bsearch4 radix6_lockless bsearch4 radix6_lockless" algorithms s
 check "stopping ends them" says "FIB 1 IPv6: the shadow rfib_dxr has ended" rc_rfib s stop
 check "a start with an unknown name fails" fails_with "no algorithm" \

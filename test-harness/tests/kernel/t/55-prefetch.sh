@@ -105,6 +105,12 @@ check "and so is one without a head" fails_with "takes no receive hook" rfibctl 
 for bad in lo0 lo0:-1 lo0:65536 :0 a-name-that-is-too-long:0; do
 	check "$bad is refused" fails_with "Invalid argument" sysctl $RFIB.prefetch=$bad
 done
+# cxgbe(4) frees a port's hooks while it still receives. Other names get as far as the search for a head.
+for port in cxgbe0 cxl1 cc10 che0 vcxl0 vcc2 ccv0 cxgbev1; do
+	check "$port is refused" fails_with "Operation not supported" sysctl $RFIB.prefetch=$port:0
+done
+check "and rfibctl says why" fails_with "cxgbe(4) frees" rfibctl prefetch cxl0
+check "mce0 is only missing" fails_with "no interface mce0" rfibctl prefetch mce0
 if [ -z "${RFIB_GUEST:-}" ]; then
 	skip "the rest of this script" "it takes a guest"
 	finish

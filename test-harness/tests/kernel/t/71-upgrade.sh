@@ -31,7 +31,7 @@ names() {
 
 has_released_names() {
 	names >"$work/names"
-	[ -s "$work/released" ] && prints "" grep -vxFf "$work/names" "$work/released"
+	[ -s "$work/released" ] && ! grep -vxFf "$work/names" "$work/released"
 }
 
 # serves released|current

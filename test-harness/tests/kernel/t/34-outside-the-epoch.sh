@@ -1,0 +1,99 @@
+#!/bin/sh
+# Users without privilege have the kernel look routes up outside the network epoch: by joining IPv6
+# groups, and through SCTP in both families. They are preempted while blocks move, structures are
+# switched and the module unloads. A failure is a panic. radix4 and radix6 are the controls.
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+# shellcheck source=test-harness/tests/kernel/load.sh
+. "${0%/*}/../load.sh"
+
+# callers SECONDS [WRAPPER...]: in the background. Each notes in $work/calls that it has ended.
+callers() {
+	seconds=$1
+	shift
+	: >"$work/calls"
+	for number in 1 2 3 4 5 6; do
+		jexec rfib_r "$@" socket-calls "$version" "$calls" $number "$seconds" >>"$work/calls" &
+	done
+}
+
+# beside_callers JOB...
+beside_callers() {
+	end=$(($(date +%s) + 15))
+	callers 15 nice -n 20
+	for job in "$@"; do
+		keep_doing "$job"
+	done
+	wait
+	prints 6 count_lines '^[1-9][0-9]* calls' "$work/calls" && prints "" cat "$work/trouble"
+}
+
+# Wide changes make the block move again and again.
+churn() {
+	inside r route-churn "$version" wide 1 5 anew
+}
+
+switches() {
+	for structure in $(structures "$family") "radix$version"; do
+		use r "$family" "$structure" && sleep 0.3 || return
+	done
+}
+
+# While a loop has processor 1, the callers there stay wherever it found them. It succeeds if the
+# module goes meanwhile.
+unloads_beside_a_loop() {
+	timeout 5 cpuset -l 1 sh -c 'while :; do :; done' &
+	loop=$!
+	sleep 0.2
+	use r "$family" "radix$version" >/dev/null
+	kldunload rfib 2>/dev/null && kill $loop 2>/dev/null
+	status=$?
+	wait $loop
+	! kldstat -q -m rfib || unload >/dev/null
+	kldload "$RFIB_KO"
+	use r "$family" rfib_dxr >/dev/null
+	built r "$family" >/dev/null
+	return $status
+}
+
+waits_for_stopped_callers() {
+	cpuset -l 0 -p $$
+	callers 600 idprio 31 cpuset -l 1
+	held=0
+	for _ in $(seq 20); do
+		sleep 0.5
+		unloads_beside_a_loop || held=$((held + 1))
+		[ $held -lt 3 ] || break
+	done
+	pkill -j rfib_r socket-calls
+	wait
+	cpuset -l all -p $$
+	[ $held -eq 3 ]
+}
+
+need_two_processors
+make_router r
+for kind in "6 joins" "4 sctp" "6 sctp"; do
+	in_family "${kind% *}"
+	calls=${kind#* }
+	if [ "$calls" = sctp ] && ! kldload -n sctp 2>/dev/null; then
+		skip "$family through SCTP" "sctp.ko is not installed"
+		continue
+	fi
+	use r "$family" "radix$version" >/dev/null
+	routes "$version" 1000 | inside r rfibctl load - --fib 0 >/dev/null 2>&1
+	check "$family, $calls: radix$version goes on while routes change" beside_callers churn
+	use r "$family" rfib_dxr >/dev/null
+	check "and so does rfib_dxr" beside_callers churn
+	check "and through switches" beside_callers churn switches
+	use r "$family" rfib_dxr >/dev/null
+	built r "$family"
+	judge r "$family" "after that"
+	if [ "$calls" = joins ]; then
+		check "a busy processor does not keep the module" unloads_beside_a_loop
+		check "a caller that is stopped there does" waits_for_stopped_callers
+	fi
+	use r "$family" "radix$version" >/dev/null
+done
+
+finish

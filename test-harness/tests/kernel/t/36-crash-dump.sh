@@ -1,0 +1,49 @@
+#!/bin/sh
+# A dump of the kernel has rfib's memory, and no longer has it once that is freed. The control is
+# the same memory from malloc(9), which the kernel dumps by itself.
+# shellcheck source=test-harness/tests/kernel/lib.sh
+. "${0%/*}/../lib.sh"
+
+# In megabytes. A live dump takes the same pages as one after a panic.
+dump_size() {
+	mkdir "$work/crash" && savecore -L "$work/crash" >/dev/null 2>&1 || return
+	echo $(($(stat -f %z "$work/crash/livecore.0") >> 20))
+	rm -r "$work/crash"
+}
+
+# grows_by MEGABYTES: since the last look, give or take what the rest of the kernel does.
+grows_by() {
+	before=$size
+	size=$(dump_size) || return
+	echo "from $before to $size MB"
+	[ $((size - before)) -gt $(($1 - 10)) ] && [ $((size - before)) -lt $(($1 + 10)) ]
+}
+
+put_on() {
+	for fib in 0 1 2; do
+		use r inet "$1" $fib >/dev/null
+		[ "$1" = radix4 ] || built r inet $fib >/dev/null
+	done
+}
+
+need_small_guest
+if ! command -v savecore >/dev/null; then
+	skip "the rest of this script" "savecore(8) is not installed"
+	finish
+	exit
+fi
+
+make_router r 3
+size=$(dump_size)
+for contiguous in off return; do
+	sysctl $CONTIGUOUS=$contiguous >/dev/null
+	put_on rfib_direct
+	held=$(($(module_memory) >> 20))
+	check "rfib_contiguous=$contiguous: three tables take $held MB" test $held -ge 48
+	check "the dump has them" grows_by $held
+	put_on radix4
+	eventually prints 0 sysctl -n $RFIB.total_bytes >/dev/null
+	check "and loses them when they go" grows_by -$held
+done
+
+finish
