@@ -41,16 +41,16 @@ bench:
 
 kmod:
 	TARGET_ARCH="$(TARGET_ARCH)" SYSDIR="$(SYSDIR)" FREEBSD_VERSION="$(FREEBSD_VERSION)" \
-	    INVARIANTS="$(INVARIANTS)" VIMAGE="$(VIMAGE)" sh kmod/build.sh
+	    INVARIANTS="$(INVARIANTS)" VIMAGE="$(VIMAGE)" sh kmod/build/build.sh
 
 package: kmod rfibctl
 	TARGET_ARCH="$(TARGET_ARCH)" REVISION="$(REVISION)" sh freebsd/package/build.sh
 
 check-kmod: kmod
-	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-module.sh
+	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/build/check-module.sh
 
 check-port: kmod
-	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/check-port-build.sh
+	TARGET_ARCH="$(TARGET_ARCH)" sh kmod/build/check-port-build.sh
 
 # It tests the module with assertions. KMOD names another, such as the one that is shipped.
 test-kernel: rfibctl
@@ -76,10 +76,10 @@ lint:
 	$(CARGO) fmt --manifest-path test-harness/tests/fuzz/Cargo.toml --check
 	$(CARGO) clippy --locked --manifest-path test-harness/tests/fuzz/Cargo.toml \
 	    --target-dir target -- -D warnings
-	sh kmod/build.sh --clippy
-	TARGET_ARCH=aarch64 sh kmod/build.sh --clippy
+	sh kmod/build/build.sh --clippy
+	TARGET_ARCH=aarch64 sh kmod/build/build.sh --clippy
 	sh scripts/cross-cargo.sh clippy --bins -p rfibctl -p rfib-kernel-tests -- -D warnings
-	mandoc -Tlint -Wwarning kmod/rfib.4 kmod/rfib.9 test-harness/rfibctl/rfibctl.8
+	mandoc -Tlint -Wwarning kmod/man/rfib.4 kmod/man/rfib.9 test-harness/rfibctl/rfibctl.8
 	shellcheck -x .ci/run freebsd/rfib.in freebsd/package/*.in `git ls-files '*.sh'`
 
 check-docs:

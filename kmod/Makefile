@@ -1,5 +1,7 @@
 # The native build, for BSD make.  SYSDIR names the kernel's source.
 
+.PATH:	${.CURDIR}/shim
+
 KMOD=	rfib
 SRCS=	rfib_malloc.c rfib_pfil.c rfib_shim.c rfib_sysctl.c bus_if.h device_if.h
 OBJS=	rfib_rust.o
@@ -10,12 +12,12 @@ CFLAGS+=	-I${.CURDIR}/../sys-bindings -DINET -DINET6
 # cargo knows best what is out of date.
 rfib_rust.o: .PHONY
 	TARGET_ARCH=${MACHINE_ARCH} LD="${LD}" NM="${NM}" \
-	    sh ${.CURDIR}/build-rust.sh ${.TARGET} ${CFLAGS}
+	    sh ${.CURDIR}/build/build-rust.sh ${.TARGET} ${CFLAGS}
 
 .include <bsd.kmod.mk>
 
 all: check-module
 check-module: ${PROG} .PHONY
 .if empty(INVARIANTS)
-	TARGET_ARCH=${MACHINE_ARCH} sh ${.CURDIR}/check-module.sh ${.OBJDIR}
+	TARGET_ARCH=${MACHINE_ARCH} sh ${.CURDIR}/build/check-module.sh ${.OBJDIR}
 .endif

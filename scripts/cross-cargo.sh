@@ -5,8 +5,8 @@
 set -eu
 
 top=$(cd "$(dirname "$0")/.." && pwd)
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 # shellcheck source=scripts/ziglang.sh

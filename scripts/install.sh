@@ -11,9 +11,9 @@ files="$RFIBCTL 555 $PREFIX/sbin/rfibctl
 $KMOD 444 $KMODDIR/rfib.ko
 freebsd/rfib.in 555 $PREFIX/etc/rc.d/rfib
 sys-bindings/rfib.h 444 $PREFIX/include/net/rfib.h
-kmod/rfib.4 444 $PREFIX/share/man/man4/rfib.4
+kmod/man/rfib.4 444 $PREFIX/share/man/man4/rfib.4
 test-harness/rfibctl/rfibctl.8 444 $PREFIX/share/man/man8/rfibctl.8
-kmod/rfib.9 444 $PREFIX/share/man/man9/rfib.9
+kmod/man/rfib.9 444 $PREFIX/share/man/man9/rfib.9
 freebsd/examples/alerts.yml 444 $PREFIX/share/examples/rfib/alerts.yml
 freebsd/examples/loader.conf 444 $PREFIX/share/examples/rfib/loader.conf
 freebsd/examples/sysctl.conf 444 $PREFIX/share/examples/rfib/sysctl.conf

@@ -10,8 +10,8 @@ if [ "$(uname)" = FreeBSD ]; then
 	echo "This cross-builds. On FreeBSD, use 'make install' or the port." >&2
 	exit 2
 fi
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 require jq xz

@@ -34,7 +34,7 @@ PLIST_FILES=	${KMODDIR}/rfib.ko \
 
 post-build:
 	cd ${WRKSRC} && ${SETENV} ${CARGO_ENV} SYSDIR=${SRC_BASE}/sys \
-	    LIBCLANG_PATH=${LLVM_PREFIX}/lib ${SH} kmod/build.sh
+	    LIBCLANG_PATH=${LLVM_PREFIX}/lib ${SH} kmod/build/build.sh
 	${SH} ${WRKSRC}/scripts/completions.sh ${CARGO_TARGET_DIR}/release/rfibctl
 
 do-install:

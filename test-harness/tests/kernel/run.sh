@@ -17,8 +17,8 @@ set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
 top=$here/../../..
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 
 if [ "$(uname)" = FreeBSD ]; then
 	cargo build --manifest-path "$top/Cargo.toml" --locked --release \

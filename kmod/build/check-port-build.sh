@@ -3,9 +3,9 @@
 # alone, and with optimisation flags of its own. The code must be the same.
 set -eu
 
-top=$(cd "$(dirname "$0")/.." && pwd)
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+top=$(cd "$(dirname "$0")/../.." && pwd)
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 
@@ -27,7 +27,7 @@ EOF
 	CARGO_HOME=$work/home CARGO_NET_OFFLINE=true RFIB_TARGET_DIR=$work/target \
 	    RUSTFLAGS="-C opt-level=1 -C target-cpu=native" CARGO_PROFILE_RELEASE_LTO=off \
 	    CARGO_ENCODED_RUSTFLAGS=-Cdebug-assertions CFLAGS="-O0 -march=native" \
-	    sh "$top/kmod/build.sh"
+	    sh "$top/kmod/build/build.sh"
 )
 
 code() {

@@ -4,9 +4,9 @@
 # Compiles the Rust half of the module into one object, or lints it.
 set -eu
 
-top=$(cd "$(dirname "$0")/.." && pwd)
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+top=$(cd "$(dirname "$0")/../.." && pwd)
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 # shellcheck source=scripts/rust-source.sh
 . "$top/scripts/rust-source.sh"
 output=$1
@@ -30,7 +30,7 @@ rust_flags="$rust_flags -Z unstable-options -C force-frame-pointers=non-leaf \
 target=$target_dir/kernel
 sysroot=$target/sysroot-$TARGET_ARCH
 # shellcheck disable=SC2086 # a list of flags
-sh "$top/kmod/build-sysroot.sh" "$sysroot" "$rust_library" "$rust_target" $rust_flags
+sh "$top/kmod/build/build-sysroot.sh" "$sysroot" "$rust_library" "$rust_target" $rust_flags
 
 # cargo prefers this to all other flags, such as a port's.
 # shellcheck disable=SC2086 # a list of flags
@@ -56,5 +56,5 @@ cargo_for_kernel rustc --crate-type staticlib -- --emit "obj=$object"
 roots=$("${NM:-nm}" --defined-only "$object" |
     awk '$2 == "T" && $3 ~ /^rfib/ { print "--undefined=" $3 }')
 # shellcheck disable=SC2086 # one word for each symbol
-"${LD:-ld}" -r --gc-sections -T "$top/kmod/rust.ldscript" $roots \
+"${LD:-ld}" -r --gc-sections -T "$top/kmod/build/rust.ldscript" $roots \
     -o "$output" "$object"

@@ -5,9 +5,9 @@
 # FOLDER, as in CI, it checks the lookups' lengths too: those depend on the compiler.
 set -eu
 
-top=$(cd "$(dirname "$0")/.." && pwd)
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+top=$(cd "$(dirname "$0")/../.." && pwd)
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 require llvm-nm llvm-objdump llvm-readelf
@@ -27,7 +27,7 @@ refuse() {
 # count NAME ADDRESS TYPE MOST: the instructions of a lookup that finds its answer
 # at once. Those are the two shortest ways; any others are for long prefixes.
 count() {
-	lengths=$(echo "$code" | awk -f "$top/kmod/fast-paths.awk" \
+	lengths=$(echo "$code" | awk -f "$top/kmod/build/fast-paths.awk" \
 	    -v name="$level::single::<$2, rfib::structures::$3>" |
 	    sort -n | head -n 2 | xargs)
 	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
@@ -63,8 +63,8 @@ refuse "relocations that the kernel's linker lacks" "$(echo "$relocations" |
     awk -v known="^R_$loadable\$" '$3 ~ /^R_/ && $3 !~ known { print $3 }' | sort -u)"
 
 # Rust's panic handler calls panic(9), which is therefore not on the list.
-refuse "symbols of the Rust code that are neither the shim's nor in kmod/imports.txt" \
-    "$(echo "$rust_imports" | grep -v '^rfib_' | grep -Fvx -f "$top/kmod/imports.txt")"
+refuse "symbols of the Rust code that are neither the shim's nor in kmod/build/imports.txt" \
+    "$(echo "$rust_imports" | grep -v '^rfib_' | grep -Fvx -f "$top/kmod/build/imports.txt")"
 refuse "symbols that the shim lacks, or a wait that can deadlock" \
     "$(echo "$imports" | grep -E '^(rfib_|epoch_wait_preempt)')"
 refuse "a test of a link that is not NH_IS_VALID" "$(echo "$imports" | grep -x if_getlinkstate)"

@@ -5,9 +5,9 @@
 # in SYSDIR, or else those in the PyPI package ziglang. VIMAGE=no is for a kernel without it.
 set -eu
 
-top=$(cd "$(dirname "$0")/.." && pwd)
-# shellcheck source=kmod/arch.sh
-. "$top/kmod/arch.sh"
+top=$(cd "$(dirname "$0")/../.." && pwd)
+# shellcheck source=kmod/build/arch.sh
+. "$top/kmod/build/arch.sh"
 out=$module_dir
 mkdir -p "$out"
 
@@ -34,23 +34,23 @@ fi
 # shellcheck source=scripts/llvm.sh
 . "$top/scripts/llvm.sh"
 require clang ld.lld llvm-nm llvm-objcopy
-# shellcheck source=kmod/headers.sh
-. "$top/kmod/headers.sh"
+# shellcheck source=kmod/build/headers.sh
+. "$top/kmod/build/headers.sh"
 
 # shellcheck disable=SC2086 # a list of flags
 set -- -D_KERNEL -DKLD_MODULE -DSMP "$vimage" -DINET -DINET6 $include -I"$out" \
     -I"$top/sys-bindings" "$@"
 case $* in
-*--clippy) exec sh "$top/kmod/build-rust.sh" --clippy "$@" ;;
+*--clippy) exec sh "$top/kmod/build/build-rust.sh" --clippy "$@" ;;
 esac
 
 rm -f "$out"/rfib_*.o
-LD=ld.lld NM=llvm-nm sh "$top/kmod/build-rust.sh" "$out/rfib_rust.o" "$@"
+LD=ld.lld NM=llvm-nm sh "$top/kmod/build/build-rust.sh" "$out/rfib_rust.o" "$@"
 case $TARGET_ARCH in
 amd64) set -- "$@" -fno-pic -mcmodel=kernel -mno-red-zone ;;
 aarch64) set -- "$@" -fPIC -ffixed-x18 -mbranch-protection=standard -mno-outline-atomics ;;
 esac
-for source in "$top"/kmod/*.c; do
+for source in "$top"/kmod/shim/*.c; do
 	clang --target="$cpu-unknown-freebsd" -std=gnu17 -O2 -Wall -Werror \
 	    -Wmissing-prototypes -ffreestanding -nostdinc -fno-common -fno-strict-aliasing \
 	    -fwrapv -fno-omit-frame-pointer -fno-asynchronous-unwind-tables -fms-extensions \
