@@ -59,9 +59,10 @@ enum rfib_lock {
 	RFIB_LOCK_UNUSED,
 	RFIB_LOCK_RETIRED,
 	RFIB_LOCK_PORTS,
-	RFIB_LOCK_RECORDS,		/* from here on they are mutexes */
+	RFIB_LOCK_RECORDS,
 	RFIB_LOCK_LOOKUPS,
-	RFIB_LOCK_COUNT
+	RFIB_LOCK_COUNT,
+	RFIB_FIRST_MUTEX = RFIB_LOCK_RECORDS
 };
 
 /* What zpcpu_get() computes with. */

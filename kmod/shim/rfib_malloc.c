@@ -32,13 +32,6 @@
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
 
-static bool
-rfib_fails(enum rfib_fail_point which)
-{
-	return (fail_point_eval(&rfib_fail_points[which], NULL) !=
-	    FAIL_POINT_RC_CONTINUE);
-}
-
 /*
  * The pages that the page daemon can free without writing them: the cache of
  * files, which in time takes all that is free.  The inactive queue also holds

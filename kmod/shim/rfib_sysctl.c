@@ -5,8 +5,8 @@
  */
 
 /*
- * The sysctl nodes.  All are dynamic, the fail point's too: the kernel unloads
- * a module without waiting for the readers of its static ones.
+ * The sysctl nodes.  All are dynamic: the kernel unloads a module without
+ * waiting for the readers of its static ones.
  */
 
 #include "rfib_shim.h"
@@ -42,7 +42,6 @@ int	rfib_rs_sysctl_version(SYSCTL_HANDLER_ARGS);
 #define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
 BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
 
-static struct sysctl_ctx_list rfib_fail_sysctls;
 static struct sysctl_oid *rfib_node, *rfib_fibs_node;
 /* The FIB numbers that have had a structure, and those that have nodes. */
 static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
@@ -179,29 +178,11 @@ rfib_show_fibs(void *arg __unused, int pending __unused)
 	}
 }
 
-static void
-rfib_add_fail_point(struct fail_point *fp)
-{
-	char status[32];
-
-	snprintf(status, sizeof(status), "status_%s", fp->fp_name);
-	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
-	    SYSCTL_STATIC_CHILDREN(_debug_fail_point), OID_AUTO, fp->fp_name,
-	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_MPSAFE, fp, 0,
-	    fail_point_sysctl, "A", "");
-	SYSCTL_ADD_PROC(&rfib_fail_sysctls,
-	    SYSCTL_STATIC_CHILDREN(_debug_fail_point), OID_AUTO, status,
-	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_MPSAFE, fp, 0,
-	    fail_point_sysctl_status, "A", "");
-}
-
 void
 rfib_sysctl_start(void)
 {
 	struct sysctl_oid *node;
-	int i;
 
-	sysctl_ctx_init(&rfib_fail_sysctls);
 	node = rfib_node = SYSCTL_ADD_NODE(NULL,
 	    SYSCTL_STATIC_CHILDREN(_net_route_algo), OID_AUTO, "rfib",
 	    CTLFLAG_RW | CTLFLAG_MPSAFE, NULL,
@@ -251,9 +232,6 @@ rfib_sysctl_start(void)
 	    OID_AUTO, "fib", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
 	    "Each FIB that has had a structure");
 	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
-
-	for (i = 0; i < RFIB_FAIL_COUNT; i++)
-		rfib_add_fail_point(&rfib_fail_points[i]);
 }
 
 /* For the current VNET.  It neither sleeps nor allocates. */
@@ -289,5 +267,4 @@ rfib_sysctl_stop(void)
 {
 	taskqueue_drain(rfib_free_tq, &rfib_show_task);
 	sysctl_remove_oid(rfib_node, 1, 1);
-	sysctl_ctx_free(&rfib_fail_sysctls);
 }

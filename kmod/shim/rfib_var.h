@@ -9,8 +9,6 @@
 #ifndef _RFIB_VAR_H_
 #define	_RFIB_VAR_H_
 
-#include <sys/counter.h>
-#include <sys/fail.h>
 #include <sys/taskqueue.h>
 
 enum rfib_fail_point {
@@ -22,10 +20,16 @@ enum rfib_fail_point {
 
 /* Its thread has ordinary priority, and may wait for anything. */
 extern struct taskqueue *rfib_free_tq;
-extern struct fail_point rfib_fail_points[RFIB_FAIL_COUNT];
 extern counter_u64_t rfib_prefetched_frames;
 extern counter_u64_t rfib_vector_batches;
 
+bool	rfib_fails(enum rfib_fail_point);
+void	rfib_fail_start(void);
+void	rfib_fail_stop(void);
+void	rfib_locks_start(void);
+void	rfib_locks_stop(void);
+void	rfib_tasks_start(void);
+void	rfib_tasks_stop(void);
 void	rfib_pfil_start(void);
 void	rfib_pfil_stop(void);
 void	rfib_sysctl_start(void);
