@@ -7,20 +7,21 @@
 # shellcheck source=test-harness/tests/kernel/load.sh
 . "${0%/*}/../load.sh"
 
-# callers SECONDS [WRAPPER...]: in the background. Each notes in $work/calls that it has ended.
+# callers SECONDS PROCESSORS WRAPPER...: in the background. Each notes in $work/calls that it has ended.
 callers() {
-	seconds=$1
-	shift
+	seconds=$1 processors=$2
+	shift 2
 	: >"$work/calls"
 	for number in 1 2 3 4 5 6; do
-		jexec rfib_r "$@" socket-calls "$version" "$calls" $number "$seconds" >>"$work/calls" &
+		"$@" jexec rfib_r cpuset -l "$processors" \
+		    socket-calls "$version" "$calls" $number "$seconds" >>"$work/calls" &
 	done
 }
 
 # beside_callers JOB...
 beside_callers() {
 	end=$(($(date +%s) + 15))
-	callers 15 nice -n 20
+	callers 15 all nice -n 20
 	for job in "$@"; do
 		keep_doing "$job"
 	done
@@ -58,7 +59,7 @@ unloads_beside_a_loop() {
 
 waits_for_stopped_callers() {
 	cpuset -l 0 -p $$
-	callers 600 idprio 31 cpuset -l 1
+	callers 600 1 idprio 31
 	held=0
 	for _ in $(seq 20); do
 		sleep 0.5

@@ -22,7 +22,7 @@ stop_daemon() {
 	kill $daemon || return
 	wait $daemon
 	least=$(tail -n 1 "$work/least")
-	echo "rfib holds $(($(module_memory) >> 20)) MB; at the least $least MB were free, and the page daemon's target is $target"
+	echo "rfib holds $(($(sysctl -n $RFIB.total_bytes) >> 20)) MB; at the least $least MB were free, and the page daemon's target is $target"
 	[ "$least" -ge $((target + SPARE / 4)) ]
 }
 
