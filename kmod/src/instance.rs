@@ -43,7 +43,7 @@ impl From<OutOfMemory> for Refusal {
 pub enum Destination<A> {
     Prefix(Prefix<A>),
     /// Its netmask has holes. Netlink cannot add such a route, but the routing socket can.
-    MaskWithHoles,
+    NonContiguousMask,
 }
 
 /// A route that was added has no old next hop, and one that was deleted no new one.
@@ -349,7 +349,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
                     self.charge.set(self.charge.bytes() + taken);
                 }
             }
-            Destination::MaskWithHoles => {
+            Destination::NonContiguousMask => {
                 let [old, new] =
                     [change.old, change.new].map(|it| usize::from(it != NextHop::NONE));
                 let before = self.routes_with_holes.load(Ordering::Relaxed);
@@ -373,7 +373,7 @@ impl<K: Kernel, A: Served> Instance<K, A> {
 
     fn set_routes_with_holes(&self, count: usize, lock: &WriteLocked) {
         self.routes_with_holes.store(count, Ordering::Relaxed);
-        self.table.set_irregular(count > 0, lock);
+        self.table.set_non_contiguous_masks(count > 0, lock);
     }
 
     /// Lets go of an instance without sleeping, and without touching its

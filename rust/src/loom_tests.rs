@@ -154,8 +154,8 @@ unsafe impl Host<u32> for LoomHost {
         0
     }
 
-    fn report(&self, setback: BuildError) {
-        panic!("{setback:?}");
+    fn report(&self, error: BuildError) {
+        panic!("{error:?}");
     }
 }
 

@@ -137,7 +137,7 @@ extern "C" fn rfib_rs_run(job: sys::rfib_job) {
     pace::wake();
     MODULE.run(job);
     log::broken_invariants();
-    pace::rest();
+    pace::throttle();
 }
 
 #[unsafe(no_mangle)]

@@ -10,9 +10,9 @@ use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const STINT_NS: u64 = 500_000;
 /// A longer stint was mostly spent waiting.
-const LONGEST_REST_NS: u64 = 2_000_000;
+const LONGEST_SLEEP_NS: u64 = 2_000_000;
 
-/// The work since the last rest, as of [`COUNTED_AT`].
+/// The work since the last sleep, as of [`COUNTED_AT`].
 static WORKED_NS: AtomicU64 = AtomicU64::new(0);
 static COUNTED_AT: AtomicU64 = AtomicU64::new(0);
 
@@ -22,16 +22,16 @@ fn lap() -> u64 {
     now.saturating_sub(COUNTED_AT.swap(now, Relaxed))
 }
 
-/// Starts a job. The time since the last one counts as rest.
+/// Starts a job. The time since the last one counts as sleep.
 pub(super) fn wake() {
     WORKED_NS.store(WORKED_NS.load(Relaxed).saturating_sub(lap()), Relaxed);
 }
 
 /// Sleeps if the worker has had its stint. The thread must be free to sleep.
-pub(super) fn rest() {
+pub(super) fn throttle() {
     let mut worked = WORKED_NS.load(Relaxed).saturating_add(lap());
     if worked >= STINT_NS {
-        let pause_us = core::mem::take(&mut worked).min(LONGEST_REST_NS) / 1000;
+        let pause_us = core::mem::take(&mut worked).min(LONGEST_SLEEP_NS) / 1000;
         clock::pause(pause_us as u32);
         lap();
     }

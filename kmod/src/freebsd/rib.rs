@@ -136,8 +136,8 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
         unsafe { sys::rfib_vectors_leave() };
     }
 
-    fn rest(&self) {
-        pace::rest();
+    fn throttle(&self) {
+        pace::throttle();
     }
 
     fn room(&self) -> Room {

@@ -64,7 +64,7 @@ impl Entry<'_> {
         let (key, mask) = self.key_and_mask::<A>();
         let prefix = Prefix::from_netmask(key, mask);
         (self.can_match::<A>())
-            .then(|| prefix.map_or(Destination::MaskWithHoles, Destination::Prefix))
+            .then(|| prefix.map_or(Destination::NonContiguousMask, Destination::Prefix))
     }
 
     fn next_hop(self) -> NextHop {
@@ -161,7 +161,7 @@ impl<A: Address> Locked<A> {
             // SAFETY: the leaf is this tree's.
             let destination = unsafe { Entry::from_leaf(leaf) }.and_then(Entry::destination::<A>);
             routes_with_holes +=
-                usize::from(matches!(destination, Some(Destination::MaskWithHoles)));
+                usize::from(matches!(destination, Some(Destination::NonContiguousMask)));
         };
         if self.has_had_holes() {
             // SAFETY: the lock is held.

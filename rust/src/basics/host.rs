@@ -101,7 +101,7 @@ pub unsafe trait Host<A>: Send + Sync {
 
     /// Called by the worker after each small piece of work, without the lock. A
     /// host whose worker outranks its readers sleeps here now and then.
-    fn rest(&self) {}
+    fn throttle(&self) {}
 
     /// How much more memory the table may take. It is never asked to give any back for this.
     fn room(&self) -> Room {
@@ -161,8 +161,8 @@ pub enum BuildError {
     MemoryCap,
     /// The table is as large as its format can address.
     FormatLimit,
-    /// See [`crate::Table::set_irregular`].
-    IrregularRoute,
+    /// See [`crate::Table::set_non_contiguous_masks`].
+    NonContiguousMask,
     /// The host's tables have all the memory that they are allowed together; see [`Host::room`].
     GrowthLimit,
     /// See [`crate::Worker::set_quarantine`].
@@ -184,7 +184,7 @@ impl BuildError {
             OutOfMemory,
             MemoryCap,
             FormatLimit,
-            IrregularRoute,
+            NonContiguousMask,
             GrowthLimit,
             Quarantine,
             LowMemory,
@@ -198,7 +198,7 @@ impl BuildError {
             Self::OutOfMemory => "out of memory",
             Self::MemoryCap => "max_bytes is reached",
             Self::FormatLimit => "the structure's format is full",
-            Self::IrregularRoute => "a route's netmask has holes",
+            Self::NonContiguousMask => "a route's netmask has holes",
             Self::GrowthLimit => "max_total_bytes is reached",
             Self::Quarantine => "the audit has found a mismatch again",
             Self::LowMemory => "the machine is short of memory",

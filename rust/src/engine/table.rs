@@ -93,8 +93,9 @@ impl<A: Address> Table<A> {
     /// Takes note of a change to a route that is no prefix, because its netmask
     /// has holes, and of whether the tree now has any such route. While it has,
     /// it answers for every address. There is work for the worker after this.
-    pub fn set_irregular(&self, has_mask_holes: bool, lock: &WriteLocked) {
-        (self.write_side).set_irregular(has_mask_holes, &SoleWriter::route_change(lock));
+    pub fn set_non_contiguous_masks(&self, has_non_contiguous_masks: bool, lock: &WriteLocked) {
+        (self.write_side)
+            .set_non_contiguous_masks(has_non_contiguous_masks, &SoleWriter::route_change(lock));
     }
 
     /// Has another table of the same routes answer, in place of the tree, for the

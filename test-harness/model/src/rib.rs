@@ -23,7 +23,7 @@ pub(super) struct State<A: Served> {
     marks: Mutex<()>,
     /// It has a fixed room, since logging must not allocate.
     log: Mutex<Vec<Event<A>>>,
-    rests: AtomicUsize,
+    throttles: AtomicUsize,
     tree_lookups: AtomicUsize,
     pub dying: AtomicBool,
     pub freed: AtomicBool,
@@ -43,7 +43,7 @@ impl<A: Served> ModelRib<A> {
             generation: AtomicU32::new(0),
             marks: Mutex::new(()),
             log: Mutex::new(Vec::with_capacity(64)),
-            rests: AtomicUsize::new(0),
+            throttles: AtomicUsize::new(0),
             tree_lookups: AtomicUsize::new(0),
             dying: AtomicBool::new(false),
             freed: AtomicBool::new(false),
@@ -66,8 +66,8 @@ impl<A: Served> ModelRib<A> {
     }
 
     /// How often the worker has offered to sleep.
-    pub fn rests(&self) -> usize {
-        self.0.rests.load(SeqCst)
+    pub fn throttles(&self) -> usize {
+        self.0.throttles.load(SeqCst)
     }
 
     /// How often a lookup has asked the tree, or tried to.
@@ -121,8 +121,8 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
         self.0.module.kernel().grace_is_over(number)
     }
 
-    fn rest(&self) {
-        self.0.rests.fetch_add(1, SeqCst);
+    fn throttle(&self) {
+        self.0.throttles.fetch_add(1, SeqCst);
     }
 
     fn room(&self) -> Room {
@@ -137,8 +137,8 @@ unsafe impl<A: Served> Host<A> for ModelRib<A> {
         self.0.rib.nanos()
     }
 
-    fn report(&self, setback: BuildError) {
-        self.head().report(setback);
+    fn report(&self, error: BuildError) {
+        self.head().report(error);
     }
 
     fn report_at(&self, error: BuildError, prefix: Prefix<A>) {

@@ -47,8 +47,8 @@ unsafe impl<A: Address> Host<A> for TimedRib<A> {
         self.rib.nanos()
     }
 
-    fn report(&self, setback: BuildError) {
-        self.rib.report(setback);
+    fn report(&self, error: BuildError) {
+        self.rib.report(error);
     }
 }
 

@@ -1,5 +1,5 @@
 use super::columns::print_columns;
-use super::families::{Families, Patience};
+use super::families::{Families, Timeout};
 use crate::live::{self, Fib, Interrupts, Shadow, misroutes, warn_of_stranded_fibs};
 use crate::output::remark;
 use crate::routes::Ip;
@@ -21,7 +21,7 @@ pub struct Algo {
     #[command(flatten)]
     families: Families,
     #[command(flatten)]
-    patience: Patience,
+    timeout: Timeout,
     /// Do not warn of the FIBs that are left on an algorithm for small tables
     #[arg(long, requires = "name")]
     quiet: bool,
@@ -56,7 +56,7 @@ impl Algo {
         }
         let mut shadow = None;
         if live::is_ours(&name) && fib.has_shadows::<A>() {
-            let built = Shadow::build(fib, &name, self.patience.duration(), interrupts);
+            let built = Shadow::build(fib, &name, self.timeout.duration(), interrupts);
             shadow = Some(built.with_context(|| {
                 format!(
                     "FIB {number} stays as it was: cannot put IPv{} on {name}",

@@ -60,13 +60,13 @@ impl Families {
 }
 
 #[derive(Args)]
-pub struct Patience {
+pub struct Timeout {
     /// Give up if a structure is not built and checked in this time
     #[arg(long, value_name = "SECONDS", default_value_t = 300)]
     timeout: u32,
 }
 
-impl Patience {
+impl Timeout {
     pub fn duration(&self) -> Duration {
         Duration::from_secs(self.timeout.into())
     }

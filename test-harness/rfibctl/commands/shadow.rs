@@ -1,4 +1,4 @@
-use super::families::{Families, Patience};
+use super::families::{Families, Timeout};
 use crate::live::{self, Fib, Interrupts, NO_SHADOW};
 use crate::output::print;
 use crate::routes::Ip;
@@ -17,7 +17,7 @@ pub struct Shadow {
     #[command(flatten)]
     families: Families,
     #[command(flatten)]
-    patience: Patience,
+    timeout: Timeout,
 }
 
 impl Shadow {
@@ -44,7 +44,7 @@ impl Shadow {
             live::is_ours(name),
             "{name} is not one of rfib's structures"
         );
-        let shadow = live::Shadow::<A>::build(fib, name, self.patience.duration(), interrupts)
+        let shadow = live::Shadow::<A>::build(fib, name, self.timeout.duration(), interrupts)
             .with_context(|| format!("{subject} cannot have {name} as its shadow"))?;
         let megabytes = shadow.state()?.get("bytes") as f64 / 1e6;
         shadow.keep();

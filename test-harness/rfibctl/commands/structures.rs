@@ -150,10 +150,10 @@ impl Structures {
     pub fn build<A: Ip>(&self, loaded: &Loaded, unless: Unless) -> Result<Built<A>> {
         let built = self.build_table(loaded, unless)?;
         built.router.replay(A::of(&loaded.changes));
-        for setback in built.router.rib().setbacks() {
+        for error in built.router.rib().errors() {
             remark(format_args!(
                 "warning: {}; the radix tree answers for the unbuilt chunks",
-                setback.reason()
+                error.reason()
             ));
         }
         Ok(built)
@@ -180,7 +180,7 @@ impl Structures {
             .worker()
             .context("the table is being rebuilt")?;
         worker.set_aggregation(aggregate);
-        // A stall shows among the host's setbacks.
+        // A stall shows among the host's errors.
         let _ = worker.rebuild(usize::MAX);
         Ok(start.elapsed())
     }

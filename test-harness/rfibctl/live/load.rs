@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::message::{self, Gateway, Message, RouteFlags};
-use super::selection::Escort;
+use super::selection::GrowthWatch;
 use super::{Fib, advise, dump, system};
 use crate::next_hop::{self, Interface, Via};
 use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
@@ -92,9 +92,9 @@ impl<A: Ip> Plan<A> {
     }
 
     fn send(mut self, fib: Fib, socket: &mut File, flags: RouteFlags) -> Result<()> {
-        let (mut escort, mut routes) = (Escort::new(fib), self.present.len());
+        let (mut growth_watch, mut routes) = (GrowthWatch::new(fib), self.present.len());
         for (done, &(prefix, hop)) in self.changes.iter().enumerate() {
-            escort.before_change::<A>(routes)?;
+            growth_watch.before_change::<A>(routes)?;
             let mut send = |command: u8, path: Option<&(Gateway, RouteFlags, u32)>| {
                 let message = Message {
                     prefix,

@@ -19,7 +19,7 @@ const FOR_SMALL_TABLES: [(&str, usize); 3] = [
     ("radix6_lockless", 10_000),
 ];
 /// The kernel reconsiders within `fib_max_sync_delay_ms` of a change.
-const PATIENCE: Duration = Duration::from_secs(3);
+const SELECTION_TIMEOUT: Duration = Duration::from_secs(3);
 const MOST_NAMED: usize = 8;
 
 fn route_limit(algorithm: &str) -> Option<usize> {
@@ -75,13 +75,13 @@ pub fn warn_of_stranded_fibs<A: Ip>() -> Result<()> {
 }
 
 /// Watches a FIB that is being loaded, and moves it on if the kernel does not.
-pub(super) struct Escort {
+pub(super) struct GrowthWatch {
     fib: Fib,
     /// The number of routes at which to look next; none once the FIB is safe.
     limit: Option<usize>,
 }
 
-impl Escort {
+impl GrowthWatch {
     pub fn new(fib: Fib) -> Self {
         Self {
             fib,
@@ -100,8 +100,8 @@ impl Escort {
             if self.limit.is_none_or(|limit| routes < limit) {
                 break;
             }
-            if start.elapsed() < PATIENCE {
-                std::thread::sleep(PATIENCE / 100);
+            if start.elapsed() < SELECTION_TIMEOUT {
+                std::thread::sleep(SELECTION_TIMEOUT / 100);
                 continue;
             }
             let (number, radix) = (self.fib.number(), format!("radix{}", A::VERSION));

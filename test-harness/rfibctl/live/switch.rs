@@ -27,12 +27,7 @@ pub struct Shadow<A: Ip> {
 }
 
 impl<A: Ip> Shadow<A> {
-    pub fn build(
-        fib: Fib,
-        name: &str,
-        patience: Duration,
-        interrupts: &Interrupts,
-    ) -> Result<Self> {
+    pub fn build(fib: Fib, name: &str, timeout: Duration, interrupts: &Interrupts) -> Result<Self> {
         let before = fib.setting::<A>("shadow")?;
         let is_new = before != name;
         ensure!(
@@ -63,9 +58,9 @@ impl<A: Ip> Shadow<A> {
                 return Ok(shadow);
             }
             ensure!(
-                start.elapsed() < patience,
+                start.elapsed() < timeout,
                 "it is not built and checked after {} s; --timeout allows more",
-                patience.as_secs()
+                timeout.as_secs()
             );
         }
     }

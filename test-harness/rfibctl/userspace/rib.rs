@@ -9,7 +9,7 @@ struct Shared<A> {
     tree: RwLock<Radix<A>>,
     epoch: Arc<Epoch>,
     born: Instant,
-    setbacks: Mutex<Vec<BuildError>>,
+    errors: Mutex<Vec<BuildError>>,
 }
 
 /// A handle; clones share the tree.
@@ -22,7 +22,7 @@ impl<A: Address> Rib<A> {
             tree: RwLock::default(),
             epoch,
             born: Instant::now(),
-            setbacks: Mutex::new(Vec::with_capacity(16)),
+            errors: Mutex::new(Vec::with_capacity(16)),
         }))
     }
 
@@ -54,9 +54,9 @@ impl<A: Address> Rib<A> {
     }
 
     /// What the tables have reported, in order.
-    pub fn setbacks(&self) -> Vec<BuildError> {
+    pub fn errors(&self) -> Vec<BuildError> {
         self.0
-            .setbacks
+            .errors
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .clone()
@@ -85,11 +85,11 @@ unsafe impl<A: Address> Host<A> for Rib<A> {
         self.0.born.elapsed().as_nanos() as u64
     }
 
-    fn report(&self, setback: BuildError) {
+    fn report(&self, error: BuildError) {
         self.0
-            .setbacks
+            .errors
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
-            .push(setback);
+            .push(error);
     }
 }

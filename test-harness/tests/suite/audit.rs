@@ -99,7 +99,7 @@ fn a_mismatch_is_repaired_and_a_second_one_quarantines<A: Ip>() {
             (fib.figure("dirty_chunks"), fib.rib().tree_lookups()),
             (0, asked + 1)
         );
-        assert_eq!(head.setbacks(), [BuildError::Quarantine]);
+        assert_eq!(head.errors(), [BuildError::Quarantine]);
     }
 }
 

@@ -125,7 +125,7 @@ fn under_a_cap_the_cells_go_before_any_chunk() {
     }
     assert!(!bench.router.rebuild());
     assert_eq!((cells(&bench), bench.stats()[0].dirty_chunks), (0, 0));
-    assert_eq!(bench.router.rib().setbacks(), [BuildError::MemoryCap]);
+    assert_eq!(bench.router.rib().errors(), [BuildError::MemoryCap]);
     bench.check();
 
     table(&bench).worker().unwrap().set_memory_cap(None);

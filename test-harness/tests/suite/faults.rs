@@ -20,7 +20,7 @@ both_families!(
     a_block_full_of_host_routes_is_all_found,
     memory_returns_after_parents_go_before_children,
     a_new_instance_owes_nothing_to_the_old,
-    with_an_irregular_route_the_tree_answers_for_all,
+    with_a_non_contiguous_mask_the_tree_answers_for_all,
     fibs_come_and_go_in_any_number,
     a_flap_inside_an_aggregate_stays_in_its_chunk,
     a_small_fib_is_small,
@@ -219,8 +219,8 @@ unsafe impl Host<u32> for Endless {
         0
     }
 
-    fn report(&self, setback: BuildError) {
-        self.0.lock().unwrap().push(setback);
+    fn report(&self, error: BuildError) {
+        self.0.lock().unwrap().push(error);
     }
 }
 
@@ -238,18 +238,18 @@ fn beyond_a_formats_limit_the_tree_answers() {
     }
 }
 
-fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
+fn with_a_non_contiguous_mask_the_tree_answers_for_all<A: Ip>() {
     let mut bench = Bench::<A>::new(&[(prefix("10.0.0.0/8"), 2), (prefix("10.1.2.0/24"), 3)]);
     bench.settle();
-    let set = |bench: &Bench<A>, irregular: bool| {
+    let set = |bench: &Bench<A>, has_any: bool| {
         let tables = bench.router.tables().iter();
         (bench.router.rib())
-            .write(|_, lock| tables.for_each(|it| it.set_irregular(irregular, lock)));
+            .write(|_, lock| tables.for_each(|it| it.set_non_contiguous_masks(has_any, lock)));
     };
     set(&bench, true);
     for _ in 0..2 {
         assert!(!bench.router.rebuild());
-        // Only the tree knows of this route, as it would of an irregular one.
+        // Only the tree knows of this route, as it would of one with a non-contiguous mask.
         let hidden = prefix("99.1.0.0/16");
         let hop = Hop {
             index: 9,
@@ -269,8 +269,8 @@ fn with_an_irregular_route_the_tree_answers_for_all<A: Ip>() {
         bench.check();
     }
     assert_eq!(
-        bench.router.rib().setbacks(),
-        vec![BuildError::IrregularRoute; bench.router.tables().len()]
+        bench.router.rib().errors(),
+        vec![BuildError::NonContiguousMask; bench.router.tables().len()]
     );
     set(&bench, false);
     bench.settle();

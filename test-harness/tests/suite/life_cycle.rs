@@ -16,7 +16,7 @@ both_families!(
     a_growing_number_of_next_hops_keeps_the_instance,
     reused_indices_lead_to_the_new_next_hop,
     reading_counters_waits_for_no_worker,
-    a_build_keeps_offering_to_rest,
+    a_build_keeps_offering_to_sleep,
     a_dying_vnet_is_left_alone,
     the_module_is_busy_until_the_last_instance_has_gone,
     an_instance_that_comes_and_goes_during_an_unload_is_freed,
@@ -168,14 +168,14 @@ fn reading_counters_waits_for_no_worker<A: Ip>() {
     });
 }
 
-fn a_build_keeps_offering_to_rest<A: Ip>() {
+fn a_build_keeps_offering_to_sleep<A: Ip>() {
     each_structure::<A>(|module, mut fib| {
-        let before = fib.rib().rests();
+        let before = fib.rib().throttles();
         for octet in 0..200 {
             fib.change((prefix(&format!("10.{octet}.1.0/24")), 3));
         }
         advance(module, 10);
-        assert!(fib.rib().rests() >= before + 200);
+        assert!(fib.rib().throttles() >= before + 200);
     });
 }
 
@@ -255,7 +255,10 @@ fn a_change_visits_no_idle_fib_and_overtakes_first_builds<A: Ip>() {
     built[0].change((prefix("10.0.0.0/9"), 2));
     module.run(Job::Rebuild);
     assert_eq!(dirty(&built[0]), 0);
-    assert_eq!(unbuilt.iter().filter(|it| it.rib().rests() > 0).count(), 1);
+    assert_eq!(
+        unbuilt.iter().filter(|it| it.rib().throttles() > 0).count(),
+        1
+    );
     advance(module, 100);
     assert!(unbuilt.iter().all(|it| dirty(it) == 0));
 

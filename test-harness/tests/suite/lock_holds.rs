@@ -77,8 +77,8 @@ unsafe impl<A: Ip> Host<A> for Counting<A> {
         0
     }
 
-    fn report(&self, setback: BuildError) {
-        panic!("{setback:?}");
+    fn report(&self, error: BuildError) {
+        panic!("{error:?}");
     }
 }
 

@@ -262,7 +262,7 @@ fn a_route_counts_while_every_rebuild_fails<A: Ip>() {
         assert_eq!(fib.lookup(address("10.1.2.3")), target(3));
         // The retries back off: two minutes have about 25 of them.
         assert!((10..40).contains(&fib.stats().unwrap().failed_allocations));
-        assert_eq!(fib.rib().head().setbacks(), [BuildError::OutOfMemory]);
+        assert_eq!(fib.rib().head().errors(), [BuildError::OutOfMemory]);
         advance(module, 6400);
         assert_eq!(fib.stats().unwrap().dirty_chunks, 0);
     }
@@ -313,7 +313,7 @@ fn the_cap_leaves_chunks_to_the_tree<A: Ip>() {
         );
     }
     check(&fib, &routes);
-    assert_eq!(fib.rib().head().setbacks(), [BuildError::MemoryCap]);
+    assert_eq!(fib.rib().head().errors(), [BuildError::MemoryCap]);
 
     module.set_max_bytes(0).unwrap();
     advance(module, 10);
@@ -354,7 +354,7 @@ fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
     fib.select(config("rfib_rope")).unwrap();
     advance(module, 1000);
     assert!(module.total_bytes() <= 2 << 20 && fib.stats().unwrap().dirty_chunks > 0);
-    assert_eq!(fib.rib().head().setbacks(), [BuildError::GrowthLimit]);
+    assert_eq!(fib.rib().head().errors(), [BuildError::GrowthLimit]);
     check(&fib, A::of(&tables));
 
     module.settings().set_max_total_bytes(0).unwrap();
@@ -378,7 +378,7 @@ fn half_of_the_machines_spare_memory_is_left_to_others<A: Ip>() {
 
     routes.iter().for_each(|it| fib.change((it.0, NO_ROUTE)));
     assert!((machine / 2 - (1 << 16)..=machine / 2).contains(&module.total_bytes()));
-    assert_eq!(fib.rib().head().setbacks(), [BuildError::LowMemory]);
+    assert_eq!(fib.rib().head().errors(), [BuildError::LowMemory]);
     assert!(fib.stats().unwrap().failed_allocations > 0);
     assert!(routes.iter().all(|it| fib.lookup(it.0.first()).0 == 0));
     let refusal = Err(Refusal::NoRoom(BuildError::LowMemory));

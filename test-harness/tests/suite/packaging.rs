@@ -27,7 +27,8 @@ fn a_stamp_that_the_headers_do_not_fit_is_refused() {
     fs::create_dir_all(&sys).unwrap();
     fs::write(sys.join("param.h"), "#define __FreeBSD_version 1402000\n").unwrap();
     let headers = |settings| {
-        let command = format!("{settings} module_dir=$PWD machine=amd64; . $top/kmod/build/headers.sh");
+        let command =
+            format!("{settings} module_dir=$PWD machine=amd64; . $top/kmod/build/headers.sh");
         run(folder.path(), &command)
     };
     for settings in [

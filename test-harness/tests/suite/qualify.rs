@@ -30,9 +30,9 @@ const COMMIT: &str = "git -C repo add -A
 const QUALIFY: &str = "sh repo/test-harness/tests/qualify/run.sh guests";
 const SECOND: &str = "repo/test-harness/tests/kernel/t/20-second.sh";
 
-struct Site(TempDir);
+struct Rebuild(TempDir);
 
-impl Site {
+impl Rebuild {
     fn new() -> Self {
         let site = Self(tempfile::tempdir().unwrap());
         site.commit(&format!("({REPOSITORY})"));
@@ -75,7 +75,7 @@ impl Site {
 
 #[test]
 fn the_table_has_the_commit_the_counts_and_each_reason() {
-    let site = Site::new();
+    let site = Rebuild::new();
     assert_eq!(site.qualify(), (true, 4, 4));
     let table = site.table();
     assert!(table.contains(site.run("git -C repo rev-parse --short HEAD").1.trim()));
@@ -87,7 +87,7 @@ fn the_table_has_the_commit_the_counts_and_each_reason() {
 
 #[test]
 fn it_goes_on_after_an_interruption() {
-    let site = Site::new();
+    let site = Rebuild::new();
     site.commit("touch interrupt");
     assert_eq!(site.qualify(), (false, 4, 3));
     site.commit("rm interrupt");
@@ -97,7 +97,7 @@ fn it_goes_on_after_an_interruption() {
 
 #[test]
 fn a_change_voids_the_results_that_depend_on_it() {
-    let site = Site::new();
+    let site = Rebuild::new();
     site.qualify();
     for (change, builds, boots) in [
         ("echo >repo/docs/testing.md", 0, 0),
@@ -117,7 +117,7 @@ fn a_change_voids_the_results_that_depend_on_it() {
 #[test]
 fn a_failure_stays_and_so_does_a_panic_that_failed_no_check() {
     for output in ["ok 1 - a\\nnot ok 2 - b", "ok 1 - a\\npanic: b"] {
-        let site = Site::new();
+        let site = Rebuild::new();
         site.commit(&format!("printf '{output}\\n1\\n' >{SECOND}"));
         assert_eq!(site.qualify(), (false, 4, 4));
         assert_eq!(site.qualify(), (false, 0, 0));
@@ -127,14 +127,14 @@ fn a_failure_stays_and_so_does_a_panic_that_failed_no_check() {
 
 #[test]
 fn a_part_of_the_suite_does_not_qualify() {
-    let site = Site::new();
+    let site = Rebuild::new();
     assert!(!site.run(&format!("TESTS=t/00-first.sh {QUALIFY}")).0);
     assert!(site.table().contains("**not run** (20)"));
 }
 
 #[test]
 fn bad_input_is_refused_with_its_cause() {
-    let site = Site::new();
+    let site = Rebuild::new();
     for (list, cause) in [
         ("# none", "lists no guest"),
         ("\\na amd64 kernel root", "guests:2: a guest needs"),
@@ -152,7 +152,7 @@ fn bad_input_is_refused_with_its_cause() {
         let (is_fine, said) = site.run(&format!("printf '{list}\\n' >guests; {QUALIFY}"));
         assert!(!is_fine && said.contains(cause), "{list}: {said}");
     }
-    let site = Site::new();
+    let site = Rebuild::new();
     for (before, cause) in [("TESTS=t/none.sh", "t/none.sh"), (": >repo/new;", "commit")] {
         let (is_fine, said) = site.run(&format!("{before} {QUALIFY}"));
         assert!(!is_fine && said.contains(cause), "{before}: {said}");

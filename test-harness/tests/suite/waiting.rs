@@ -299,7 +299,7 @@ fn a_change_that_cannot_be_recorded_is_counted_logged_and_right<A: Ip>() {
         assert!(after.unnoted_changes > before.unnoted_changes);
         assert!(after.tree_lookups > before.tree_lookups);
         assert_eq!(
-            world.fib.rib().head().setbacks(),
+            world.fib.rib().head().errors(),
             vec![BuildError::GrowthLimit; round]
         );
 

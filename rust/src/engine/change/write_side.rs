@@ -19,7 +19,7 @@ pub(crate) struct WriteSide<A: 'static> {
     pub cache: Link<Box<dyn Cache<A>>>,
     pub memory_cap: AtomicUsize,
     /// Only changed under the host's lock, and only read under it.
-    has_mask_holes: AtomicBool,
+    has_non_contiguous_masks: AtomicBool,
     pub is_quarantined: AtomicBool,
     /// The code of the last error since the table recovered, or 0.
     error: AtomicU8,
@@ -41,7 +41,7 @@ impl<A: Address> WriteSide<A> {
             config,
             cache: Link::default(),
             memory_cap: AtomicUsize::new(usize::MAX),
-            has_mask_holes: AtomicBool::new(false),
+            has_non_contiguous_masks: AtomicBool::new(false),
             is_quarantined: AtomicBool::new(false),
             error: AtomicU8::new(0),
             handed_over: TryLock::new(None),
@@ -70,7 +70,10 @@ impl<A: Address> WriteSide<A> {
         let Some(overlay) = always(self.read_side.overlay.get(sole)) else {
             return 0;
         };
-        let (tree, before) = (tree.filter(|_| !self.has_mask_holes()), overlay.bytes());
+        let (tree, before) = (
+            tree.filter(|_| !self.has_non_contiguous_masks()),
+            overlay.bytes(),
+        );
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
@@ -146,13 +149,15 @@ impl<A: Address> WriteSide<A> {
         self.is_quarantined.load(Ordering::Relaxed)
     }
 
-    pub fn has_mask_holes(&self) -> bool {
-        self.has_mask_holes.load(Ordering::Relaxed)
+    pub fn has_non_contiguous_masks(&self) -> bool {
+        self.has_non_contiguous_masks.load(Ordering::Relaxed)
     }
 
-    pub fn set_irregular(&self, has_mask_holes: bool, sole: &SoleWriter) {
-        let before = self.has_mask_holes.swap(has_mask_holes, Ordering::Relaxed);
-        if !(before && has_mask_holes) {
+    pub fn set_non_contiguous_masks(&self, has_non_contiguous_masks: bool, sole: &SoleWriter) {
+        let before = self
+            .has_non_contiguous_masks
+            .swap(has_non_contiguous_masks, Ordering::Relaxed);
+        if !(before && has_non_contiguous_masks) {
             self.mark(Prefix::ALL, sole);
         }
         always(self.read_side.overlay.get(sole)).inspect(|it| it.set_incomplete(sole));
@@ -192,8 +197,8 @@ impl<A: Address> WriteSide<A> {
         while outcome == Ok(true) && matches!(copy.progress(), Copied::UpTo(_)) {
             outcome = Ok(false);
             self.read_side.host.try_read(&mut |tree| {
-                outcome = Err(BuildError::IrregularRoute);
-                if !self.has_mask_holes() {
+                outcome = Err(BuildError::NonContiguousMask);
+                if !self.has_non_contiguous_masks() {
                     self.timed(|| copy.copy_more(tree));
                     outcome = Ok(true);
                 }
@@ -203,8 +208,8 @@ impl<A: Address> WriteSide<A> {
     }
 
     /// For the worker: lets the host have it sleep.
-    pub fn rest(&self) {
-        self.read_side.host.rest();
+    pub fn throttle(&self) {
+        self.read_side.host.throttle();
     }
 
     /// For the worker: runs and times a hold of a lock that a route change can wait for.

@@ -105,7 +105,7 @@ impl<A: Address> Auditor<A> {
                 return Audit::Mismatch { address, chunks };
             }
             self.next = next.unwrap_or(A::ZERO);
-            table.rest();
+            table.throttle();
             if next.is_none() {
                 return Audit::RoundEnded;
             }

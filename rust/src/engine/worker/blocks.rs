@@ -1,7 +1,7 @@
 //! The block that answers: its size, its numbering of next hops, and replacing it.
 
 use super::numbering::Numbering;
-use super::store::{Obstacle, Store};
+use super::store::{Store, StoreError};
 use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory, Room};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
@@ -60,7 +60,7 @@ pub(super) struct Blocks<A> {
     numbering: Numbering,
     /// The ids that were in use when all had been built with this numbering.
     ids_needed: Option<usize>,
-    is_distrusted: bool,
+    must_renumber: bool,
 }
 
 impl<A: Address> Blocks<A> {
@@ -76,7 +76,7 @@ impl<A: Address> Blocks<A> {
             older: None,
             numbering: Numbering::default(),
             ids_needed: None,
-            is_distrusted: false,
+            must_renumber: false,
         })
     }
 
@@ -117,14 +117,14 @@ impl<A: Address> Blocks<A> {
 
     /// A next hop's id, which the block maps back to it. `expected` gives room for those to come.
     #[inline]
-    pub fn id(&mut self, next_hop: NextHop, expected: usize) -> Result<HopId, Obstacle> {
+    pub fn id(&mut self, next_hop: NextHop, expected: usize) -> Result<HopId, StoreError> {
         if let Some(id) = self.numbering.known(next_hop) {
             return Ok(id);
         }
         if self.numbering.count() >= self.block().capacity.hops {
             let mut need = Capacity::NONE;
             need.hops = expected.max(self.numbering.count() + 1);
-            return Err(Obstacle::NoRoom(need));
+            return Err(StoreError::NoRoom(need));
         }
         let id = self.numbering.add(next_hop)?;
         self.block().set_next_hop(id, next_hop);
@@ -177,8 +177,8 @@ impl<A: Address> Blocks<A> {
     }
 
     /// Has the next pass begin with an empty block.
-    pub fn distrust(&mut self) {
-        self.is_distrusted = true;
+    pub fn force_renumbering(&mut self) {
+        self.must_renumber = true;
     }
 
     /// Whether next hops no longer fit one byte, most ids may be idle, or some may be wrong.
@@ -189,7 +189,7 @@ impl<A: Address> Blocks<A> {
         // An estimate that is too low costs one renumbering for each doubling.
         let has_idle = self.ids_needed.is_some_and(is_many)
             && is_many(table.read_side.host.most_next_hops().unwrap_or(0));
-        self.older.is_none() && (is_outgrown || has_idle || self.is_distrusted)
+        self.older.is_none() && (is_outgrown || has_idle || self.must_renumber)
     }
 
     /// Starts again with an empty block, behind which the present one answers meanwhile. The new
@@ -206,7 +206,7 @@ impl<A: Address> Blocks<A> {
         unsafe { new.block().older.set(self.block()) };
         self.older = Some(self.replace(table, new, None));
         (self.numbering, self.ids_needed) = (Numbering::default(), None);
-        self.is_distrusted = false;
+        self.must_renumber = false;
         Ok(())
     }
 
@@ -217,9 +217,9 @@ impl<A: Address> Blocks<A> {
         &mut self,
         table: &WriteSide<A>,
         capacity: Capacity,
-    ) -> Result<(Store<A>, Buffer<usize>), Obstacle> {
+    ) -> Result<(Store<A>, Buffer<usize>), StoreError> {
         let mut new = Store::new(&table.config, capacity, self.block().view().width())?;
-        let numbers = new.copy_from(&self.store, &|| table.rest())?;
+        let numbers = new.copy_from(&self.store, &|| table.throttle())?;
         if let Some(older) = &self.older {
             // SAFETY: `self` keeps that store until `settle` has cleared this link.
             unsafe { new.block().older.set(older.block()) };

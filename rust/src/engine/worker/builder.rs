@@ -1,7 +1,7 @@
 //! Making a record, and a node, from a copy of a chunk's routes.
 
 use super::blocks::Blocks;
-use super::store::Obstacle;
+use super::store::StoreError;
 use crate::basics::{Address, Aggregator, Buffer, Chunk, DEFAULT_HOP, HopId, OutOfMemory};
 use crate::basics::{Projector, Route, Rule, try_box};
 use crate::engine::algorithm::Encoder;
@@ -48,7 +48,7 @@ impl<A: Address> Builder<A> {
     }
 
     /// The hop and the length of the route around a copy's prefix.
-    fn cover(&self, copy: &Snapshot<A>, blocks: &mut Blocks<A>) -> Result<(HopId, u8), Obstacle> {
+    fn cover(&self, copy: &Snapshot<A>, blocks: &mut Blocks<A>) -> Result<(HopId, u8), StoreError> {
         let Some(Route { prefix, hop }) = copy.cover() else {
             return Ok((DEFAULT_HOP, 0));
         };
@@ -61,7 +61,7 @@ impl<A: Address> Builder<A> {
         copy: &Snapshot<A>,
         slots: Slots,
         blocks: &mut Blocks<A>,
-    ) -> Result<Record, Obstacle> {
+    ) -> Result<Record, StoreError> {
         let (hop, length) = self.cover(copy, blocks)?;
         let record = Record::Covered { hop, length };
         blocks.store().check_room_for(slots, record)?;
@@ -76,7 +76,7 @@ impl<A: Address> Builder<A> {
         copy: &Snapshot<A>,
         slot: Slots,
         blocks: &mut Blocks<A>,
-    ) -> Result<Record, Obstacle> {
+    ) -> Result<Record, StoreError> {
         if copy.routes().is_empty() {
             return self.covered(copy, slot, blocks);
         }

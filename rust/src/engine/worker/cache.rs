@@ -32,7 +32,7 @@ impl<A: Address> CacheKeeper<A> {
         let Some((maker, bytes)) = maker.zip(self.missing(table, block)) else {
             return Ok(());
         };
-        let cache = Owned::new((maker.new)(block.view().width(), &|| table.rest())?)?;
+        let cache = Owned::new((maker.new)(block.view().width(), &|| table.throttle())?)?;
         table.excluding_changes(|sole| {
             cache.set_default(block.next_hop(DEFAULT_HOP).unwrap_or_default(), sole);
             // SAFETY: changes are excluded, and `retire` clears the link before the cache goes.
@@ -72,7 +72,7 @@ impl<A: Address> CacheKeeper<A> {
                     unsafe { read_side.show_cache(cache.memory().start(), view.width()) };
                 }
             });
-            table.rest();
+            table.throttle();
         }
         !self.is_outdated()
     }

@@ -130,7 +130,7 @@ impl<A: Address> Worker<'_, A> {
         self.invalidate();
         if !is_on {
             // What was wrong may be the meaning of an id, or the cache.
-            self.state.memory.blocks.distrust();
+            self.state.memory.blocks.force_renumbering();
         }
     }
 

@@ -7,7 +7,7 @@ use super::cache::CacheKeeper;
 use super::cursor::Cursor;
 use super::deferred::{Action, Deferred};
 use super::overlays::Overlays;
-use super::store::Obstacle;
+use super::store::StoreError;
 use crate::basics::{Address, BuildError, OutOfMemory, Room, try_box};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
@@ -97,15 +97,15 @@ impl<A: Address> Memory<A> {
         table: &WriteSide<A>,
         need: Capacity,
         cursor: &mut Cursor<A>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<(), StoreError> {
         self.no_room.map_or(Ok(()), Err)?;
         let mut planned = self.blocks.plan_growth(need, self.room(table));
         if planned.is_err_and(|it| it != BuildError::FormatLimit) && self.drop_cache(table) {
             planned = self.blocks.plan_growth(need, self.room(table));
         }
         let moved =
-            (planned.map_err(Obstacle::from)).and_then(|it| self.blocks.relocate(table, it));
-        if let Err(Obstacle::Failed(error)) = moved {
+            (planned.map_err(StoreError::from)).and_then(|it| self.blocks.relocate(table, it));
+        if let Err(StoreError::Failed(error)) = moved {
             self.no_room = Some(error);
         }
         let (old, numbers) = moved?;
@@ -120,8 +120,8 @@ impl<A: Address> Memory<A> {
         let planned = self.blocks.plan_trim(self.room(table));
         match planned.map(|capacity| self.blocks.relocate(table, capacity)) {
             Some(Ok((old, _))) => self.defer(table, Some(Action::FreeStore(old))),
-            Some(Err(Obstacle::Failed(error))) => _ = table.count(error),
-            Some(Err(Obstacle::NoRoom(_))) | None => {}
+            Some(Err(StoreError::Failed(error))) => _ = table.count(error),
+            Some(Err(StoreError::NoRoom(_))) | None => {}
         }
     }
 

@@ -6,7 +6,7 @@ use super::builder::Builder;
 use super::cursor::{Cursor, Kind, Task};
 use super::memory::Memory;
 use super::stall::Stall;
-use super::tasks::Site;
+use super::tasks::Rebuild;
 use crate::basics::{Address, BuildError, OutOfMemory, Prefix, always, try_box};
 use crate::engine::change::{Snapshot, WriteSide};
 use crate::engine::layout::Slots;
@@ -89,17 +89,23 @@ impl<A: Address> Pass<A> {
                 self.phase = Phase::LockedOut;
                 return Progress::Unfinished;
             }
-            let built =
-                copied.and_then(|_| self.site(table, memory).complete(task, &copy, &mut builder));
+            let built = copied.and_then(|_| {
+                self.rebuild(table, memory)
+                    .complete(task, &copy, &mut builder)
+            });
             built.unwrap_or_else(|error| self.fail(table, memory, task, error));
-            table.rest();
+            table.throttle();
         }
         Progress::Unfinished
     }
 
-    fn site<'a>(&'a mut self, table: &'a WriteSide<A>, memory: &'a mut Memory<A>) -> Site<'a, A> {
+    fn rebuild<'a>(
+        &'a mut self,
+        table: &'a WriteSide<A>,
+        memory: &'a mut Memory<A>,
+    ) -> Rebuild<'a, A> {
         let cursor = &mut self.cursor;
-        Site {
+        Rebuild {
             table,
             memory,
             cursor,
@@ -167,13 +173,13 @@ impl<A: Address> Pass<A> {
         match (task.kind, table.count(error)) {
             (Kind::Merge, _) => {}
             (Kind::Chunk, _)
-            | (Kind::Gaps, BuildError::IrregularRoute | BuildError::Quarantine) => {
+            | (Kind::Gaps, BuildError::NonContiguousMask | BuildError::Quarantine) => {
                 table.report(
                     error,
                     Some(task.prefix).filter(|_| task.kind == Kind::Chunk),
                 );
                 if !self.stall.note_chunk(error, is_of_use) {
-                    self.site(table, memory).give_up(slots);
+                    self.rebuild(table, memory).give_up(slots);
                 }
             }
             (Kind::Gaps, _) => self.cursor.visit_singly(slots, store),
@@ -183,7 +189,7 @@ impl<A: Address> Pass<A> {
     /// Leaves every chunk to the tree. All must be dirty.
     pub fn give_up_all(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>) {
         for group in 0..table.config.algorithm.geometry.root_groups() {
-            self.site(table, memory).give_up(Slots::all(group));
+            self.rebuild(table, memory).give_up(Slots::all(group));
         }
         memory.drop_older(table);
     }
@@ -194,7 +200,7 @@ impl<A: Address> Pass<A> {
         let (first, depth) = memory.blocks.store().descend(chunks);
         table.excluding_changes(|sole| table.mark(chunks, sole));
         let slots = Slots::run(first, 1 << depth.saturating_sub(chunks.length()));
-        self.site(table, memory).give_up(slots);
+        self.rebuild(table, memory).give_up(slots);
     }
 
     /// Has a new pass begin, with every dirty chunk queued.

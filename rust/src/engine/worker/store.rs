@@ -12,13 +12,13 @@ use crate::engine::layout::{
 use core::ops::Range;
 
 /// Why something could not be stored.
-pub(super) enum Obstacle {
+pub(super) enum StoreError {
     /// The block must have this much room.
     NoRoom(Capacity),
     Failed(BuildError),
 }
 
-impl<T: Into<BuildError>> From<T> for Obstacle {
+impl<T: Into<BuildError>> From<T> for StoreError {
     fn from(error: T) -> Self {
         Self::Failed(error.into())
     }
@@ -160,13 +160,13 @@ impl<A: Address> Store<A> {
     }
 
     /// Checks that there is room for `need`, and for a page besides.
-    fn check_room(&self, mut need: Capacity) -> Result<(), Obstacle> {
+    fn check_room(&self, mut need: Capacity) -> Result<(), StoreError> {
         let (used, capacity) = (self.used, self.block.capacity);
         need.words += GROUP_SLOTS;
         let fits = used.directories + need.directories <= capacity.directories
             && used.units + need.units <= capacity.units
             && used.words + need.words <= capacity.words;
-        fits.then_some(()).ok_or(Obstacle::NoRoom(need))
+        fits.then_some(()).ok_or(StoreError::NoRoom(need))
     }
 
     fn needs_page(&self, slots: Slots, record: Record) -> bool {
@@ -174,7 +174,7 @@ impl<A: Address> Store<A> {
     }
 
     /// Checks that there is room to give slots a record that takes none itself.
-    pub fn check_room_for(&self, slots: Slots, record: Record) -> Result<(), Obstacle> {
+    pub fn check_room_for(&self, slots: Slots, record: Record) -> Result<(), StoreError> {
         let needs_page = self.needs_page(slots, record);
         (self.check_room(Capacity::NONE)).or_else(|it| if needs_page { Err(it) } else { Ok(()) })
     }
@@ -191,7 +191,7 @@ impl<A: Address> Store<A> {
         (node, from): (&[u32], i32),
         mut head: NodeRecord,
         ranges: impl Iterator<Item = u32>,
-    ) -> Result<Record, Obstacle> {
+    ) -> Result<Record, StoreError> {
         let geometry = self.block.geometry;
         let need = Capacity {
             units: geometry.units(node.len()),
@@ -203,7 +203,7 @@ impl<A: Address> Store<A> {
         self.check_room(need)?;
         self.block.shared.admit(node).map_err(|full| match full {
             Full::AtAnySize => BuildError::FormatLimit.into(),
-            Full::Needs(shared) => Obstacle::NoRoom(Capacity { shared, ..need }),
+            Full::Needs(shared) => StoreError::NoRoom(Capacity { shared, ..need }),
         })?;
         // SAFETY: this is the worker, `check_room` found room, and units are handed out once.
         unsafe { self.block.write_node(head.first_unit, node, from) };
@@ -218,7 +218,7 @@ impl<A: Address> Store<A> {
         Ok(Record::Node(at))
     }
 
-    fn open_directory(&mut self, prefix: Prefix<A>) -> Result<usize, Obstacle> {
+    fn open_directory(&mut self, prefix: Prefix<A>) -> Result<usize, StoreError> {
         self.check_room(Capacity {
             directories: 1,
             words: DIRECTORY_WORDS,
@@ -241,7 +241,7 @@ impl<A: Address> Store<A> {
 
     /// Makes a chunk a directory unless it is one, and returns the directory's groups. The
     /// chunk's last build answers for theirs until [`Store::forget_replaced`].
-    pub fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<Range<usize>, Obstacle> {
+    pub fn split(&mut self, index: usize, prefix: Prefix<A>) -> Result<Range<usize>, StoreError> {
         let number = match self.block.records.get(index) {
             Record::Directory(at) => self.block.records.directory(at).0,
             replaced => {
@@ -332,7 +332,11 @@ impl<A: Address> Store<A> {
     /// Fills this new store with the live records and nodes of `old`, in the same order.
     /// Returns the new number of each of the old directories.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn copy_from(&mut self, old: &Self, rest: &dyn Fn()) -> Result<Buffer<usize>, Obstacle> {
+    pub fn copy_from(
+        &mut self,
+        old: &Self,
+        throttle: &dyn Fn(),
+    ) -> Result<Buffer<usize>, StoreError> {
         for hop in 0..old.block.capacity.hops.min(self.block.capacity.hops) as HopId {
             (self.block).set_next_hop(hop, old.block.next_hop(hop).unwrap_or_default());
         }
@@ -353,7 +357,7 @@ impl<A: Address> Store<A> {
                 let record = self.copy_record(old, record, &numbers)?;
                 self.block.records.write(page + place, record);
             }
-            rest();
+            throttle();
         }
         self.settled = numbers
             .get(old.settled)
@@ -366,7 +370,7 @@ impl<A: Address> Store<A> {
         old: &Self,
         record: Record,
         numbers: &[usize],
-    ) -> Result<Record, Obstacle> {
+    ) -> Result<Record, StoreError> {
         let records = &old.block.records;
         Ok(match record {
             Record::Unbuilt | Record::Covered { .. } => record,

@@ -5,7 +5,7 @@
 use super::builder::Builder;
 use super::cursor::{Cursor, Kind, Task};
 use super::memory::Memory;
-use super::store::Obstacle;
+use super::store::StoreError;
 use crate::basics::{Address, BuildError, Prefix, always};
 use crate::engine::change::{Copied, Snapshot, WriteSide};
 use crate::engine::layout::{Block, Capacity, GROUP_BITS, GROUP_SLOTS, Record, Slots};
@@ -14,13 +14,13 @@ use crate::engine::layout::{Block, Capacity, GROUP_BITS, GROUP_SLOTS, Record, Sl
 const MOST_MOVES: usize = 64;
 
 /// What a task works on.
-pub(super) struct Site<'a, A: 'static> {
+pub(super) struct Rebuild<'a, A: 'static> {
     pub table: &'a WriteSide<A>,
     pub memory: &'a mut Memory<A>,
     pub cursor: &'a mut Cursor<A>,
 }
 
-impl<A: Address> Site<'_, A> {
+impl<A: Address> Rebuild<'_, A> {
     /// Does a task whose copy is complete, and moves to a larger block as often as that takes.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn complete(
@@ -33,8 +33,8 @@ impl<A: Address> Site<'_, A> {
         for _ in 0..MOST_MOVES {
             match outcome {
                 Ok(()) => return Ok(()),
-                Err(Obstacle::NoRoom(more)) => need = need.max(more),
-                Err(Obstacle::Failed(error)) => return Err(error),
+                Err(StoreError::NoRoom(more)) => need = need.max(more),
+                Err(StoreError::Failed(error)) => return Err(error),
             }
             let grown = self.memory.grow(self.table, need, self.cursor);
             outcome = grown.and_then(|()| self.build(task, copy, builder));
@@ -49,7 +49,7 @@ impl<A: Address> Site<'_, A> {
         task: Task<A>,
         copy: &Snapshot<A>,
         builder: &mut Builder<A>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<(), StoreError> {
         let blocks = &mut self.memory.blocks;
         let mut slots = task.slots(blocks.store());
         match (task.kind, copy.progress() == Copied::Crowded) {
@@ -126,7 +126,7 @@ impl<A: Address> Site<'_, A> {
     /// Makes a crowded chunk a directory of queued ones, which the pass reaches later. If it is
     /// one already, this passes its mark on to them. No change can spoil that.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    fn split(&mut self, chunk: Prefix<A>) -> Result<(), Obstacle> {
+    fn split(&mut self, chunk: Prefix<A>) -> Result<(), StoreError> {
         let store = self.memory.blocks.store_mut();
         let index = store.index_of(chunk);
         let (groups, block) = (store.split(index, chunk)?, store.block());

@@ -33,7 +33,7 @@ impl<S: Structure<u32>, const BITS: u8> Structure<u32> for Direct<S, BITS> {
     const PREFETCHES: bool = S::PREFETCHES;
     const CACHE: Option<CacheMaker<u32>> = Some(CacheMaker {
         bytes: Table::<S, BITS>::bytes,
-        new: |width, rest| Ok(try_box(Table::<S, BITS>::new(width, rest)?)?),
+        new: |width, throttle| Ok(try_box(Table::<S, BITS>::new(width, throttle)?)?),
     });
 
     type Shared = S::Shared;

@@ -35,7 +35,7 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
         size_of::<Self>() + Cells::bytes(width, Self::CELLS)
     }
 
-    pub fn new(width: Width, rest: &dyn Fn()) -> Result<Self, OutOfMemory> {
+    pub fn new(width: Width, throttle: &dyn Fn()) -> Result<Self, OutOfMemory> {
         let table = Self {
             memory: RawMemory::new(Cells::bytes(width, Self::CELLS), size_of::<Line>())?,
             width,
@@ -48,7 +48,7 @@ impl<S: Structure<u32>, const BITS: u8> Table<S, BITS> {
         for first in (0..Self::CELLS).step_by(CELLS_PER_REST) {
             // SAFETY: these cells lie in the fresh memory.
             unsafe { (table.cells()).init(first..(first + CELLS_PER_REST).min(Self::CELLS)) };
-            rest();
+            throttle();
         }
         Ok(table)
     }

@@ -183,7 +183,7 @@ impl<A: Ip> Bench<A> {
         assert!(
             self.router.rebuild(),
             "stalled: {:?}",
-            self.router.rib().setbacks()
+            self.router.rib().errors()
         );
         assert!(self.stats().iter().all(|stats| stats.dirty_chunks == 0));
         self.check();

@@ -59,7 +59,7 @@ fn a_gateway_is_not_taken_for_a_missing_destination() {
     for text in [
         "nexthop,metric\n10.0.0.1,5\n",
         "nexthop,metric,prefix\n10.0.0.1,5,\n",
-        "Next Hop;Site\n2001:db8::1;Oslo\n",
+        "Next Hop;Rebuild\n2001:db8::1;Oslo\n",
         "gateway interface\n10.0.0.1 em0\n",
     ] {
         convert(text, "").refused_for(":2: the first column is a gateway");
