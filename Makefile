@@ -66,6 +66,7 @@ qualify:
 
 lint:
 	sh scripts/check-layers.sh core
+	sh scripts/check-layers.sh module
 	sh scripts/check-layers.sh rfibctl
 	sh scripts/check-unsafe.sh
 	$(CARGO) fmt --all --check

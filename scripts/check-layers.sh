@@ -1,10 +1,11 @@
 #!/bin/sh
-# usage: check-layers.sh core|rfibctl [SOURCE_FOLDER]
+# usage: check-layers.sh core|module|rfibctl [SOURCE_FOLDER]
 #
 # Checks that imports run one way, and form no circle within any folder.
 #
-# core		basics, engine, structures, registry; and the engine's rooms. Structures
+# core		basics, engine, structures, registry, prefetch; and the engine's rooms. Structures
 #		share only `parts`, and a packet reaches the tree by one function.
+# module	platform, resources, life_cycle, scheduling, reports, module, freebsd.
 # rfibctl	The readers' layers, in which no format imports another. Nothing that the
 #		readers import imports them. The other folders count as one module each.
 set -eu
@@ -13,8 +14,13 @@ crate=$1 top=$(dirname "$0")/..
 case $crate in
 core)
 	cd "${2:-$top/rust/src}"
-	layers="basics engine structures registry" siblings=structures/ sibling=structure
+	layers="basics engine structures registry prefetch" siblings=structures/ sibling=structure
 	house=engine rooms="layout packet algorithm config change worker table" strict=
+	;;
+module)
+	cd "${2:-$top/kmod/src}"
+	layers="platform resources life_cycle scheduling reports module freebsd"
+	siblings=none sibling='' house=none rooms='' strict=
 	;;
 rfibctl)
 	cd "${2:-$top/test-harness/rfibctl}"
@@ -72,7 +78,8 @@ imports=$(awk -v layers="$layers" -v house=$house -v rooms="$rooms" -v siblings=
 	!in_tests && !/^ +use super::\*;/ {
 		sub(/\/\/.*/, "")
 		# Each name of a group, as a path of its own.
-		if (match($0, /^use [a-z_:]+::\{.*\};/) && $2 ~ /^crate::(input::[a-z]+::)?\{/ && strict) {
+		if (match($0, /^use [a-z_:]+::\{.*\};/) && ($2 ~ /^super::\{/ && house == "none" ||
+		    $2 ~ /^crate::(input::[a-z]+::)?\{/ && strict)) {
 			base = substr($2, 1, index($2, "{") - 1)
 			sub(/.*\{/, "")
 			for (i = split($0, names, /[,};] */); i; i--)

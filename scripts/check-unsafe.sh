@@ -9,7 +9,7 @@ forbids() {
 }
 
 status=0
-for file in $(git ls-files 'rust/src/*.rs' 'kmod/src/*.rs' 'test-harness/rfibctl/*.rs' \
+for file in $(git ls-files 'rust/src/*.rs' 'kmod/*.rs' 'test-harness/rfibctl/*.rs' \
     'test-harness/model/*.rs'); do
 	folder=${file%/*}
 	case $file in
@@ -17,7 +17,7 @@ for file in $(git ls-files 'rust/src/*.rs' 'kmod/src/*.rs' 'test-harness/rfibctl
 	*) scope=$file ;;
 	esac
 	if ! grep -rqw unsafe "$scope" &&
-	    ! forbids "$file" "$folder/mod.rs" "${folder%/*}/mod.rs" "${folder%/*/*}/mod.rs"; then
+	    ! forbids "$file" "$folder/mod.rs" "$folder/lib.rs" "${folder%/*}/mod.rs" "${folder%/*/*}/mod.rs"; then
 		echo "$file needs no unsafe code: give it #![forbid(unsafe_code)]" >&2
 		status=1
 	fi

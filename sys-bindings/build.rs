@@ -7,7 +7,7 @@ const FLAGS: &str = "RFIB_KERNEL_CFLAGS";
 
 const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|fib_module_(un)?register|\
     rib_subscribe_locked|rib_unsubscribe|sysctl_handle_(int|64)|log|panic|uprintf|inet_ntop\
-    |counter_u64_fetch|cpus_fence_seq_cst|nhop_(ref|free)_any|rt_get_raw_nhop|rn_(match|lookup|walktree|walktree_from)";
+    |counter_u64_fetch|cpus_fence_seq_cst|nhop_(ref|free)_any|rt_get_raw_nhop|rn_(match|walktree|walktree_from)";
 const TYPES: &str = "rfib_.*|sockaddr_in6?";
 const VARIABLES: &str = "IFNAMSIZ|AF_INET6?|RNF_ROOT\
     |INET6_ADDRSTRLEN|LOG_(NOTICE|WARNING)|E(INVAL|NOBUFS|NOENT|NOMEM|NOSPC|NXIO|OPNOTSUPP|SRCH)";

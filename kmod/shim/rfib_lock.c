@@ -15,11 +15,12 @@
 #define	RFIB_MARK_MUTEXES	32
 
 static const char *const rfib_lock_names[RFIB_LOCK_COUNT] = {
-	[RFIB_LOCK_INSTANCES] = "rfib instances",
-	[RFIB_LOCK_UNUSED] = "rfib unused",
-	[RFIB_LOCK_RETIRED] = "rfib retired",
 	[RFIB_LOCK_PORTS] = "rfib ports",
-	[RFIB_LOCK_RECORDS] = "rfib records",
+	[RFIB_LOCK_FREE] = "rfib free",
+	[RFIB_LOCK_SUBSCRIPTIONS] = "rfib subscriptions",
+	[RFIB_LOCK_WORKER] = "rfib worker",
+	[RFIB_LOCK_FIBS] = "rfib fibs",
+	[RFIB_LOCK_QUEUE] = "rfib queue",
 	[RFIB_LOCK_LOOKUPS] = "rfib lookups",
 };
 

@@ -17,7 +17,6 @@
 #include <sys/vmmeter.h>
 
 #include <vm/vm.h>
-#include <vm/vm_extern.h>
 #include <vm/vm_param.h>
 #include <vm/pmap.h>
 #include <vm/vm_page.h>
@@ -28,48 +27,7 @@
 #define	RFIB_LARGE	(64 * 1024)
 #define	RFIB_SUPERPAGE	(2 * 1024 * 1024)
 
-#define	RFIB_SAMPLES	1024
-
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
-
-/*
- * The pages that the page daemon can free without writing them: the cache of
- * files, which in time takes all that is free.  The inactive queue also holds
- * the memory of idle processes, and no counter tells the two apart.  So this
- * samples the pages, without a lock, once a second at most.
- */
-static u_long
-rfib_clean_pages(void)
-{
-	static time_t sampled_at = -1;
-	static u_long clean;
-	vm_page_t m;
-	u_long found, i, step;
-
-	if (sampled_at != time_uptime) {
-		sampled_at = time_uptime;
-		step = howmany(vm_page_array_size, RFIB_SAMPLES);
-		found = 0;
-		for (i = arc4random() % step; i < vm_page_array_size; i += step) {
-			m = &vm_page_array[i];
-			if (vm_page_inactive(m) && !vm_page_wired(m) &&
-			    m->dirty == 0 && !pmap_page_is_write_mapped(m))
-				found += step;
-		}
-		clean = found;
-	}
-	return (ulmin(clean, vm_inactive_count()));
-}
-
-/* Below its target, a page daemon that can free nothing may kill a process. */
-size_t
-rfib_spare_memory(void)
-{
-	u_long pages;
-
-	pages = vm_free_count() + rfib_clean_pages();
-	return (ptoa(pages - ulmin(pages, vm_cnt.v_free_target)));
-}
 
 /* It neither sleeps nor reclaims, since a route change may be waiting. */
 static void *

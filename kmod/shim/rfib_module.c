@@ -9,10 +9,12 @@
 #include "rfib_shim.h"
 #include "rfib_var.h"
 
+#include <sys/mutex.h>
+
 #include <vm/uma.h>
 
 /* Written in Rust. */
-void	rfib_rs_start(int64_t, uint64_t *);
+bool	rfib_rs_start(int64_t, uint64_t *);
 void	rfib_rs_register(void);
 bool	rfib_rs_unregister(void);
 void	rfib_rs_shut_down(void);
@@ -49,26 +51,36 @@ rfib_kernel_is_known(void)
 	rh = rt_tables_get_rnh(RT_DEFAULT_FIB, AF_INET6);
 	CURVNET_RESTORE();
 	known = rh != NULL && rh->rnh_matchaddr == rn_match &&
-	    rh->head.rnh_masks == &rh->rmhead && rh->rib_family == AF_INET6;
+	    rh->head.rnh_masks == &rh->rmhead && rh->rib_family == AF_INET6 &&
+	    LOCK_CLASS(&rh->rib_lock.lock_object) == &lock_class_rm &&
+	    LOCK_CLASS(&rh->rib_lock.rm_lock_mtx.lock_object) ==
+	    &lock_class_mtx_sleep;
 	if (!known)
 		printf("rfib: the kernel's routing tables are not laid out as "
 		    "in the headers; rebuild the module from its source\n");
 	return (known);
 }
 
-static void
+static int
 rfib_start(void)
 {
+	rfib_lookup_counters = uma_zalloc_pcpu(pcpu_zone_32, M_WAITOK | M_ZERO);
+	if (!rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4,
+	    rfib_lookup_counters)) {
+		printf("rfib: the kernel's counters are not as rfib expects\n");
+		uma_zfree_pcpu(pcpu_zone_32, rfib_lookup_counters);
+		return (ENOEXEC);
+	}
 	rfib_locks_start();
 	rfib_fail_start();
 	rfib_tasks_start();
-	rfib_lookup_counters = uma_zalloc_pcpu(pcpu_zone_32, M_WAITOK | M_ZERO);
+	rfib_spare_start();
 	rfib_vector_batches = counter_u64_alloc(M_WAITOK);
-	rfib_rs_start((int64_t)physmem * PAGE_SIZE / 4, rfib_lookup_counters);
 	rfib_started = true;
 	rfib_pfil_start();
 	rfib_sysctl_start();
 	rfib_rs_register();
+	return (0);
 }
 
 static void
@@ -79,6 +91,7 @@ rfib_stop(void)
 	rfib_sysctl_stop();
 	rfib_pfil_stop();
 	rfib_rs_shut_down();
+	rfib_spare_stop();
 	rfib_tasks_stop();
 	NET_EPOCH_DRAIN_CALLBACKS();
 	counter_u64_free(rfib_vector_batches);
@@ -92,10 +105,7 @@ rfib_modevent(module_t mod __unused, int event, void *arg __unused)
 {
 	switch (event) {
 	case MOD_LOAD:
-		if (!rfib_kernel_is_known())
-			return (ENOEXEC);
-		rfib_start();
-		return (0);
+		return (rfib_kernel_is_known() ? rfib_start() : ENOEXEC);
 	case MOD_UNLOAD:
 		/* A load that failed ends with this event too. */
 		if (!rfib_started)

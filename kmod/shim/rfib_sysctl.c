@@ -18,8 +18,10 @@
 /* Written in Rust. */
 struct rfib_figure rfib_rs_figure(size_t);
 const char *rfib_rs_structure_name(u_int, size_t);
+int	rfib_rs_sysctl_abi_version(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_algorithm(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_ask(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_audit_rate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_broken(SYSCTL_HANDLER_ARGS);
@@ -31,7 +33,6 @@ int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_prefetch(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_previous(SYSCTL_HANDLER_ARGS);
-int	rfib_rs_sysctl_query(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_shadow(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
@@ -46,7 +47,6 @@ static struct sysctl_oid *rfib_node, *rfib_fibs_node;
 /* The FIB numbers that have had a structure, and those that have nodes. */
 static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
 static struct task rfib_show_task;
-static int rfib_wait_for_lock;
 
 /* One more than the highest of them in a network stack. */
 VNET_DEFINE_STATIC(u_int, rfib_fib_end);
@@ -98,11 +98,8 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
 	    "ORTC: 1 on, 0 off, -1 the structure's default");
 	RFIB_SYSCTL(node, "ask",
-	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET,
-	    af | 1 << 8, query, "S", "Data path answers for rfibctl");
-	RFIB_SYSCTL(node, "query",
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
-	    query, "S", "Data path answers, by next-hop index");
+	    ask, "S", "Data path answers for rfibctl");
 	RFIB_SYSCTL(node, "time",
 	    CTLTYPE_OPAQUE | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET, af,
 	    time, "S", "Timed lookups for rfibctl");
@@ -202,17 +199,14 @@ rfib_sysctl_start(void)
 	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
 	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
-	SYSCTL_ADD_INT(NULL, SYSCTL_CHILDREN(node), OID_AUTO, "wait_for_lock",
-	    CTLFLAG_RWTUN, &rfib_wait_for_lock, 0, "Has no effect");
-	SYSCTL_ADD_U64(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
-	    "total_stale_answers", CTLFLAG_RD, SYSCTL_NULL_U64_PTR, 0,
-	    "Always 0");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    broken, "QU", "Internal errors since the module was loaded");
 	RFIB_SYSCTL(node, "version", CTLTYPE_UINT | CTLFLAG_RD, 0, version,
 	    "IU", "Version of the module, as 1002003 for 1.2.3");
+	RFIB_SYSCTL(node, "abi_version", CTLTYPE_UINT | CTLFLAG_RD, 0,
+	    abi_version, "IU", "Version of what the module and rfibctl exchange");
 	RFIB_SYSCTL(node, "instances",
 	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_SKIP, 0, instances, "A",
 	    "Every structure and shadow, the jails' too");

@@ -70,20 +70,25 @@ rfib_tasks_start(void)
 	taskqueue_start_threads(&rfib_free_tq, 1, PWAIT, "rfib free");
 }
 
+/*
+ * Draining alone leaves a stopped timer counted as armed, and taskqueue_free()
+ * would wait for it forever.  A task that is running may arm its timer again.
+ */
+void
+rfib_task_stop(struct taskqueue *tq, struct timeout_task *task)
+{
+	while (taskqueue_cancel_timeout(tq, task, NULL) != 0)
+		taskqueue_drain(tq, &task->t);
+	taskqueue_drain_timeout(tq, task);
+}
+
 void
 rfib_tasks_stop(void)
 {
 	u_int job;
 
-	/*
-	 * Draining alone leaves a stopped timer counted as armed, and
-	 * taskqueue_free() would wait for it forever.
-	 */
-	for (job = 0; job < RFIB_JOB_COUNT; job++) {
-		taskqueue_cancel_timeout(rfib_queue(job), &rfib_tasks[job],
-		    NULL);
-		taskqueue_drain_timeout(rfib_queue(job), &rfib_tasks[job]);
-	}
+	for (job = 0; job < RFIB_JOB_COUNT; job++)
+		rfib_task_stop(rfib_queue(job), &rfib_tasks[job]);
 	taskqueue_free(rfib_tq);
 	taskqueue_free(rfib_free_tq);
 }

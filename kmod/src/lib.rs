@@ -14,30 +14,25 @@
 
 extern crate alloc;
 
-mod budget;
-mod event;
-mod fib_record;
-pub mod figures;
+// Each layer imports only from those before it; `make lint` checks that.
+mod platform;
+
+mod resources;
+
+mod life_cycle;
+
+mod scheduling;
+
+mod reports;
+
+mod module;
+
 #[cfg(feature = "kernel")]
 mod freebsd;
-mod instance;
-mod instance_list;
-mod kernel;
-mod module;
-pub mod plain;
-pub mod prefetch;
-pub mod query;
-mod references;
-mod rounds;
-mod settings;
-mod shadow;
-mod watch;
 
-pub use budget::Tenant;
-pub use event::Event;
-pub use fib_record::NAME_BYTES;
-pub use instance::{Destination, Instance, Refusal, RouteChange};
-pub use kernel::{Job, Kernel, Lock, Rib, RibId, SpecialRoutes};
-pub use module::{Module, Served};
-pub use references::ReferenceLink;
-pub use settings::{OutOfRange, Settings};
+pub use life_cycle::{Handle, NAME_BYTES, Refusal, Served, State};
+pub use module::Module;
+pub use platform::{Destination, Event, Job, Kernel, Lock, ReferenceLink};
+pub use platform::{Rib, RibId, RouteChange, Subscriber, Tenant};
+pub use reports::Reading;
+pub use resources::{OutOfRange, Settings};

@@ -44,7 +44,7 @@
 //!     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<u32>)) { reader(self) }
 //!     fn wait_for_readers(&self) {}
 //!     fn nanos(&self) -> u64 { 0 }
-//!     fn report(&self, setback: BuildError) { eprintln!("{}", setback.reason()) }
+//!     fn report(&self, error: BuildError) { eprintln!("{}", error.reason()) }
 //! }
 //!
 //! let routes = Routes::default();
@@ -58,7 +58,7 @@
 //! let mut worker = table.worker().unwrap();
 //! while worker.rebuild(256) == Progress::Unfinished {}
 //!
-//! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { index: 1, target: NextHop(42) });
+//! let (network, hop) = (Prefix::new(0xc000_0200, 24), Hop { target: NextHop(42) });
 //! routes.0.write().unwrap().insert(network, hop);
 //! table.tree_changed(&routes, network, hop.target, &lock);
 //! assert_eq!(table.lookup(0xc000_0201, &epoch), NextHop(42)); // in a dirty chunk
@@ -97,21 +97,22 @@ mod structures;
 
 mod registry;
 
+mod prefetch;
+
 #[cfg(all(test, loom))]
 mod loom_tests;
 
 pub use basics::{
-    Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, try_box,
-    try_push,
+    Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, invariant,
+    try_box, try_push,
 };
 pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Room, Route, Tree, WriteLocked};
-pub use engine::{Algorithm, Audit, Config, LookupFn, Probes, Progress, Stats, Table, Worker};
+pub use engine::{
+    Algorithm, Audit, Config, Failure, LookupFn, Probes, Progress, Stats, Table, Worker,
+};
 pub use registry::Family;
 pub use structures::rope::WholeTableRope;
 
 // For the module's receive hook, and no part of the crate's interface.
 #[doc(hidden)]
-pub use {basics::Destination, engine::PrefetchFn, engine::Recent};
-
-// The names of the first release.
-pub use basics::{BuildError as Setback, NextHop as Target};
+pub use {basics::Destination, engine::Recent, prefetch::DataPath, prefetch::Prefetcher};

@@ -84,11 +84,8 @@ static DIRECT: Algorithm<u32> = Algorithm::of::<Direct<Small, 6>>(c"direct");
 
 const KEY: u32 = 0x0a00_0001;
 
-/// A prefix around an address, and its next hop's index and target; index 0 withdraws.
-type Change = (u32, u8, u32, usize);
-
-/// With this index, the table is told of a change without being shown the tree.
-const UNSEEN: u32 = 9;
+/// A prefix around an address, and its next hop; 0 withdraws.
+type Change = (u32, u8, usize);
 
 #[derive(Default)]
 struct Routes {
@@ -128,6 +125,7 @@ struct LoomHost {
     marks: Arc<Mutex<()>>,
     epoch: Arc<RwLock<()>>,
     is_built: Arc<AtomicBool>,
+    is_full: Arc<AtomicBool>,
 }
 
 // SAFETY: changes take the write side of `routes` and `marks`, and readers the read side of `epoch`.
@@ -155,7 +153,19 @@ unsafe impl Host<u32> for LoomHost {
     }
 
     fn report(&self, error: BuildError) {
-        panic!("{error:?}");
+        assert!(self.is_full.load(Relaxed), "{error:?}");
+    }
+
+    fn room(&self) -> crate::Room {
+        let bytes = if self.is_full.load(Relaxed) {
+            0
+        } else {
+            usize::MAX
+        };
+        crate::Room {
+            bytes,
+            ..crate::Room::UNLIMITED
+        }
     }
 }
 
@@ -163,26 +173,22 @@ unsafe impl Host<u32> for LoomHost {
 struct World(LoomHost, Arc<Table<u32>>);
 
 impl World {
-    fn change(&self, (address, length, index, target): Change) {
+    fn change(&self, (address, length, target): Change) {
         let (prefix, target) = (Prefix::new(address, length), NextHop(target));
         let mut tree = self.0.routes.write().unwrap();
         tree.routes.retain(|route| route.prefix != prefix);
-        tree.routes.extend((index != 0).then_some(Route {
-            prefix,
-            hop: Hop { index, target },
-        }));
+        tree.routes
+            .extend((target != NextHop::NONE).then_some(Route {
+                prefix,
+                hop: Hop { target },
+            }));
         tree.routes.sort_by_key(|route| route.prefix);
         let answer = tree.answer(KEY);
         tree.history.push(answer);
         let _marking = self.0.marks.lock().unwrap();
         // SAFETY: both locks are held.
         let lock = unsafe { WriteLocked::assume() };
-        if index == UNSEEN {
-            self.0.is_built.store(false, Relaxed);
-            self.1.route_changed(prefix, target, &lock);
-        } else {
-            self.1.tree_changed(&*tree, prefix, target, &lock);
-        }
+        self.1.tree_changed(&*tree, prefix, target, &lock);
     }
 
     fn rebuild(&self) {
@@ -261,11 +267,11 @@ fn model_of(
 #[test]
 fn a_change_during_a_rebuild_spoils_it() {
     model(
-        &[(KEY, 24, 1, 100)],
-        &[(KEY, 24, 2, 200)],
+        &[(KEY, 24, 100)],
+        &[(KEY, 24, 200)],
         &[
             World::rebuild,
-            |world| world.change((KEY, 24, 3, 300)),
+            |world| world.change((KEY, 24, 300)),
             World::check_lookup,
         ],
     );
@@ -273,11 +279,11 @@ fn a_change_during_a_rebuild_spoils_it() {
 
 /// More routes than a chunk takes. The directory for them needs a new block.
 const CROWD: [Change; 5] = [
-    (0xf000_0000, 14, 2, 200),
-    (0xf004_0000, 14, 2, 200),
-    (0xf008_0000, 14, 2, 200),
-    (0xf00c_0000, 14, 2, 200),
-    (0xf010_0000, 14, 2, 200),
+    (0xf000_0000, 14, 200),
+    (0xf004_0000, 14, 200),
+    (0xf008_0000, 14, 200),
+    (0xf00c_0000, 14, 200),
+    (0xf010_0000, 14, 200),
 ];
 
 /// Runs the worker up to the move that [`CROWD`] calls for. A racing change may take the first turn.
@@ -293,40 +299,40 @@ fn move_to_a_new_block(world: &World) {
 #[test]
 fn a_change_during_a_move_reaches_the_new_block() {
     model(
-        &[(KEY, 24, 1, 100)],
+        &[(KEY, 24, 100)],
         &CROWD,
-        &[move_to_a_new_block, |world| world.change((KEY, 24, 3, 300))],
+        &[move_to_a_new_block, |world| world.change((KEY, 24, 300))],
     );
 }
 
 #[test]
 fn a_reader_keeps_the_old_block_during_a_move() {
     model(
-        &[(KEY, 24, 1, 100)],
+        &[(KEY, 24, 100)],
         &CROWD,
         &[move_to_a_new_block, World::check_lookup],
     );
 }
 
 #[test]
-fn a_reused_index_never_shows_through_an_old_node() {
+fn a_new_next_hop_never_shows_through_an_old_node() {
     fn reuse(world: &World) {
-        world.change((KEY, 24, 0, 0));
-        world.change((!KEY, 24, 1, 200));
+        world.change((KEY, 24, 0));
+        world.change((!KEY, 24, 200));
         world.rebuild();
     }
-    model(&[(KEY, 24, 1, 100)], &[], &[reuse, World::check_lookup]);
+    model(&[(KEY, 24, 100)], &[], &[reuse, World::check_lookup]);
 }
 
 #[test]
 fn an_old_default_never_meets_a_new_node() {
     fn uncover(world: &World) {
-        world.change((0, 0, 3, 300));
-        world.change((KEY, 24, 0, 0));
+        world.change((0, 0, 300));
+        world.change((KEY, 24, 0));
         world.rebuild();
     }
     model(
-        &[(0, 0, 1, 100), (KEY, 24, 2, 200)],
+        &[(0, 0, 100), (KEY, 24, 200)],
         &[],
         &[uncover, World::check_lookup],
     );
@@ -335,37 +341,37 @@ fn an_old_default_never_meets_a_new_node() {
 #[test]
 fn a_new_default_never_meets_an_old_node() {
     fn cover(world: &World) {
-        world.change((KEY, 24, 2, 200));
-        world.change((0, 0, 3, 300));
+        world.change((KEY, 24, 200));
+        world.change((0, 0, 300));
         world.rebuild();
     }
-    model(&[(0, 0, 1, 100)], &[], &[cover, World::check_lookup]);
+    model(&[(0, 0, 100)], &[], &[cover, World::check_lookup]);
 }
 
 /// A short prefix changes while a long one hides it, and then the long one goes.
 fn change_and_uncover(world: &World) {
-    world.change((KEY, 8, 3, 300));
-    world.change((KEY, 24, 0, 0));
+    world.change((KEY, 8, 300));
+    world.change((KEY, 24, 0));
 }
 
 #[test]
 fn an_old_cover_never_meets_a_later_withdrawal() {
     const THREADS: &[fn(&World)] = &[change_and_uncover, World::check_lookup];
-    const ROUTES: &[Change] = &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)];
+    const ROUTES: &[Change] = &[(KEY, 8, 100), (KEY, 24, 200)];
     // The long route is in the build alone, and then in the overlay too.
-    model(ROUTES, &[(KEY, 8, 4, 400)], THREADS);
-    model(ROUTES, &[(KEY, 8, 4, 400), (KEY, 24, 5, 500)], THREADS);
+    model(ROUTES, &[(KEY, 8, 400)], THREADS);
+    model(ROUTES, &[(KEY, 8, 400), (KEY, 24, 500)], THREADS);
 }
 
 #[test]
 fn a_new_cover_never_meets_an_earlier_gap() {
     fn hide_and_change(world: &World) {
-        world.change((KEY, 24, 2, 200));
-        world.change((KEY, 8, 3, 300));
+        world.change((KEY, 24, 200));
+        world.change((KEY, 8, 300));
     }
     model(
-        &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)],
-        &[(KEY, 24, 0, 0)],
+        &[(KEY, 8, 100), (KEY, 24, 200)],
+        &[(KEY, 24, 0)],
         &[hide_and_change, World::check_lookup],
     );
 }
@@ -373,13 +379,13 @@ fn a_new_cover_never_meets_an_earlier_gap() {
 #[test]
 fn a_key_beside_a_change_keeps_its_node_only_until_one_reaches_it() {
     fn reach(world: &World) {
-        world.change((KEY, 24, 3, 300));
+        world.change((KEY, 24, 300));
         world.rebuild();
-        world.change((KEY ^ 1 << 25, 24, 0, 0));
+        world.change((KEY ^ 1 << 25, 24, 0));
     }
     model(
-        &[(KEY, 8, 1, 100)],
-        &[(KEY ^ 1 << 25, 24, 2, 200)],
+        &[(KEY, 8, 100)],
+        &[(KEY ^ 1 << 25, 24, 200)],
         &[reach, World::check_lookup],
     );
 }
@@ -387,12 +393,12 @@ fn a_key_beside_a_change_keeps_its_node_only_until_one_reaches_it() {
 #[test]
 fn a_route_may_flap_under_a_reader() {
     fn flap(world: &World) {
-        world.change((KEY, 24, 0, 0));
-        world.change((KEY, 24, 3, 300));
-        world.change((KEY, 24, 0, 0));
+        world.change((KEY, 24, 0));
+        world.change((KEY, 24, 300));
+        world.change((KEY, 24, 0));
     }
     model(
-        &[(KEY, 8, 1, 100), (KEY, 24, 2, 200)],
+        &[(KEY, 8, 100), (KEY, 24, 200)],
         &[],
         &[flap, World::check_lookup],
     );
@@ -406,8 +412,8 @@ fn an_overlay_may_be_replaced_and_freed_under_a_reader() {
         world.rebuild();
     }
     model(
-        &[(KEY, 8, 1, 100)],
-        &[(KEY, 24, 2, 200)],
+        &[(KEY, 8, 100)],
+        &[(KEY, 24, 200)],
         &[go_round, World::check_lookup],
     );
 }
@@ -415,22 +421,28 @@ fn an_overlay_may_be_replaced_and_freed_under_a_reader() {
 #[test]
 fn a_change_during_a_rotation_is_in_one_overlay_or_the_other() {
     model(
-        &[(KEY, 8, 1, 100)],
-        &[(KEY, 24, 2, 200)],
+        &[(KEY, 8, 100)],
+        &[(KEY, 24, 200)],
         &[World::rebuild, change_and_uncover],
     );
 }
 
 #[test]
 fn after_an_unrecorded_change_the_tree_answers() {
-    fn change_unseen(world: &World) {
-        world.change((KEY, 24, UNSEEN, 200));
-        world.change((0, 0, 3, 300));
+    fn change_unrecorded(world: &World) {
+        world.0.is_built.store(false, Relaxed);
+        world.0.is_full.store(true, Relaxed);
+        world.change((KEY, 24, 200));
+        world.0.is_full.store(false, Relaxed);
+        assert_eq!(world.1.worker().unwrap().stats().unnoted_changes, 1);
+        world.change((0, 0, 300));
     }
+    // These fill the overlay's first slab.
+    let pending = &[(!KEY, 24, 400), (!KEY ^ 1 << 8, 24, 400)];
     model(
-        &[(0, 0, 1, 100)],
-        &[],
-        &[change_unseen, World::check_lookup],
+        &[(0, 0, 100)],
+        pending,
+        &[change_unrecorded, World::check_lookup],
     );
 }
 
@@ -438,7 +450,7 @@ fn after_an_unrecorded_change_the_tree_answers() {
 fn the_old_node_answers_while_its_chunk_is_split() {
     model(
         &[
-            (KEY, 24, 1, 100),
+            (KEY, 24, 100),
             (KEY + (1 << 18), 24, 2, 200),
             (KEY + (2 << 18), 24, 2, 200),
             (KEY + (3 << 18), 24, 2, 200),
@@ -461,28 +473,28 @@ fn a_stand_in_answers_until_it_is_let_go_of() {
         unsafe { new.set_stand_in(None) };
         reader.join().unwrap();
     }
-    model(&[(KEY, 24, 1, 100)], &[], &[switch]);
+    model(&[(KEY, 24, 100)], &[], &[switch]);
 }
 
 #[test]
 fn a_change_during_a_copy_to_the_cells_is_not_lost() {
     model_of(
         &DIRECT,
-        &[(KEY, 6, 1, 100)],
-        &[(KEY, 6, 2, 200)],
-        &[World::rebuild, |world| world.change((KEY, 6, 3, 300))],
+        &[(KEY, 6, 100)],
+        &[(KEY, 6, 200)],
+        &[World::rebuild, |world| world.change((KEY, 6, 300))],
     );
 }
 
 #[test]
 fn a_reader_never_meets_a_stale_cell_or_one_without_its_target() {
     fn cover(world: &World) {
-        world.change((KEY, 4, 2, 200));
+        world.change((KEY, 4, 200));
         world.rebuild();
     }
     model_of(
         &DIRECT,
-        &[(KEY, 3, 1, 100)],
+        &[(KEY, 3, 100)],
         &[],
         &[cover, World::check_lookup],
     );
@@ -491,14 +503,9 @@ fn a_reader_never_meets_a_stale_cell_or_one_without_its_target() {
 #[test]
 fn a_new_default_never_meets_an_old_cell() {
     fn cover(world: &World) {
-        world.change((KEY, 6, 2, 200));
-        world.change((0, 0, 3, 300));
+        world.change((KEY, 6, 200));
+        world.change((0, 0, 300));
         world.rebuild();
     }
-    model_of(
-        &DIRECT,
-        &[(0, 0, 1, 100)],
-        &[],
-        &[cover, World::check_lookup],
-    );
+    model_of(&DIRECT, &[(0, 0, 100)], &[], &[cover, World::check_lookup]);
 }

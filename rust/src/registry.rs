@@ -1,4 +1,4 @@
-//! The last layer: the list of structures that the kernel module and `rfibctl` offer.
+//! The fourth layer: the list of structures that the kernel module and `rfibctl` offer.
 
 #![forbid(unsafe_code)]
 
@@ -23,15 +23,13 @@ macro_rules! registry {
     };
 }
 
-// Programs can see the order, so a new line goes at the end.
 registry! {
     c"rfib_dxr", inet: trie::Dxr<u32>, inet6: trie::Dxr<u128>;
     c"rfib_d16r", inet: classic::ClassicDxr<16>;
     c"rfib_d18r", inet: classic::ClassicDxr<18>;
-    c"rfib_spider", inet: trie::Spider<u32>;
+    c"rfib_spider", inet: trie::Spider<u32>, inet6: trie::Spider<u128>;
     c"rfib_rope", inet: rope::Rope<u32>, inet6: rope::Rope<u128>;
     c"rfib_cuckoo", inet: cuckoo::Cuckoo, inet6: cuckoo::Cuckoo;
-    c"rfib_spider", inet6: trie::Spider<u128>;
     c"rfib_direct", inet: direct::Direct<trie::Dxr<u32>, 24>;
 }
 

@@ -3,13 +3,12 @@
 #![forbid(unsafe_code)]
 
 use crate::next_hop::needs_quotes;
-use rfib::{Address, NextHop, Prefix};
-use rfib_kmod::Served;
+use rfib::{Address, Family, NextHop, Prefix};
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-/// A next hop's number in [`Names`]. It also serves as its index and its target.
+/// A next hop's number in [`Names`]. It also serves as its target.
 pub type HopNumber = u32;
 
 /// No route at all.
@@ -142,7 +141,7 @@ pub fn settle<A: Address>(routes: &mut Vec<Route<A>>) -> usize {
 }
 
 /// An address family, as the tools see it.
-pub trait Ip: Served {
+pub trait Ip: Family {
     /// 4 or 6.
     const VERSION: u8;
     /// The family's name in sysctls.

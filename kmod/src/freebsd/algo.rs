@@ -3,15 +3,17 @@
 //! The framework calls `init` and `dump_end` under the RIB write lock and in
 //! the epoch, with the data that `init` gave it.
 
+use super::family;
+use super::isa::config;
+use super::kernel::{FreeBsd, MODULE};
 use super::rib::RibHead;
-use super::{FreeBsd, MODULE, family, lookups};
-use crate::prefetch::Prefetcher;
-use crate::{Event, Instance, Refusal, Rib, Served, Tenant};
+use crate::life_cycle::{Handle, Refusal, Served};
+use crate::platform::{Event, Rib, Tenant};
 use core::ffi::c_void;
-use core::mem::{MaybeUninit, transmute};
+use core::mem::{ManuallyDrop, MaybeUninit, transmute};
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicBool, Ordering};
-use rfib::{Algorithm, Config, Family, InEpoch, Isa, Key, LookupFn, NextHop, WriteLocked};
+use rfib::{Family, InEpoch, Key, LookupFn, NextHop, WriteLocked};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size, const_assert};
 
@@ -29,29 +31,7 @@ const COUNT: usize = u32::ALGORITHMS.len() + u128::ALGORITHMS.len();
 /// The framework links and counts in these, under a lock of its own.
 static mut REGISTERED: MaybeUninit<[sys::fib_lookup_module; COUNT]> = MaybeUninit::zeroed();
 
-/// These are written once, before anything is registered. `spin::Once` can panic.
-static mut ISA: Isa = Isa::PORTABLE;
-static mut PREFETCHER: Prefetcher = Prefetcher::NONE;
-
 static REFUSAL_WAS_LOGGED: AtomicBool = AtomicBool::new(false);
-
-pub(super) fn isa() -> Isa {
-    // SAFETY: nothing that calls this can run until `rfib_rs_start` has written it.
-    unsafe { ISA }
-}
-
-pub(super) fn prefetcher() -> &'static Prefetcher {
-    let place = &raw const PREFETCHER;
-    // SAFETY: no hook is added until `rfib_rs_start` has written it, for the only time.
-    unsafe { &*place }
-}
-
-pub(super) fn config<A>(algorithm: &'static Algorithm<A>) -> Config<A> {
-    let mut seed = [0u64; 2];
-    // SAFETY: the length is the buffer's. The call does not sleep.
-    unsafe { sys::arc4random_buf(seed.as_mut_ptr().cast(), size_of_val(&seed)) };
-    Config::new(algorithm, isa(), seed)
-}
 
 /// The callback is not told which algorithm it serves, so each has its own copy.
 unsafe extern "C" fn init<A: Served, const N: usize>(
@@ -69,22 +49,24 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let rib = unsafe { RibHead::<A>::new(head) };
     // SAFETY: see the top of the file.
     let epoch = unsafe { InEpoch::assume() };
+    // SAFETY: the framework holds the write lock.
+    let lock = unsafe { WriteLocked::assume() };
     // SAFETY: the table lives, and its lock is held.
     let routes = unsafe { sys::rfib_rib_route_count(head) };
     // Automatic selection can run in any thread, but it only picks a structure that bids.
     let is_by_hand = N > 0 || MODULE.bid(routes, rib.tenant()) == 0;
-    let created = Instance::open(&MODULE, config(algorithm), rib, &epoch);
+    let created = MODULE.open(config(algorithm), rib, (&lock, &epoch));
     // The framework tries 32 times, and tells the operator no more than EINVAL.
     let lacks_room = matches!(created, Err(Refusal::NoRoom(_)));
     let was_logged = REFUSAL_WAS_LOGGED.swap(lacks_room, Ordering::Relaxed);
-    if let (Err(Refusal::NoRoom(limit)), false) = (created, was_logged) {
-        rib.log(Event::Refused(limit));
+    if let (Err(Refusal::NoRoom(limit)), false) = (&created, was_logged) {
+        rib.log(Event::Refused(*limit));
     }
     let Ok(created) = created else {
         return sys::FLM_REBUILD;
     };
     // SAFETY: the framework gave this place for the result.
-    unsafe { *instance = created.as_ptr().cast() };
+    unsafe { *instance = created.into_raw().as_ptr() };
     // SAFETY: the table lives, its lock is held, and its VNET is the current one.
     unsafe { sys::rfib_attached(head, is_by_hand) };
     sys::FLM_SUCCESS
@@ -94,17 +76,12 @@ unsafe extern "C" fn dump_end<A: Served>(
     instance: *mut c_void,
     datapath: *mut sys::fib_dp,
 ) -> sys::flm_op_result {
-    let Some(instance) = NonNull::new(instance.cast::<Instance<FreeBsd, A>>()) else {
+    let Some(instance) = NonNull::new(instance) else {
         return sys::FLM_ERROR;
     };
-    // SAFETY: see the top of the file.
-    let lock = unsafe { WriteLocked::assume() };
-    // SAFETY: the instance is `init`'s, from this same stay in the epoch.
-    if unsafe { Instance::serve(instance, &lock) }.is_err() {
-        return sys::FLM_REBUILD;
-    }
-    // SAFETY: it lives until `destroy`.
-    let table = unsafe { instance.as_ref() }.table();
+    // SAFETY: it is `init`'s, and only `destroy` drops it.
+    let handle = ManuallyDrop::new(unsafe { Handle::<FreeBsd, A>::from_raw(instance) });
+    let table = handle.table();
     let path = sys::fib_dp {
         // SAFETY: the assertions at the top of the file cover the function's type.
         f: unsafe { transmute::<LookupFn, sys::flm_lookup_t>(table.lookup_fn()) },
@@ -116,9 +93,9 @@ unsafe extern "C" fn dump_end<A: Served>(
 }
 
 unsafe extern "C" fn destroy<A: Served>(instance: *mut c_void) {
-    if let Some(instance) = NonNull::new(instance.cast()) {
-        // SAFETY: the framework calls this last, an epoch after the last lookup.
-        unsafe { Instance::<FreeBsd, A>::destroy(instance) }
+    if let Some(instance) = NonNull::new(instance) {
+        // SAFETY: it is `init`'s, and the framework calls this last.
+        MODULE.destroy(unsafe { Handle::<FreeBsd, A>::from_raw(instance) });
     }
 }
 
@@ -177,22 +154,7 @@ unsafe fn register_from(from: usize) {
 
 /// # Safety
 ///
-/// It is called once, first thing at load time.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64, lookup_counters: *mut u64) {
-    lookups::start(lookup_counters.expose_provenance());
-    // A machine too small for any cap goes without.
-    let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
-    // SAFETY: nothing reads it yet.
-    unsafe { ISA = Isa::detect() };
-    let prefetcher = Prefetcher::new(isa());
-    // SAFETY: there is no hook yet that could read it.
-    unsafe { PREFETCHER = prefetcher };
-}
-
-/// # Safety
-///
-/// It is called once, after [`rfib_rs_start`].
+/// It is called once, after `rfib_rs_start`.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_register() {
     // SAFETY: nothing else knows of the records yet, and all zeros is a valid one.
@@ -212,7 +174,7 @@ unsafe extern "C" fn rfib_rs_register() {
 /// All are registered, and the linker's lock is held.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn rfib_rs_unregister() -> bool {
-    let unregister = || {
+    MODULE.unload(|| {
         // SAFETY: each is still registered when its turn comes.
         let is_in_use =
             |&number: &usize| unsafe { sys::fib_module_unregister(registered(number)) } != 0;
@@ -221,7 +183,5 @@ unsafe extern "C" fn rfib_rs_unregister() -> bool {
         refused
             .map(|number| unsafe { register_from(number + 1) })
             .is_none()
-    };
-    // SAFETY: this is only called once all have been unregistered.
-    MODULE.unload(unregister, || unsafe { register_from(0) })
+    })
 }

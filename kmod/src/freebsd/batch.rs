@@ -1,6 +1,7 @@
 //! The batch calls that `rfib.h` declares for other kernel code.
 
 use super::datapath::DataPath;
+use crate::life_cycle::Served;
 use core::slice;
 use rfib::{Address, InEpoch, Key, NextHop};
 use rfib_sys as sys;
@@ -12,7 +13,7 @@ const PIECE_BYTES: usize = 512;
 ///
 /// As `rfib.h` says. `key` reads the caller's key of a number below `count`.
 #[inline(always)]
-unsafe fn lookup_batch<A: crate::Served, const PIECE: usize>(
+unsafe fn lookup_batch<A: Served, const PIECE: usize>(
     fib: u32,
     key: impl Fn(usize) -> A,
     flows: *const u32,

@@ -3,7 +3,8 @@
 use super::datapath::DataPath;
 use super::family;
 use super::rib::RibHead;
-use crate::{Rib, Served};
+use crate::life_cycle::Served;
+use crate::platform::Rib;
 use core::marker::PhantomData;
 use core::ptr;
 use rfib::InEpoch;

@@ -1,8 +1,10 @@
 //! Asking whichever algorithm serves a FIB.
 
+use super::family;
+use super::isa::isa;
+use super::kernel::MODULE;
 use super::next_hop::FoundNextHop;
-use super::{MODULE, algo, family};
-use crate::Served;
+use crate::life_cycle::Served;
 use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::mem::transmute;
@@ -49,8 +51,8 @@ impl<'a, A: Served> DataPath<'a, A> {
     }
 
     /// The table, if the algorithm is one of rfib's.
-    pub fn table(&self) -> Option<&'a Table<A>> {
-        let mut ours = A::ALGORITHMS.iter().map(|it| it.lookup_fn(algo::isa()));
+    fn table(&self) -> Option<&'a Table<A>> {
+        let mut ours = A::ALGORITHMS.iter().map(|it| it.lookup_fn(isa()));
         // SAFETY: these functions are only ever installed with a table, which outlives the epoch.
         (ours.any(|function| core::ptr::fn_addr_eq(function, self.function)))
             .then(|| unsafe { &*self.argument.cast() })

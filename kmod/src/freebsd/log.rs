@@ -1,12 +1,11 @@
 //! The module's lines in the kernel's log.
 
-use super::epoch::in_epoch;
-use super::rib::RibHead;
 use super::text::Text;
 use super::{clock, family};
-use crate::{Event, Rib, Served};
+use crate::platform::Event;
 use core::ffi::c_int;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use rfib::Address;
 use rfib_sys as sys;
 
 const LINES_PER_SECOND: u32 = 10;
@@ -56,21 +55,29 @@ pub(super) fn line(level: u32, text: &[u8]) {
     unsafe { sys::log(level as c_int, format, len, text.as_ptr()) }
 }
 
+/// Names the radix tree's next hop for an address.
+type NextHopOf<'a, A> = &'a dyn Fn(A, &mut Text);
+
 #[inline(never)] // Keeps the text out of its callers' frames.
-pub(super) fn event<A: Served>(rib: &RibHead<A>, event: Event<A>) {
+pub(super) fn event<A: Address>(
+    jail: i32,
+    fib: u32,
+    event: Event<A>,
+    next_hop_of: NextHopOf<'_, A>,
+) {
     use Event::*;
     let is_routine = matches!(
         event,
         TakesOver { .. } | Left | ShadowBegan(_) | ShadowEnded(_)
     );
     // An instance has two mismatches at most before the operator acts.
-    let limit = Some(Limit::of(is_routine, rib.jail() != 0));
+    let limit = Some(Limit::of(is_routine, jail != 0));
     let limit = limit.filter(|_| !matches!(event, Mismatch { .. }));
     let Some(dropped) = limit.map_or(Some(0), Limit::admit) else {
         return;
     };
     let text = &mut Text::new();
-    match rib.jail() {
+    match jail {
         0 => text.words(""),
         jail @ 1.. => text.words("jail ").number(jail as u64).words(", "),
         _ => text.words("a jail, "),
@@ -78,9 +85,9 @@ pub(super) fn event<A: Served>(rib: &RibHead<A>, event: Event<A>) {
     (text
         .words(family::name::<A>())
         .words(" FIB ")
-        .number(rib.fib().into()))
+        .number(fib.into()))
     .words(": ");
-    describe(rib, event, text);
+    describe(event, next_hop_of, text);
     if dropped > 0 {
         (text.words(" (after ").number(dropped.into())).words(" lines that were left out)");
     }
@@ -92,7 +99,7 @@ pub(super) fn event<A: Served>(rib: &RibHead<A>, event: Event<A>) {
     line(level, text.as_bytes());
 }
 
-fn describe<A: Served>(rib: &RibHead<A>, event: Event<A>, text: &mut Text) {
+fn describe<A: Address>(event: Event<A>, next_hop_of: NextHopOf<'_, A>, text: &mut Text) {
     match event {
         Event::TakesOver { name, is_built } => text.words(name).words(match is_built {
             true => " takes over",
@@ -122,10 +129,7 @@ fn describe<A: Served>(rib: &RibHead<A>, event: Event<A>, text: &mut Text) {
         } => {
             (text.words("mismatch at ").address(address)).words(", where the radix tree has ");
             // rfib's own answer may be a next hop that has been freed, so it is never touched.
-            in_epoch(|epoch| {
-                rib.locked(|tree| tree.next_hop(address, epoch))
-                    .describe(text)
-            });
+            next_hop_of(address, text);
             match is_repeat {
                 false => text.words("; rebuilding ").prefix(chunks),
                 true => (text.words("; in ").prefix(chunks))

@@ -9,8 +9,8 @@
 //!       `wait_for_callers`   |      a grace period             | `wait_for_callers`
 //! ```
 
-use super::{FreeBsd, clock};
-use crate::{Kernel, Lock};
+use super::{clock, lock};
+use crate::platform::Lock;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use core::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, fence};
 use rfib_sys as sys;
@@ -32,10 +32,16 @@ static AWAITED: AtomicU64 = AtomicU64::new(0);
 static SIDES_LEFT: AtomicU8 = AtomicU8::new(0);
 static OVER: AtomicU64 = AtomicU64::new(0);
 
-/// `counters` are four counter(9)s in a row, which last as long as the module.
-pub(super) fn start(counters: usize) {
+/// `counters` are four counter(9)s in a row, which last as long as the module. False if
+/// a lookup does not show in them, because this kernel reaches its counters in another way.
+pub(super) fn start(counters: usize) -> bool {
     OPEN_SIDE.0.store(counters, Relaxed);
     DRAINING_SIDE.store(counters + SIDE_BYTES, Relaxed);
+    let ticket = lookup_begins_for_rfib();
+    let is_counted = !is_drained(counters);
+    // SAFETY: the ticket has just been given.
+    unsafe { lookup_ends_for_rfib(ticket) };
+    is_counted && is_drained(counters)
 }
 
 #[unsafe(no_mangle)]
@@ -56,7 +62,7 @@ unsafe fn lookup_ends_for_rfib(ticket: usize) {
 /// compiler would otherwise take a register that a lookup needs for a key's second byte.
 #[cfg(target_arch = "x86_64")]
 mod counter {
-    use super::{BEGUN, ENDED};
+    use super::*;
     use core::arch::asm;
 
     #[inline(always)]
@@ -83,8 +89,8 @@ mod counter {
 /// counter_u64_add(9), which a call to C would make twice as long.
 #[cfg(target_arch = "aarch64")]
 mod counter {
-    use super::{BEGUN, ENDED};
-    use core::sync::atomic::{AtomicU64, Ordering, compiler_fence};
+    use super::*;
+    use core::sync::atomic::{Ordering, compiler_fence};
     use rfib_sys::{RFIB_PCPU_CPUID, RFIB_PCPU_STRIDE};
 
     /// # Safety
@@ -139,7 +145,7 @@ pub(super) fn have_ended(number: u64) -> bool {
 
 /// Brings the grace periods up to `started` nearer their end.
 pub(super) fn drive(started: u64) {
-    FreeBsd.exclusively(Lock::Lookups, || {
+    lock::exclusively(Lock::Lookups, || {
         if SIDES_LEFT.load(Relaxed) == 0 && !have_ended(started) {
             AWAITED.store(started, Relaxed);
             SIDES_LEFT.store(2, Relaxed);

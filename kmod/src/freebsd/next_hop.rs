@@ -2,10 +2,10 @@
 
 use super::family::SockAddr;
 use super::text::Text;
-use crate::query::{self, Naming, Path};
 use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 use rfib::{InEpoch, NextHop};
+use rfib_abi::ask::{self, Path};
 use rfib_sys as sys;
 
 pub(super) fn pointer(hop: NextHop) -> *mut sys::nhop_object {
@@ -45,8 +45,8 @@ impl<'epoch> FoundNextHop<'epoch> {
         })
     }
 
-    pub fn fingerprint(self, naming: Naming) -> u64 {
-        query::fingerprint((0..).map_while(|number| self.path(number)), naming)
+    pub fn fingerprint(self) -> u64 {
+        ask::fingerprint((0..).map_while(|number| self.path(number)))
     }
 
     /// Names its first path, as netstat(1) would.

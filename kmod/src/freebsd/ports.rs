@@ -3,15 +3,14 @@
 //! A port is known by its name, and has a pfil(9) hook of its own. The hook outlasts the
 //! interface, and is linked again when one of that name comes up.
 
+use super::isa::prefetcher;
+use super::kernel::FreeBsd;
 use super::request::{EINVAL, ENOENT, ENOSPC, EOPNOTSUPP, Errno, Request};
 use super::text::{Text, unterminated};
-use super::{MODULE, algo};
-use crate::prefetch::DataPath;
-use crate::{Kernel, Lock};
-use core::cell::UnsafeCell;
+use crate::platform::{Guarded, Lock};
 use core::ffi::c_int;
 use core::ptr::NonNull;
-use rfib::{Destination, InEpoch, Recent};
+use rfib::{DataPath, Destination, InEpoch, Recent};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size};
 
@@ -32,24 +31,19 @@ struct Port {
     hook: Option<NonNull<sys::pfil_hook>>,
 }
 
-struct Ports(UnsafeCell<[Port; MOST_PORTS]>);
+// SAFETY: a hook may be linked and removed by any thread.
+unsafe impl Send for Port {}
 
-// SAFETY: they are only used in `with_ports`, under a lock.
-unsafe impl Sync for Ports {}
+const NO_PORT: Port = Port {
+    name: [0; size_of::<Name>()],
+    fib: 0,
+    hook: None,
+};
 
-static PORTS: Ports = Ports(UnsafeCell::new(
-    [const {
-        Port {
-            name: [0; size_of::<Name>()],
-            fib: 0,
-            hook: None,
-        }
-    }; MOST_PORTS],
-));
+static PORTS: Guarded<[Port; MOST_PORTS]> = Guarded::new(Lock::Ports, [NO_PORT; MOST_PORTS]);
 
-fn with_ports<T>(work: impl FnOnce(&mut [Port]) -> T) -> T {
-    // SAFETY: the lock excludes every other use, but pfil's reading the names of its hooks.
-    (MODULE.kernel()).exclusively(Lock::Ports, || work(unsafe { &mut *PORTS.0.get() }))
+fn with_ports<T>(work: impl FnOnce(&mut [Port; MOST_PORTS]) -> T) -> T {
+    PORTS.with(&FreeBsd, work)
 }
 
 impl Port {
@@ -175,5 +169,5 @@ unsafe extern "C" fn rfib_rs_prefetch(
     // SAFETY: pfil calls its hooks in the epoch.
     let epoch = unsafe { InEpoch::assume() };
     // SAFETY: rfib's lookup functions are only ever installed with their tables.
-    unsafe { algo::prefetcher().frame(frame, data_path, recent, &epoch) }
+    unsafe { prefetcher().frame(frame, data_path, recent, &epoch) }
 }

@@ -1,14 +1,14 @@
-//! The lookups behind the `ask` and `query` sysctls.
+//! The lookups behind the `ask` sysctl.
 
 use super::caller::CallerFib;
 use super::family;
 use super::next_hop::FoundNextHop;
-use crate::Served;
-use crate::query::{self, Answer, Naming};
+use crate::life_cycle::Served;
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::NonNull;
 use rfib::{InEpoch, NextHop};
+use rfib_abi::ask::{self, Answer};
 use rfib_sys as sys;
 
 /// Addresses for one hold of the lock: enough for the vector path and a remainder.
@@ -34,7 +34,7 @@ impl<A: Served> Round<A> {
 
     /// Fills in the answers for the first `count` keys. The lock cannot be held
     /// across all lookups, since the data path may take it.
-    pub fn answer(&mut self, fib: CallerFib<'_, A>, count: usize, naming: Naming, epoch: &InEpoch) {
+    pub fn answer(&mut self, fib: CallerFib<'_, A>, count: usize, epoch: &InEpoch) {
         let keys = self.keys.get(..count).unwrap_or_default();
         let addresses = (keys.iter()).map(|key| family::from_octets::<A>(key.as_bytes()));
         fib.rib().locked(|tree| {
@@ -42,7 +42,7 @@ impl<A: Served> Round<A> {
             for ((answer, by_tree), address) in places.zip(addresses.clone()) {
                 let found = tree.next_hop(address, epoch);
                 answer.generation_before = tree.generation();
-                (answer.radix_tree, *by_tree) = (found.fingerprint(naming), found.next_hop());
+                (answer.radix_tree, *by_tree) = (found.fingerprint(), found.next_hop());
             }
         });
 
@@ -57,13 +57,13 @@ impl<A: Served> Round<A> {
             self.answers.iter_mut().zip(addresses).zip(others)
         {
             let single = path.as_ref().map(|path| path.lookup(address));
-            answer.data_path = single.map_or(query::NO_ROUTE, |it| it.fingerprint(naming));
+            answer.data_path = single.map_or(ask::NO_ROUTE, |it| it.fingerprint());
             answer.faults = 0;
             if fib.lookup(key, address.field(16, 16), epoch) != batched {
-                answer.faults |= query::BATCH_DIFFERS;
+                answer.faults |= ask::BATCH_DIFFERS;
             }
             if single.map_or(NextHop::NONE, FoundNextHop::next_hop) != by_tree {
-                answer.faults |= query::OBJECT_DIFFERS;
+                answer.faults |= ask::OBJECT_DIFFERS;
             }
         }
 

@@ -2,9 +2,9 @@
 
 use super::caller::CallerFib;
 use super::log;
-use crate::plain::Plain;
-use crate::{NAME_BYTES, Served};
+use crate::life_cycle::{NAME_BYTES, Served};
 use core::ffi::{CStr, c_int};
+use rfib_abi::Plain;
 use rfib_sys as sys;
 use zerocopy::IntoBytes;
 

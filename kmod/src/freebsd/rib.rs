@@ -1,13 +1,13 @@
-//! The kernel's routing table as a table's host.
+//! The kernel's routing table as the module sees it.
 
 use super::epoch::in_epoch;
 use super::tree::{Entry, Locked};
-use super::{FreeBsd, MODULE, clock, family, grace, log, pace};
-use crate::{Event, Instance, Rib, RibId, RouteChange, Served, SpecialRoutes};
+use super::{clock, family, log};
+use crate::platform::{Event, Rib, RibId, RouteChange, Subscriber};
 use core::ffi::c_void;
 use core::marker::PhantomData;
 use core::ptr::NonNull;
-use rfib::{Address, BuildError, Host, InEpoch, NextHop, Prefix, Room, Tree, WriteLocked};
+use rfib::{Address, InEpoch, NextHop, Tree, WriteLocked};
 use rfib_sys as sys;
 
 /// The worker's sleeps between tries of the lock, which outlast a change or two.
@@ -19,6 +19,7 @@ const PAUSES_US: [u32; 3] = [20, 50, 150];
 #[derive(Clone, Copy)]
 pub(super) struct RibHead<A> {
     head: *mut sys::rib_head,
+    id: RibId,
     fib: u32,
     jail: i32,
     family: PhantomData<A>,
@@ -38,6 +39,10 @@ impl<A: Address> RibHead<A> {
         let fields = unsafe { sys::rfib_read_rib(head) };
         Self {
             head,
+            id: RibId {
+                vnet: fields.vnet.addr(),
+                table: head.addr(),
+            },
             fib: fields.fibnum,
             // SAFETY: a network stack outlives its tables.
             jail: unsafe { sys::rfib_jail_id(fields.vnet) },
@@ -76,20 +81,48 @@ impl<A: Address> RibHead<A> {
         unsafe { sys::rfib_rib_unlock(self.head) };
         result
     }
-
-    /// Runs `work`, which must take no lock, under the mutex of this table's marks.
-    fn with_marks(&self, work: impl FnOnce()) {
-        // SAFETY: the mutexes last as long as the module has instances.
-        unsafe { sys::rfib_marks_lock(self.head) };
-        work();
-        // SAFETY: this thread locked it above.
-        unsafe { sys::rfib_marks_unlock(self.head) };
-    }
 }
 
-// SAFETY: changes take the write side of the lock, tables are told of them under the
-// mutex of the marks, and a grace period awaits both the network epoch and the counted lookups.
-unsafe impl<A: Served> Host<A> for RibHead<A> {
+/// None if it alters no answer.
+///
+/// # Safety
+///
+/// `change` is an immediate notification's, of this family.
+unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<RouteChange<A>> {
+    // SAFETY: the record lasts for the notification.
+    let change = unsafe { sys::rfib_read_change(change) };
+    // SAFETY: even a deleted route outlives its notification.
+    let entry = unsafe { Entry::from_leaf(change.route.cast()) }?;
+    Some(RouteChange {
+        destination: entry.destination()?,
+        old: NextHop(change.old_nhop.expose_provenance()),
+        new: NextHop(change.new_nhop.expose_provenance()),
+    })
+}
+
+// SAFETY: changes take the write side of the lock, whose mutex `read` and `try_read` hold.
+unsafe impl<A: Address> Rib<A> for RibHead<A> {
+    fn id(&self) -> RibId {
+        self.id
+    }
+
+    fn fib(&self) -> u32 {
+        self.fib
+    }
+
+    fn jail(&self) -> i32 {
+        self.jail
+    }
+
+    fn log(&self, event: Event<A>) {
+        log::event(self.jail, self.fib, event, &|address, text| {
+            in_epoch(|epoch| {
+                self.locked(|tree| tree.next_hop(address, epoch))
+                    .describe(text)
+            });
+        });
+    }
+
     fn lookup(&self, address: A) -> NextHop {
         let mut key = family::SockAddr::new(address);
         // SAFETY: the table lives, and the key is of its family.
@@ -112,95 +145,17 @@ unsafe impl<A: Served> Host<A> for RibHead<A> {
         true
     }
 
-    fn exclude_changes(&self, work: &mut dyn FnMut()) {
-        self.with_marks(work);
-    }
-
-    fn wait_for_readers(&self) {
-        grace::wait();
-    }
-
-    fn start_grace(&self) -> u64 {
-        grace::start()
-    }
-
-    fn grace_is_over(&self, number: u64) -> bool {
-        grace::is_over(number)
-    }
-
-    fn with_vectors(&self, work: &mut dyn FnMut()) {
-        // SAFETY: `rfib.h` rules out nesting, and the work does not block.
-        unsafe { sys::rfib_vectors_enter() };
-        work();
-        // SAFETY: this thread entered above.
-        unsafe { sys::rfib_vectors_leave() };
-    }
-
-    fn throttle(&self) {
-        pace::throttle();
-    }
-
-    fn room(&self) -> Room {
-        MODULE.room(self.tenant())
-    }
-
-    fn most_next_hops(&self) -> Option<usize> {
+    fn most_next_hops(&self) -> usize {
         // SAFETY: the table lives.
-        Some(unsafe { sys::rfib_rib_nhop_count(self.head) } as usize)
+        unsafe { sys::rfib_rib_nhop_count(self.head) as usize }
     }
 
-    fn nanos(&self) -> u64 {
-        clock::nanos()
-    }
-
-    fn report(&self, error: BuildError) {
-        self.log(Event::Failed(error, None));
-    }
-
-    fn report_at(&self, error: BuildError, prefix: Prefix<A>) {
-        self.log(Event::Failed(error, Some(prefix)));
-    }
-
-    fn report_recovery(&self) {
-        self.log(Event::Recovered);
-    }
-}
-
-/// None if it alters no answer.
-///
-/// # Safety
-///
-/// `change` is an immediate notification's, of this family.
-unsafe fn read_change<A: Address>(change: *const sys::rib_cmd_info) -> Option<RouteChange<A>> {
-    // SAFETY: the record lasts for the notification.
-    let change = unsafe { sys::rfib_read_change(change) };
-    // SAFETY: even a deleted route outlives its notification.
-    let entry = unsafe { Entry::from_leaf(change.route.cast()) }?;
-    Some(RouteChange {
-        destination: entry.destination()?,
-        old: NextHop(change.old_nhop.expose_provenance()),
-        new: NextHop(change.new_nhop.expose_provenance()),
-    })
-}
-
-impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
-    fn id(&self) -> RibId {
-        RibId {
-            vnet: self.fields().vnet.addr(),
-            table: self.head.addr(),
-        }
-    }
-
-    fn fib(&self) -> u32 {
-        self.fib
-    }
-
-    fn jail(&self) -> i32 {
-        self.jail
-    }
-
-    fn log(&self, event: Event<A>) {
-        log::event(self, event);
+    fn with_marks(&self, work: impl FnOnce()) {
+        // SAFETY: the mutexes last as long as the module has instances.
+        unsafe { sys::rfib_marks_lock(self.head) };
+        work();
+        // SAFETY: this thread locked it above.
+        unsafe { sys::rfib_marks_unlock(self.head) };
     }
 
     fn write_locked<T>(&self, _: &InEpoch, work: impl FnOnce(&WriteLocked) -> T) -> T {
@@ -213,13 +168,9 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         result
     }
 
-    fn special_routes(&self, _: &WriteLocked) -> SpecialRoutes {
+    fn non_contiguous_masks(&self, _: &WriteLocked) -> usize {
         // SAFETY: the table lives, and its write lock is held.
-        unsafe { Locked::<A>::new(self.head) }.special_routes()
-    }
-
-    fn marking(&self, _: &WriteLocked, work: impl FnOnce()) {
-        self.with_marks(work);
+        unsafe { Locked::<A>::new(self.head) }.non_contiguous_masks()
     }
 
     fn invalidate_cached_routes(&self, _: &WriteLocked) {
@@ -237,34 +188,35 @@ impl<A: Served> Rib<FreeBsd, A> for RibHead<A> {
         unsafe { sys::rfib_vnet_is_dying(self.fields().vnet) }
     }
 
-    unsafe fn subscribe(
+    unsafe fn subscribe<S: Subscriber<A>>(
         &self,
-        instance: &Instance<FreeBsd, A>,
+        subscriber: &S,
         _: &WriteLocked,
     ) -> Option<NonNull<c_void>> {
-        unsafe extern "C" fn changed<A: Served>(
+        unsafe extern "C" fn changed<A: Address, S: Subscriber<A>>(
             head: *mut sys::rib_head,
             change: *mut sys::rib_cmd_info,
-            instance: *mut c_void,
+            subscriber: *mut c_void,
         ) {
             // SAFETY: immediate notifications come under the write lock.
             let lock = unsafe { WriteLocked::assume() };
-            // SAFETY: the subscription was made with this instance, which outlives it.
-            let instance = unsafe { &*instance.cast::<Instance<FreeBsd, A>>() };
+            // SAFETY: the subscription was made with this subscriber, which outlives it.
+            let subscriber = unsafe { &*subscriber.cast::<S>() };
             // SAFETY: this is a notification.
             if let Some(change) = unsafe { read_change(change) } {
-                // SAFETY: the table is the instance's, and its lock is held.
+                // SAFETY: the table is the subscriber's, and its lock is held.
                 let tree = unsafe { Locked::new(head) };
                 // SAFETY: the kernel lets go of the old next hop only after notifying.
-                unsafe { instance.route_changed(change, &tree, &lock) };
+                unsafe { subscriber.route_changed(change, &tree, &lock) };
             }
         }
 
-        let instance = core::ptr::from_ref(instance).cast_mut().cast();
+        let subscriber = core::ptr::from_ref(subscriber).cast_mut().cast();
         let when = sys::RIB_NOTIFY_IMMEDIATE;
-        // SAFETY: the write lock is held, in the epoch, and the instance stays.
-        let subscription =
-            unsafe { sys::rib_subscribe_locked(self.head, Some(changed::<A>), instance, when) };
+        // SAFETY: the write lock is held, in the epoch, and the subscriber stays.
+        let subscription = unsafe {
+            sys::rib_subscribe_locked(self.head, Some(changed::<A, S>), subscriber, when)
+        };
         NonNull::new(subscription.cast())
     }
 

@@ -1,10 +1,11 @@
 //! The sysctls under `net.route.algo.rfib`: their entry points, and the module's own settings.
 
+use super::kernel::MODULE;
 use super::request::{Errno, Request};
-use super::{MODULE, algo, fib_sysctl, ports};
-use crate::figures::FIGURES;
+use super::{fib_sysctl, isa, ports};
 use core::ffi::{CStr, c_char, c_int, c_void};
 use rfib::Family;
+use rfib_abi::Figure;
 use rfib_sys as sys;
 
 const BAD_CAP: &CStr = c"a cap on memory is 0, for none, or at least 2097152 bytes";
@@ -39,6 +40,7 @@ macro_rules! export {
 export!(rfib_rs_sysctl_delay, delay);
 export!(rfib_rs_sysctl_audit_rate, audit_rate);
 export!(rfib_rs_sysctl_version, version);
+export!(rfib_rs_sysctl_abi_version, abi_version);
 export!(rfib_rs_sysctl_instances, fib_sysctl::instances);
 export!(rfib_rs_sysctl_prefetch, ports::sysctl);
 export!(rfib_rs_sysctl_auto, auto_select);
@@ -54,17 +56,17 @@ export!(rfib_rs_sysctl_algorithm, by family algorithm);
 export!(rfib_rs_sysctl_figure, by family figure);
 export!(rfib_rs_sysctl_shadow, by family shadow);
 export!(rfib_rs_sysctl_previous, by family previous);
-export!(rfib_rs_sysctl_query, by family query);
+export!(rfib_rs_sysctl_ask, by family ask);
 export!(rfib_rs_sysctl_time, by family time);
 
 /// Describes a node that each FIB has. After the last, the name is null.
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_figure(number: usize) -> sys::rfib_figure {
-    let figure = FIGURES.get(number);
+    let figure = Figure::ALL.get(number);
     sys::rfib_figure {
-        name: figure.map_or(core::ptr::null(), |it| it.name.as_ptr()),
-        descr: figure.map_or(core::ptr::null(), |it| it.description.as_ptr()),
-        can_reset: figure.is_some_and(|it| it.reset.is_some()),
+        name: figure.map_or(core::ptr::null(), |it| it.c_name().as_ptr()),
+        descr: figure.map_or(core::ptr::null(), |it| it.description().as_ptr()),
+        can_reset: figure.is_some_and(|it| it.can_reset()),
     }
 }
 
@@ -90,6 +92,10 @@ fn version(request: &Request) -> Result<(), Errno> {
         + number(env!("CARGO_PKG_VERSION_MINOR")) * 1000
         + number(env!("CARGO_PKG_VERSION_PATCH"));
     request.copy_out(&[VERSION])
+}
+
+fn abi_version(request: &Request) -> Result<(), Errno> {
+    request.copy_out(&[rfib_abi::VERSION])
 }
 
 fn audit_rate(request: &Request) -> Result<(), Errno> {
@@ -139,6 +145,6 @@ fn broken_invariants(request: &Request) -> Result<(), Errno> {
 
 fn isa(request: &Request) -> Result<(), Errno> {
     request
-        .exchange_name(algo::isa().name().as_bytes())
+        .exchange_name(isa::isa().name().as_bytes())
         .map(drop)
 }

@@ -4,7 +4,7 @@
 
 use super::family::SockAddr;
 use super::next_hop::FoundNextHop;
-use crate::{Destination, SpecialRoutes};
+use crate::platform::Destination;
 use core::ffi::{c_int, c_void};
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
@@ -73,15 +73,9 @@ impl Entry<'_> {
     }
 
     fn route<A: Address>(self) -> Route<A> {
-        // The kernel's index would name no next hop: several tables give them out.
-        let (index, next_hop) = (0, self.next_hop());
-        Route {
-            prefix: self.prefix(),
-            hop: Hop {
-                index,
-                target: next_hop,
-            },
-        }
+        let (prefix, target) = (self.prefix(), self.next_hop());
+        let hop = Hop { target };
+        Route { prefix, hop }
     }
 
     /// The next shorter route with the same address.
@@ -131,14 +125,6 @@ impl<A: Address> Locked<A> {
         unsafe { FoundNextHop::found(found, epoch) }
     }
 
-    fn default_route(&self) -> Option<Entry<'_>> {
-        let (mut key, mut mask) = (SockAddr::new(A::ZERO), SockAddr::new(A::ZERO));
-        // SAFETY: the lock is held, and the key and mask are of the tree's family.
-        let leaf = unsafe { sys::rn_lookup(key.as_ptr(), mask.as_ptr(), self.trees.routes) };
-        // SAFETY: it is this tree's, and the entry borrows the lock.
-        unsafe { Entry::from_leaf(leaf) }
-    }
-
     /// Masks stay in their own tree for good, so this may be true of a route that has gone.
     fn has_had_holes(&self) -> bool {
         let mut found = false;
@@ -155,7 +141,7 @@ impl<A: Address> Locked<A> {
     }
 
     /// It walks the routes only if one of them may have holes in its netmask.
-    pub fn special_routes(&self) -> SpecialRoutes {
+    pub fn non_contiguous_masks(&self) -> usize {
         let mut routes_with_holes = 0;
         let count = |leaf: &sys::radix_node| {
             // SAFETY: the leaf is this tree's.
@@ -167,10 +153,7 @@ impl<A: Address> Locked<A> {
             // SAFETY: the lock is held.
             unsafe { walk_all(self.trees.routes, count) };
         }
-        SpecialRoutes {
-            default: self.default_route().map_or(NextHop::NONE, Entry::next_hop),
-            routes_with_holes,
-        }
+        routes_with_holes
     }
 
     /// A number that every change alters.
@@ -238,7 +221,7 @@ impl<A: Address> Locked<A> {
         visit: &mut dyn FnMut(Route<A>) -> ControlFlow<()>,
         length: c_int,
     ) {
-        let default = self.default_route().map(|it| it.route::<A>().hop);
+        let default = self.covering(Prefix::ALL).map(|it| it.hop);
         self.walk_truly(prefix, &mut |route| {
             let wrong = default.filter(|_| c_int::from(route.prefix.length()) == length);
             let hop = wrong.unwrap_or(route.hop);

@@ -18,8 +18,6 @@ impl NextHop {
 /// A next hop.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Hop {
-    /// The host's own number for it, which need not be unique. Tables ignore it.
-    pub index: u32,
     /// What lookups return for it, and all that tells it from another; never [`NextHop::NONE`].
     pub target: NextHop,
 }
@@ -54,16 +52,6 @@ pub trait Tree<A> {
 pub unsafe trait Host<A>: Send + Sync {
     /// The tree's own answer, default route included.
     fn lookup(&self, address: A) -> NextHop;
-
-    /// Never called: a table gives no stale answers.
-    fn try_lookup(&self, address: A) -> Option<NextHop> {
-        Some(self.lookup(address))
-    }
-
-    /// Never called: a table gives no stale answers.
-    fn stale_answer(&self, next_hop: NextHop) -> NextHop {
-        next_hop
-    }
 
     /// Calls `reader` once, with changes locked out.
     fn read(&self, reader: &mut dyn FnMut(&dyn Tree<A>));

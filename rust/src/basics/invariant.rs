@@ -35,7 +35,7 @@ fn broken() {
 /// Checks a condition that always holds, and returns it.
 #[inline]
 #[track_caller]
-pub(crate) fn invariant(holds: bool) -> bool {
+pub fn invariant(holds: bool) -> bool {
     if !holds {
         broken();
     }

@@ -37,4 +37,4 @@ pub(crate) use layout::{
 pub use layout::{Probes, Recent};
 pub use packet::{LookupFn, PrefetchFn};
 pub use table::Table;
-pub use worker::{Audit, Progress, Worker};
+pub use worker::{Audit, Failure, Progress, Worker};

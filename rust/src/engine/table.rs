@@ -26,8 +26,7 @@ static_assertions::const_assert_eq!(core::mem::offset_of!(Table<u32>, write_side
 static_assertions::assert_impl_all!(Table<u128>: Send, Sync);
 
 impl<A: Address> Table<A> {
-    /// A table with every chunk dirty. If the host has a default route, report
-    /// it with [`Table::route_touched`].
+    /// A table with every chunk dirty. The host may have routes already.
     #[inline(never)] // Its frame is large, and so is its caller's.
     pub fn new(config: Config<A>, host: Box<dyn Host<A>>) -> Result<Box<Self>, OutOfMemory> {
         let state = State::new(&config, size_of::<Self>())?;
@@ -61,17 +60,8 @@ impl<A: Address> Table<A> {
         found.unwrap_or(Isa::PORTABLE)
     }
 
-    /// Takes note that the tree's route for `prefix` now leads to `next_hop`, or
-    /// is gone. It allocates nothing. True if there is work for the worker.
-    ///
-    /// Until the rebuild, lookups in dirty chunks ask the tree; see [`Table::tree_changed`].
-    pub fn route_changed(&self, prefix: Prefix<A>, next_hop: NextHop, lock: &WriteLocked) -> bool {
-        self.write_side.counters.changes.add(1);
-        self.route_touched(prefix, next_hop, lock)
-    }
-
-    /// [`Table::route_changed`] with the changed tree at hand, so that no lookup has to ask it.
-    /// After a withdrawal it looks up the covering route. It returns the bytes that it has allocated.
+    /// Takes note that the tree's route for `prefix` now leads to `next_hop`, or is gone. After a
+    /// withdrawal it looks up the covering route. It returns the bytes that it has allocated.
     pub fn tree_changed(
         &self,
         tree: &dyn Tree<A>,
@@ -79,15 +69,7 @@ impl<A: Address> Table<A> {
         next_hop: NextHop,
         lock: &WriteLocked,
     ) -> usize {
-        self.write_side.counters.changes.add(1);
-        let sole = SoleWriter::route_change(lock);
-        (self.write_side).route_changed(prefix, next_hop, Some(tree), &sole)
-    }
-
-    /// [`Table::route_changed`] for a change that is not to be counted.
-    pub fn route_touched(&self, prefix: Prefix<A>, next_hop: NextHop, lock: &WriteLocked) -> bool {
-        (self.write_side).route_changed(prefix, next_hop, None, &SoleWriter::route_change(lock));
-        true
+        (self.write_side).tree_changed(tree, prefix, next_hop, &SoleWriter::route_change(lock))
     }
 
     /// Takes note of a change to a route that is no prefix, because its netmask

@@ -3,6 +3,7 @@
 
 #![forbid(unsafe_code)]
 
+use crate::next_hops::NextHops;
 use rfib::{Address, Hop, OutOfMemory, Prefix, Tree};
 use rfibctl::userspace::Radix;
 use std::ops::ControlFlow;
@@ -17,7 +18,11 @@ pub(super) struct Counts {
 
 impl Counts {
     /// Walks the tree with ever more room until the next hops fit, and counts the walks.
-    pub fn set_up<A: Address>(tree: &Radix<A>, walks: &mut usize) -> Result<Self, OutOfMemory> {
+    pub fn set_up<A: Address>(
+        tree: &Radix<A>,
+        hops: &NextHops,
+        walks: &mut usize,
+    ) -> Result<Self, OutOfMemory> {
         let (mut counts, mut room) = (Vec::new(), FIRST_ROOM);
         loop {
             counts.clear();
@@ -26,7 +31,7 @@ impl Counts {
             let mut fits = true;
             *walks += 1;
             tree.walk(Prefix::ALL, &mut |route| {
-                let count = counts.get_mut(route.hop.index as usize);
+                let count = counts.get_mut(hops.index(route.hop));
                 fits &= count.map(|count| *count += 1).is_some();
                 ControlFlow::Continue(())
             });
@@ -40,22 +45,22 @@ impl Counts {
         }
     }
 
-    pub fn route_changed(&mut self, old: Option<Hop>, new: Option<Hop>) {
+    pub fn route_changed(&mut self, old: Option<Hop>, new: Option<Hop>, hops: &NextHops) {
         if let Some(new) = new.filter(|_| !self.needs_rebuild) {
-            let count = self.routes_by_index.get_mut(new.index as usize);
+            let count = self.routes_by_index.get_mut(hops.index(new));
             self.needs_rebuild = count.map(|count| *count += 1).is_none();
         }
         if let Some(old) = old.filter(|_| !self.needs_rebuild) {
-            let count = self.routes_by_index.get_mut(old.index as usize);
+            let count = self.routes_by_index.get_mut(hops.index(old));
             *count.expect("invalid nhop index") -= 1;
         }
     }
 
     /// The framework's timer. Changes flow again after it even if the new array
     /// could not be had, which is the kernel's fault.
-    pub fn timer<A: Address>(&mut self, tree: &Radix<A>, walks: &mut usize) {
+    pub fn timer<A: Address>(&mut self, tree: &Radix<A>, hops: &NextHops, walks: &mut usize) {
         if std::mem::take(&mut self.needs_rebuild)
-            && let Ok(new) = Self::set_up(tree, walks)
+            && let Ok(new) = Self::set_up(tree, hops, walks)
         {
             *self = new;
         }

@@ -3,8 +3,8 @@
 use crate::counting::Counts;
 use crate::{ModelKernel, ModelRib, Numberer, assert_comes_to_rest};
 use rfib::{Config, Hop, NextHop, Prefix, Stats, Table, Tree, WriteLocked};
-use rfib_kmod::figures::{self, FIGURES};
-use rfib_kmod::{Destination, Instance, Module, Refusal, Rib, RouteChange, Served};
+use rfib_abi::Figure;
+use rfib_kmod::{Destination, Handle, Module, Refusal, Rib, RouteChange, Served};
 use rfibctl::routes::{Change, HopNumber, NO_ROUTE, target};
 use rfibctl::userspace::{Radix, lookup_like_kernel};
 use std::ops::ControlFlow;
@@ -39,7 +39,9 @@ impl<A: Served> StoppedCaller<A> {
 pub struct ModelFib<A: Served> {
     module: &'static Module<ModelKernel>,
     rib: ModelRib<A>,
-    active: Option<NonNull<Instance<ModelKernel, A>>>,
+    active: Option<Handle<ModelKernel, A>>,
+    /// Those that the framework will destroy after the epoch.
+    replaced: Vec<Handle<ModelKernel, A>>,
     counts: Option<Counts>,
     walks: usize,
 }
@@ -51,6 +53,7 @@ impl<A: Served> ModelFib<A> {
             module,
             rib: ModelRib::new(module, vnet),
             active: None,
+            replaced: Vec::with_capacity(16),
             counts: None,
             walks: 0,
         }
@@ -66,8 +69,7 @@ impl<A: Served> ModelFib<A> {
     }
 
     pub fn table(&self) -> Option<&Table<A>> {
-        // SAFETY: the active instance is only destroyed through `&mut self`.
-        self.active.map(|it| unsafe { it.as_ref() }.table())
+        self.active.as_ref().map(Handle::table)
     }
 
     /// What the sysctls would show.
@@ -150,7 +152,7 @@ impl<A: Served> ModelFib<A> {
         // SAFETY: the old next hop is released below.
         (self.rib).notify(lock, |it| unsafe { it.route_changed(change, tree, lock) });
         if let Some(counts) = &mut self.counts {
-            counts.route_changed(old, new);
+            counts.route_changed(old, new, &kernel.next_hops());
         }
         let mut next_hops = kernel.next_hops();
         match (old, new) {
@@ -171,69 +173,85 @@ impl<A: Served> ModelFib<A> {
         config: Config<A>,
         failures: usize,
     ) -> Result<(), Refusal> {
-        let (rib, mut tried) = (self.rib.clone(), [None; 4]);
-        let outcome: Result<(), Refusal> = rib.head().in_epoch(|epoch| {
+        let outcome = self.begin_switch(config, failures, true);
+        self.finish_switches();
+        outcome
+    }
+
+    /// A switch up to the end of its hold of the lock. The last attempt may fail too.
+    pub fn begin_switch(
+        &mut self,
+        config: Config<A>,
+        failures: usize,
+        succeeds: bool,
+    ) -> Result<(), Refusal> {
+        let rib = self.rib.clone();
+        rib.head().in_epoch(|epoch| {
             rib.write_locked(epoch, |lock| {
-                tried[..=failures].iter_mut().try_for_each(|place| {
-                    let instance =
-                        *place.insert(Instance::open(self.module, config, rib.clone(), epoch)?);
+                for _ in 0..=failures {
+                    (self.replaced).push(self.module.open(config, rib.clone(), (lock, epoch))?);
                     self.walks += 1;
-                    // SAFETY: the instance was opened in this stay in the epoch.
-                    Ok(unsafe { Instance::serve(instance, lock) }?)
-                })
-            })
-        });
-        let chosen = outcome.map(|()| tried[failures].take());
-        for instance in tried.into_iter().flatten() {
-            // SAFETY: it never was in the data path.
-            unsafe { Instance::destroy(instance) };
-        }
-        let chosen = chosen?;
-        self.select_stock();
-        self.active = chosen;
-        Ok(())
-    }
-
-    pub fn start_shadow(&self, config: Config<A>) -> Result<(), Refusal> {
-        (self.rib.head())
-            .in_epoch(|epoch| self.module.start_shadow(config, self.rib.clone(), epoch))
-    }
-
-    /// One of the figures that the sysctls would show.
-    pub fn figure(&self, name: &str) -> u64 {
-        let record = self.module.record::<A>(self.rib.id());
-        let figure = FIGURES
-            .iter()
-            .find(|it| it.name.to_bytes() == name.as_bytes());
-        self.rib.head().in_epoch(|epoch| {
-            let shadow = record.as_ref().and_then(|it| it.shadow(epoch));
-            let shadow = shadow
-                .filter(|_| self.active.is_none())
-                .map(Instance::table);
-            let (record, table) = (record.as_deref(), self.table().or(shadow));
-            figures::read(record, table, shadow.is_some(), 0, epoch, |value| {
-                value(figure.expect("no such figure"))
+                }
+                if succeeds {
+                    let chosen = self.replaced.pop();
+                    self.begin_switch_to_stock();
+                    self.active = chosen;
+                }
+                Ok(())
             })
         })
     }
 
-    pub fn select_stock(&mut self) {
+    pub fn begin_switch_to_stock(&mut self) {
         self.counts = None;
-        if let Some(instance) = self.active.take() {
+        self.replaced.extend(self.active.take());
+    }
+
+    /// The epoch ends, and the framework destroys what it has replaced or failed to install.
+    pub fn finish_switches(&mut self) {
+        if !self.replaced.is_empty() {
             self.module.kernel().epoch.wait();
-            // SAFETY: no lookup can have it after the epoch.
-            unsafe { Instance::destroy(instance) };
         }
+        (self.replaced.drain(..)).for_each(|it| self.module.destroy(it));
+    }
+
+    pub fn select_stock(&mut self) {
+        self.begin_switch_to_stock();
+        self.finish_switches();
+    }
+
+    /// The instances that the framework has been given, and has not destroyed.
+    pub fn handles(&self) -> usize {
+        self.replaced.len() + usize::from(self.active.is_some())
+    }
+
+    pub fn start_shadow(&self, config: Config<A>) -> Result<(), Refusal> {
+        self.module.start_shadow(config, self.rib.clone())
+    }
+
+    /// One of the figures that the sysctls would show.
+    pub fn figure(&self, name: &str) -> u64 {
+        let figure = Figure::ALL.iter().find(|it| it.name() == name);
+        (self.module.reading::<A>(self.rib.id())).value(*figure.expect("no such figure"))
     }
 
     /// Has the framework treat the algorithm as one with a dump and a change callback.
     pub fn count_next_hops(&mut self) {
-        self.counts = Counts::set_up(&self.rib.head().tree(), &mut self.walks).ok();
+        self.counts = Counts::set_up(
+            &self.rib.head().tree(),
+            &self.module.kernel().next_hops(),
+            &mut self.walks,
+        )
+        .ok();
     }
 
     pub fn run_framework_timer(&mut self) {
         if let Some(counts) = &mut self.counts {
-            counts.timer(&self.rib.head().tree(), &mut self.walks);
+            counts.timer(
+                &self.rib.head().tree(),
+                &self.module.kernel().next_hops(),
+                &mut self.walks,
+            );
         }
     }
 
@@ -254,8 +272,9 @@ impl<A: Served> ModelFib<A> {
     }
 
     /// The table goes first, and its instance after it.
-    pub fn finish_vnet_teardown(self) {
+    pub fn finish_vnet_teardown(&mut self) {
         self.rib.0.freed.store(true, SeqCst);
+        self.select_stock();
     }
 }
 
@@ -263,6 +282,7 @@ impl<A: Served> Drop for ModelFib<A> {
     fn drop(&mut self) {
         if !std::thread::panicking() && !self.rib.is_dying() {
             self.module.settings().set_max_total_bytes(0).unwrap();
+            self.module.kernel().set_spare_bytes(|| usize::MAX);
             self.table().inspect(|table| assert_comes_to_rest(table));
         }
         self.select_stock();

@@ -2,14 +2,14 @@
 
 use crate::ModelRib;
 use crate::next_hops::NextHops;
-use rfib::NextHop;
-use rfib_kmod::{Job, Kernel, Lock, Module, ReferenceLink, Served};
+use rfib::{Address, InEpoch, NextHop};
+use rfib_kmod::{Job, Kernel, Lock, Module, ReferenceLink};
 use rfibctl::userspace::Epoch;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const JOBS: [Job; 6] = [
-    Job::Reap,
+/// Of those that are due at once, the first runs first.
+const JOBS: [Job; Job::ALL.len()] = [
     Job::Free,
     Job::Rebuild,
     Job::Retry,
@@ -35,11 +35,12 @@ impl Default for Due {
 #[derive(Default)]
 pub struct ModelKernel {
     pub(super) epoch: Arc<Epoch>,
-    locks: [Mutex<()>; 6],
+    locks: [Mutex<()>; 7],
     /// The threads outside the epoch that have a table's address, and get no processor.
     pub(super) stopped_callers: AtomicU64,
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
+    throttles: AtomicU64,
     /// The machine's spare memory, where a test has set it.
     spare_bytes: Mutex<Option<Box<dyn Fn() -> usize + Send>>>,
     /// One for each of [`JOBS`].
@@ -64,6 +65,11 @@ impl ModelKernel {
         lock(&self.next_hops)
     }
 
+    /// How often the worker has offered to sleep.
+    pub fn throttles(&self) -> u64 {
+        self.throttles.load(SeqCst)
+    }
+
     /// The next hops that have a reference.
     pub fn next_hop_count(&self) -> usize {
         self.next_hops().count()
@@ -79,7 +85,7 @@ impl ModelKernel {
 
 // SAFETY: `exclusively` holds a mutex, and a record goes with its last reference.
 unsafe impl Kernel for ModelKernel {
-    type Rib<A: Served> = ModelRib<A>;
+    type Rib<A: Address> = ModelRib<A>;
 
     fn schedule(&self, job: Job, delay_ms: u32) {
         let due = self.now_ms.load(SeqCst) + u64::from(delay_ms);
@@ -101,7 +107,24 @@ unsafe impl Kernel for ModelKernel {
         work()
     }
 
-    fn wait_for_epoch(&self) {
+    fn in_epoch<T>(&self, work: impl FnOnce(&InEpoch) -> T) -> T {
+        // SAFETY: the section lasts until after the proof has gone.
+        self.epoch.enter(|| work(&unsafe { InEpoch::assume() }))
+    }
+
+    fn nanos(&self) -> u64 {
+        self.now_ms.load(SeqCst) * 1_000_000
+    }
+
+    fn throttle(&self) {
+        self.throttles.fetch_add(1, SeqCst);
+    }
+
+    fn with_vectors(&self, work: &mut dyn FnMut()) {
+        work();
+    }
+
+    fn wait_for_grace(&self) {
         self.epoch.wait();
     }
 
@@ -124,7 +147,7 @@ unsafe impl Kernel for ModelKernel {
     }
 
     /// The model has no page tables.
-    fn superpage_bytes(_: std::ops::Range<usize>) -> usize {
+    fn superpage_bytes(&self, _: std::ops::Range<usize>) -> usize {
         0
     }
 

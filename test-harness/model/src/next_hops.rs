@@ -54,8 +54,11 @@ impl NextHops {
             }
         });
         hop.references += 1;
-        let index = hop.index;
-        Hop { index, target }
+        Hop { target }
+    }
+
+    pub fn index(&self, hop: Hop) -> usize {
+        self.live[&hop.target.0].index as usize
     }
 
     fn get(&mut self, target: NextHop) -> &mut Entry {

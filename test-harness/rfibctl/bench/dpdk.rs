@@ -1,7 +1,8 @@
 //! DPDK as a contender: `dpdk_lpm` for single lookups, `dpdk_fib` for batches.
 
 use super::Pages;
-use super::contender::{Batch, Contender, Single};
+use super::contender::{Batch, Contender};
+use super::single::Single;
 use crate::routes::{Ip, Route};
 use anyhow::{Context, Result, ensure};
 use rfib::{Destination, Key, NextHop, Prefix};

@@ -1,8 +1,7 @@
 //! Receive hooks, called as pfil(9) calls them.
 
-use super::contender::Single;
-use rfib::{Address, InEpoch, Isa, Recent};
-use rfib_kmod::prefetch::{DataPath, Prefetcher};
+use super::single::Single;
+use rfib::{Address, DataPath, InEpoch, Isa, Prefetcher, Recent};
 use std::cell::Cell;
 use std::hint::black_box;
 

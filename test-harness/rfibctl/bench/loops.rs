@@ -3,8 +3,9 @@
 #![forbid(unsafe_code)]
 
 use super::Workload;
-use super::contender::{Batch, Contender, Single};
+use super::contender::{Batch, Contender};
 use super::packets::{MOST_FRAMES, Packets};
+use super::single::Single;
 use crate::routes::Ip;
 use crate::userspace::Rib;
 use anyhow::{Result, ensure};

@@ -15,6 +15,7 @@ mod pages;
 pub mod poptrie;
 mod report;
 mod rounds;
+mod single;
 mod updates;
 mod workload;
 

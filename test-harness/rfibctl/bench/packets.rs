@@ -1,7 +1,7 @@
 //! Lookups as a router makes them: one at a time, among packets that pass through the cache.
 
-use super::contender::Single;
 use super::hook::{self, Hook, PerCpu};
+use super::single::Single;
 use rfib::{Address, Destination, InEpoch, Key, NextHop};
 use std::ffi::c_void;
 use std::hint::black_box;

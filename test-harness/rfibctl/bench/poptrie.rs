@@ -1,6 +1,7 @@
 //! The `poptrie` crate as a contender, for single lookups.
 
-use super::contender::{Contender, Single};
+use super::contender::Contender;
+use super::single::Single;
 use crate::routes::{Ip, Route, target};
 use poptrie::Poptrie;
 use rfib::{Address, Key, LookupFn, NextHop, Prefix};

@@ -55,7 +55,7 @@ impl Algo {
             return Ok(None);
         }
         let mut shadow = None;
-        if live::is_ours(&name) && fib.has_shadows::<A>() {
+        if live::is_ours(&name) {
             let built = Shadow::build(fib, &name, self.timeout.duration(), interrupts);
             shadow = Some(built.with_context(|| {
                 format!(
@@ -63,10 +63,6 @@ impl Algo {
                     A::VERSION
                 )
             })?);
-        } else if live::is_ours(&name) {
-            remark(
-                "warning: the loaded module is older than rfibctl, and takes over before it is built",
-            );
         }
         Ok(Some(Prepared { name, shadow }))
     }

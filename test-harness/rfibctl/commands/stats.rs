@@ -10,20 +10,28 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use fastrand::Rng;
 use rfib::{Algorithm, Audit, Probes, Table, WholeTableRope, Worker};
-use rfib_kmod::figures::FIGURES;
+use rfib_abi::Figure;
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 const SAMPLE_KEYS: usize = 200_000;
-/// Every version of the module has so many of the figures.
-const RELEASED_FIGURES: usize = 11;
-/// Of the other fields, those that fit on a line too.
-const MORE_COLUMNS: &[&str] = &[
+/// The fields that fit on a line.
+const COLUMNS: &[&str] = &[
     "jail",
     "fib",
     "family",
     "algo",
+    "bytes",
+    "lookup_bytes",
+    "dirty_chunks",
+    "aggregating",
+    "changes",
+    "rebuilds",
+    "failed_allocations",
+    "longest_lock_ns",
+    "unnoted_changes",
+    "tree_lookups",
     "shadow",
     "shadowing",
     "audit_age",
@@ -86,26 +94,11 @@ fn rope_orders<A: Ip>(routes: &[Route<A>], uniform: &[A], per_prefix: &[A]) -> R
 
 fn live_row<A: Ip>(fib: Fib) -> Result<Value> {
     let mut row = json!({"fib": fib.number(), "family": A::VERSION, "algo": fib.algorithm::<A>()?});
-    let has_all = fib.has_shadows::<A>();
-    for name in figure_names().take(if has_all {
-        FIGURES.len()
-    } else {
-        RELEASED_FIGURES
-    }) {
-        row[name] = fib.counter::<A>(name)?.into();
+    for figure in Figure::ALL {
+        row[figure.name()] = fib.counter::<A>(figure.name())?.into();
     }
-    if has_all {
-        row["shadow"] = fib.setting::<A>("shadow")?.into();
-    }
+    row["shadow"] = fib.setting::<A>("shadow")?.into();
     Ok(row)
-}
-
-fn figure_names() -> impl Iterator<Item = &'static str> {
-    FIGURES.iter().filter_map(|it| it.name.to_str().ok())
-}
-
-fn is_column(name: &str) -> bool {
-    MORE_COLUMNS.contains(&name) || figure_names().take(RELEASED_FIGURES).any(|it| it == name)
 }
 
 /// What one round of the audit takes.
@@ -146,7 +139,7 @@ impl Stats {
             print(format_args!("{:#}", json!({ key: rows })))?;
         } else if counters {
             (rows.iter_mut().filter_map(Value::as_object_mut))
-                .for_each(|row| row.retain(|name, _| is_column(name)));
+                .for_each(|row| row.retain(|name, _| COLUMNS.contains(&name.as_str())));
             print_columns(&rows)?;
         } else {
             for fields in rows.iter().filter_map(Value::as_object) {

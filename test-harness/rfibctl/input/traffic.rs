@@ -68,7 +68,7 @@ impl Traffic {
             [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] => (traffic
                 .capture(LegacyPcapReader::new(BUFFER_BYTES, stream), most))
             .context(name.clone())?,
-            _ => traffic.list(&name, head, stream)?,
+            _ => traffic.list(&name, stream)?,
         }
         ensure!(
             !traffic.destinations.is_empty(),
@@ -128,10 +128,10 @@ impl Traffic {
     }
 
     /// A count may follow its address, or come before it as uniq(1) prints it.
-    fn list(&mut self, name: &str, head: Vec<u8>, stream: Stream) -> Result<()> {
+    fn list(&mut self, name: &str, stream: Stream) -> Result<()> {
         let neither =
             || format!("{name}: this is neither a pcap or pcapng file nor a list of addresses");
-        let (_, stream) = source::as_text(head, stream).ok().with_context(neither)?;
+        let (_, stream) = source::as_text(stream).ok().with_context(neither)?;
         let limits = Limits::default();
         let mut stream = source::limited(stream, limits.text_bytes);
         let mut lines = lines::Lines::new(limits.line_bytes);

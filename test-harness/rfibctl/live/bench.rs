@@ -7,7 +7,7 @@ use crate::bench::{Keys, Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
 use crate::routes::{Ip, Route};
 use anyhow::{Result, anyhow, ensure};
-use rfib_kmod::query::MAX_TIMED_KEYS;
+use rfib_abi::ask::MAX_TIMED_KEYS;
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 

@@ -7,7 +7,7 @@ use super::{Fib, system};
 use crate::next_hop::{self, BLACKHOLE, DIRECT, REJECT, Speller};
 use anyhow::{Context, Result};
 use rfib::{Address, Prefix};
-use rfib_kmod::query::{self, Naming, Path};
+use rfib_abi::ask::{self, Path};
 use std::collections::HashMap;
 
 /// It asks the system once for each.
@@ -62,7 +62,7 @@ impl<A: Address> LiveRoute<A> {
             interface: path.interface.into(),
             weight: path.weight,
         };
-        query::fingerprint(self.paths.iter().map(path), Naming::ByPath)
+        ask::fingerprint(self.paths.iter().map(path))
     }
 
     /// Each path of a host route, as a route of its own. A dump hides stray bytes after a key's

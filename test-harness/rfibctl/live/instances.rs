@@ -8,7 +8,7 @@ use rfib::BuildError;
 use serde_json::{Map, Value};
 use std::fmt::{self, Display};
 
-/// The fields are the module's, so a newer one may have more.
+/// Its fields are each `ListedField` and each `Figure`.
 pub struct Instance(pub Map<String, Value>);
 
 impl Instance {

@@ -8,7 +8,7 @@ use crate::input::address;
 use crate::routes::Ip;
 use anyhow::{Context, Result, bail, ensure};
 use rfib::Address;
-use rfib_kmod::query::{NO_ROUTE, OBJECT_DIFFERS};
+use rfib_abi::ask::{NO_ROUTE, OBJECT_DIFFERS};
 use std::collections::HashMap;
 use std::net::IpAddr;
 

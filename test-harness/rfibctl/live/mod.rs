@@ -8,6 +8,7 @@ mod interrupts;
 mod load;
 mod lookup;
 pub mod message;
+mod module;
 mod ports;
 mod selection;
 mod switch;
@@ -20,8 +21,9 @@ pub use interrupts::Interrupts;
 pub use load::load;
 pub use lookup::Inquirer;
 pub use ports::{prefetch_ports, set_prefetch};
+pub use rfib_abi::NONE as NO_SHADOW;
 pub use selection::{misroutes, warn_of_stranded_fibs};
-pub use switch::{NO_SHADOW, Shadow, is_ours, restore, switch};
+pub use switch::{Shadow, is_ours, restore, switch};
 pub use system::routing_socket;
 pub use verify::verify;
 
@@ -45,15 +47,6 @@ fn advise(name: &str, error: io::Error) -> anyhow::Error {
         ErrorKind::NotFound if system::sysctl("net.route.algo.debug_level", None).is_err() => {
             anyhow!("this kernel lacks `options FIB_ALGO`, which GENERIC has")
         }
-        ErrorKind::NotFound
-            if name.contains(".rfib.")
-                && system::sysctl("net.route.algo.rfib.delay_ms", None).is_ok() =>
-        {
-            anyhow!("the loaded module is older than rfibctl: run `service rfib restart`")
-        }
-        ErrorKind::NotFound if name.contains(".rfib.") => {
-            anyhow!("the module is not loaded: run `kldload rfib`")
-        }
         _ => anyhow!(error).context(name.to_owned()),
     }
 }
@@ -63,6 +56,13 @@ fn errno(error: &anyhow::Error) -> Option<i32> {
 }
 
 fn sysctl(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
+    if name.starts_with(module::NODE) {
+        module::require()?;
+    }
+    sysctl_of_any_version(name, new)
+}
+
+fn sysctl_of_any_version(name: &str, new: Option<&[u8]>) -> Result<Vec<u8>> {
     system::sysctl(name, new).map_err(|error| advise(name, error))
 }
 
@@ -84,7 +84,7 @@ pub fn kernel_number(name: &str) -> Result<u64> {
 
 /// One of the numbers under `net.route.algo.rfib`.
 pub fn module_number(name: &str) -> Result<u64> {
-    kernel_number(&format!("net.route.algo.rfib.{name}"))
+    kernel_number(&format!("{}.{name}", module::NODE))
 }
 
 fn fib_count() -> Result<u32> {
@@ -163,9 +163,12 @@ impl Fib {
             .with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))
     }
 
-    /// False if the module is not loaded, or is one from before there were shadows.
-    pub fn has_shadows<A: Ip>(self) -> bool {
-        self.setting::<A>("shadow").is_ok()
+    /// Reads, and perhaps sets, a name that the manual promises. It does not ask for the module's
+    /// version, since an upgrade has to take the FIBs off the old one.
+    fn documented_name<A: Ip>(self, leaf: &str, new: Option<&str>) -> Result<String> {
+        self.enter()?;
+        let name = format!("{}.{}.{leaf}", module::NODE, A::NODE);
+        Ok(text(&sysctl_of_any_version(&name, new.map(str::as_bytes))?))
     }
 
     pub fn set_shadow<A: Ip>(self, name: &str) -> Result<()> {

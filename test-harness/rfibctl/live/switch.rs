@@ -3,14 +3,13 @@
 #![forbid(unsafe_code)]
 
 use super::selection::{is_for_small_tables, misroutes};
-use super::{Fib, Instance, Interrupts};
+use super::{Fib, Instance, Interrupts, NO_SHADOW, module};
 use crate::output::remark;
 use crate::routes::Ip;
 use anyhow::{Context, Result, bail, ensure};
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
-pub const NO_SHADOW: &str = "none";
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 
@@ -90,7 +89,7 @@ impl<A: Ip> Drop for Shadow<A> {
 pub fn switch<A: Ip>(fib: Fib, name: &str) -> Result<()> {
     let before = fib.algorithm::<A>()?;
     fib.set_algorithm::<A>(name)?;
-    if is_ours(name) && !is_ours(&before) && fib.has_shadows::<A>() {
+    if is_ours(name) && !is_ours(&before) {
         fib.set_setting::<A>("previous", before.as_bytes())?;
     }
     Ok(())
@@ -114,14 +113,15 @@ fn objection<A: Ip>(fib: Fib, previous: &str) -> Result<Option<String>> {
 /// Takes a FIB off rfib, and says what it did.
 pub fn restore<A: Ip>(fib: Fib) -> Result<Vec<String>> {
     let (present, radix) = (fib.algorithm::<A>()?, format!("radix{}", A::VERSION));
-    let (mut done, mut previous) = (Vec::new(), String::new());
-    if fib.has_shadows::<A>() {
-        previous = fib.setting::<A>("previous")?;
-        let shadow = fib.setting::<A>("shadow")?;
-        if shadow != NO_SHADOW {
-            fib.set_shadow::<A>(NO_SHADOW)?;
-            done.push(format!("the shadow {shadow} has ended"));
-        }
+    let mut done = Vec::new();
+    if !module::is_loaded() {
+        return Ok(done);
+    }
+    let previous = fib.documented_name::<A>("previous", None)?;
+    let shadow = fib.documented_name::<A>("shadow", None)?;
+    if shadow != NO_SHADOW {
+        fib.documented_name::<A>("shadow", Some(NO_SHADOW))?;
+        done.push(format!("the shadow {shadow} has ended"));
     }
     if is_ours(&present) {
         let objection = objection::<A>(fib, &previous)?

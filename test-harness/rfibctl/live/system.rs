@@ -33,6 +33,10 @@ mod elsewhere {
         Err(Unsupported.into())
     }
 
+    pub fn has_module(_name: &std::ffi::CStr) -> bool {
+        false
+    }
+
     pub fn route_dump(_family: u8, _fib: u32) -> Result<Vec<u8>> {
         Err(Unsupported.into())
     }
@@ -101,6 +105,14 @@ mod freebsd {
         })?;
         value.truncate(len);
         Ok(value)
+    }
+
+    pub fn has_module(name: &CStr) -> bool {
+        unsafe extern "C" {
+            fn modfind(name: *const libc::c_char) -> c_int;
+        }
+        // SAFETY: the name is terminated.
+        unsafe { modfind(name.as_ptr()) >= 0 }
     }
 
     /// One family's routes in a FIB, as routing messages.

@@ -11,7 +11,7 @@ use crate::routes::{HopNumber, Ip, NO_ROUTE, Names, Route, target};
 use crate::verify::Mismatch;
 use anyhow::Result;
 use fastrand::Rng;
-use rfib_kmod::query::{self, Answer, MAX_KEYS};
+use rfib_abi::ask::{self as abi, Answer, MAX_KEYS};
 use std::collections::{BTreeSet, HashMap};
 
 #[derive(Debug, Eq, PartialEq)]
@@ -51,8 +51,8 @@ impl Hops {
     fn new() -> Self {
         Self {
             names: Names::default(),
-            numbers: HashMap::from([(query::NO_ROUTE, NO_ROUTE)]),
-            fingerprints: HashMap::from([(NO_ROUTE, query::NO_ROUTE)]),
+            numbers: HashMap::from([(abi::NO_ROUTE, NO_ROUTE)]),
+            fingerprints: HashMap::from([(NO_ROUTE, abi::NO_ROUTE)]),
         }
     }
 
@@ -84,12 +84,11 @@ pub fn verify<A: Ip>(fib: Fib, random: usize, rng: &mut Rng) -> Result<Report> {
 
 /// What the kernel's own comparisons add to a mismatch.
 fn remarks(answer: Answer) -> String {
-    let is_twin =
-        answer.faults & query::OBJECT_DIFFERS != 0 && answer.data_path == answer.radix_tree;
+    let is_twin = answer.faults & abi::OBJECT_DIFFERS != 0 && answer.data_path == answer.radix_tree;
     let remarks = [
         (is_twin, ", but another next hop of that look"),
         (
-            answer.faults & query::BATCH_DIFFERS != 0,
+            answer.faults & abi::BATCH_DIFFERS != 0,
             "; the batch call differs",
         ),
     ];
@@ -200,7 +199,7 @@ mod tests {
         let known = routes.each_ref().map(|it| (it.prefix, it.fingerprint()));
         let answer = |&key: &u32| {
             let right = known.iter().find(|it| it.0.contains(key));
-            let data_path = right.map_or(query::NO_ROUTE, |_| known[0].1);
+            let data_path = right.map_or(abi::NO_ROUTE, |_| known[0].1);
             Answer {
                 data_path,
                 radix_tree: right
@@ -236,7 +235,7 @@ mod tests {
     fn next_hops_that_look_alike_are_told_apart_by_the_kernel() {
         let twins = || [1, 3].map(|octet| route(octet, &[("192.0.2.1", 1, octet)]));
         assert_eq!(conflating(twins(), false, 0).mismatches, 0);
-        let report = conflating(twins(), false, query::OBJECT_DIFFERS);
+        let report = conflating(twins(), false, abi::OBJECT_DIFFERS);
         assert!(
             report
                 .example
@@ -258,13 +257,13 @@ mod tests {
             (cover, cover, 0),
             (host, cover, 1),
             (cover, host, 1),
-            (query::NO_ROUTE, query::NO_ROUTE, 1),
+            (abi::NO_ROUTE, abi::NO_ROUTE, 1),
         ] {
             let answer = |&key: &u32| {
                 let usual = if key >> 16 == 0x0a01 {
                     cover
                 } else {
-                    query::NO_ROUTE
+                    abi::NO_ROUTE
                 };
                 let [data_path, radix_tree] =
                     [data_path, radix_tree].map(|it| if key == 0x0a01_0203 { it } else { usual });
@@ -306,7 +305,7 @@ mod tests {
             assert_eq!(judge(answer, 1, 10), finding, "{answer:?}");
         }
         let answer = Answer {
-            faults: query::BATCH_DIFFERS,
+            faults: abi::BATCH_DIFFERS,
             ..Answer::default()
         };
         assert_eq!(judge(answer, 0, 0), Finding::Mismatch);

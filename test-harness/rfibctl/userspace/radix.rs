@@ -18,7 +18,6 @@ struct Node<A> {
 }
 
 const NO_HOP: Hop = Hop {
-    index: 0,
     target: NextHop::NONE,
 };
 

@@ -38,14 +38,6 @@ impl<A: Address> Router<A> {
     /// Adds a table, all dirty.
     pub fn attach(&mut self, config: Config<A>) -> Result<&Table<A>, OutOfMemory> {
         let table = Table::new(config, rfib::try_box(self.rib.clone())?)?;
-        self.rib.write(|tree, lock| {
-            let default = rfib::Tree::covering(tree, Prefix::ALL);
-            table.route_touched(
-                Prefix::ALL,
-                default.map_or(NextHop::NONE, |it| it.hop.target),
-                lock,
-            );
-        });
         self.tables.push(table);
         Ok(&self.tables[self.tables.len() - 1])
     }
@@ -53,7 +45,6 @@ impl<A: Address> Router<A> {
     /// Makes a change, and says whether it was one.
     pub fn change(&self, (prefix, number): Change<A>) -> bool {
         let hop = Hop {
-            index: number,
             target: target(number),
         };
         self.set(prefix, (number != NO_ROUTE).then_some(hop))

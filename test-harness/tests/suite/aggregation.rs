@@ -2,7 +2,7 @@
 
 use crate::common::cli::Shell;
 use crate::common::mrt::{self, Path, via};
-use crate::common::{Bench, Changes, configs, prefix};
+use crate::common::{Bench, Changes, Ip, configs, prefix};
 use fastrand::Rng;
 use rfib::{Address, Prefix};
 use rfib_kmod::Rib;
@@ -10,7 +10,7 @@ use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::aggregate::Problem;
 use rfibctl::bgp::{Paths, STEPS};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Ip, Names, settle};
+use rfibctl::routes::{Names, settle};
 
 both_families!(
     the_result_is_as_small_as_a_search_of_all_tables_finds,
@@ -125,9 +125,7 @@ fn the_choice_outlasts_the_instance<A: Ip>() {
     let module = load_module();
     let (mut fib, mut other) = (ModelFib::<A>::new(module, 0), ModelFib::<A>::new(module, 0));
     for on in [true, false] {
-        module
-            .set_aggregation::<A>(fib.rib().id(), Some(on))
-            .unwrap();
+        module.set_aggregation::<A>(fib.rib(), Some(on)).unwrap();
         for config in configs::<A>() {
             fib.select(config).unwrap();
             other.select(config).unwrap();
@@ -138,7 +136,7 @@ fn the_choice_outlasts_the_instance<A: Ip>() {
         }
     }
     fib.begin_vnet_teardown();
-    assert!(module.record::<A>(fib.rib().id()).is_none());
+    assert!(module.record(fib.rib().id()).is_none());
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! The kinds of fault that other route lookup code has had, for every structure.
 
-use crate::common::{Bench, address, config, configs, full_block, prefix};
+use crate::common::{Bench, Ip, address, config, configs, full_block, prefix};
 use fastrand::Rng;
 use rfib::{Address, BuildError, Hop, Host, InEpoch, NextHop, Prefix, Progress, Table, Tree};
 use rfib_model::{ModelFib, advance, load_module};
-use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
+use rfibctl::routes::{NO_ROUTE, Route, target};
 use rfibctl::userspace::finish;
 use rfibctl::{generate, keys};
 use std::ops::ControlFlow;
@@ -186,10 +186,10 @@ struct Endless(Arc<Mutex<Vec<BuildError>>>);
 
 impl Tree<u32> for Endless {
     fn covering(&self, prefix: Prefix<u32>) -> Option<rfib::Route<u32>> {
-        let (index, target) = (1, NextHop(2 + (prefix.first() as usize >> 7) % 2));
+        let target = NextHop(2 + (prefix.first() as usize >> 7) % 2);
         (prefix.length() >= 25 && prefix.first() < 1 << 31).then_some(rfib::Route {
             prefix: Prefix::new(prefix.first(), 25),
-            hop: Hop { index, target },
+            hop: Hop { target },
         })
     }
 
@@ -251,10 +251,7 @@ fn with_a_non_contiguous_mask_the_tree_answers_for_all<A: Ip>() {
         assert!(!bench.router.rebuild());
         // Only the tree knows of this route, as it would of one with a non-contiguous mask.
         let hidden = prefix("99.1.0.0/16");
-        let hop = Hop {
-            index: 9,
-            target: target(9),
-        };
+        let hop = Hop { target: target(9) };
         bench.router.rib().set_unannounced(hidden, Some(hop));
         bench.reference.set((hidden, 9));
         for table in bench.router.tables() {

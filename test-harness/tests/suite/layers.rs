@@ -126,3 +126,41 @@ fn the_readers_lie_in_layers_too() {
         );
     }
 }
+
+#[test]
+fn an_import_against_the_modules_order_is_refused() {
+    let check_with = |file: &str, import: &str| {
+        Shell::with(&[]).script(&format!(
+            "cp -R '{TOP}/kmod/src' . && echo '{import}' >>src/{file} && sh '{TOP}/scripts/check-layers.sh' module src"
+        ))
+    };
+    check_with("scheduling/rounds.rs", "use crate::platform::Lock;").fine();
+    for (file, import, cause) in [
+        (
+            "life_cycle/fibs.rs",
+            "use crate::scheduling::Scheduler;",
+            "must not import scheduling",
+        ),
+        (
+            "life_cycle/fibs.rs",
+            "use crate::Module;",
+            "names no module",
+        ),
+        (
+            "freebsd/log.rs",
+            "use super::rib::RibHead;",
+            "import each other",
+        ),
+        (
+            "freebsd/log.rs",
+            "use super::{rib, text};",
+            "import each other",
+        ),
+    ] {
+        let outcome = check_with(file, import);
+        assert!(
+            outcome.status == 1 && outcome.stderr.contains(cause),
+            "{import}: {outcome:?}"
+        );
+    }
+}

@@ -1,12 +1,12 @@
 //! The module's logic, driven through the model of fib_algo.
 
-use crate::common::{Changes, address, configs, prefix};
+use crate::common::{Changes, Ip, address, configs, prefix};
 use rfib::{NextHop, Prefix};
 use rfib_kmod::{Job, Kernel, Lock, Module, OutOfRange, Refusal, Tenant};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Ip, NO_ROUTE, target};
+use rfibctl::routes::{NO_ROUTE, target};
 
 both_families!(
     attaching_builds_nothing_and_answers_right,
@@ -19,7 +19,7 @@ both_families!(
     a_build_keeps_offering_to_sleep,
     a_dying_vnet_is_left_alone,
     the_module_is_busy_until_the_last_instance_has_gone,
-    an_instance_that_comes_and_goes_during_an_unload_is_freed,
+    no_instance_comes_during_an_unload_but_one_can_after_its_refusal,
     a_late_caller_gets_the_trees_answer_and_keeps_the_module,
     a_change_visits_no_idle_fib_and_overtakes_first_builds,
 );
@@ -154,28 +154,26 @@ fn reading_counters_waits_for_no_worker<A: Ip>() {
     each_structure::<A>(|module, mut fib| {
         fib.change((prefix("10.1.2.0/24"), 3));
         let _worker = fib.table().unwrap().worker().unwrap();
-        module.kernel().exclusively(Lock::Instances, || {
+        module.kernel().exclusively(Lock::Worker, || {
             assert_eq!(
                 (fib.figure("dirty_chunks"), fib.figure("total_changes")),
                 (1, 1)
             );
         });
         drop(_worker);
-        module
-            .kernel()
-            .exclusively(Lock::Records, || advance(module, 10));
+        advance(module, 10);
         assert_eq!(dirty(&fib), 0);
     });
 }
 
 fn a_build_keeps_offering_to_sleep<A: Ip>() {
     each_structure::<A>(|module, mut fib| {
-        let before = fib.rib().throttles();
+        let before = module.kernel().throttles();
         for octet in 0..200 {
             fib.change((prefix(&format!("10.{octet}.1.0/24")), 3));
         }
         advance(module, 10);
-        assert!(fib.rib().throttles() >= before + 200);
+        assert!(module.kernel().throttles() >= before + 200);
     });
 }
 
@@ -209,16 +207,21 @@ fn the_module_is_busy_until_the_last_instance_has_gone<A: Ip>() {
     });
 }
 
-fn an_instance_that_comes_and_goes_during_an_unload_is_freed<A: Ip>() {
+fn no_instance_comes_during_an_unload_but_one_can_after_its_refusal<A: Ip>() {
     let module = load_module();
     let mut fib = ModelFib::<A>::new(module, 0);
-    let unregister = || {
-        fib.select(configs()[0]).unwrap();
-        (2..4).for_each(|hop| fib.change((prefix("10.0.0.0/8"), hop)));
-        fib.select_stock();
-        true
-    };
-    assert!(module.unload(unregister, || panic!("it was refused")));
+    for goes in [false, true] {
+        let unregister = || {
+            assert_eq!(fib.select(configs()[0]), Err(Refusal::Dying));
+            goes
+        };
+        assert_eq!(module.unload(unregister), goes);
+        if !goes {
+            fib.select(configs()[0]).unwrap();
+            (2..4).for_each(|hop| fib.change((prefix("10.0.0.0/8"), hop)));
+            fib.select_stock();
+        }
+    }
     assert_eq!((fib.rib().subscriber_count(), module.total_bytes()), (0, 0));
     assert!(!module.references_next_hops());
 }
@@ -233,12 +236,12 @@ fn a_late_caller_gets_the_trees_answer_and_keeps_the_module<A: Ip>() {
         fib.change((prefix("10.0.0.0/8"), 4));
         fib.change((Prefix::ALL, 5));
         assert_eq!(fib.rib().subscriber_count(), 0);
-        assert!(!module.unload(|| true, || ()));
+        assert!(!module.unload(|| true));
         let keys = ["10.1.2.3", "8.8.8.8"].map(address);
         assert_eq!(caller.run_on(keys), [4, 5].map(target));
         advance(module, 1000);
         assert_eq!(module.total_bytes(), 0);
-        assert!(module.unload(|| true, || panic!("it was refused")));
+        assert!(module.unload(|| true));
     });
 }
 
@@ -256,7 +259,10 @@ fn a_change_visits_no_idle_fib_and_overtakes_first_builds<A: Ip>() {
     module.run(Job::Rebuild);
     assert_eq!(dirty(&built[0]), 0);
     assert_eq!(
-        unbuilt.iter().filter(|it| it.rib().throttles() > 0).count(),
+        unbuilt
+            .iter()
+            .filter(|it| it.stats().unwrap().rebuilds > 0)
+            .count(),
         1
     );
     advance(module, 100);

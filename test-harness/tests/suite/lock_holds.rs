@@ -1,8 +1,8 @@
 //! What makes a hold of the tree's lock long is counted here, since times are not to be relied on.
 
-use crate::common::{configs, full_block, prefix};
+use crate::common::{Ip, configs, full_block, prefix};
 use rfib::{BuildError, Config, Host, NextHop, Prefix, Progress, Table, Tree};
-use rfibctl::routes::{Ip, Route};
+use rfibctl::routes::Route;
 use rfibctl::userspace::{Rib, Router, finish};
 use std::ops::ControlFlow;
 use std::sync::Arc;

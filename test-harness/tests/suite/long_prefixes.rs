@@ -1,10 +1,10 @@
 //! A provider's own routes, in each of the tries' forms for them.
 
-use crate::common::{Bench, address, config, prefix};
+use crate::common::{Bench, Ip, address, config, prefix};
 use fastrand::Rng;
 use rfib::Prefix;
 use rfibctl::generate::{self, Shape};
-use rfibctl::routes::{Ip, NO_ROUTE};
+use rfibctl::routes::NO_ROUTE;
 
 both_families!(
     a_generated_table_survives_churn,

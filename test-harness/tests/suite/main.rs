@@ -3,6 +3,7 @@
 #[macro_use]
 mod common;
 
+mod abi;
 mod advice;
 mod aggregation;
 mod audit;
@@ -24,10 +25,10 @@ mod prove;
 mod qualify;
 mod races;
 mod readers;
-mod released_names;
 mod route_kinds;
 mod route_script;
 mod shadows;
+mod states;
 mod traffic;
 mod verifier;
 mod waiting;

@@ -1,25 +1,25 @@
 //! Running short of memory, by accident or by the operator's cap.
 
 use crate::common::allocator::{failing, held, taken};
-use crate::common::{Bench, address, config, configs, prefix};
-use rfib::{BuildError, Config, Hop, NextHop, Prefix, WriteLocked};
+use crate::common::{Bench, Ip, address, config, configs, prefix};
+use rfib::{BuildError, Config, Hop, NextHop, Prefix, Tree};
 use rfib_kmod::{Refusal, Tenant};
 use rfib_model::{ModelFib, advance, load_module};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
+use rfibctl::routes::{NO_ROUTE, Route, target};
 use rfibctl::{generate, keys};
 
 both_families!(
     every_allocation_may_fail,
     every_allocation_for_a_burst_of_changes_may_fail,
     a_lowered_total_takes_no_built_chunk,
-    a_change_without_the_tree_allocates_nothing,
+    a_few_changes_allocate_nothing,
     a_route_counts_while_every_rebuild_fails,
     the_reported_bytes_are_the_bytes_held,
     the_cap_leaves_chunks_to_the_tree,
     jails_share_half_of_the_total,
     the_total_stops_growth_until_it_is_raised,
-    half_of_the_machines_spare_memory_is_left_to_others,
+    twice_as_much_as_it_holds_is_left_spare,
 );
 
 const ALL: std::ops::Range<usize> = 0..usize::MAX;
@@ -140,7 +140,6 @@ fn every_allocation_for_a_burst_of_changes_may_fail<A: Ip>() {
             let mut asked = 0;
             for &(prefix, number) in &burst {
                 let hop = (number != NO_ROUTE).then(|| Hop {
-                    index: 1,
                     target: target(number),
                 });
                 tree.set(prefix, hop);
@@ -226,27 +225,23 @@ fn any_fibs_cells_go_before_anothers_chunks_but_not_for_a_jails_share() {
     }
 }
 
-fn a_change_without_the_tree_allocates_nothing<A: Ip>() {
+fn a_few_changes_allocate_nothing<A: Ip>() {
     let bench = Bench::<A>::new(&crowd());
     bench.settle();
     let changed = ["0.0.0.0/0", "0.0.0.0/1", "10.1.0.0/17", "10.1.2.3/128"].map(prefix::<A>);
-    let announce = |lock: &WriteLocked| {
-        for (table, prefix) in bench
-            .router
-            .tables()
-            .iter()
-            .flat_map(|table| changed.map(|it| (table, it)))
-        {
-            table.route_changed(prefix, NextHop::NONE, lock);
-        }
-    };
-    assert_eq!(
-        bench
-            .router
-            .rib()
-            .write(|_, lock| failing(ALL, || announce(lock)).1),
-        0
-    );
+    let allocations = bench.router.rib().write(|tree, lock| {
+        let hop = |prefix| tree.covering(prefix).filter(|it| it.prefix == prefix);
+        let announce = || {
+            for (table, prefix) in
+                (bench.router.tables().iter()).flat_map(|table| changed.map(|it| (table, it)))
+            {
+                let next_hop = hop(prefix).map_or(NextHop::NONE, |it| it.hop.target);
+                table.tree_changed(&*tree, prefix, next_hop, lock);
+            }
+        };
+        failing(ALL, announce).1
+    });
+    assert_eq!(allocations, 0);
     bench.settle();
 }
 
@@ -366,18 +361,18 @@ fn the_total_stops_growth_until_it_is_raised<A: Ip>() {
     );
 }
 
-fn half_of_the_machines_spare_memory_is_left_to_others<A: Ip>() {
+fn twice_as_much_as_it_holds_is_left_spare<A: Ip>() {
     let tables = generate::table(150_000, 80_000, 1, &mut Default::default());
     let (module, routes) = (load_module(), A::of(&tables));
     let [mut fib, other] = [0, 0].map(|vnet| ModelFib::<A>::new(module, vnet));
     routes.iter().for_each(|&route| fib.change(route));
     fib.select(configs()[0]).unwrap();
     advance(module, 1000);
-    let machine = 2 * module.total_bytes() + (2 << 20);
+    let machine = 3 * module.total_bytes() + (3 << 20);
     (module.kernel()).set_spare_bytes(move || machine.saturating_sub(module.total_bytes()));
 
     routes.iter().for_each(|it| fib.change((it.0, NO_ROUTE)));
-    assert!((machine / 2 - (1 << 16)..=machine / 2).contains(&module.total_bytes()));
+    assert!((machine / 3 - (1 << 16)..=machine / 3).contains(&module.total_bytes()));
     assert_eq!(fib.rib().head().errors(), [BuildError::LowMemory]);
     assert!(fib.stats().unwrap().failed_allocations > 0);
     assert!(routes.iter().all(|it| fib.lookup(it.0.first()).0 == 0));

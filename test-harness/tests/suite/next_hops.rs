@@ -1,11 +1,11 @@
 //! What rfib owes the kernel for each change: references, and fresh cached routes.
 
 use crate::common::allocator::failing;
-use crate::common::{address, configs, prefix};
+use crate::common::{Ip, address, configs, prefix};
 use rfib::Prefix;
 use rfib_kmod::Module;
 use rfib_model::{CachedRoute, ModelFib, ModelKernel, advance, load_module};
-use rfibctl::routes::{Ip, NO_ROUTE, target};
+use rfibctl::routes::{NO_ROUTE, target};
 
 both_families!(
     next_hops_may_multiply_while_nothing_can_be_allocated,

@@ -1,10 +1,10 @@
 //! What the papers promise of each structure, beyond right answers.
 
-use crate::common::{Bench, Changes, config, prefix};
+use crate::common::{Bench, Changes, Ip, config, prefix};
 use fastrand::Rng;
 use rfib::{Probes, RopeOrder, WholeTableRope};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Ip, NO_ROUTE, Route, settle};
+use rfibctl::routes::{NO_ROUTE, Route, settle};
 use rfibctl::{generate, keys};
 
 const ORDERS: [RopeOrder; 3] = [RopeOrder::Basic, RopeOrder::Asymmetric, RopeOrder::Mutating];

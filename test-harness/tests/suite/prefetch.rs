@@ -1,12 +1,11 @@
 //! The receive hook: its reading of frames, and that it is harmless whatever the table's state.
 
-use crate::common::{Bench, Changes};
+use crate::common::{Bench, Changes, Ip};
 use etherparse::{PacketBuilder, VlanId};
 use proptest::prelude::*;
+use rfib::{DataPath, Prefetcher};
 use rfib::{Destination, Isa, Recent};
-use rfib_kmod::prefetch::{DataPath, Prefetcher};
 use rfibctl::keys;
-use rfibctl::routes::Ip;
 
 both_families!(it_serves_the_structures_that_can_prefetch_in_any_state);
 

@@ -1,7 +1,7 @@
 //! Every structure agrees with the reference over random tables and changes.
 
 use crate::common::allocator::failing;
-use crate::common::{Bench, Changes, SEED, configs, say_skipped};
+use crate::common::{Bench, Changes, Ip, SEED, configs, say_skipped};
 use fastrand::Rng;
 use proptest::collection::vec;
 use proptest::prelude::{Just, ProptestConfig, Strategy, any, prop_oneof};
@@ -9,7 +9,7 @@ use proptest::sample::select;
 use proptest::test_runner::TestRunner;
 use rfib::{Config, Isa, Prefix, Tree};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{HopNumber, Ip, NO_ROUTE, settle, target};
+use rfibctl::routes::{HopNumber, NO_ROUTE, settle, target};
 use rfibctl::userspace::Router;
 use rfibctl::{generate, keys};
 use std::ops::ControlFlow;
@@ -44,7 +44,7 @@ fn the_reference_and_the_radix_tree_match_a_linear_search<A: Ip>() {
         }
         let mut walked = Vec::new();
         router.rib().tree().walk(Prefix::ALL, &mut |route| {
-            walked.push((route.prefix, route.hop.index));
+            walked.push((route.prefix, route.hop.target.0 as u32));
             ControlFlow::Continue(())
         });
         assert_eq!(walked, routes);

@@ -1,12 +1,11 @@
 //! Readers against the writer and the worker, on real threads.
 
-use crate::common::{Changes, configs};
+use crate::common::{Changes, Ip, configs};
 use fastrand::Rng;
-use rfib::{Hop, NextHop, Prefix};
+use rfib::{NextHop, Prefix};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Change, Ip, NO_ROUTE, settle, target};
+use rfibctl::routes::{Change, NO_ROUTE, settle, target};
 use rfibctl::userspace::{Router, lookup_like_kernel};
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
@@ -70,26 +69,9 @@ fn histories<A: Ip>(script: &[Change<A>], keys: &[A]) -> Vec<Vec<NextHop>> {
     histories
 }
 
-/// Gives each next hop the lowest free index, and frees it with its last route.
 fn write<A: Ip>(router: &Router<A>, script: &[Change<A>], done: &AtomicUsize) {
-    let (mut routes, mut uses) = (HashMap::new(), vec![(NO_ROUTE, 1usize); 1]);
-    for &(prefix, number) in script {
-        let known = uses.iter().position(|it| it.0 == number && it.1 > 0);
-        let index = known
-            .or(uses.iter().position(|it| it.1 == 0))
-            .unwrap_or(uses.len());
-        uses.resize(uses.len().max(index + 1), (number, 0));
-        uses[index] = (number, uses[index].1 + 1);
-        router.set(
-            prefix,
-            (number != NO_ROUTE).then_some(Hop {
-                index: index as u32,
-                target: target(number),
-            }),
-        );
-        if let Some(old) = routes.insert(prefix, index) {
-            uses[old].1 -= 1;
-        }
+    for &change in script {
+        router.change(change);
         if done.fetch_add(1, SeqCst).is_multiple_of(64) {
             thread::sleep(std::time::Duration::from_micros(200));
         }

@@ -1,13 +1,13 @@
 //! Next hops of every kind that the kernel has, through the model. What tells the
 //! kinds apart for rfib is who numbers them, and how their routes come to go.
 
-use crate::common::{Changes, config, configs, prefix};
+use crate::common::{Changes, Ip, config, configs, prefix};
 use fastrand::Rng;
 use rfib_kmod::Module;
 use rfib_model::{ModelFib, ModelKernel, Numberer, advance, load_module};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Change, HopNumber, Ip, NO_ROUTE, settle, target};
+use rfibctl::routes::{Change, HopNumber, NO_ROUTE, settle, target};
 
 both_families!(
     every_kind_of_route_comes_and_goes,

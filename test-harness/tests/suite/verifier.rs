@@ -10,10 +10,7 @@ use rfibctl::verify::{Exam, exhaust};
 /// Builds each structure with one address wrong, and the tree right again afterwards.
 fn damaged(wrong: &str) -> Bench<u32> {
     let bench = Bench::new(&[(prefix("10.0.0.0/8"), 2), (prefix("10.1.2.0/24"), 3)]);
-    let hop = Hop {
-        index: 4,
-        target: NextHop(4),
-    };
+    let hop = Hop { target: NextHop(4) };
     bench.router.rib().set_unannounced(prefix(wrong), Some(hop));
     bench.router.rebuild();
     bench.router.rib().set_unannounced(prefix(wrong), None);

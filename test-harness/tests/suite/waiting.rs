@@ -1,13 +1,13 @@
 //! No lookup waits for the RIB lock once its FIB is built, and nor does the worker.
 
 use crate::common::allocator::failing;
-use crate::common::{Changes, address, config, configs, prefix};
+use crate::common::{Changes, Ip, address, config, configs, prefix};
 use fastrand::Rng;
 use rfib::{BuildError, Config, NextHop, Prefix};
-use rfib_kmod::{Job, Module, Rib};
+use rfib_kmod::{Job, Module};
 use rfib_model::{ModelFib, ModelKernel, advance, load_module};
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Change, Ip, NO_ROUTE, Route, target};
+use rfibctl::routes::{Change, NO_ROUTE, Route, target};
 use rfibctl::{generate, keys};
 use std::sync::mpsc::channel;
 use std::thread;
@@ -224,7 +224,7 @@ fn a_switch_at_the_moment_that_the_last_is_built_finds_a_stand_in<A: Ip>() {
     world.fib.select(configs()[1]).unwrap();
     let (module, (stopped, is_stopped), (done, is_done)) =
         (world.module, channel(), channel::<()>());
-    module.kernel().preempt_at(Job::Reap, move || {
+    module.kernel().preempt_at(Job::Free, move || {
         stopped.send(()).unwrap();
         let _ = is_done.recv();
     });
@@ -248,7 +248,7 @@ fn aggregation_and_width_change_without_the_tree<A: Ip>() {
             0 => {
                 _ = (world
                     .module
-                    .set_aggregation::<A>(world.fib.rib().id(), Some(true)))
+                    .set_aggregation::<A>(world.fib.rib(), Some(true)))
                 .unwrap()
             }
             _ => {

@@ -1,9 +1,9 @@
 //! The tries begin with one-byte next hops, and go to two bytes under way.
 
 use crate::common::allocator::failing;
-use crate::common::{Bench, config, prefix};
+use crate::common::{Bench, Ip, config, prefix};
 use rfib::{Hop, Isa, Progress, Table};
-use rfibctl::routes::{Ip, NO_ROUTE, Route, target};
+use rfibctl::routes::{NO_ROUTE, Route, target};
 use std::collections::BTreeSet;
 
 both_families!(
@@ -93,10 +93,7 @@ fn the_trial_picks_a_level_that_is_allowed<A: Ip>() {
         let mut config = config::<A>("rfib_dxr");
         config.isa = isa;
         let bench = Bench::with(&[], &[config]);
-        let hop = Hop {
-            index: 2,
-            target: target(2),
-        };
+        let hop = Hop { target: target(2) };
         bench.router.set(prefix("10.0.0.0/24"), Some(hop));
         bench.router.rebuild();
         let chosen = bench.router.tables()[0].batch_isa();

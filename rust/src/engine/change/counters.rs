@@ -15,7 +15,7 @@ pub struct Stats {
     pub bytes: u64,
     /// The chunks that await a rebuild, or their first.
     pub dirty_chunks: u64,
-    /// Those of them that await their first, or all of them while there is an `error`.
+    /// All of those while some have no build or there is an `error`, and otherwise 0.
     pub unbuilt_chunks: u64,
     /// Why the table last failed to build or to record something, unless it has recovered.
     pub error: Option<BuildError>,
@@ -23,8 +23,6 @@ pub struct Stats {
     pub changes: u64,
     /// Those that could not be recorded, so that lookups in dirty chunks had to ask the tree.
     pub unnoted_changes: u64,
-    /// Always 0.
-    pub stale_answers: u64,
     /// Lookups that asked the tree, and so may have waited for the host's lock.
     pub tree_lookups: u64,
     /// Chunks built and published.
@@ -77,7 +75,7 @@ pub(crate) struct Counters {
     pub aggregating: Counter,
     /// 1 while a cache is still to be made, and nothing is known to prevent that.
     pub awaits_cache: Counter,
-    /// 1 once every chunk has been built or given up.
+    /// 1 once a pass has ended, and no build has been discarded since.
     pub has_first_build: Counter,
     pub changes: Counter,
     /// Markings of chunks, for any cause.

@@ -18,11 +18,12 @@ pub(crate) struct WriteSide<A: 'static> {
     pub batch_level: AtomicU8,
     pub cache: Link<Box<dyn Cache<A>>>,
     pub memory_cap: AtomicUsize,
-    /// Only changed under the host's lock, and only read under it.
+    /// These two are only changed under the host's lock, and only read under it.
     has_non_contiguous_masks: AtomicBool,
+    has_read_default: AtomicBool,
     pub is_quarantined: AtomicBool,
-    /// The code of the last error since the table recovered, or 0.
-    error: AtomicU8,
+    /// The code of the last error that was reported since the table recovered, or 0.
+    reported: AtomicU8,
     /// A copy for which the worker could not get the host's lock. Route changes have that
     /// lock, and carry the copy on. It is only claimed by a [`SoleWriter`].
     handed_over: TryLock<Option<Box<Snapshot<A>>>>,
@@ -42,8 +43,9 @@ impl<A: Address> WriteSide<A> {
             cache: Link::default(),
             memory_cap: AtomicUsize::new(usize::MAX),
             has_non_contiguous_masks: AtomicBool::new(false),
+            has_read_default: AtomicBool::new(false),
             is_quarantined: AtomicBool::new(false),
-            error: AtomicU8::new(0),
+            reported: AtomicU8::new(0),
             handed_over: TryLock::new(None),
             counters: Counters::default(),
         }
@@ -59,21 +61,19 @@ impl<A: Address> WriteSide<A> {
     /// Follows a change, and returns the bytes that it allocated.
     ///
     /// Marking comes first, and changes no answer. The change takes effect with the last store
-    /// to the overlay. Without the tree it cannot be recorded, and lookups ask the tree instead.
-    pub fn route_changed(
+    /// to the overlay. If it cannot be recorded, lookups ask the tree instead.
+    pub fn tree_changed(
         &self,
+        tree: &dyn Tree<A>,
         prefix: Prefix<A>,
         next_hop: NextHop,
-        tree: Option<&dyn Tree<A>>,
         sole: &SoleWriter,
     ) -> usize {
+        self.counters.changes.add(1);
         let Some(overlay) = always(self.read_side.overlay.get(sole)) else {
             return 0;
         };
-        let (tree, before) = (
-            tree.filter(|_| !self.has_non_contiguous_masks()),
-            overlay.bytes(),
-        );
+        let (is_readable, before) = (!self.has_non_contiguous_masks(), overlay.bytes());
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
@@ -81,24 +81,38 @@ impl<A: Address> WriteSide<A> {
             overlay.set_default_route(next_hop, sole);
         } else {
             self.mark(prefix, sole);
-            match tree.filter(|_| self.make_room(overlay, prefix, sole)) {
-                Some(tree) if next_hop == NextHop::NONE => {
-                    let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
-                    overlay.withdraw(prefix, cover, sole);
-                }
-                Some(_) => overlay.announce(prefix, next_hop, sole),
-                None => {
-                    overlay.set_incomplete(sole);
-                    self.counters.unnoted_changes.add(1);
-                }
+            if !is_readable || !self.make_room(overlay, prefix, sole) {
+                overlay.set_incomplete(sole);
+                self.counters.unnoted_changes.add(1);
+            } else if next_hop == NextHop::NONE {
+                let cover = tree.covering(prefix).filter(|it| it.prefix.length() > 0);
+                overlay.withdraw(prefix, cover, sole);
+            } else {
+                overlay.announce(prefix, next_hop, sole);
             }
         }
-        if let Some(tree) = tree
-            && let Some(Some(snapshot)) = self.handed_over.claim().as_deref_mut()
-        {
-            snapshot.copy_more(tree);
+        if is_readable && let Some(Some(copy)) = self.handed_over.claim().as_deref_mut() {
+            self.copy_more(copy, tree, sole);
         }
         overlay.bytes() - before
+    }
+
+    /// No chunk is built before the first copy, so until then no lookup needs the default route.
+    fn copy_more(&self, copy: &mut Snapshot<A>, tree: &dyn Tree<A>, sole: &SoleWriter) {
+        if !self.has_read_default() {
+            let default = tree
+                .covering(Prefix::ALL)
+                .map_or(NextHop::NONE, |it| it.hop.target);
+            always(self.read_side.overlay.get(sole))
+                .inspect(|it| it.set_default_route(default, sole));
+            self.show_default(default, sole);
+            self.has_read_default.store(true, Ordering::Relaxed);
+        }
+        copy.copy_more(tree);
+    }
+
+    pub fn has_read_default(&self) -> bool {
+        self.has_read_default.load(Ordering::Relaxed)
     }
 
     /// False if the overlay cannot take a change.
@@ -132,7 +146,7 @@ impl<A: Address> WriteSide<A> {
 
     /// Tells the host of an error, unless it has been told of one since the last recovery.
     pub fn report(&self, error: BuildError, prefix: Option<Prefix<A>>) {
-        match (self.error.swap(error.code(), Ordering::Relaxed), prefix) {
+        match (self.reported.swap(error.code(), Ordering::Relaxed), prefix) {
             (0, Some(prefix)) => self.read_side.host.report_at(error, prefix),
             (0, None) => self.read_side.host.report(error),
             _ => {}
@@ -140,7 +154,7 @@ impl<A: Address> WriteSide<A> {
     }
 
     pub fn note_recovery(&self) {
-        if self.error.swap(0, Ordering::Relaxed) != 0 {
+        if self.reported.swap(0, Ordering::Relaxed) != 0 {
             self.read_side.host.report_recovery();
         }
     }
@@ -185,7 +199,16 @@ impl<A: Address> WriteSide<A> {
 
     /// For the worker: runs `work` while the table is told of no change.
     pub fn excluding_changes(&self, mut work: impl FnMut(&SoleWriter)) {
-        (self.read_side.host).exclude_changes(&mut || self.timed(|| work(&SoleWriter::worker())));
+        // SAFETY: the host keeps route changes out while it calls back.
+        let mut work = || work(&unsafe { SoleWriter::worker() });
+        (self.read_side.host).exclude_changes(&mut || self.timed(&mut work));
+    }
+
+    /// For the worker: runs `reader` under the host's lock; false if that is not to be had.
+    pub fn try_read(&self, mut reader: impl FnMut(&dyn Tree<A>, &SoleWriter)) -> bool {
+        // SAFETY: the host keeps route changes out while it calls back.
+        let mut reader = |tree: &dyn Tree<A>| reader(tree, &unsafe { SoleWriter::worker() });
+        (self.read_side.host).try_read(&mut |tree| self.timed(|| reader(tree)))
     }
 
     /// For the worker: carries a copy on to its end; false if the host's lock is not to be had.
@@ -196,10 +219,10 @@ impl<A: Address> WriteSide<A> {
         // Each hold copies some routes, and the copy's limit bounds those.
         while outcome == Ok(true) && matches!(copy.progress(), Copied::UpTo(_)) {
             outcome = Ok(false);
-            self.read_side.host.try_read(&mut |tree| {
+            self.try_read(|tree, sole| {
                 outcome = Err(BuildError::NonContiguousMask);
                 if !self.has_non_contiguous_masks() {
-                    self.timed(|| copy.copy_more(tree));
+                    self.copy_more(copy, tree, sole);
                     outcome = Ok(true);
                 }
             });
@@ -213,7 +236,7 @@ impl<A: Address> WriteSide<A> {
     }
 
     /// For the worker: runs and times a hold of a lock that a route change can wait for.
-    pub fn timed(&self, hold: impl FnOnce()) {
+    fn timed(&self, hold: impl FnOnce()) {
         let start = self.read_side.host.nanos();
         hold();
         let held = self.read_side.host.nanos().saturating_sub(start);
@@ -240,7 +263,7 @@ impl<A: Address> WriteSide<A> {
         let overlay_bytes = self.read_side.overlay.get(guard).map_or(0, Overlay::bytes);
         let error = match self.is_quarantined() {
             true => Some(BuildError::Quarantine),
-            false => BuildError::from_code(self.error.load(Ordering::Relaxed)),
+            false => BuildError::from_code(self.reported.load(Ordering::Relaxed)),
         };
         let is_built = counters.has_first_build.get() != 0 && error.is_none();
         Stats {
@@ -251,7 +274,6 @@ impl<A: Address> WriteSide<A> {
             dirty_chunks: dirty.max(outdated).max(awaited) as u64,
             changes: counters.changes.get(),
             unnoted_changes: counters.unnoted_changes.get(),
-            stale_answers: 0,
             tree_lookups: self.read_side.tree_lookups(),
             rebuilds: counters.rebuilds.get(),
             routes_read: counters.routes_read.get(),

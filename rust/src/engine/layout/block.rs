@@ -3,8 +3,8 @@
 use super::geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_SLOTS, Geometry, Line, ROOT_OFFSET, Width,
 };
-use super::link::Link;
-use super::marks::{GROUP_SLOTS, Marks, Slots, SoleWriter};
+use super::link::{Link, SoleWriter};
+use super::marks::{GROUP_SLOTS, Marks, Slots};
 use super::records::{PART_BITS, Record, Records};
 use super::slot::{LINE_BYTES, Slot};
 use super::structure::Shared;

@@ -4,7 +4,7 @@
 //! first thing to go when memory is capped, and is made anew when next hops are renumbered.
 
 use super::geometry::Width;
-use super::marks::SoleWriter;
+use super::link::SoleWriter;
 use super::view::View;
 use crate::basics::{NextHop, OutOfMemory, Prefix, RawMemory};
 use alloc::boxed::Box;

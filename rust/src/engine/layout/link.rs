@@ -1,8 +1,7 @@
 //! Memory that the worker owns while lookups and route changes read it.
 
-use super::marks::SoleWriter;
 use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{InEpoch, OutOfMemory, try_box};
+use crate::basics::{InEpoch, OutOfMemory, WriteLocked, try_box};
 use alloc::boxed::Box;
 use core::ops::Deref;
 use core::ptr::{self, NonNull};
@@ -36,6 +35,23 @@ impl<T> Drop for Owned<T> {
     fn drop(&mut self) {
         // SAFETY: it came from a box, and `Link::set` rules out a reader that is still there.
         drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+/// Proof that no other thread changes a table's slots or overlays, or replaces them.
+pub(crate) struct SoleWriter(());
+
+impl SoleWriter {
+    pub fn route_change(_: &WriteLocked) -> Self {
+        Self(())
+    }
+
+    /// # Safety
+    ///
+    /// The caller is the table's worker. While the proof lives, either the host keeps route
+    /// changes out, or the proof is used only on memory that nobody else knows of.
+    pub unsafe fn worker() -> Self {
+        Self(())
     }
 }
 

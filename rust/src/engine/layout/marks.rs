@@ -23,8 +23,9 @@
 
 #![forbid(unsafe_code)]
 
+use super::link::SoleWriter;
 use crate::basics::sync::{AtomicU64, Ordering};
-use crate::basics::{Buffer, OutOfMemory, WriteLocked, always};
+use crate::basics::{Buffer, OutOfMemory, always};
 use core::sync::atomic::AtomicUsize;
 
 /// Slots are marked, and found by the worker, a word of bits at a time.
@@ -67,20 +68,6 @@ impl Slots {
             bits &= bits.checked_sub(1)?;
             Some(self.group * GROUP_SLOTS + lowest)
         })
-    }
-}
-
-/// Proof that no other thread changes slots: this one has the host's write
-/// lock, or is the worker and has excluded changes or has a block of its own.
-pub(crate) struct SoleWriter(());
-
-impl SoleWriter {
-    pub fn route_change(_: &WriteLocked) -> Self {
-        Self(())
-    }
-
-    pub fn worker() -> Self {
-        Self(())
     }
 }
 

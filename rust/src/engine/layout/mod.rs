@@ -23,8 +23,8 @@ pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{
     Capacity, DIRECTORY_BITS, DIRECTORY_BYTES, DIRECTORY_GROUPS, Geometry, Line, PseudoNodes, Width,
 };
-pub(crate) use link::{Guard, Link, Owned};
-pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Slots, SoleWriter};
+pub(crate) use link::{Guard, Link, Owned, SoleWriter};
+pub(crate) use marks::{GROUP_BITS, GROUP_SLOTS, Slots};
 pub(crate) use overlay::{Correction, Overlay};
 pub use recent::Recent;
 pub(crate) use records::{DIRECTORY_WORDS, MOST_HEAP_WORDS, NodeRecord, Record, Shape};

@@ -16,8 +16,7 @@
 //! long, and takes a route that was withdrawn since it began as still there. The longest route
 //! that it finds was in effect during the lookup, and no longer one was until then.
 
-use super::link::Link;
-use super::marks::SoleWriter;
+use super::link::{Link, SoleWriter};
 use crate::basics::sync::{AtomicBool, AtomicU64, AtomicUsize, Ordering, TryLock};
 use crate::basics::{Address, Buffer, InEpoch, NextHop, OutOfMemory, Prefix, Route};
 use crate::basics::{always, invariant};

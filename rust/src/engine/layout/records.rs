@@ -17,7 +17,8 @@
 #![forbid(unsafe_code)]
 
 use super::geometry::{DIRECTORY_BITS, Geometry};
-use super::marks::{GROUP_SLOTS, Slots, SoleWriter};
+use super::link::SoleWriter;
+use super::marks::{GROUP_SLOTS, Slots};
 use super::slot::Slot;
 use crate::basics::sync::{AtomicU32, Ordering};
 use crate::basics::{Address, Buffer, HOP_IDS, HopId, OutOfMemory, Range, as_bytes_mut};

@@ -79,16 +79,16 @@ impl<A: Address> Auditor<A> {
             table.count(OutOfMemory.into());
             return Audit::Postponed;
         };
-        let (block, host) = (memory.blocks.block(), &table.read_side.host);
+        let block = memory.blocks.block();
         while *budget > 0 {
             let span = Span::around(self.next, block);
             let (mut next, mut default_changes) = (span.prefix.last().successor(), 0);
             sample.clear();
-            let mut take_sample = |tree: &dyn Tree<A>| {
+            let take_sample = |tree: &dyn Tree<A>, _: &_| {
                 default_changes = table.counters.default_changes.get();
-                table.timed(|| next = self.sample(tree, span.prefix, &mut sample));
+                next = self.sample(tree, span.prefix, &mut sample);
             };
-            if !span.is_dirty && !host.try_read(&mut take_sample) {
+            if !span.is_dirty && !table.try_read(take_sample) {
                 return Audit::Postponed;
             }
             *budget = budget.saturating_sub(sample.len().max(1));

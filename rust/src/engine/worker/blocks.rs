@@ -5,7 +5,7 @@ use super::store::{Store, StoreError};
 use crate::basics::{Address, Buffer, BuildError, DEFAULT_HOP, HopId, NextHop, OutOfMemory, Room};
 use crate::engine::change::WriteSide;
 use crate::engine::config::Config;
-use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, Width};
+use crate::engine::layout::{Block, Capacity, Geometry, MOST_HEAP_WORDS, SoleWriter, Width};
 
 /// The room that even an empty table has.
 const SPARE_NODE_WORDS: usize = 1024;
@@ -72,7 +72,7 @@ impl<A: Address> Blocks<A> {
             false => Width::Wide,
         };
         Ok(Self {
-            store: Store::new(config, capacity, width)?.all_queued(),
+            store: Store::all_queued(config, capacity, width)?,
             older: None,
             numbering: Numbering::default(),
             ids_needed: None,
@@ -201,7 +201,7 @@ impl<A: Address> Blocks<A> {
         let capacity =
             plan(self.block().geometry, need, LEAST_SLACK).ok_or(BuildError::FormatLimit)?;
         room.check(self.store.bytes() + self.store.bytes_with(&capacity))?;
-        let new = Store::new(&table.config, capacity, Width::Wide)?.all_queued();
+        let new = Store::all_queued(&table.config, capacity, Width::Wide)?;
         // SAFETY: `self` keeps the old store until `settle` has cleared this link.
         unsafe { new.block().older.set(self.block()) };
         self.older = Some(self.replace(table, new, None));
@@ -224,9 +224,11 @@ impl<A: Address> Blocks<A> {
             // SAFETY: `self` keeps that store until `settle` has cleared this link.
             unsafe { new.block().older.set(older.block()) };
         }
-        new.copy_marks(&self.store);
+        // SAFETY: the proof is only used on the new block, which nobody else knows of yet.
+        let sole = unsafe { SoleWriter::worker() };
+        new.copy_marks(&self.store, &sole);
         // This leaves few marks for when changes are excluded.
-        new.catch_up(&self.store, &numbers);
+        new.catch_up(&self.store, &numbers, &sole);
         Ok((self.replace(table, new, Some(&numbers)), numbers))
     }
 
@@ -234,7 +236,7 @@ impl<A: Address> Blocks<A> {
     /// comes with the new numbers of the directories.
     fn replace(&mut self, table: &WriteSide<A>, new: Store<A>, copy: Option<&[usize]>) -> Store<A> {
         table.excluding_changes(|sole| {
-            copy.inspect(|numbers| new.catch_up(&self.store, numbers));
+            copy.inspect(|numbers| new.catch_up(&self.store, numbers, sole));
             let default = self.block().next_hop(DEFAULT_HOP).unwrap_or_default();
             new.block().set_next_hop(DEFAULT_HOP, default);
             // SAFETY: it is of the table's structure, and both callers keep the old one long enough.

@@ -96,20 +96,20 @@ impl<A: Address> Walk<'_, A> {
     }
 }
 
-/// No route may change meanwhile.
 pub(super) fn check<A: Address>(
     table: &WriteSide<A>,
     memory: &Memory<A>,
     pass: &Pass<A>,
     tree: &dyn Tree<A>,
+    sole: &SoleWriter,
 ) {
     let (store, overlays) = (memory.blocks.store(), memory.overlays());
-    let (block, sole) = (store.block(), SoleWriter::worker());
+    let block = store.block();
     let mut walk = Walk {
         store,
         tree,
-        is_in_pass: pass.phase() != Phase::Between,
-        is_stalled: pass.stall().error().is_some(),
+        is_in_pass: pass.phase() != Phase::Between || pass.lacks_scratch(),
+        is_stalled: pass.retries().error().is_some(),
         live: Capacity::NONE,
         dirty: 0,
     };
@@ -118,9 +118,11 @@ pub(super) fn check<A: Address>(
     invariant(store.used().max(block.capacity) == block.capacity);
 
     let default = (tree.covering(Prefix::ALL)).map_or(NextHop::NONE, |it| it.hop.target);
-    invariant([Some(ESCAPED), Some(default)].contains(&block.next_hop(DEFAULT_HOP)));
-    invariant(overlays.newest().default_route() == default);
-    invariant((table.read_side.block.get(&sole)).is_some_and(|it| core::ptr::eq(it, block)));
-    invariant(overlays.newest().older.get(&sole).is_some() == overlays.older().is_some());
-    overlays.newest().check_invariants(&sole);
+    if table.has_read_default() {
+        invariant([Some(ESCAPED), Some(default)].contains(&block.next_hop(DEFAULT_HOP)));
+        invariant(overlays.newest().default_route() == default);
+    }
+    invariant((table.read_side.block.get(sole)).is_some_and(|it| core::ptr::eq(it, block)));
+    invariant(overlays.newest().older.get(sole).is_some() == overlays.older().is_some());
+    overlays.newest().check_invariants(sole);
 }

@@ -2,6 +2,7 @@
 
 use super::audit::{Audit, Auditor};
 use super::check::check;
+use super::failure::Failure;
 use super::memory::Memory;
 use super::pass::{Pass, Phase, Progress};
 use super::trial::Trial;
@@ -49,8 +50,10 @@ impl<A: Address> Worker<'_, A> {
     /// Gives a new table, which nobody else has yet, its first block and overlay.
     pub(crate) fn start(&mut self) {
         let (memory, read_side) = (&self.state.memory, &self.table.read_side);
+        // SAFETY: this is the worker, and nobody else knows of the table.
+        let sole = unsafe { SoleWriter::worker() };
         // SAFETY: the block is of the table's structure, and `Blocks` keeps it as long as needed.
-        unsafe { read_side.show(memory.blocks.block(), &SoleWriter::worker()) };
+        unsafe { read_side.show(memory.blocks.block(), &sole) };
         // SAFETY: no route change has the table yet, and `Overlays` keeps it as long as needed.
         unsafe { read_side.overlay.set(memory.overlays().newest()) };
         let aggregates = self.table.config.algorithm.aggregates();
@@ -68,7 +71,9 @@ impl<A: Address> Worker<'_, A> {
         let mut progress = pass.run(table, memory, budget);
         // Between passes, so that changes are built first.
         let (cache, block) = (&memory.cache, memory.blocks.block());
-        if progress != Progress::Unfinished && !cache.catch_up(table, block, budget.max(1)) {
+        if matches!(progress, Progress::Done | Progress::Stalled)
+            && !cache.catch_up(table, block, budget.max(1))
+        {
             progress = Progress::Unfinished;
         }
         self.post_sizes();
@@ -82,10 +87,10 @@ impl<A: Address> Worker<'_, A> {
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
         let State { memory, pass, .. } = &*self.state;
-        let (table, error, blocks) = (self.table, pass.stall().error(), &memory.blocks);
+        let (table, error, blocks) = (self.table, pass.retries().error(), &memory.blocks);
         let lacks_cache = memory.cache.missing(table, blocks.block()).is_some();
         match pass.phase() {
-            Phase::Blocked => false,
+            _ if pass.lacks_scratch() => false,
             Phase::UnderWay | Phase::LockedOut => true,
             Phase::Between => {
                 blocks.block().marks.has_hints()
@@ -118,6 +123,7 @@ impl<A: Address> Worker<'_, A> {
         let outcome = state.auditor.run(table, &state.memory, budget);
         if let Audit::Mismatch { chunks, .. } = outcome {
             state.pass.give_up(table, &mut state.memory, chunks);
+            self.post_sizes();
         }
         outcome
     }
@@ -136,9 +142,9 @@ impl<A: Address> Worker<'_, A> {
 
     fn post_sizes(&self) {
         let State { memory, pass, .. } = &*self.state;
-        memory.post_sizes(self.table, pass.stall().error().is_none());
+        memory.post_sizes(self.table, pass.retries().error().is_none());
         (self.table.counters.has_first_build).set(self.has_built(0).into());
-        if pass.stall().has_recovered() && !memory.overlays().is_incomplete() {
+        if pass.retries().has_recovered() && !memory.overlays().is_incomplete() {
             self.table.note_recovery();
         }
     }
@@ -149,20 +155,9 @@ impl<A: Address> Worker<'_, A> {
         self.table.stats(&unsafe { InEpoch::assume() })
     }
 
-    /// Whether the last call was [`Progress::Unfinished`] because [`crate::Host::try_read`]
-    /// failed. The next should then come after a pause.
-    pub fn was_locked_out(&self) -> bool {
-        self.state.pass.phase() == Phase::LockedOut
-    }
-
-    /// Whether something awaits [`Worker::retry`].
-    pub fn is_stalled(&self) -> bool {
-        self.state.pass.stall().error().is_some()
-    }
-
-    /// Whether a chunk is unbuilt because of [`crate::Host::room`].
-    pub fn lacks_room(&self) -> bool {
-        self.state.pass.stall().lacks_room()
+    /// What awaits [`Worker::retry`].
+    pub fn failure(&self) -> Option<Failure> {
+        self.state.pass.retries().failure
     }
 
     /// A number for [`Worker::has_built`].
@@ -225,6 +220,7 @@ impl<A: Address> Worker<'_, A> {
         self.mark_all();
         let state = &mut *self.state;
         state.pass.give_up_all(table, &mut state.memory);
+        self.post_sizes();
     }
 
     /// Has every chunk rebuilt. Each answers by its last build meanwhile.
@@ -258,6 +254,11 @@ impl<A: Address> Worker<'_, A> {
     /// itself and the tree. See [`crate::broken_invariants`] for what a finding does.
     pub fn check_invariants(&self) {
         let State { memory, pass, .. } = &*self.state;
-        (self.table.read_side.host).read(&mut |tree| check(self.table, memory, pass, tree));
+        self.table.read_side.host.read(&mut |tree| {
+            // SAFETY: this is the worker, and the host keeps route changes out while it calls back.
+            check(self.table, memory, pass, tree, &unsafe {
+                SoleWriter::worker()
+            });
+        });
     }
 }

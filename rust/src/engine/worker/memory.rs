@@ -21,9 +21,6 @@ pub(super) struct Memory<A> {
     deferred: Deferred<A>,
     /// The count of changes to the default route when the fast path last got it.
     default_shown_at: Option<u64>,
-    /// Why a move failed, and whether a renumbering did. Neither is tried again in this pass.
-    no_room: Option<BuildError>,
-    no_renumbering: bool,
     /// The size of the table and the worker's state themselves.
     fixed_bytes: usize,
     /// The size up to which the host lets the table grow.
@@ -40,8 +37,6 @@ impl<A: Address> Memory<A> {
             cache: CacheKeeper::default(),
             deferred: Deferred::new()?,
             default_shown_at: None,
-            no_room: None,
-            no_renumbering: false,
             fixed_bytes: fixed_bytes + size_of::<Self>(),
             allowed: Room::UNLIMITED,
             allows_cache: true,
@@ -85,8 +80,7 @@ impl<A: Address> Memory<A> {
         }
     }
 
-    pub fn begin_pass(&mut self, table: &WriteSide<A>) -> Result<(), BuildError> {
-        (self.no_room, self.no_renumbering) = (None, false);
+    pub fn rotate_overlays_if_due(&mut self, table: &WriteSide<A>) -> Result<(), BuildError> {
         Ok(self.overlays.rotate_if_due(table)?)
     }
 
@@ -98,17 +92,11 @@ impl<A: Address> Memory<A> {
         need: Capacity,
         cursor: &mut Cursor<A>,
     ) -> Result<(), StoreError> {
-        self.no_room.map_or(Ok(()), Err)?;
         let mut planned = self.blocks.plan_growth(need, self.room(table));
         if planned.is_err_and(|it| it != BuildError::FormatLimit) && self.drop_cache(table) {
             planned = self.blocks.plan_growth(need, self.room(table));
         }
-        let moved =
-            (planned.map_err(StoreError::from)).and_then(|it| self.blocks.relocate(table, it));
-        if let Err(StoreError::Failed(error)) = moved {
-            self.no_room = Some(error);
-        }
-        let (old, numbers) = moved?;
+        let (old, numbers) = self.blocks.relocate(table, planned?)?;
         cursor.follow_move(&old, &numbers);
         self.defer(table, Some(Action::FreeStore(old)));
         Ok(())
@@ -127,14 +115,12 @@ impl<A: Address> Memory<A> {
 
     /// True if it did, and so queued every chunk in a new block.
     pub fn renumber_if_due(&mut self, table: &WriteSide<A>) -> Result<bool, BuildError> {
-        if self.no_renumbering || !self.blocks.needs_renumbering(table) {
+        if !self.blocks.needs_renumbering(table) {
             return Ok(false);
         }
         // A cache has the old numbers, and none is made again before the end of the pass.
         self.drop_cache(table);
-        let outcome = self.blocks.renumber(table, self.room(table));
-        self.no_renumbering = outcome.is_err();
-        outcome.map(|()| true)
+        self.blocks.renumber(table, self.room(table)).map(|()| true)
     }
 
     /// Lets go of all that older builds needed, once every chunk has been built or given up

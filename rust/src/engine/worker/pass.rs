@@ -4,8 +4,8 @@
 
 use super::builder::Builder;
 use super::cursor::{Cursor, Kind, Task};
+use super::failure::{Failed, Retries};
 use super::memory::Memory;
-use super::stall::Stall;
 use super::tasks::Rebuild;
 use crate::basics::{Address, BuildError, OutOfMemory, Prefix, always, try_box};
 use crate::engine::change::{Snapshot, WriteSide};
@@ -23,6 +23,8 @@ pub enum Progress {
     Done,
     /// The budget ran out; call again.
     Unfinished,
+    /// [`crate::Host::try_read`] has failed; call again after a pause.
+    LockedOut,
     /// Some chunks could not be built; call [`crate::Worker::retry`] later.
     Stalled,
 }
@@ -34,15 +36,13 @@ pub(super) enum Phase {
     UnderWay,
     /// The host's lock was not to be had, and route changes have the copy for the next task.
     LockedOut,
-    /// There was no memory even for scratch space, so nothing is tried until a retry.
-    Blocked,
 }
 
 #[derive(Default)]
 pub(super) struct Pass<A> {
     phase: Phase,
     cursor: Cursor<A>,
-    stall: Stall,
+    retries: Retries,
     /// The count of markings when this pass began, and that up to which all is built.
     began_at: u64,
     built_to: Option<u64>,
@@ -53,18 +53,20 @@ type Scratch<A> = (Box<Builder<A>>, Box<Snapshot<A>>);
 impl<A: Address> Pass<A> {
     /// Carries the pass on, for `budget` tasks at most.
     pub fn run(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>, budget: usize) -> Progress {
-        if self.phase == Phase::Blocked || self.stall.is_due(table.counters.markings.get()) {
+        if self.lacks_scratch() || self.retries.is_due(table.counters.markings.get()) {
             self.restart(table, memory);
         }
         let Ok((mut builder, mut copy)) = self.scratch(table) else {
-            self.phase = Phase::Blocked;
-            self.stall.note(table.count(BuildError::OutOfMemory));
+            (self.retries).note(table.count(BuildError::OutOfMemory), Failed::SCRATCH);
             table.report(BuildError::OutOfMemory, None);
             return Progress::Stalled;
         };
         if self.phase == Phase::Between {
             table.excluding_changes(|_| self.began_at = table.counters.markings.get());
-            (memory.begin_pass(table)).unwrap_or_else(|it| self.stall.note(table.count(it)));
+            self.retries.begin_pass();
+            if let Err(error) = memory.rotate_overlays_if_due(table) {
+                self.retries.note(table.count(error), Failed::empty());
+            }
         }
         for _ in 0..budget.max(1) {
             let is_begun = core::mem::replace(&mut self.phase, Phase::UnderWay) == Phase::LockedOut;
@@ -87,7 +89,7 @@ impl<A: Address> Pass<A> {
                 self.cursor.put_back(task);
                 table.hand_over(Some(copy));
                 self.phase = Phase::LockedOut;
-                return Progress::Unfinished;
+                return Progress::LockedOut;
             }
             let built = copied.and_then(|_| {
                 self.rebuild(table, memory)
@@ -104,11 +106,11 @@ impl<A: Address> Pass<A> {
         table: &'a WriteSide<A>,
         memory: &'a mut Memory<A>,
     ) -> Rebuild<'a, A> {
-        let cursor = &mut self.cursor;
         Rebuild {
             table,
             memory,
-            cursor,
+            cursor: &mut self.cursor,
+            retries: &mut self.retries,
         }
     }
 
@@ -125,30 +127,36 @@ impl<A: Address> Pass<A> {
     }
 
     fn renumber_if_due(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>) {
+        if self.retries.error_of(Failed::RENUMBERING).is_some() {
+            return;
+        }
         match memory.renumber_if_due(table) {
             Ok(false) => {}
             // Every chunk is queued now, those that had stalled too.
             Ok(true) => {
-                self.stall.begin_retry(table.counters.markings.get());
+                self.retries.begin(table.counters.markings.get());
                 self.cursor = Cursor::default();
             }
-            Err(error) => self.stall.note(table.count(error)),
+            Err(error) => self.retries.note(table.count(error), Failed::RENUMBERING),
         }
     }
 
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     fn end(&mut self, table: &WriteSide<A>, memory: &mut Memory<A>) -> Progress {
         (self.phase, self.cursor) = (Phase::Between, Cursor::default());
-        if !self.stall.keeps_builds() {
+        if self.retries.error_of(Failed::CHUNK_WITH_BUILD).is_none() {
             memory.drop_older(table);
             memory.trim(table);
             self.built_to = Some(self.began_at);
         }
-        if self.stall.error().is_none() && !memory.blocks.needs_renumbering(table) {
-            (memory.add_cache(table)).unwrap_or_else(|it| self.stall.note(table.count(it)));
+        if self.retries.error().is_none()
+            && !memory.blocks.needs_renumbering(table)
+            && let Err(error) = memory.add_cache(table)
+        {
+            self.retries.note(table.count(error), Failed::empty());
         }
-        let Some(error) = self.stall.error() else {
-            self.stall.note_recovery();
+        let Some(error) = self.retries.error() else {
+            self.retries.note_recovery();
             return Progress::Done;
         };
         table.report(error, None);
@@ -178,7 +186,7 @@ impl<A: Address> Pass<A> {
                     error,
                     Some(task.prefix).filter(|_| task.kind == Kind::Chunk),
                 );
-                if !self.stall.note_chunk(error, is_of_use) {
+                if !self.retries.note_chunk(error, is_of_use) {
                     self.rebuild(table, memory).give_up(slots);
                 }
             }
@@ -192,6 +200,7 @@ impl<A: Address> Pass<A> {
             self.rebuild(table, memory).give_up(Slots::all(group));
         }
         memory.drop_older(table);
+        self.built_to = None;
     }
 
     /// Leaves some clean chunks of one group to the tree, until a new pass has rebuilt them.
@@ -201,12 +210,13 @@ impl<A: Address> Pass<A> {
         table.excluding_changes(|sole| table.mark(chunks, sole));
         let slots = Slots::run(first, 1 << depth.saturating_sub(chunks.length()));
         self.rebuild(table, memory).give_up(slots);
+        self.built_to = None;
     }
 
     /// Has a new pass begin, with every dirty chunk queued.
     pub fn restart(&mut self, table: &WriteSide<A>, memory: &Memory<A>) {
         let (store, markings) = (memory.blocks.store(), table.counters.markings.get());
-        if self.stall.begin_retry(markings) || self.phase != Phase::Between {
+        if self.retries.begin(markings) || self.phase != Phase::Between {
             table.hand_over(None);
             (self.phase, self.cursor) = (Phase::Between, Cursor::default());
             let marks = &store.block().marks;
@@ -215,7 +225,7 @@ impl<A: Address> Pass<A> {
     }
 
     pub fn retry(&mut self, table: &WriteSide<A>, memory: &Memory<A>) {
-        if self.stall.ask_for_retry(table.counters.markings.get()) {
+        if self.retries.ask(table.counters.markings.get()) {
             self.restart(table, memory);
         }
     }
@@ -224,8 +234,12 @@ impl<A: Address> Pass<A> {
         self.phase
     }
 
-    pub fn stall(&self) -> &Stall {
-        &self.stall
+    pub fn lacks_scratch(&self) -> bool {
+        self.retries.error_of(Failed::SCRATCH).is_some()
+    }
+
+    pub fn retries(&self) -> &Retries {
+        &self.retries
     }
 
     pub fn built_to(&self) -> Option<u64> {

@@ -56,12 +56,20 @@ impl<A: Address> Store<A> {
         })
     }
 
-    pub fn all_queued(self) -> Self {
-        for slots in (0..self.block.geometry.root_groups()).map(Slots::all) {
-            self.block.marks.set_dirty(slots, &SoleWriter::worker());
-            self.block.marks.queue(slots);
+    /// A block in which every chunk awaits its first build.
+    pub fn all_queued(
+        config: &Config<A>,
+        capacity: Capacity,
+        width: Width,
+    ) -> Result<Self, OutOfMemory> {
+        let store = Self::new(config, capacity, width)?;
+        // SAFETY: nobody else knows of this block.
+        let sole = unsafe { SoleWriter::worker() };
+        for slots in (0..store.block.geometry.root_groups()).map(Slots::all) {
+            store.block.marks.set_dirty(slots, &sole);
+            store.block.marks.queue(slots);
         }
-        self
+        Ok(store)
     }
 
     pub fn block(&self) -> &Block {
@@ -399,33 +407,33 @@ impl<A: Address> Store<A> {
     }
 
     /// Sets the slots and marks of a copy that has no readers yet.
-    pub fn copy_marks(&self, old: &Self) {
-        let (block, marks, sole) = (self.block(), &old.block.marks, SoleWriter::worker());
+    pub fn copy_marks(&self, old: &Self, sole: &SoleWriter) {
+        let (block, marks) = (self.block(), &old.block.marks);
         // From here on, a hint in the old block is a mark that the copy may have missed.
         while marks.take_hint(0).is_some() {}
         for (all, old_group) in (0..).map(Slots::all).zip(old.live_groups()) {
             // The queue first: whatever is in it was dirty before.
             let (queued, dirty) = (marks.queued(old_group).bits, marks.dirty(old_group).bits);
-            let set = |slots, record| block.set(slots, self.slot_for(record), &sole);
+            let set = |slots, record| block.set(slots, self.slot_for(record), sole);
             match block.records.common(all.group) {
                 Some(common) => set(all.with(!dirty), common),
                 None => (all.with(!dirty).indices())
                     .for_each(|it| set(Slots::one(it), block.records.get(it))),
             }
-            block.marks.set_dirty(all.with(dirty), &sole);
+            block.marks.set_dirty(all.with(dirty), sole);
             block.marks.queue(all.with(queued));
         }
     }
 
     /// Repeats in a copy the marks that `old` has got since the last call.
-    pub fn catch_up(&self, old: &Self, numbers: &[usize]) {
+    pub fn catch_up(&self, old: &Self, numbers: &[usize], sole: &SoleWriter) {
         let (marks, mut from) = (&old.block.marks, 0);
         while let Some(old_group) = marks.take_hint(from) {
             from = old_group + 1;
             if old.prefix_of(old_group).is_some() {
                 let all = Slots::all(old.group_in_copy(old_group, numbers));
                 let marked = all.with(marks.queued(old_group).bits);
-                self.block.mark_slots(marked, &SoleWriter::worker());
+                self.block.mark_slots(marked, sole);
             }
         }
     }

@@ -4,6 +4,7 @@
 
 use super::builder::Builder;
 use super::cursor::{Cursor, Kind, Task};
+use super::failure::{Failed, Retries};
 use super::memory::Memory;
 use super::store::StoreError;
 use crate::basics::{Address, BuildError, Prefix, always};
@@ -18,6 +19,7 @@ pub(super) struct Rebuild<'a, A: 'static> {
     pub table: &'a WriteSide<A>,
     pub memory: &'a mut Memory<A>,
     pub cursor: &'a mut Cursor<A>,
+    pub retries: &'a mut Retries,
 }
 
 impl<A: Address> Rebuild<'_, A> {
@@ -36,7 +38,11 @@ impl<A: Address> Rebuild<'_, A> {
                 Err(StoreError::NoRoom(more)) => need = need.max(more),
                 Err(StoreError::Failed(error)) => return Err(error),
             }
+            self.retries.error_of(Failed::MOVE).map_or(Ok(()), Err)?;
             let grown = self.memory.grow(self.table, need, self.cursor);
+            if let Err(StoreError::Failed(error)) = grown {
+                self.retries.note(error, Failed::MOVE);
+            }
             outcome = grown.and_then(|()| self.build(task, copy, builder));
         }
         Err(always(None).unwrap_or(BuildError::FormatLimit))

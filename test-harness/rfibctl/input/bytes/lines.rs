@@ -2,6 +2,7 @@
 
 use super::limits::Variety;
 use super::source::{Source, read_error};
+use anstream::adapter::strip_str;
 use anyhow::{Context, Result, ensure};
 use std::borrow::Cow;
 use std::io::BufRead;
@@ -15,19 +16,11 @@ pub fn clean(bytes: &[u8]) -> Cow<'_, str> {
     fn trim(line: &str) -> &str {
         line.trim().trim_start_matches('\u{feff}').trim_start()
     }
-    match str::from_utf8(bytes) {
-        Ok(line) if !line.contains('\x1b') => trim(line).into(),
-        // A comment may be in any encoding; a field is checked where it is used.
-        _ => {
-            let line = String::from_utf8_lossy(bytes);
-            let plain = anstream::adapter::strip_str(&line).to_string();
-            let line = if line.contains('\x1b') {
-                &plain
-            } else {
-                &*line
-            };
-            trim(line).to_owned().into()
-        }
+    // A comment may be in any encoding; a field is checked where it is used.
+    match String::from_utf8_lossy(bytes) {
+        line if line.contains('\x1b') => trim(&strip_str(&line).to_string()).to_owned().into(),
+        Cow::Borrowed(line) => trim(line).into(),
+        Cow::Owned(line) => trim(&line).to_owned().into(),
     }
 }
 

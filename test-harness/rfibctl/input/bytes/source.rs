@@ -2,7 +2,6 @@
 
 use super::limits::Limits;
 use anyhow::{Context, Result, anyhow, bail};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::ProgressBar;
 use std::fs::File;
@@ -101,19 +100,16 @@ pub fn decompress(stream: Stream) -> Result<Stream> {
 }
 
 /// The first bytes of a text in UTF-8, and a stream that still has them.
-pub fn as_text(mut head: Vec<u8>, mut stream: Stream) -> Result<(Vec<u8>, Stream)> {
-    let encoding: Option<&Encoding> = match head[..] {
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-        _ => None,
-    };
-    if encoding.is_some() {
-        let mut decoder = DecodeReaderBytesBuilder::new();
-        let decoded = decoder.encoding(encoding).strip_bom(true).build(stream);
-        (head, stream) = peek(Box::new(decoded), HEAD_BYTES);
-    }
+pub fn as_text(stream: Stream) -> Result<(Vec<u8>, Stream)> {
+    let decoded = DecodeReaderBytesBuilder::new()
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(stream);
+    let (head, stream) = peek(Box::new(decoded), HEAD_BYTES);
     if head.contains(&0) {
-        bail!("this is neither text in UTF-8 or UTF-16, nor an MRT dump");
+        bail!(
+            "this is neither text, in UTF-8 or in UTF-16 with a byte-order mark, nor an MRT dump"
+        );
     }
     Ok((head, stream))
 }

@@ -70,7 +70,7 @@ pub fn format(name: &str, stream: Stream, limits: Limits) -> Result<(Parser, Sou
     let (mut head, mut stream) = peek(source::decompress(stream)?, HEAD_BYTES);
     let (mut found, mut most) = (Some(mrt::read as Parser), limits.mrt_bytes);
     if !mrt::begins_file(&head) {
-        (head, stream) = source::as_text(head, stream)?;
+        (head, stream) = source::as_text(stream)?;
         // The head's last line may be only a part of one.
         let end = memchr::memrchr2(b'\n', b'\r', &head).filter(|_| head.len() as u64 == HEAD_BYTES);
         found = parser(&head[..end.unwrap_or(head.len())])?;

@@ -61,14 +61,16 @@ waits_for_stopped_callers() {
 	cpuset -l 0 -p $$
 	callers 600 1 idprio 31
 	held=0
-	for _ in $(seq 20); do
-		sleep 0.5
+	# Only now and then does the loop find a caller inside its system call.
+	for round in $(seq 100); do
+		sleep 0.3
 		unloads_beside_a_loop || held=$((held + 1))
 		[ $held -lt 3 ] || break
 	done
 	pkill -j rfib_r socket-calls
 	wait
 	cpuset -l all -p $$
+	echo "$held times in $round"
 	[ $held -eq 3 ]
 }
 
@@ -93,6 +95,7 @@ for kind in "6 joins" "4 sctp" "6 sctp"; do
 	if [ "$calls" = joins ]; then
 		check "a busy processor does not keep the module" unloads_beside_a_loop
 		check "a caller that is stopped there does" waits_for_stopped_callers
+		show
 	fi
 	use r "$family" "radix$version" >/dev/null
 done

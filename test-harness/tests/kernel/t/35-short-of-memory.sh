@@ -35,7 +35,7 @@ with_table() {
 }
 
 shortages() {
-	logged "inet FIB 0: the machine is short of memory; $1"
+	logged "inet FIB [0-9]*: the machine is short of memory; $1"
 }
 
 need_small_guest
@@ -83,7 +83,8 @@ use r inet radix4 >/dev/null
 dd if=/dev/zero of="$work/file" bs=1m count=500 2>/dev/null
 sync
 cat "$work/file" >/dev/null
-check "cached files leave only $(megabytes free_count) MB free" test "$(megabytes free_count)" -lt $((target + SPARE))
+free=$(megabytes free_count)
+check "cached files leave $free MB free, which alone would not do" test "$free" -lt $((target + 2 * 17))
 sleep 1
 check "and that is no shortage" inside r rfibctl algo direct --family 4 --quiet
 

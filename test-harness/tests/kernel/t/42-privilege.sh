@@ -16,7 +16,7 @@ use other inet rfib_rope >/dev/null
 built r inet
 
 for setting in $RFIB.delay_ms=1 $RFIB.auto_select=1 $RFIB.max_bytes=0 \
-    $RFIB.max_total_bytes=0 $RFIB.audit_rate=0 $RFIB.wait_for_lock=1; do
+    $RFIB.max_total_bytes=0 $RFIB.audit_rate=0; do
 	check "a user cannot set ${setting%=*}" fails_with "not permitted" nobody sysctl "$setting"
 	check "nor can root in a jail" fails_with "not permitted" inside r sysctl "$setting"
 done
@@ -41,7 +41,7 @@ for name in inet.shadow inet.previous; do
 	    inside r sysctl-poke $RFIB.$name 4096 4096
 done
 
-for name in inet.ask inet.query inet.time inet6.ask inet6.query inet6.time; do
+for name in inet.ask inet.time inet6.ask inet6.time; do
 	check "a user cannot start $name" fails_with "not permitted" nobody sysctl-poke $RFIB.$name 16 4096
 	check "nor can a jail on the host's stack" fails_with "not permitted" \
 	    inside plain sysctl-poke $RFIB.$name 16 4096
@@ -54,10 +54,8 @@ for name in inet.ask inet.query inet.time inet6.ask inet6.query inet6.time; do
 done
 
 # Nothing routes 0.0.0.0, so all but the two generations is known.
-for name in ask query; do
-	check "a reply of $name has no stray byte" eval \
-	    "inside r sysctl-poke $RFIB.inet.$name 4 4096 | grep -Ex '0{48}(.{4}0000){2}'"
-done
+check "a reply has no stray byte" eval \
+    "inside r sysctl-poke $RFIB.inet.ask 4 4096 | grep -Ex '0{48}(.{4}0000){2}'"
 check "a name has none either" prints 726669625f64787200 \
     inside r sysctl-poke $RFIB.inet.structure 0 4096
 # A kernel address has 20 digits, or begins with ffff.

@@ -136,9 +136,6 @@ while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last
 	if [ $algorithm = control ]; then
 		use r inet rfib_dxr >/dev/null
 		use r inet6 rfib_dxr >/dev/null
-	elif has_job failures; then
-		# No sysctl shows when a shadow has got back the chunks that it gave up.
-		inside r sysctl $RFIB.inet.shadow=none $RFIB.inet6.shadow=none >/dev/null
 	fi
 	check "all is built, and verify passes" watched 400 is_right
 	asked_before=$asked asked=$(tree_lookups)

@@ -28,7 +28,7 @@ if command -v prometheus_sysctl_exporter >/dev/null; then
 	check "the exporter runs" scrape r
 	for fib in 0 2; do
 		for family in inet inet6; do
-			for name in bytes changes rebuilds stale_answers; do
+			for name in bytes changes rebuilds tree_lookups; do
 				check "it shows $name of $family FIB $fib" \
 				    prints "$(counter r $family $name $fib)" metric $name $fib $family
 			done

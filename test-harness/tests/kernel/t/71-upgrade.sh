@@ -1,37 +1,21 @@
 #!/bin/sh
-# From released.pkg, which is version 0.2.0, to current.pkg and back, while packets flow.
-# The rc.conf variables and sysctls are those of 0.2.0.
+# From released.pkg, which is version 0.3.0, to current.pkg and back, while packets flow.
 RFIB_KEEP_LOADED=1
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 # shellcheck source=test-harness/tests/kernel/host.sh
 . "${0%/*}/../host.sh"
 
-SETTINGS="$RFIB.delay_ms=20 $RFIB.max_bytes=67108864 $RFIB.max_total_bytes=268435456
-    $RFIB.vectors=0 $RFIB.auto_select=1 $RFIB.wait_for_lock=1 $RFIB.inet6.aggregate=1"
+SETTINGS="$RFIB.delay_ms=20 $RFIB.max_bytes=67108864 $RFIB.inet6.aggregate=1"
 
-# Only the newer module has this sysctl.
 running() {
-	sysctl -qN $RFIB.version >/dev/null && echo current || echo released
+	sysctl -qN $RFIB.abi_version >/dev/null && echo current || echo released
 }
 
 has_settings() {
 	for setting in $SETTINGS; do
 		prints "$setting" sysctl -e "${setting%=*}" || return
 	done
-}
-
-# The names that a script for the running version can rely on.
-names() {
-	{
-		sysctl -N $RFIB
-		rfibctl stats --json | grep -o '"[a-z_0-9]*":'
-	} | sort -u
-}
-
-has_released_names() {
-	names >"$work/names"
-	[ -s "$work/released" ] && ! grep -vxFf "$work/names" "$work/released"
 }
 
 # serves released|current
@@ -41,18 +25,6 @@ serves() {
 	    prints "rfib_dxr rfib_spider rfib_spider radix6" eval 'algorithms "" | cut -d " " -f 1-4'
 	check "which are built" eval 'built "" inet && built "" inet6 && built "" inet 1'
 	check "and right" rfibctl verify --random 2000
-}
-
-upgrade() {
-	# shellcheck disable=SC2086 # a list of assignments
-	check "the released sysctls are set" sysctl $SETTINGS
-	check "the new package installs" pkg add -f "$packages/current.pkg"
-	check "and leaves the old module at work" prints released running
-	check "until the service restarts" service rfib restart
-	show
-	serves current
-	check "the settings have stayed" has_settings
-	check "and so have the names of sysctls and JSON fields" has_released_names
 }
 
 need_package released
@@ -65,25 +37,28 @@ rfib_inet6="0:spider"
 rfib_module="/boot/modules/rfib.ko"
 EOF
 check "the released package installs" pkg add "$packages/released.pkg"
-check "it is 0.2.0" prints 0.2.0 pkg query %v rfib
+check "it is 0.3.0" prints 0.3.0 pkg query %v rfib
 check "and starts" service rfib start
 awk 'BEGIN { for (n = 0; n < 10000; n++)
     printf "20.%d.%d.0/24 203.0.113.%d\n2a00:0:%x::/48 2001:db8:2::%d\n",
         n / 256, n % 256, 2 + n % 7, n, 2 + n % 7 }' >"$work/table"
 check "a table loads" rfibctl load "$work/table" --fib 0
 serves released
-names >"$work/released"
 
 check "packets are forwarded" eval 'reaches 10.1.2.3 && reaches 3fff::1'
 start_pings 0.02 10.1.2.3 3fff::1
 
-upgrade
+# shellcheck disable=SC2086 # a list of assignments
+check "the released sysctls are set" sysctl $SETTINGS
+check "the new package installs" pkg add -f "$packages/current.pkg"
+check "and leaves the old module at work" prints released running
+check "as the new rfibctl says" fails_with "from another release" rfibctl check
+check "until the service restarts" service rfib restart
+show
+serves current
+check "the settings have stayed" has_settings
 check "rolling back, as Operating says" \
     sh -c "service rfib stop && pkg add -f $packages/released.pkg && service rfib start"
-serves released
-upgrade
-check "rolling back, as the manual of 0.2.0 says" \
-    sh -c "pkg add -f $packages/released.pkg && service rfib restart"
 serves released
 
 stop_pings

@@ -5,14 +5,20 @@ pub mod cli;
 pub mod mrt;
 
 use fastrand::Rng;
-use rfib::{Config, Hop, Isa, Prefix, Stats};
+use rfib::{Config, Isa, Prefix, Stats};
 use rfibctl::keys;
 use rfibctl::reference::Reference;
-use rfibctl::routes::{Change, HopNumber, Ip, NO_ROUTE, Route, target};
+use rfibctl::routes::{Change, HopNumber, NO_ROUTE, Route};
 use rfibctl::userspace::Router;
 use rfibctl::verify::Exam;
 use std::io::Write;
 use std::net::IpAddr;
+
+/// A family as both rfibctl and the module know it.
+pub trait Ip: rfibctl::routes::Ip + rfib_kmod::Served {}
+
+impl Ip for u32 {}
+impl Ip for u128 {}
 
 /// Runs a generic test for both families.
 macro_rules! both_families {
@@ -143,13 +149,8 @@ impl<A: Ip> Bench<A> {
         }
     }
 
-    /// Next hops share a few indices, as the kernel's may.
-    pub fn change(&mut self, change @ (prefix, number): Change<A>) {
-        let (index, target) = (1 + number % 3, target(number));
-        (self.router).set(
-            prefix,
-            (number != NO_ROUTE).then_some(Hop { index, target }),
-        );
+    pub fn change(&mut self, change: Change<A>) {
+        self.router.change(change);
         self.reference.set(change);
         self.history.push(change);
     }

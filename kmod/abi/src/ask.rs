@@ -2,10 +2,6 @@
 //!
 //! The request is up to [`MAX_KEYS`] addresses in network order, a link-local
 //! one with its zone in the second 16-bit word. The reply is an [`Answer`] each.
-//!
-//! The `query` sysctl is the same, with fingerprints [`Naming::ByIndex`].
-
-#![forbid(unsafe_code)]
 
 use core::net::IpAddr;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
@@ -49,13 +45,6 @@ pub struct Path {
     pub weight: u32,
 }
 
-/// What goes into a fingerprint.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Naming {
-    ByIndex,
-    ByPath,
-}
-
 fn mix(number: u64) -> u64 {
     let mixed = number.wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
@@ -83,12 +72,9 @@ impl Path {
 }
 
 /// Names a next hop, or a multipath group, by its paths in any order.
-pub fn fingerprint(paths: impl Iterator<Item = Path> + Clone, naming: Naming) -> u64 {
+pub fn fingerprint(paths: impl Iterator<Item = Path> + Clone) -> u64 {
     let is_alone = paths.clone().nth(1).is_none();
     paths.fold(NO_ROUTE, |sum, path| {
-        sum.wrapping_add(match naming {
-            Naming::ByIndex => mix(path.index.into()),
-            Naming::ByPath => path.digest(is_alone),
-        })
+        sum.wrapping_add(path.digest(is_alone))
     })
 }

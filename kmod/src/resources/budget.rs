@@ -2,15 +2,9 @@
 
 #![forbid(unsafe_code)]
 
+use crate::platform::Tenant;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use rfib::BuildError;
-
-/// Whose network stack an instance serves.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Tenant {
-    Host,
-    Jail,
-}
 
 pub(crate) struct Budget {
     all: AtomicUsize,
@@ -32,13 +26,13 @@ impl Budget {
     /// What a tenant may still take, with the error for wanting more; none if it has too much.
     ///
     /// Jails share half of `cap`, so that they cannot crowd out the host. And all together leave
-    /// as much of the machine's memory `spare` as they hold, which each byte brings nearer by two.
+    /// twice as much of the machine's memory `spare` as they hold.
     pub fn room(&self, cap: usize, spare: usize, tenant: Tenant) -> (Option<usize>, BuildError) {
         let mut under_cap = cap.checked_sub(self.used());
         if tenant == Tenant::Jail {
             under_cap = under_cap.min((cap / 2).checked_sub(self.jails.load(Relaxed)));
         }
-        match spare.checked_sub(self.used()).map(|it| it / 2) {
+        match spare.checked_sub(2 * self.used()).map(|it| it / 3) {
             in_machine if in_machine < under_cap => (in_machine, BuildError::LowMemory),
             _ => (under_cap, BuildError::GrowthLimit),
         }

@@ -5,9 +5,8 @@
 //! gives it back after an epoch. The lists run through the next hops themselves: nothing
 //! is allocated, and so nothing can fail.
 
-use crate::Kernel;
-use crate::instance_list::Exclusive;
-use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
+use crate::platform::{Kernel, ReferenceLink};
+use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use rfib::NextHop;
 
 const FREE: usize = 0;
@@ -16,23 +15,17 @@ const IN_BATCH: usize = 1;
 /// It needs a batch that has not been taken yet.
 const FRESH: usize = 2;
 
-/// Two words in each next hop, which are zero until the module uses them.
-#[repr(C)]
-#[derive(Default)]
-pub struct ReferenceLink {
-    state: AtomicUsize,
-    next: AtomicUsize,
-}
-
 /// # Invariants
 ///
-/// The module has one reference to each next hop in either list, and to no other.
-/// Anyone may add to `fresh`; all else takes [`Exclusive`].
+/// The module has one reference to each next hop in this list or in the [`Batch`], and to no other.
 pub(crate) struct References {
     fresh: AtomicUsize,
-    batch: AtomicUsize,
-    /// The grace period that the batch awaits.
-    grace: AtomicU64,
+}
+
+/// The next hops that await one grace period. The worker has it.
+pub(crate) struct Batch {
+    members: AtomicUsize,
+    grace: u64,
 }
 
 fn push(list: &AtomicUsize, hop: NextHop, record: &ReferenceLink) {
@@ -44,19 +37,8 @@ fn push(list: &AtomicUsize, hop: NextHop, record: &ReferenceLink) {
 
 impl References {
     pub const fn new() -> Self {
-        Self {
-            fresh: AtomicUsize::new(0),
-            batch: AtomicUsize::new(0),
-            grace: AtomicU64::new(0),
-        }
-    }
-
-    fn has_batch(&self) -> bool {
-        self.batch.load(SeqCst) != 0
-    }
-
-    pub fn is_empty(&self) -> bool {
-        !self.has_batch() && self.fresh.load(SeqCst) == 0
+        let fresh = AtomicUsize::new(0);
+        Self { fresh }
     }
 
     /// Keeps `hop` until a batch that is taken after this has been released.
@@ -76,45 +58,66 @@ impl References {
         }
         is_new
     }
+}
 
-    /// Releases the batch if its epoch is over, and takes the next. True while any is kept.
-    pub fn collect(&self, kernel: &impl Kernel, lock: &Exclusive) -> bool {
+impl Batch {
+    pub const fn new() -> Self {
+        let (members, grace) = (AtomicUsize::new(0), 0);
+        Self { members, grace }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.members.load(SeqCst) == 0
+    }
+
+    /// Whether the module has a reference to any next hop.
+    pub fn keeps_any(&self, references: &References) -> bool {
+        !self.is_empty() || references.fresh.load(SeqCst) != 0
+    }
+
+    /// Releases the batch if its grace period is over, and takes the next. True while any is kept.
+    pub fn collect(&mut self, references: &References, kernel: &impl Kernel) -> bool {
         // Twice, so that the next batch begins its wait as soon as this one has gone.
         for _ in 0..2 {
-            if !self.has_batch() && !self.is_empty() {
-                self.take_batch(kernel, lock);
-                self.grace.store(kernel.start_grace(), SeqCst);
+            if self.is_empty() && self.keeps_any(references) {
+                self.take(references, kernel);
+                self.grace = kernel.start_grace();
             }
-            if self.has_batch() && kernel.grace_is_over(self.grace.load(SeqCst)) {
-                self.release_batch(kernel, lock);
+            if !self.is_empty() && kernel.grace_is_over(self.grace) {
+                self.release(references, kernel);
             }
         }
-        !self.is_empty()
+        self.keeps_any(references)
     }
 
-    fn take_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+    fn take(&mut self, references: &References, kernel: &impl Kernel) {
         // SAFETY: the swap gives the list to this thread.
-        for (hop, record) in unsafe { members(kernel, self.fresh.swap(0, SeqCst)) } {
+        for (hop, record) in unsafe { members(kernel, references.fresh.swap(0, SeqCst)) } {
             record.state.store(IN_BATCH, SeqCst);
-            push(&self.batch, hop, record);
+            push(&self.members, hop, record);
         }
     }
 
-    /// Releases the batch, but for what has been kept again since it was taken.
-    fn release_batch(&self, kernel: &impl Kernel, _: &Exclusive) {
+    /// Releases all but what has been kept again since it was taken.
+    fn release(&mut self, references: &References, kernel: &impl Kernel) {
         // SAFETY: the swap gives the list to this thread, and no member is used after its release.
-        for (hop, record) in unsafe { members(kernel, self.batch.swap(0, SeqCst)) } {
+        for (hop, record) in unsafe { members(kernel, self.members.swap(0, SeqCst)) } {
             match (record.state).compare_exchange(IN_BATCH, FREE, SeqCst, SeqCst) {
                 // SAFETY: the list had a reference.
                 Ok(_) => unsafe { kernel.release(hop) },
-                Err(_) => push(&self.fresh, hop, record),
+                Err(_) => push(&references.fresh, hop, record),
             }
         }
     }
 
     /// Releases the next hops of network stacks in which no lookup can find them any more.
-    pub fn release_vnets(&self, kernel: &impl Kernel, gone: impl Fn(usize) -> bool, _: &Exclusive) {
-        for list in [&self.fresh, &self.batch] {
+    pub fn release_vnets(
+        &mut self,
+        references: &References,
+        kernel: &impl Kernel,
+        gone: impl Fn(usize) -> bool,
+    ) {
+        for list in [&references.fresh, &self.members] {
             // SAFETY: the swap gives the list to this thread.
             for (hop, record) in unsafe { members(kernel, list.swap(0, SeqCst)) } {
                 // SAFETY: the list has a reference.

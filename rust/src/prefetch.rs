@@ -1,9 +1,11 @@
 //! The receive hook. A driver shows it a burst of frames before the stack looks any of them
 //! up, so the cache misses of their lookups can overlap. No answer depends on it.
 
+use crate::basics::{Destination, InEpoch, Isa, Key};
+use crate::engine::{Algorithm, LookupFn, PrefetchFn, Recent};
+use crate::registry::Family;
 use core::ffi::c_void;
 use core::hint::select_unpredictable;
-use rfib::{Algorithm, Destination, Family, InEpoch, Isa, Key, LookupFn, PrefetchFn, Recent};
 
 /// The structures of one family that can prefetch.
 const MOST_STRUCTURES: usize = 3;
@@ -12,7 +14,9 @@ const MOST_STRUCTURES: usize = 3;
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct DataPath {
+    /// None for an algorithm that has no function.
     pub function: Option<LookupFn>,
+    /// Its first argument.
     pub argument: *const c_void,
 }
 
@@ -25,6 +29,7 @@ extern "C" fn prefetch_nothing(_: *const c_void, _: Key, _: &Recent) -> bool {
 
 const NO_FUNCTIONS: Functions = [(None, prefetch_nothing); MOST_STRUCTURES];
 
+/// What a hook knows of the structures.
 pub struct Prefetcher {
     inet: Functions,
     inet6: Functions,
@@ -46,6 +51,7 @@ fn choose(functions: &Functions, in_use: Option<LookupFn>) -> PrefetchFn {
 }
 
 impl Prefetcher {
+    /// It prefetches for none.
     pub const NONE: Self = Self {
         inet: NO_FUNCTIONS,
         inet6: NO_FUNCTIONS,
