@@ -451,11 +451,11 @@ fn the_old_node_answers_while_its_chunk_is_split() {
     model(
         &[
             (KEY, 24, 100),
-            (KEY + (1 << 18), 24, 2, 200),
-            (KEY + (2 << 18), 24, 2, 200),
-            (KEY + (3 << 18), 24, 2, 200),
+            (KEY + (1 << 18), 24, 200),
+            (KEY + (2 << 18), 24, 200),
+            (KEY + (3 << 18), 24, 200),
         ],
-        &[(KEY + (4 << 18), 24, 2, 200)],
+        &[(KEY + (4 << 18), 24, 200)],
         &[World::rebuild, World::check_lookup],
     );
 }

@@ -71,7 +71,7 @@ impl<A: Address> LiveRoute<A> {
         let is_host = self.prefix.length() == A::BITS;
         (self.paths.iter().filter(move |_| is_host)).map(|path| Self {
             prefix: self.prefix,
-            paths: vec![path.clone()],
+            paths: vec![*path],
         })
     }
 

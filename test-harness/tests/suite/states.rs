@@ -64,7 +64,11 @@ impl World {
             hop: 2,
         };
         world.fib.change((prefix("10.0.0.0/8"), world.hop));
-        events.iter().all(|&it| world.step(it)).then_some(world)
+        if events.iter().all(|&it| world.step(it)) {
+            return Some(world);
+        }
+        world.wind_down();
+        None
     }
 
     /// The state and structure of each instance, whether it is built, and whether it forwards.
@@ -177,7 +181,13 @@ fn every_reachable_state_is_sound_and_can_be_left() {
             let outcome = std::panic::catch_unwind(|| {
                 let world = World::after(&path)?;
                 world.check();
-                let state = (world.stage, world.instances(), world.fib.handles());
+                let mut instances = world.instances();
+                // Those that follow no FIB differ only in their handles.
+                for it in instances.iter_mut().filter(|it| !it.0.follows_fib()) {
+                    *it = (it.0, "", false, false);
+                }
+                instances.sort_by_key(|it| it.0.follows_fib());
+                let state = (world.stage, instances, world.fib.handles());
                 world.wind_down();
                 Some(state)
             });

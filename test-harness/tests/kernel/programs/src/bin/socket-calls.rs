@@ -91,10 +91,8 @@ fn main() -> Result<()> {
         _ => bail!("{kind:?} is not joins, sctp or all"),
     };
     // SAFETY: it takes no pointer.
-    ensure!(
-        unsafe { libc::setuid(NOBODY) } == 0,
-        io::Error::last_os_error()
-    );
+    let status = unsafe { libc::setuid(NOBODY) };
+    ensure!(status == 0, io::Error::last_os_error());
     let (rng, duration) = (
         Rng::with_seed(seed.parse()?),
         Duration::from_secs(seconds.parse()?),
