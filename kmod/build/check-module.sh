@@ -51,7 +51,7 @@ aarch64)
 	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
 	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
 	level=portable
-	set -- 58 38 34 118 59
+	set -- 60 40 34 119 61
 	refuse "writes to x18" "$(echo "$code" |
 	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
 	refuse "a missing note" "$(llvm-readelf --notes "$module" |

@@ -2,7 +2,7 @@
 # the ways from the start of the function called "name" to a return. Ways that leave the
 # function by a jump or a call are the slow ones, and do not count.
 
-function follow(line, steps,    word, count) {
+function follow(line, steps, went_back,    word, count) {
 	for (; line <= lines && steps < 1000; line++) {
 		count = split(text[line], word, /[ \t,]+/)
 		if (word[1] !~ /^nop/)
@@ -17,9 +17,13 @@ function follow(line, steps,    word, count) {
 			count--
 		# A jump that the linker has yet to fill in seems to lead to the next line.
 		if (line_at[word[count]] > line + 1)
-			follow(line_at[word[count]], steps)
-		if (word[1] ~ /^(jmp|b$)/)
-			return
+			follow(line_at[word[count]], steps, went_back)
+		if (word[1] !~ /^(jmp|b$)/)
+			continue
+		# Two ways may share their end. A second jump back would be a loop.
+		if (!went_back && line_at[word[count]] > 0 && line_at[word[count]] < line)
+			follow(line_at[word[count]], steps, 1)
+		return
 	}
 }
 
