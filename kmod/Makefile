@@ -4,8 +4,8 @@
 
 KMOD=	rfib
 SRCS=	rfib_epoch.c rfib_fail.c rfib_fpu.c rfib_lock.c rfib_malloc.c rfib_module.c \
-	rfib_nhop.c rfib_pfil.c rfib_rib.c rfib_spare.c rfib_sysctl.c rfib_task.c \
-	rfib_vnet.c bus_if.h device_if.h
+	rfib_nhop.c rfib_pfil.c rfib_rib.c rfib_spare.c rfib_steward.c \
+	rfib_sysctl.c rfib_task.c rfib_vnet.c bus_if.h device_if.h
 OBJS=	rfib_rust.o
 EXPORT_SYMS=	rfib4_lookup_batch rfib6_lookup_batch
 

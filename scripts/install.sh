@@ -16,6 +16,7 @@ test-harness/rfibctl/rfibctl.8 444 $PREFIX/share/man/man8/rfibctl.8
 kmod/man/rfib.9 444 $PREFIX/share/man/man9/rfib.9
 freebsd/examples/alerts.yml 444 $PREFIX/share/examples/rfib/alerts.yml
 freebsd/examples/loader.conf 444 $PREFIX/share/examples/rfib/loader.conf
+freebsd/examples/rc.conf 444 $PREFIX/share/examples/rfib/rc.conf
 freebsd/examples/sysctl.conf 444 $PREFIX/share/examples/rfib/sysctl.conf
 target/completions/bash 444 $PREFIX/share/bash-completion/completions/rfibctl
 target/completions/fish 444 $PREFIX/share/fish/vendor_completions.d/rfibctl.fish

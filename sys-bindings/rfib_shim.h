@@ -110,6 +110,7 @@ struct rfib_figure {
 	const char		*name;		/* NULL after the last */
 	const char		*descr;
 	bool			can_reset;
+	bool			for_jails;
 };
 
 void	rfib_rib_lock(struct rib_head *);
@@ -157,7 +158,14 @@ bool	rfib_caller_is_jailed(void);
 int	rfib_jail_id(struct vnet *);
 bool	rfib_vnet_is_dying(struct vnet *);
 struct rib_head *rfib_caller_rib(int, int);
-void	rfib_attached(struct rib_head *, bool);
+u_int	rfib_fib_count(void);
+bool	rfib_selection_has_ended(int);
+void	rfib_note_end_of_selection(int);
+void	rfib_attached(struct rib_head *);
+int	rfib_exchange_algorithm(int, u_int, char *, size_t, const char *,
+	    size_t);
+pid_t	rfib_caller_process(void);
+bool	rfib_process_is_alive(pid_t);
 void	rfib_sysctl_add_fib(u_int);
 struct fib_dp *rfib_datapath(int, u_int);
 

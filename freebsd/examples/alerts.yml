@@ -1,4 +1,5 @@
-# Prometheus alert rules for the metrics of prometheus_sysctl_exporter(8).
+# Prometheus alert rules for the metrics of prometheus_sysctl_exporter(8). RfibMissing takes every
+# FreeBSD machine for one that should run rfib: give it the labels of those that do.
 groups:
   - name: rfib
     rules:
@@ -35,3 +36,36 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.family }} FIB {{ $labels.fib }} has had no full audit for an hour"
+      - alert: RfibMissing
+        expr: sysctl_net_route_algo_debug_level unless sysctl_net_route_algo_rfib_version
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The rfib module is not loaded"
+      - alert: RfibUnused
+        expr: >-
+          sysctl_net_route_algo_rfib_configured == 0
+          unless ignoring(fib, family) sysctl_net_route_algo_rfib_fib_bytes > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The rfib service has not started, and no FIB uses rfib"
+      - alert: RfibMisconfigured
+        expr: sysctl_net_route_algo_rfib_misconfigured_fibs > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "A FIB is not on the structure that rc.conf names; run rfibctl check"
+      - alert: RfibJailMismatch
+        expr: sysctl_net_route_algo_rfib_jail_new_mismatches > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A FIB of jail {{ $labels.jail }} disagreed with the radix tree; run rfibctl report"
+      - alert: RfibJailUnwell
+        expr: >-
+          sysctl_net_route_algo_rfib_jail_misconfigured_fibs
+          + sysctl_net_route_algo_rfib_jail_unbuilt_chunks > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A FIB of jail {{ $labels.jail }} is not built, or not as configured; run rfibctl check"

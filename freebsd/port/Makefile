@@ -25,6 +25,7 @@ PLIST_FILES=	${KMODDIR}/rfib.ko \
 		share/bash-completion/completions/rfibctl \
 		share/examples/rfib/alerts.yml \
 		share/examples/rfib/loader.conf \
+		share/examples/rfib/rc.conf \
 		share/examples/rfib/sysctl.conf \
 		share/fish/vendor_completions.d/rfibctl.fish \
 		share/man/man4/rfib.4.gz \

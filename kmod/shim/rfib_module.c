@@ -80,13 +80,15 @@ rfib_start(void)
 	rfib_pfil_start();
 	rfib_sysctl_start();
 	rfib_rs_register();
-	return (0);
+	/* After a failure the linker unloads the module, as it would later. */
+	return (rfib_steward_start());
 }
 
 static void
 rfib_stop(void)
 {
 	rfib_started = false;
+	rfib_steward_stop();
 	/* A sysctl can arm the timers. */
 	rfib_sysctl_stop();
 	rfib_pfil_stop();

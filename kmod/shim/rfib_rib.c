@@ -10,6 +10,7 @@
 #include "rfib_var.h"
 
 #include <sys/mutex.h>
+#include <sys/rwlock.h>
 
 #include <net/route/nhop_utils.h>
 #include <net/route/nhop_var.h>

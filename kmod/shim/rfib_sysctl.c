@@ -21,18 +21,25 @@ const char *rfib_rs_structure_name(u_int, size_t);
 int	rfib_rs_sysctl_abi_version(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_aggregate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_algorithm(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_allow_jails(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_ask(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_audit_rate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_broken(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_configuration(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_configurations(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_configured(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_delay(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_figure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_instances(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_isa(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_jail_figure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_misconfigured(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_prefetch(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_previous(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_selection(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_shadow(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_structure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_time(SYSCTL_HANDLER_ARGS);
@@ -43,7 +50,7 @@ int	rfib_rs_sysctl_version(SYSCTL_HANDLER_ARGS);
 #define	RFIB_FIB_LIMIT	(UINT16_MAX + 1)
 BITSET_DEFINE(rfib_fib_set, RFIB_FIB_LIMIT);
 
-static struct sysctl_oid *rfib_node, *rfib_fibs_node;
+static struct sysctl_oid *rfib_node, *rfib_fibs_node, *rfib_jails_node;
 /* The FIB numbers that have had a structure, and those that have nodes. */
 static struct rfib_fib_set rfib_used_fibs, rfib_shown_fibs;
 static struct task rfib_show_task;
@@ -51,6 +58,10 @@ static struct task rfib_show_task;
 /* One more than the highest of them in a network stack. */
 VNET_DEFINE_STATIC(u_int, rfib_fib_end);
 #define	V_rfib_fib_end	VNET(rfib_fib_end)
+
+/* The host's view of that network stack, if it is a jail's. */
+VNET_DEFINE_STATIC(struct sysctl_oid *, rfib_jail_node);
+#define	V_rfib_jail_node	VNET(rfib_jail_node)
 
 SYSCTL_DECL(_net_route_algo);
 
@@ -62,7 +73,7 @@ SYSCTL_DECL(_net_route_algo);
 /*
  * The arg2 of a FIB's node has the family in its lowest byte, and which of its
  * handler's nodes it is in the next.  Above those is 0 for the caller's FIB, or
- * else the FIB's number plus 1.
+ * else the FIB's number plus 1.  A jail's node has the jail's number there.
  */
 static void
 rfib_add_figures(struct sysctl_oid *node, intmax_t fib)
@@ -91,9 +102,18 @@ rfib_add_family_sysctls(struct sysctl_oid *parent, const char *name, int af)
 	RFIB_SYSCTL(node, "shadow",
 	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_VNET, af, shadow, "A",
 	    "Structure that follows the FIB without forwarding, or none");
+	RFIB_SYSCTL(node, "trial",
+	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_SKIP | CTLFLAG_VNET,
+	    af | 1 << 8, shadow, "A", "A shadow that ends with its process");
+	RFIB_SYSCTL(node, "configuration",
+	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_VNET, af, configuration, "A",
+	    "What the service wants of all FIBs");
+	RFIB_SYSCTL(node, "selection_ended",
+	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, selection, "I",
+	    "Whether rfib has ended automatic selection, for all FIBs");
 	RFIB_SYSCTL(node, "previous",
 	    CTLTYPE_STRING | CTLFLAG_RW | CTLFLAG_VNET, af, previous, "A",
-	    "Algorithm that rfibctl has switched the FIB from");
+	    "Algorithm that the FIB was switched from");
 	RFIB_SYSCTL(node, "aggregate",
 	    CTLTYPE_INT | CTLFLAG_RW | CTLFLAG_VNET, af, aggregate, "I",
 	    "ORTC: 1 on, 0 off, -1 the structure's default");
@@ -199,6 +219,15 @@ rfib_sysctl_start(void)
 	    "Most memory for all FIBs, of which jails get half: 0 for no limit");
 	RFIB_SYSCTL(node, "vectors", CTLTYPE_INT | CTLFLAG_RWTUN, 0, vectors,
 	    "I", "Batches in vector registers: 1 yes, 0 no, -1 if faster");
+	RFIB_SYSCTL(node, "allow_jails", CTLTYPE_INT | CTLFLAG_RWTUN, 0,
+	    allow_jails, "I", "Let jails use rfib; 0 also moves them off it");
+	RFIB_SYSCTL(node, "configured", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    configured, "QU", "Whether the service has been started");
+	RFIB_SYSCTL(node, "misconfigured_fibs", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    misconfigured, "QU", "FIBs that are not as the service wants");
+	RFIB_SYSCTL(node, "configurations",
+	    CTLTYPE_STRING | CTLFLAG_RD | CTLFLAG_SKIP, 0, configurations, "A",
+	    "Every configuration, the jails' too");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
@@ -225,7 +254,37 @@ rfib_sysctl_start(void)
 	rfib_fibs_node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(node),
 	    OID_AUTO, "fib", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
 	    "Each FIB that has had a structure");
+	rfib_jails_node = SYSCTL_ADD_NODE(NULL, SYSCTL_CHILDREN(node),
+	    OID_AUTO, "jail", CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
+	    "Each jail that has had a structure");
 	TASK_INIT(&rfib_show_task, 0, rfib_show_fibs, NULL);
+}
+
+/* For the current VNET, which is that jail's.  Only the steward calls it. */
+void
+rfib_sysctl_show_jail(int jid)
+{
+	struct rfib_figure figure;
+	struct sysctl_oid *node;
+	char name[12];
+	intmax_t jail;
+	size_t i;
+
+	if (V_rfib_jail_node != NULL || V_rfib_fib_end == 0)
+		return;
+	snprintf(name, sizeof(name), "%d", jid);
+	node = V_rfib_jail_node = rfib_add_labelled(rfib_jails_node, name,
+	    "jail");
+	jail = (intmax_t)jid << 16;
+	RFIB_SYSCTL(node, "misconfigured_fibs", CTLTYPE_U64 | CTLFLAG_RD, jail,
+	    misconfigured, "QU", "FIBs that are not as the service wants");
+	for (i = 0; (figure = rfib_rs_figure(i)).name != NULL; i++)
+		if (figure.for_jails)
+			sysctl_add_oid(NULL, SYSCTL_CHILDREN(node), OID_AUTO,
+			    figure.name,
+			    CTLTYPE_U64 | CTLFLAG_RD | CTLFLAG_MPSAFE, NULL,
+			    jail | i << 8, rfib_rs_sysctl_jail_figure, "QU",
+			    figure.descr, NULL);
 }
 
 /* For the current VNET.  It neither sleeps nor allocates. */
@@ -252,6 +311,8 @@ rfib_sysctl_add_fib(u_int fibnum)
 void
 rfib_sysctl_vnet_dying(void)
 {
+	if (V_rfib_jail_node != NULL)
+		sysctl_remove_oid(V_rfib_jail_node, 1, 1);
 	if (V_rfib_fib_end > 0)
 		taskqueue_enqueue(rfib_free_tq, &rfib_show_task);
 }

@@ -20,6 +20,11 @@ enum rfib_fail_point {
 
 /* Its thread has ordinary priority, and may wait for anything. */
 extern struct taskqueue *rfib_free_tq;
+
+/* The jail that owns the VNET, once the steward has been there. */
+VNET_DECLARE(int, rfib_jid);
+#define	V_rfib_jid	VNET(rfib_jid)
+
 extern counter_u64_t rfib_prefetched_frames;
 extern counter_u64_t rfib_vector_batches;
 
@@ -30,12 +35,15 @@ void	rfib_locks_start(void);
 void	rfib_locks_stop(void);
 void	rfib_spare_start(void);
 void	rfib_spare_stop(void);
+int	rfib_steward_start(void);
+void	rfib_steward_stop(void);
 void	rfib_task_stop(struct taskqueue *, struct timeout_task *);
 void	rfib_tasks_start(void);
 void	rfib_tasks_stop(void);
 void	rfib_pfil_start(void);
 void	rfib_pfil_stop(void);
 void	rfib_sysctl_start(void);
+void	rfib_sysctl_show_jail(int);
 void	rfib_sysctl_vnet_dying(void);
 void	rfib_sysctl_stop(void);
 

@@ -11,10 +11,9 @@
 
 #include <sys/jail.h>
 #include <sys/sx.h>
+#include <sys/syscall.h>
 
-/* Whether the end of automatic selection was logged, for inet and inet6. */
-VNET_DEFINE_STATIC(u_int, rfib_noticed[2]);
-#define	V_rfib_noticed	VNET(rfib_noticed)
+VNET_DEFINE(int, rfib_jid);
 
 bool
 rfib_in_jail_vnet(void)
@@ -41,6 +40,8 @@ rfib_jail_id(struct vnet *vnet __unused)
 
 	if (IS_DEFAULT_VNET(vnet))
 		return (0);
+	if (VNET_VNET(vnet, rfib_jid) != 0)
+		return (VNET_VNET(vnet, rfib_jid));
 	for (pr = curthread->td_ucred->cr_prison; pr != NULL; pr = pr->pr_parent)
 		if (pr->pr_vnet == vnet && (pr->pr_flags & PR_VNET) != 0)
 			return (pr->pr_id);
@@ -93,18 +94,49 @@ rfib_datapath(int family, u_int fibnum)
 	return (family == AF_INET ? &V_inet_dp[fibnum] : &V_inet6_dp[fibnum]);
 }
 
-/* Runs under the RIB write lock. */
-void
-rfib_attached(struct rib_head *rh, bool by_hand)
+/*
+ * rt_numfibs rises before the new FIBs have their data paths, and one that was
+ * switched in that time would be given back its old one.  The sysctl waits.
+ */
+u_int
+rfib_fib_count(void)
 {
-	bool inet6;
+	size_t len;
+	uint32_t count;
 
+	count = 0;
+	len = sizeof(count);
+	(void)kernel_sysctlbyname(curthread, "net.fibs", &count, &len, NULL, 0,
+	    NULL, 0);
+	return (count);
+}
+
+/*
+ * The framework hides its own note of this.  The module's must outlast an
+ * unload as that does, so it is in a bit of FIB 0 that has the same meaning,
+ * and that the kernel no longer uses.
+ */
+bool
+rfib_selection_has_ended(int family)
+{
+	return (rfib_caller_rib(family, RT_DEFAULT_FIB)->rib_algo_fixed);
+}
+
+void
+rfib_note_end_of_selection(int family)
+{
+	rfib_caller_rib(family, RT_DEFAULT_FIB)->rib_algo_fixed = true;
+}
+
+/*
+ * Runs under the RIB write lock.  The framework does not say who has chosen
+ * the structure, but only a sysctl does so by hand.
+ */
+void
+rfib_attached(struct rib_head *rh)
+{
 	rfib_sysctl_add_fib(rh->rib_fibnum);
-	inet6 = rh->rib_family == AF_INET6;
-	if (by_hand && rt_numfibs > 1 &&
-	    atomic_cmpset_int(&V_rfib_noticed[inet6], 0, 1))
-		log(LOG_NOTICE, "rfib: automatic selection is off for %s%s; "
-		    "choose an algorithm for each FIB that will grow large\n",
-		    inet6 ? "inet6" : "inet",
-		    IS_DEFAULT_VNET(curvnet) ? "" : " in a jail");
+	if (curthread->td_sa.code == SYS___sysctl ||
+	    curthread->td_sa.code == SYS___sysctlbyname)
+		rfib_note_end_of_selection(rh->rib_family);
 }

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::life_cycle::{Fibs, Handle, Record, Refusal, Served, State};
+use crate::life_cycle::{Fibs, Handle, Member, Record, Refusal, Served, State};
 use crate::platform::{Event, Job, Kernel, Rib, RibId, Shared, Tenant};
 use crate::reports::Reading;
 use crate::resources::{EMPTY_TABLE_BYTES, OutOfRange, Settings};
@@ -41,6 +41,7 @@ impl<K: Kernel> Module<K> {
     /// The default structure's bid in automatic selection.
     pub fn bid(&self, routes: u32, tenant: Tenant) -> u8 {
         let wanted = self.settings().auto_select()
+            && self.settings().allows(tenant)
             && routes >= BID_FROM_ROUTES
             && self.fibs.resources.room(tenant).bytes >= EMPTY_TABLE_BYTES;
         if wanted { u8::MAX } else { 0 }
@@ -73,6 +74,25 @@ impl<K: Kernel> Module<K> {
 
     pub fn end_shadow<A: Served>(&self, rib: RibId) {
         self.fibs.end_shadow::<A>(rib);
+    }
+
+    /// Ties a routing table's present shadow to a process.
+    pub fn set_shadow_owner(&self, rib: RibId, process: i32) {
+        (self.record(rib)).inspect(|it| it.shadow_owner.store(process, Relaxed));
+    }
+
+    pub fn end_orphaned_shadows<A: Served>(&self, is_alive: impl Fn(i32) -> bool) {
+        let is_owned = |it: &Member<K, A>| {
+            it.state == State::Shadow && it.instance.record.shadow_owner.load(Relaxed) != 0
+        };
+        for Member { instance, .. } in self.fibs.members(is_owned) {
+            let owner = &instance.record.shadow_owner;
+            let process = owner.load(Relaxed);
+            // The owner may have let go of it just before it ended.
+            if process != 0 && !is_alive(process) && owner.load(Relaxed) == process {
+                self.end_shadow::<A>(instance.id.rib);
+            }
+        }
     }
 
     pub fn shadow<A: Served>(&self, rib: RibId) -> Option<&'static str> {
@@ -181,6 +201,11 @@ impl<K: Kernel> Module<K> {
         self.fibs.record(rib)
     }
 
+    /// Notes the stock algorithm that a routing table has been taken from.
+    pub fn set_previous<A: Served>(&self, rib: &K::Rib<A>, name: &[u8]) -> Result<(), Refusal> {
+        self.fibs.add_record(rib).map(|it| it.set_previous(name))
+    }
+
     /// The figures of the instance that forwards, or else of the shadow.
     pub fn reading<A: Served>(&self, rib: RibId) -> Reading<'_, K, A> {
         Reading::of_fib(&self.fibs, rib)
@@ -188,7 +213,14 @@ impl<K: Kernel> Module<K> {
 
     /// Those of each of a family's instances, in all network stacks.
     pub fn readings<A: Served>(&self) -> impl Iterator<Item = Reading<'_, K, A>> {
-        Reading::of_each(&self.fibs)
+        Reading::of_each(&self.fibs, |_| true)
+    }
+
+    /// Those of the structures and shadows in a jail's network stack, or for 0 the host's.
+    pub fn readings_in<A: Served>(&self, jail: i32) -> impl Iterator<Item = Reading<'_, K, A>> {
+        Reading::of_each(&self.fibs, move |it| {
+            it.instance.rib.jail() == jail && (it.state == State::Shadow || it.state.is_serving())
+        })
     }
 
     /// The memory that all instances hold.

@@ -78,6 +78,15 @@ impl Figure {
     pub fn can_reset(self) -> bool {
         matches!(self, Self::LongestLockNs | Self::NewMismatches)
     }
+
+    /// Whether the host has its sum for each jail.
+    pub fn is_summed_for_jails(self) -> bool {
+        use Figure::*;
+        matches!(
+            self,
+            Bytes | UnbuiltChunks | CapReached | NewMismatches | TotalTreeLookups
+        )
+    }
 }
 
 named! {

@@ -51,10 +51,6 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     let epoch = unsafe { InEpoch::assume() };
     // SAFETY: the framework holds the write lock.
     let lock = unsafe { WriteLocked::assume() };
-    // SAFETY: the table lives, and its lock is held.
-    let routes = unsafe { sys::rfib_rib_route_count(head) };
-    // Automatic selection can run in any thread, but it only picks a structure that bids.
-    let is_by_hand = N > 0 || MODULE.bid(routes, rib.tenant()) == 0;
     let created = MODULE.open(config(algorithm), rib, (&lock, &epoch));
     // The framework tries 32 times, and tells the operator no more than EINVAL.
     let lacks_room = matches!(created, Err(Refusal::NoRoom(_)));
@@ -68,7 +64,7 @@ unsafe extern "C" fn init<A: Served, const N: usize>(
     // SAFETY: the framework gave this place for the result.
     unsafe { *instance = created.into_raw().as_ptr() };
     // SAFETY: the table lives, its lock is held, and its VNET is the current one.
-    unsafe { sys::rfib_attached(head, is_by_hand) };
+    unsafe { sys::rfib_attached(head) };
     sys::FLM_SUCCESS
 }
 

@@ -1,4 +1,4 @@
-//! A FIB of the thread that is calling a sysctl.
+//! A FIB of the current thread's VNET: that of a sysctl's caller, or the one that the steward visits.
 
 use super::datapath::DataPath;
 use super::family;
@@ -21,9 +21,9 @@ impl<A: Served> CallerFib<'_, A> {
     ///
     /// # Safety
     ///
-    /// The thread runs in its caller's VNET, which stays while the result lives.
+    /// The thread has a current VNET, which stays while the result lives.
     pub unsafe fn get(wanted: i32) -> Option<Self> {
-        // SAFETY: the thread runs in its caller's VNET, whose FIBs this reads.
+        // SAFETY: the thread has a current VNET, whose FIBs this reads.
         let head = unsafe { sys::rfib_caller_rib(family::number::<A>(), wanted) };
         // SAFETY: the table is of this family, and lives as long as its VNET.
         (!head.is_null()).then(|| Self(unsafe { RibHead::new(head) }, PhantomData))
@@ -31,6 +31,23 @@ impl<A: Served> CallerFib<'_, A> {
 
     pub fn rib(&self) -> &RibHead<A> {
         &self.0
+    }
+
+    /// The VNET's FIBs. It waits for any that are being added, so the thread must be able to sleep.
+    pub fn count(self) -> u32 {
+        // SAFETY: the thread has a current VNET.
+        unsafe { sys::rfib_fib_count() }
+    }
+
+    /// Whether the family's automatic selection is known to be off in this VNET.
+    pub fn selection_has_ended(self) -> bool {
+        // SAFETY: the thread has a current VNET.
+        unsafe { sys::rfib_selection_has_ended(family::number::<A>()) }
+    }
+
+    pub fn note_end_of_selection(self) {
+        // SAFETY: the thread has a current VNET.
+        unsafe { sys::rfib_note_end_of_selection(family::number::<A>()) }
     }
 
     pub fn data_path(self, epoch: &InEpoch) -> Option<DataPath<'_, A>> {

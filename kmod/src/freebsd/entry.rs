@@ -1,7 +1,7 @@
 //! What the C files call as the module loads, works and unloads.
 
 use super::kernel::{MODULE, task_of};
-use super::{isa, log, lookups, pace};
+use super::{configurations, isa, log, lookups, pace};
 use crate::platform::Job;
 use rfib_sys as sys;
 
@@ -35,10 +35,12 @@ extern "C" fn rfib_rs_run(task: sys::rfib_job) {
 
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_vnet_dying(vnet: *mut sys::vnet) {
+    configurations::forget(|it| it == vnet.addr());
     MODULE.vnet_dying(vnet.addr());
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rfib_rs_shut_down() {
+    configurations::forget(|_| true);
     MODULE.shut_down();
 }

@@ -1,17 +1,21 @@
 //! The handlers of the sysctls that concern FIBs. `A` is the node's family.
 
+use super::caller::CallerFib;
 use super::epoch::in_epoch;
 use super::kernel::{FreeBsd, MODULE};
 use super::probe::{ROUND, Round};
-use super::request::{EINVAL, ENOBUFS, ENOENT, ENOMEM, ENOSPC, ENXIO, ESRCH, Errno, Request};
+use super::request::{
+    EINVAL, ENOBUFS, ENOENT, ENOMEM, ENOSPC, ENXIO, EOPNOTSUPP, ESRCH, Errno, Request,
+};
 use super::text::{Text, unterminated};
 use super::{clock, isa};
 use crate::life_cycle::{Refusal, Served, State};
 use crate::platform::{Event, Rib};
 use crate::reports::Reading;
 use core::ffi::c_int;
-use rfib::BuildError;
+use rfib::{Algorithm, BuildError};
 use rfib_abi::ask::{MAX_KEYS, MAX_TIMED_KEYS};
+use rfib_abi::configuration::same;
 use rfib_abi::{Figure, ListedField, NONE};
 use rfib_sys as sys;
 
@@ -21,6 +25,7 @@ fn errno(refusal: Refusal) -> Errno {
         Refusal::NoRoom(BuildError::LowMemory) => ENOBUFS,
         Refusal::NoRoom(_) => ENOSPC,
         Refusal::Dying => ENXIO,
+        Refusal::Forbidden => EOPNOTSUPP,
     }
 }
 
@@ -76,26 +81,65 @@ pub(super) fn figure<A: Served>(request: &Request) -> Result<(), Errno> {
     Ok(())
 }
 
+/// Its second node starts a shadow that ends with the calling process.
 pub(super) fn shadow<A: Served>(request: &Request) -> Result<(), Errno> {
-    let rib = *request.fib::<A>()?.rib();
-    let present = MODULE.shadow::<A>(rib.id());
+    let fib = request.fib::<A>()?;
+    let present = MODULE.shadow::<A>(fib.rib().id());
     let Some(name) = request.exchange_name(present.unwrap_or(NONE).as_bytes())? else {
         return Ok(());
     };
-    let is_named = |other: &str| other.bytes().eq(unterminated(&name).iter().copied());
-    if is_named(NONE) {
-        MODULE.end_shadow::<A>(rib.id());
+    let name = unterminated(&name);
+    if same(name, NONE) {
+        MODULE.end_shadow::<A>(fib.rib().id());
         return Ok(());
     }
-    let algorithm = A::ALGORITHMS.iter().find(|it| is_named(it.name()));
-    let started = MODULE.start_shadow(isa::config(algorithm.ok_or(ESRCH)?), rib);
-    if let Err(Refusal::NoRoom(limit)) = started {
-        rib.log(Event::Refused(limit));
+    let algorithm = A::ALGORITHMS.iter().find(|it| same(name, it.name()));
+    start_shadow(fib, algorithm.ok_or(ESRCH)?).map_err(errno)?;
+    if request.which() == 1 {
+        // SAFETY: it only reads the thread's process.
+        MODULE.set_shadow_owner(fib.rib().id(), unsafe { sys::rfib_caller_process() });
     }
-    started.map_err(errno)?;
-    // SAFETY: the FIB is the current VNET's.
-    unsafe { sys::rfib_sysctl_add_fib(rib.fib()) };
     Ok(())
+}
+
+pub(super) fn start_shadow<A: Served>(
+    fib: CallerFib<'_, A>,
+    algorithm: &'static Algorithm<A>,
+) -> Result<(), Refusal> {
+    let started = MODULE.start_shadow(isa::config(algorithm), *fib.rib());
+    if let Err(Refusal::NoRoom(limit)) = started {
+        fib.rib().log(Event::Refused(limit));
+    }
+    // SAFETY: the FIB is the current VNET's.
+    started.map(|()| unsafe { sys::rfib_sysctl_add_fib(fib.rib().fib()) })
+}
+
+pub(super) fn selection_ended<A: Served>(request: &Request) -> Result<(), Errno> {
+    let fib = request.fib_numbered::<A>(0)?;
+    match request.exchange_int(fib.selection_has_ended().into())? {
+        None => {}
+        Some(1) => fib.note_end_of_selection(),
+        Some(_) => return Err(EINVAL),
+    }
+    Ok(())
+}
+
+/// The sum over a jail's FIBs.
+pub(super) fn jail_figure(request: &Request) -> Result<(), Errno> {
+    fn sum<A: Served>(jail: i32, figure: Figure) -> u64 {
+        // A FIB's shadow and its structure stand together, and have all but their memory in common.
+        let mut last = None;
+        let counts = |it: &Reading<'_, FreeBsd, A>| {
+            let fib = it.rib().map(Rib::fib);
+            core::mem::replace(&mut last, fib) != fib || figure == Figure::Bytes
+        };
+        let readings = MODULE.readings_in::<A>(jail).filter(counts);
+        readings.map(|it| it.value(figure)).sum()
+    }
+
+    let figure = *Figure::ALL.get(request.which()).ok_or(EINVAL)?;
+    let jail = request.jail()?;
+    request.copy_out(&[sum::<u32>(jail, figure) + sum::<u128>(jail, figure)])
 }
 
 pub(super) fn previous<A: Served>(request: &Request) -> Result<(), Errno> {
@@ -109,25 +153,17 @@ pub(super) fn previous<A: Served>(request: &Request) -> Result<(), Errno> {
 
 /// A line of `name=value` words for each instance. A jail sees only its own network stack's.
 pub(super) fn instances(request: &Request) -> Result<(), Errno> {
-    let own = request.fib_numbered::<u32>(0)?.rib().id().vnet;
-    // SAFETY: it only reads the thread's credentials.
-    let sees_all = !unsafe { sys::rfib_caller_is_jailed() };
-    list::<u32>(request, own, sees_all)?;
-    list::<u128>(request, own, sees_all)?;
+    list::<u32>(request)?;
+    list::<u128>(request)?;
     request.copy_out(&[0u8])
 }
 
-fn list<A: Served>(request: &Request, own_vnet: usize, sees_all: bool) -> Result<(), Errno> {
+fn list<A: Served>(request: &Request) -> Result<(), Errno> {
     for reading in MODULE.readings::<A>() {
         if let (Some(rib), Some(State::Shadow | State::Serving { .. })) =
             (reading.rib(), reading.state())
-            && (sees_all || rib.id().vnet == own_vnet)
+            && let Some(jail) = request.name_for(rib.jail())
         {
-            let jail = if rib.id().vnet == own_vnet {
-                0
-            } else {
-                rib.jail()
-            };
             copy_out_line(request, &reading, jail, rib.fib())?;
         }
     }

@@ -68,7 +68,7 @@ pub(super) fn event<A: Address>(
     use Event::*;
     let is_routine = matches!(
         event,
-        TakesOver { .. } | Left | ShadowBegan(_) | ShadowEnded(_)
+        TakesOver { .. } | Left | Outgrown | ShadowBegan(_) | ShadowEnded(_)
     );
     // An instance has two mismatches at most before the operator acts.
     let limit = Some(Limit::of(is_routine, jail != 0));
@@ -106,6 +106,7 @@ fn describe<A: Address>(event: Event<A>, next_hop_of: NextHopOf<'_, A>, text: &m
             false => " takes over; the radix tree answers until it is built",
         }),
         Event::Left => text.words("an algorithm that is not rfib's takes over"),
+        Event::Outgrown => text.words("too large for its algorithm; the radix tree takes over"),
         Event::ShadowBegan(name) => text.words(name).words(" begins as a shadow"),
         Event::ShadowEnded(name) => text.words(name).words(" ends as a shadow"),
         Event::Refused(limit) => {

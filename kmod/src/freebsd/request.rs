@@ -3,6 +3,7 @@
 use super::caller::CallerFib;
 use super::log;
 use crate::life_cycle::{NAME_BYTES, Served};
+use crate::platform::Rib;
 use core::ffi::{CStr, c_int};
 use rfib_abi::Plain;
 use rfib_sys as sys;
@@ -58,7 +59,7 @@ impl Request {
     }
 
     /// The bytes that the caller wants to write, if it wants to.
-    fn new_len(&self) -> Option<usize> {
+    pub fn new_len(&self) -> Option<usize> {
         let request = self.fields();
         (!request.newptr.is_null()).then_some(request.newlen)
     }
@@ -132,6 +133,29 @@ impl Request {
     /// Which of the nodes that share a handler this is.
     pub fn which(&self) -> usize {
         usize::from((self.argument >> 8) as u8)
+    }
+
+    /// The jail that owns the caller's network stack, or 0 for the host's.
+    pub fn own_jail(&self) -> Result<i32, Errno> {
+        Ok(self.fib_numbered::<u32>(0)?.rib().jail())
+    }
+
+    /// What a jail's network stack is called for the caller: 0 if it is its own. None if the
+    /// caller must not know of it.
+    pub fn name_for(&self, jail: i32) -> Option<i32> {
+        match self.own_jail() {
+            Ok(own) if own == jail => Some(0),
+            // SAFETY: it only reads the thread's credentials.
+            _ => (!unsafe { sys::rfib_caller_is_jailed() }).then_some(jail),
+        }
+    }
+
+    /// The jail that the node is about, or else the caller's own.
+    pub fn jail(&self) -> Result<i32, Errno> {
+        match (self.argument >> 16) as i32 {
+            0 => self.own_jail(),
+            jail => self.name_for(jail).map(|_| jail).ok_or(ENOENT),
+        }
     }
 
     pub fn fib<A: Served>(&self) -> Result<CallerFib<'_, A>, Errno> {

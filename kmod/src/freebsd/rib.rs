@@ -55,6 +55,11 @@ impl<A: Address> RibHead<A> {
         unsafe { sys::rfib_read_rib(self.head) }
     }
 
+    pub fn route_count(&self) -> u32 {
+        // SAFETY: the table lives, and a count that is just out of date does no harm.
+        unsafe { sys::rfib_rib_route_count(self.head) }
+    }
+
     /// Runs `reader` with writers excluded. It must neither sleep nor look up through the data path.
     pub fn locked<T>(&self, reader: impl FnOnce(&Locked<A>) -> T) -> T {
         // SAFETY: the table lives, and no caller holds its lock.

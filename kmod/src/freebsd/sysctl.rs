@@ -2,7 +2,8 @@
 
 use super::kernel::MODULE;
 use super::request::{Errno, Request};
-use super::{fib_sysctl, isa, ports};
+use super::{configurations, fib_sysctl, isa, ports};
+use crate::platform::Tenant;
 use core::ffi::{CStr, c_char, c_int, c_void};
 use rfib::Family;
 use rfib_abi::Figure;
@@ -26,12 +27,12 @@ macro_rules! export {
             result.err().map_or(0, |errno| errno.0)
         }
     };
-    ($name:ident, by family $handler:ident) => {
+    ($name:ident, by family $($handler:ident)::+) => {
         export!(
             $name,
             |request: &Request| match request.argument as u8 as u32 {
-                sys::AF_INET => fib_sysctl::$handler::<u32>(request),
-                _ => fib_sysctl::$handler::<u128>(request),
+                sys::AF_INET => $($handler)::+::<u32>(request),
+                _ => $($handler)::+::<u128>(request),
             }
         );
     };
@@ -44,20 +45,30 @@ export!(rfib_rs_sysctl_abi_version, abi_version);
 export!(rfib_rs_sysctl_instances, fib_sysctl::instances);
 export!(rfib_rs_sysctl_prefetch, ports::sysctl);
 export!(rfib_rs_sysctl_auto, auto_select);
+export!(rfib_rs_sysctl_allow_jails, allow_jails);
+export!(rfib_rs_sysctl_configured, configurations::configured);
+export!(
+    rfib_rs_sysctl_misconfigured,
+    configurations::misconfigured_fibs
+);
+export!(rfib_rs_sysctl_configurations, configurations::list);
+export!(rfib_rs_sysctl_configuration, by family configurations::configuration);
+export!(rfib_rs_sysctl_selection, by family fib_sysctl::selection_ended);
+export!(rfib_rs_sysctl_jail_figure, fib_sysctl::jail_figure);
 export!(rfib_rs_sysctl_vectors, vectors);
 export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
 export!(rfib_rs_sysctl_total_bytes, total_bytes);
 export!(rfib_rs_sysctl_broken, broken_invariants);
-export!(rfib_rs_sysctl_aggregate, by family aggregate);
-export!(rfib_rs_sysctl_structure, by family structure);
-export!(rfib_rs_sysctl_algorithm, by family algorithm);
-export!(rfib_rs_sysctl_figure, by family figure);
-export!(rfib_rs_sysctl_shadow, by family shadow);
-export!(rfib_rs_sysctl_previous, by family previous);
-export!(rfib_rs_sysctl_ask, by family ask);
-export!(rfib_rs_sysctl_time, by family time);
+export!(rfib_rs_sysctl_aggregate, by family fib_sysctl::aggregate);
+export!(rfib_rs_sysctl_structure, by family fib_sysctl::structure);
+export!(rfib_rs_sysctl_algorithm, by family fib_sysctl::algorithm);
+export!(rfib_rs_sysctl_figure, by family fib_sysctl::figure);
+export!(rfib_rs_sysctl_shadow, by family fib_sysctl::shadow);
+export!(rfib_rs_sysctl_previous, by family fib_sysctl::previous);
+export!(rfib_rs_sysctl_ask, by family fib_sysctl::ask);
+export!(rfib_rs_sysctl_time, by family fib_sysctl::time);
 
 /// Describes a node that each FIB has. After the last, the name is null.
 #[unsafe(no_mangle)]
@@ -67,6 +78,7 @@ extern "C" fn rfib_rs_figure(number: usize) -> sys::rfib_figure {
         name: figure.map_or(core::ptr::null(), |it| it.c_name().as_ptr()),
         descr: figure.map_or(core::ptr::null(), |it| it.description().as_ptr()),
         can_reset: figure.is_some_and(|it| it.can_reset()),
+        for_jails: figure.is_some_and(|it| it.is_summed_for_jails()),
     }
 }
 
@@ -114,6 +126,12 @@ fn auto_select(request: &Request) -> Result<(), Errno> {
     let new = request.exchange_int(MODULE.settings().auto_select().into())?;
     let set = new.map_or(Ok(()), |value| MODULE.settings().set_auto_select(value));
     set.map_err(|_| request.refuse(c"auto_select is 0 or 1"))
+}
+
+fn allow_jails(request: &Request) -> Result<(), Errno> {
+    let new = request.exchange_int(MODULE.settings().allows(Tenant::Jail).into())?;
+    let set = new.map_or(Ok(()), |value| MODULE.settings().set_allow_jails(value));
+    set.map_err(|_| request.refuse(c"allow_jails is 0 or 1"))
 }
 
 fn vectors(request: &Request) -> Result<(), Errno> {

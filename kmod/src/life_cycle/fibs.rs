@@ -9,6 +9,7 @@ use crate::resources::{InstanceId, Resources};
 use alloc::vec::Vec;
 use core::ffi::c_void;
 use core::ptr::NonNull;
+use core::sync::atomic::Ordering::Relaxed;
 use rfib::{Config, Family, InEpoch, Table, WriteLocked};
 use rfib_abi::Plain;
 
@@ -168,6 +169,7 @@ impl<K: Kernel> Fibs<K> {
         config: Config<A>,
         rib: K::Rib<A>,
     ) -> Result<(), Refusal> {
+        (self.record(rib.id())).inspect(|it| it.shadow_owner.store(0, Relaxed));
         let is_it = |it: Member<K, A>| {
             it.state == State::Shadow && it.instance.has_structure(config.algorithm)
         };

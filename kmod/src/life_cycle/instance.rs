@@ -25,6 +25,8 @@ pub enum Refusal {
     NoRoom(BuildError),
     /// Its network stack is, or the module.
     Dying,
+    /// It is a jail's, and `allow_jails` is 0.
+    Forbidden,
 }
 
 impl From<OutOfMemory> for Refusal {
@@ -75,6 +77,9 @@ impl<K: Kernel, A: Address> Instance<K, A> {
         rib: K::Rib<A>,
         record: Shared<Record>,
     ) -> Result<Shared<Self>, Refusal> {
+        if !resources.settings.allows(rib.tenant()) {
+            return Err(Refusal::Forbidden);
+        }
         let charge = Charge::new(&resources.budget, rib.tenant());
         charge.set(EMPTY_TABLE_BYTES);
         let (room, limit) = resources.room_unless_overdrawn(charge.tenant);

@@ -4,7 +4,7 @@
 #![forbid(unsafe_code)]
 
 use crate::platform::RibId;
-use core::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicI32, AtomicU8, AtomicU64, Ordering::Relaxed};
 
 /// fib_algo's longest name, and its terminator.
 pub const NAME_BYTES: usize = 32;
@@ -30,6 +30,8 @@ pub struct Record {
     /// 0 for the structure's default, 1 for off and 2 for on.
     aggregation: AtomicU8,
     previous: [AtomicU8; NAME_BYTES],
+    /// The process with which the shadow ends, or 0.
+    pub(crate) shadow_owner: AtomicI32,
     /// When the audit's last round ended, or else when the newest instance was made.
     pub(crate) audited_at_ns: AtomicU64,
     pub(crate) totals: Totals,
@@ -57,7 +59,7 @@ impl Record {
     }
 
     /// The algorithm that rfib took over from, padded with zeros. fib_algo does not
-    /// tell a module that, so `rfibctl` leaves it here.
+    /// tell a module that, so whoever makes the switch leaves it here.
     pub fn previous(&self) -> [u8; NAME_BYTES] {
         self.previous.each_ref().map(|byte| byte.load(Relaxed))
     }

@@ -17,6 +17,8 @@ pub enum Event<A> {
     ShadowEnded(&'static str),
     /// A structure was refused, for lack of room.
     Refused(BuildError),
+    /// It has grown large on an algorithm for small tables, and is moved to the radix tree.
+    Outgrown,
     Failed(BuildError, Option<Prefix<A>>),
     Recovered,
     WaitsBegan,

@@ -36,9 +36,12 @@ impl<'a, K: Kernel, A: Served> Reading<'a, K, A> {
         Self::new(fibs.kernel(), fibs.record(rib), member)
     }
 
-    /// One for each instance, in any network stack.
-    pub(crate) fn of_each(fibs: &'a Fibs<K>) -> impl Iterator<Item = Self> {
-        let members = fibs.members::<A>(|_| true);
+    /// One for each instance that is wanted, in any network stack.
+    pub(crate) fn of_each(
+        fibs: &'a Fibs<K>,
+        is_wanted: impl Fn(&Member<K, A>) -> bool + 'a,
+    ) -> impl Iterator<Item = Self> {
+        let members = fibs.members::<A>(is_wanted);
         members.map(|it| Self::new(fibs.kernel(), Some(it.instance.record.clone()), Some(it)))
     }
 

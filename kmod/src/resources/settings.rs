@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use crate::platform::Tenant;
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 const DEFAULT_DELAY_MS: u32 = 10;
@@ -20,6 +21,7 @@ pub struct Settings {
     delay_ms: AtomicU32,
     audit_rate: AtomicU32,
     auto_select: AtomicBool,
+    allow_jails: AtomicBool,
     vectors: AtomicI32,
     max_bytes: AtomicUsize,
     max_total_bytes: AtomicUsize,
@@ -31,6 +33,7 @@ impl Settings {
             delay_ms: AtomicU32::new(DEFAULT_DELAY_MS),
             audit_rate: AtomicU32::new(DEFAULT_AUDIT_RATE),
             auto_select: AtomicBool::new(false),
+            allow_jails: AtomicBool::new(true),
             vectors: AtomicI32::new(-1),
             max_bytes: AtomicUsize::new(0),
             max_total_bytes: AtomicUsize::new(0),
@@ -88,6 +91,16 @@ impl Settings {
             switch(value)?;
         }
         self.vectors.store(value, Relaxed);
+        Ok(())
+    }
+
+    /// Whether the tenant may have structures.
+    pub fn allows(&self, tenant: Tenant) -> bool {
+        tenant == Tenant::Host || self.allow_jails.load(Relaxed)
+    }
+
+    pub fn set_allow_jails(&self, value: i32) -> Result<(), OutOfRange> {
+        self.allow_jails.store(switch(value)?, Relaxed);
         Ok(())
     }
 

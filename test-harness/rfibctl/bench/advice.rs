@@ -180,7 +180,6 @@ fn for_family(timings: &[&Timing], family: u8, router: &Router) -> Option<String
         |it: &Candidate<'_>| it.cost() * AS_FAST <= best.cost() && it.cost() < stock.cost();
     let stock_name = match stock.name {
         "radix" => "the radix tree",
-        "dxr" => "fib_dxr",
         name => name,
     };
     let Some(chosen) = ours().filter(is_fast).min_by_key(|it| it.bytes) else {

@@ -1,9 +1,8 @@
 use super::columns::print_columns;
 use super::families::{Families, Timeout};
-use crate::live::{self, Fib, Interrupts, Shadow, misroutes, warn_of_stranded_fibs};
-use crate::output::remark;
+use crate::live::{Fib, Interrupts, Switch, objection};
 use crate::routes::Ip;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use serde_json::json;
 
@@ -22,63 +21,33 @@ pub struct Algo {
     families: Families,
     #[command(flatten)]
     timeout: Timeout,
-    /// Do not warn of the FIBs that are left on an algorithm for small tables
+    /// Switch even to an algorithm that would misroute the FIB, or is too slow to follow it
+    #[arg(long, requires = "name")]
+    force: bool,
+    /// Do not list the FIB afterwards
     #[arg(long, requires = "name")]
     quiet: bool,
 }
 
-/// A switch that is ready to be made.
-struct Prepared<A: Ip> {
-    name: String,
-    shadow: Option<Shadow<A>>,
-}
-
 impl Algo {
-    /// None if there is nothing to do. Naming the algorithm in use changes nothing, not
-    /// even automatic selection.
     fn prepare<A: Ip>(
         &self,
         fib: Fib,
         name: Option<String>,
         interrupts: &Interrupts,
-    ) -> Result<Option<Prepared<A>>> {
-        let (present, number) = (fib.algorithm::<A>()?, fib.number());
+    ) -> Result<Option<Switch<A>>> {
         let Some(name) = name else {
             return Ok(None);
         };
-        if let Some(reason) = misroutes::<A>(fib, &name)? {
-            remark(format_args!(
-                "warning: {name} is not safe here: {reason}. radix4 is."
-            ));
+        if !self.force
+            && let Some(reason) = objection::<A>(fib, &name)?
+        {
+            bail!(
+                "{name} is not safe for FIB {}: {reason}; --force overrides this",
+                fib.number()
+            );
         }
-        if name == present {
-            return Ok(None);
-        }
-        let mut shadow = None;
-        if live::is_ours(&name) {
-            let built = Shadow::build(fib, &name, self.timeout.duration(), interrupts);
-            shadow = Some(built.with_context(|| {
-                format!(
-                    "FIB {number} stays as it was: cannot put IPv{} on {name}",
-                    A::VERSION
-                )
-            })?);
-        }
-        Ok(Some(Prepared { name, shadow }))
-    }
-
-    fn switch<A: Ip>(&self, fib: Fib, prepared: Option<Prepared<A>>) -> Result<()> {
-        let Some(Prepared { name, shadow }) = prepared else {
-            return Ok(());
-        };
-        live::switch::<A>(fib, &name)?;
-        if let Some(shadow) = shadow {
-            shadow.keep();
-        }
-        if !self.quiet {
-            warn_of_stranded_fibs::<A>()?;
-        }
-        Ok(())
+        Switch::prepare(fib, &name, self.timeout.duration(), interrupts)
     }
 
     pub fn run(self) -> Result<()> {
@@ -93,8 +62,11 @@ impl Algo {
             // Neither family switches unless both can.
             let v4 = self.prepare::<u32>(fib, v4, &interrupts)?;
             let v6 = self.prepare::<u128>(fib, v6, &interrupts)?;
-            self.switch(fib, v4)?;
-            self.switch(fib, v6)?;
+            v4.map(Switch::make).transpose()?;
+            v6.map(Switch::make).transpose()?;
+            if self.quiet {
+                return Ok(());
+            }
             fibs = vec![fib];
         }
         let row = |fib: Fib| {

@@ -26,14 +26,14 @@ use std::time::Duration;
   rfibctl bench table.txt.gz --updates changes.txt --svg chart.svg
   rfibctl bench table.txt.gz --algo dxr,d18r --keys per-prefix --json
   rfibctl bench table.txt.gz --traffic uplink.pcap --packet-rate 4000000
-  rfibctl bench --kernel --fib 1")]
+  rfibctl bench table.txt.gz --kernel")]
 pub struct Bench {
     #[command(flatten)]
     subject: Subject,
     #[command(flatten)]
     structures: Structures,
-    /// Time fib4_lookup and fib6_lookup, switching the live FIB through every algorithm and back (root)
-    #[arg(long, requires = "fib", conflicts_with_all = ["algo", "mode", "threads", "updates", "isa", "locks"])]
+    /// Time fib4_lookup and fib6_lookup under every algorithm: on a copy of the table in a jail, or in the FIB that --fib names (root)
+    #[arg(long, conflicts_with_all = ["algo", "mode", "threads", "updates", "isa", "locks"])]
     kernel: bool,
     /// Time the destinations in a pcap or pcapng file, or in lines of `ADDRESS [COUNT]`
     #[arg(long, value_name = "FILE", required_if_eq("keys", "traffic"))]
@@ -185,8 +185,11 @@ impl Bench {
         };
         let (mut report, mut has_routes) = (Report::default(), [true; 2]);
         if self.kernel {
-            let (fib, interrupts) = (Fib::open(self.subject.fib)?, Interrupts::catch()?);
-            let names = &mut Names::default();
+            let fib = match Fib::open(self.subject.fib)? {
+                fib if self.subject.fib.is_some() => fib,
+                _ => live::trial_fib(&self.subject.load()?.outcome_to_check()?)?,
+            };
+            let (interrupts, names) = (Interrupts::catch()?, &mut Names::default());
             let (routes, patterns, plan) = (fib.routes(names)?, self.patterns(), self.plan());
             has_routes = [
                 has_gateways::<u32>(&routes, names),

@@ -1,7 +1,8 @@
-use crate::live::{self, Instance};
+use crate::live::{self, Configured, Instance};
 use crate::output::{counted, print};
 use anyhow::Result;
 use clap::Args;
+use std::process::{Command, Stdio};
 
 /// A plugin's state, by its exit status.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
@@ -23,6 +24,8 @@ struct Module {
     broken_invariants: u64,
     total_bytes: u64,
     max_total_bytes: u64,
+    configurations: Vec<Configured>,
+    service_is_enabled: bool,
 }
 
 fn findings(instances: &[Instance], module: &Module) -> Vec<(Health, String)> {
@@ -36,9 +39,21 @@ fn findings(instances: &[Instance], module: &Module) -> Vec<(Health, String)> {
     if (1..module.total_bytes).contains(&module.max_total_bytes) {
         found.push((Health::Warning, "max_total_bytes is reached".into()));
     }
-    if instances.is_empty() {
-        found.push((Health::Warning, "no FIB uses rfib".into()));
+    if !module.configurations.iter().any(|it| it.jail == 0) {
+        if module.service_is_enabled {
+            found.push((
+                Health::Critical,
+                "the service is enabled, but has not started".into(),
+            ));
+        } else if !instances.iter().any(|it| it.jail() == 0) {
+            found.push((Health::Warning, "no FIB here uses rfib".into()));
+        }
     }
+    let misconfigured = module
+        .configurations
+        .iter()
+        .filter(|it| it.misconfigured > 0);
+    found.extend(misconfigured.map(|it| (Health::Warning, it.to_string())));
     for instance in instances {
         let mismatches = instance.get("new_mismatches") as usize;
         if mismatches > 0 {
@@ -90,12 +105,28 @@ fn assess(instances: &[Instance], module: &Module) -> (Health, String) {
     (health, format!("{worst} | {data}{others}"))
 }
 
+fn service_is_enabled() -> bool {
+    let mut service = Command::new("/usr/sbin/service");
+    service
+        .args(["rfib", "enabled"])
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
+    live::AVAILABLE && service.status().is_ok_and(|it| it.success())
+}
+
 fn examine() -> Result<(Health, String)> {
+    let service_is_enabled = service_is_enabled();
+    if service_is_enabled && !live::is_loaded() {
+        let words = "the service is enabled, but the module is not loaded";
+        return Ok((Health::Critical, words.into()));
+    }
     let instances = Instance::list()?;
     let module = Module {
         broken_invariants: live::module_number("broken_invariants")?,
         total_bytes: live::module_number("total_bytes")?,
         max_total_bytes: live::module_number("max_total_bytes")?,
+        configurations: Configured::list()?,
+        service_is_enabled,
     };
     Ok(assess(&instances, &module))
 }
@@ -148,10 +179,40 @@ mod tests {
                 broken_invariants: module.0,
                 total_bytes: 9,
                 max_total_bytes: module.1,
+                ..Module::default()
             };
             let found = assess(&Instance::parse(&format!("{fine}{more}")).unwrap(), &module);
             assert!(found.0 == health && found.1.starts_with(words), "{found:?}");
         }
         assert_eq!(assess(&[], &Module::default()).0, Health::Warning);
+    }
+
+    #[test]
+    fn a_jail_does_not_make_up_for_the_host() {
+        let jail = Instance::parse("jail=3 fib=0 family=4").unwrap();
+        for (lines, service_is_enabled, health, words) in [
+            ("", false, Health::Warning, "no FIB here"),
+            (
+                "3 4 0 0 forward rfib_dxr",
+                true,
+                Health::Critical,
+                "the service is enabled, but",
+            ),
+            ("0 4 0 0 forward", true, Health::Ok, "1 table built"),
+            (
+                "0 6 3 2 shadow rfib_dxr 2:rfib_rope",
+                true,
+                Health::Warning,
+                "FIB 2 IPv6 is not as configured (shadow rfib_rope), and nor are 2 more",
+            ),
+        ] {
+            let module = Module {
+                configurations: lines.lines().filter_map(Configured::parse).collect(),
+                service_is_enabled,
+                ..Module::default()
+            };
+            let found = assess(&jail, &module);
+            assert!(found.0 == health && found.1.starts_with(words), "{found:?}");
+        }
     }
 }

@@ -6,6 +6,13 @@ use anyhow::{Result, bail};
 use clap::Args;
 use std::time::Duration;
 
+/// rfib's structures may be named without `rfib_`.
+pub fn full_name<A: Ip>(name: &str) -> String {
+    let mut structures = A::ALGORITHMS.iter().map(|it| it.name());
+    let ours = structures.find(|it| it.strip_prefix("rfib_") == Some(name));
+    ours.unwrap_or(name).into()
+}
+
 #[derive(Args)]
 pub struct Families {
     /// Only this family [default: both, or each that has the algorithm]
@@ -46,16 +53,10 @@ impl Families {
         if !self.has::<A>() {
             return Ok(None);
         }
-        // To the kernel `dxr` is FreeBSD's own, but here it is rfib's.
-        let ours = format!("rfib_{name}");
-        let wanted = match name {
-            "fib_dxr" => "dxr",
-            _ if A::ALGORITHMS.iter().any(|it| it.name() == ours) => &ours,
-            _ => name,
-        };
+        let wanted = full_name::<A>(name);
         let known = fib.algorithms::<A>()?;
         offers.push(format!("IPv{} has {}", A::VERSION, known.join(", ")));
-        Ok(known.into_iter().find(|it| it == wanted))
+        Ok(known.into_iter().find(|it| *it == wanted))
     }
 }
 

@@ -13,17 +13,17 @@ use encoding_rs_io::DecodeReaderBytes;
 use rfib::NextHop;
 use std::io::{self, BufReader, Write};
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const BUFFER_BYTES: usize = 64 << 10;
 
-/// Print the next hop of each address, or - for no route
+/// Print the next hop of each address, or - for no route; for a live FIB, the prefix and interface too
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  rfibctl lookup table.txt 192.0.2.1 2001:db8::1\n  rfibctl lookup table.txt < addresses.txt\n  rfibctl lookup --fib 0 192.0.2.1"
+    after_help = "Examples:\n  rfibctl lookup table.txt 192.0.2.1 2001:db8::1\n  rfibctl lookup table.txt < addresses.txt\n  rfibctl lookup 192.0.2.1\n  rfibctl lookup --fib 1 192.0.2.1"
 )]
 pub struct Lookup {
-    /// A table file, or - for standard input; with --fib, the first address
+    /// A table file, or - for standard input [default: a live FIB]
     #[arg(required_unless_present = "fib")]
     table: Option<PathBuf>,
     /// Addresses [default: those on standard input, each answered as it comes]
@@ -117,7 +117,10 @@ fn serve_stdin(out: &mut Stdout, answer: &mut impl FnMut(&str) -> Result<String>
 
 impl Lookup {
     pub fn run(self) -> Result<Verdict> {
-        let Some(table) = self.table.as_ref().filter(|_| self.fib.is_none()) else {
+        let is_address =
+            |it: &Path| !it.exists() && it.to_str().is_some_and(|it| without_zone(it).is_ok());
+        let Some(table) = (self.table.as_ref()).filter(|it| self.fib.is_none() && !is_address(it))
+        else {
             return self.ask_kernel();
         };
         ensure!(
@@ -135,16 +138,21 @@ impl Lookup {
     }
 
     fn ask_kernel(self) -> Result<Verdict> {
+        ensure!(
+            !self.reading.has_updates() && self.structures.algo.is_empty(),
+            "a live FIB is asked as it is; --updates and --algo need a table file"
+        );
         let (mut inquirer, mut verdict) = (Inquirer::new(Fib::open(self.fib)?), Verdict::Fine);
         let first = self.table.map(|it| it.to_string_lossy().into_owned());
         let addresses: Vec<String> = first.into_iter().chain(self.addresses).collect();
         serve(&addresses, |word| {
             let found = inquirer.find(word)?;
+            let answer = format!("{} {}", found.data_path, found.route);
             let Some(tree) = found.radix_tree else {
-                return Ok(found.data_path);
+                return Ok(answer);
             };
             verdict = Verdict::Mismatch;
-            Ok(format!("{} # the radix tree says {tree}", found.data_path))
+            Ok(format!("{answer} # the radix tree says {tree}"))
         })?;
         Ok(verdict)
     }

@@ -8,6 +8,7 @@ mod bench;
 mod check;
 mod columns;
 mod completions;
+mod configure;
 mod convert;
 mod families;
 mod load;
@@ -53,6 +54,9 @@ impl Verdict {
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Run in this jail, on its FIBs and its files (FreeBSD, root)
+    #[arg(long, value_name = "NAME|JID")]
+    jail: Option<String>,
 }
 
 #[derive(Subcommand)]
@@ -65,6 +69,7 @@ enum Command {
     Convert(convert::Convert),
     Algo(algo::Algo),
     Shadow(shadow::Shadow),
+    Configure(configure::Configure),
     Restore(restore::Restore),
     Prefetch(prefetch::Prefetch),
     Check(check::Check),
@@ -76,12 +81,17 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Result<Verdict> {
+        self.jail
+            .as_deref()
+            .map(crate::live::enter_jail)
+            .transpose()?;
         match self.command {
             Command::Verify(command) => return command.run(),
             Command::Aggregate(command) => return command.run(),
             Command::Lookup(command) => return command.run(),
             Command::Check(command) => return Ok(Verdict::Health(command.run())),
             Command::Shadow(command) => command.run()?,
+            Command::Configure(command) => command.run()?,
             Command::Restore(command) => command.run()?,
             Command::Prefetch(command) => command.run()?,
             Command::Reset(command) => command.run()?,

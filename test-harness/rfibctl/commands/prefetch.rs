@@ -19,12 +19,18 @@ pub struct Prefetch {
     /// Take the hook off the port
     #[arg(long, requires = "port", conflicts_with = "fib")]
     off: bool,
+    /// Only check that the port and the FIB exist, which needs no module
+    #[arg(long, requires = "port", conflicts_with = "off")]
+    check: bool,
 }
 
 impl Prefetch {
     pub fn run(self) -> Result<()> {
         if let Some(port) = &self.port {
             let fib = (!self.off).then(|| Fib::open(self.fib)).transpose()?;
+            if self.check {
+                return live::check_port(port);
+            }
             live::set_prefetch(port, fib)?;
         }
         let row = |(port, fib)| json!({"port": port, "fib": fib});

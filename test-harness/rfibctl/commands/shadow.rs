@@ -2,7 +2,7 @@ use super::families::{Families, Timeout};
 use crate::live::{self, Fib, Interrupts, NO_SHADOW};
 use crate::output::print;
 use crate::routes::Ip;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::Args;
 
 /// Have a structure follow a live FIB, and be audited, without forwarding (FreeBSD, root)
@@ -39,18 +39,15 @@ impl Shadow {
     }
 
     fn start<A: Ip>(&self, fib: Fib, name: &str, interrupts: &Interrupts) -> Result<()> {
-        let subject = format!("FIB {} IPv{}", fib.number(), A::VERSION);
         ensure!(
             live::is_ours(name),
             "{name} is not one of rfib's structures"
         );
-        let shadow = live::Shadow::<A>::build(fib, name, self.timeout.duration(), interrupts)
-            .with_context(|| format!("{subject} cannot have {name} as its shadow"))?;
-        let megabytes = shadow.state()?.get("bytes") as f64 / 1e6;
-        shadow.keep();
+        let outcome = live::Shadow::<A>::start(fib, name, self.timeout.duration(), interrupts)?;
         print(format_args!(
-            "{subject}: {name} agrees with the radix tree, and holds {megabytes:.1} MB. {} forwards.",
-            fib.algorithm::<A>()?
+            "FIB {} IPv{}: {outcome}.",
+            fib.number(),
+            A::VERSION
         ))
     }
 }

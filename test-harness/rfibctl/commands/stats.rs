@@ -16,27 +16,18 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 const SAMPLE_KEYS: usize = 200_000;
-/// The fields that fit on a line.
+/// The fields that an operator acts on.
 const COLUMNS: &[&str] = &[
     "jail",
     "fib",
     "family",
     "algo",
-    "bytes",
-    "lookup_bytes",
-    "dirty_chunks",
-    "aggregating",
-    "changes",
-    "rebuilds",
-    "failed_allocations",
-    "longest_lock_ns",
-    "unnoted_changes",
-    "tree_lookups",
     "shadow",
-    "shadowing",
-    "audit_age",
+    "bytes",
+    "unbuilt_chunks",
+    "total_tree_lookups",
     "new_mismatches",
-    "superpage_percent",
+    "audit_age",
 ];
 
 /// Show sizes, chunk formats, search steps and build time, or the live FIBs' counters
@@ -101,6 +92,19 @@ fn live_row<A: Ip>(fib: Fib) -> Result<Value> {
     Ok(row)
 }
 
+fn columns(row: &Value) -> Value {
+    let cell = |&name: &&str| {
+        // A line of --jails is a structure or a shadow, and not a FIB with both.
+        let name = if name == "shadow" && row.get(name).is_none() {
+            "shadowing"
+        } else {
+            name
+        };
+        Some((name.to_owned(), row.get(name)?.clone()))
+    };
+    Value::Object(COLUMNS.iter().filter_map(cell).collect())
+}
+
 /// What one round of the audit takes.
 fn audit_round<A: Ip>(worker: &mut Worker<'_, A>) -> Result<Value> {
     let (mut budget, start) = (usize::MAX, Instant::now());
@@ -138,9 +142,7 @@ impl Stats {
             let key = if counters { "fibs" } else { "structures" };
             print(format_args!("{:#}", json!({ key: rows })))?;
         } else if counters {
-            (rows.iter_mut().filter_map(Value::as_object_mut))
-                .for_each(|row| row.retain(|name, _| COLUMNS.contains(&name.as_str())));
-            print_columns(&rows)?;
+            print_columns(&rows.iter().map(columns).collect::<Vec<_>>())?;
         } else {
             for fields in rows.iter().filter_map(Value::as_object) {
                 print_outline(fields, 0)?;

@@ -2,7 +2,7 @@ use super::Verdict;
 use super::structures::{Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
-use crate::live::{self, Fib};
+use crate::live::{self, Fib, Instance};
 use crate::output::{counted, print, remark};
 use crate::reference::Reference;
 use crate::routes::{Ip, Routes};
@@ -11,6 +11,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use fastrand::Rng;
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 
 /// Compare the structures, or the kernel's data path, with an independent radix tree
 #[derive(Args)]
@@ -31,12 +32,22 @@ pub struct Verify {
     /// The seed of the random addresses
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// Check every live FIB
+    /// Check every live FIB, but not those of jails
     #[arg(long, conflicts_with_all = ["table", "generate", "fib"])]
     all_fibs: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
+}
+
+fn name_unchecked_jails() -> Result<()> {
+    let jails: BTreeSet<i64> = Instance::list()?.iter().map(Instance::jail).collect();
+    for jail in jails.into_iter().filter(|&it| it != 0) {
+        remark(format_args!(
+            "Jail {jail} uses rfib, and was not checked: run `rfibctl --jail {jail} verify --all-fibs`."
+        ));
+    }
+    Ok(())
 }
 
 impl Verify {
@@ -56,6 +67,9 @@ impl Verify {
             };
             for fib in fibs {
                 results.extend([self.live::<u32>(fib)?, self.live::<u128>(fib)?]);
+            }
+            if self.all_fibs {
+                name_unchecked_jails()?;
             }
         } else {
             let loaded = self.subject.load()?;

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Fib, Interrupts, misroutes, number};
+use super::{Fib, Interrupts, number, objection};
 use crate::bench::{Keys, Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
 use crate::routes::{Ip, Route};
@@ -27,8 +27,7 @@ impl<A: Ip> Drop for Restore<A> {
     fn drop(&mut self) {
         let note = |name: &String| self.fib.set_setting::<A>("previous", name.as_bytes());
         let restored = (self.fib.set_algorithm::<A>(&self.algorithm))
-            .and_then(|()| self.previous.iter().try_for_each(note))
-            .and_then(|()| super::warn_of_stranded_fibs::<A>());
+            .and_then(|()| self.previous.iter().try_for_each(note));
         if let Err(error) = restored {
             remark(format_args!("rfibctl: {error:#}"));
         }
@@ -94,7 +93,7 @@ pub fn bench<A: Ip>(
     };
     let mut timings = Vec::new();
     for algo in fib.algorithms::<A>()? {
-        let ready = match misroutes::<A>(fib, &algo)? {
+        let ready = match objection::<A>(fib, &algo)? {
             Some(reason) => Err(anyhow!(reason)),
             None => (fib.set_algorithm::<A>(&algo))
                 .and_then(|()| wait_until_built::<A>(fib, interrupts)),

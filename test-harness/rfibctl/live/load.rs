@@ -3,7 +3,6 @@
 #![forbid(unsafe_code)]
 
 use super::message::{self, Gateway, Message, RouteFlags};
-use super::selection::GrowthWatch;
 use super::{Fib, advise, dump, system};
 use crate::next_hop::{self, Interface, Via};
 use crate::routes::{Change, HopNumber, Ip, NO_ROUTE, Names, Routes, target};
@@ -91,10 +90,8 @@ impl<A: Ip> Plan<A> {
         Ok(plan)
     }
 
-    fn send(mut self, fib: Fib, socket: &mut File, flags: RouteFlags) -> Result<()> {
-        let (mut growth_watch, mut routes) = (GrowthWatch::new(fib), self.present.len());
+    fn send(mut self, socket: &mut File, flags: RouteFlags) -> Result<()> {
         for (done, &(prefix, hop)) in self.changes.iter().enumerate() {
-            growth_watch.before_change::<A>(routes)?;
             let mut send = |command: u8, path: Option<&(Gateway, RouteFlags, u32)>| {
                 let message = Message {
                     prefix,
@@ -112,7 +109,6 @@ impl<A: Ip> Plan<A> {
             };
             let paths = &self.paths[&hop];
             let had = self.present.insert(prefix, paths.len()).unwrap_or(0);
-            routes = routes + usize::from(!paths.is_empty()) - usize::from(had > 0);
             match (had, &paths[..]) {
                 // In one step, so that no packet meets the prefix without a route.
                 (1, [path]) => send(message::CHANGE, Some(path))?,
@@ -147,7 +143,7 @@ pub fn load(fib: Fib, changes: &Routes, names: &Names, as_static: bool) -> Resul
     flags.set(RouteFlags::STATIC, as_static);
     let start = Instant::now();
     // IPv4 routes may have IPv6 gateways.
-    v6.send(fib, &mut socket, flags)?;
-    v4.send(fib, &mut socket, flags)?;
+    v6.send(&mut socket, flags)?;
+    v4.send(&mut socket, flags)?;
     Ok(start.elapsed())
 }

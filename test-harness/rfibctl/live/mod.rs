@@ -2,6 +2,7 @@
 
 mod ask;
 mod bench;
+mod configuration;
 mod dump;
 mod instances;
 mod interrupts;
@@ -13,23 +14,28 @@ mod ports;
 mod selection;
 mod switch;
 mod system;
+mod trial;
 mod verify;
 
 pub use bench::bench;
+pub use configuration::{Configured, configure};
 pub use instances::Instance;
 pub use interrupts::Interrupts;
 pub use load::load;
 pub use lookup::Inquirer;
-pub use ports::{prefetch_ports, set_prefetch};
+pub use module::is_loaded;
+pub use ports::{check_port, prefetch_ports, set_prefetch};
 pub use rfib_abi::NONE as NO_SHADOW;
-pub use selection::{misroutes, warn_of_stranded_fibs};
-pub use switch::{Shadow, is_ours, restore, switch};
+pub use selection::objection;
+pub use switch::{Shadow, Switch, is_ours, restore, selection_is_off};
 pub use system::routing_socket;
+pub use trial::trial_fib;
 pub use verify::verify;
 
 use crate::next_hop::{Path, Speller};
 use crate::routes::{Ip, Names, Routes};
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use rfib_abi::configuration::{STOCK_DXR, kernel_name};
 use std::io::{self, ErrorKind};
 
 pub const AVAILABLE: bool = cfg!(target_os = "freebsd");
@@ -75,6 +81,23 @@ fn number(bytes: &[u8]) -> u64 {
 
 fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
+}
+
+/// What rfibctl calls one of the kernel's algorithms.
+fn own_name(kernels: &str) -> String {
+    let is_stock_dxr = kernel_name(STOCK_DXR.as_bytes()) == kernels.as_bytes();
+    if is_stock_dxr { STOCK_DXR } else { kernels }.into()
+}
+
+/// Moves the process into a jail, which is given by its name or number.
+pub fn enter_jail(jail: &str) -> Result<()> {
+    fib_count()?;
+    // The jail may have fewer FIBs.
+    Fib(0).enter()?;
+    system::enter_jail(jail).map_err(|error| match error.kind() {
+        ErrorKind::NotFound => anyhow!("there is no jail {jail}"),
+        _ => advise(&format!("cannot enter jail {jail}"), error),
+    })
 }
 
 /// Any sysctl that is a number.
@@ -139,7 +162,7 @@ impl Fib {
 
     /// The algorithm in use, rfib's or another.
     pub fn algorithm<A: Ip>(self) -> Result<String> {
-        self.stock_text::<A>("algo")
+        Ok(own_name(&self.stock_text::<A>("algo")?))
     }
 
     /// The algorithms on offer.
@@ -147,20 +170,27 @@ impl Fib {
         Ok(self
             .stock_text::<A>("algo_list")?
             .split(", ")
-            .map(str::to_owned)
+            .map(own_name)
             .collect())
     }
 
     pub fn set_algorithm<A: Ip>(self, name: &str) -> Result<()> {
-        let set = self.sysctl::<A>("", "algo", Some(name.as_bytes()));
+        if self.algorithm::<A>()? == name {
+            return Ok(());
+        }
+        let set = self.sysctl::<A>("", "algo", Some(kernel_name(name.as_bytes())));
         let hint = match &set {
             Err(error) if is_ours(name) && errno(error) == Some(libc::EINVAL) => {
-                " (memory is short, or net.route.algo.rfib.max_total_bytes is reached)"
+                " (memory is short, or max_total_bytes or allow_jails stands in the way)"
             }
             _ => "",
         };
-        set.map(drop)
-            .with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))
+        set.with_context(|| format!("cannot put FIB {} on {name}{hint}", self.0))?;
+        // The module does not see a switch between stock algorithms.
+        if module::require().is_ok() {
+            self.set_setting::<A>("selection_ended", &1i32.to_ne_bytes())?;
+        }
+        Ok(())
     }
 
     /// Reads, and perhaps sets, a name that the manual promises. It does not ask for the module's
@@ -172,10 +202,17 @@ impl Fib {
     }
 
     pub fn set_shadow<A: Ip>(self, name: &str) -> Result<()> {
-        self.set_setting::<A>("shadow", name.as_bytes())
+        self.set_shadow_by::<A>("shadow", name)
+    }
+
+    fn set_shadow_by<A: Ip>(self, node: &str, name: &str) -> Result<()> {
+        self.set_setting::<A>(node, name.as_bytes())
             .map_err(|error| match errno(&error) {
                 Some(libc::ENOSPC) => anyhow!("net.route.algo.rfib.max_total_bytes is reached"),
                 Some(libc::ENOBUFS) => anyhow!(rfib::BuildError::LowMemory.reason()),
+                Some(libc::EOPNOTSUPP) => {
+                    anyhow!("the host forbids jails rfib: its net.route.algo.rfib.allow_jails is 0")
+                }
                 Some(libc::ENOMEM) => anyhow!("out of memory"),
                 Some(libc::ENXIO) => anyhow!("the module is being unloaded"),
                 _ => error,

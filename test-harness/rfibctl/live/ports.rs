@@ -20,6 +20,17 @@ pub fn prefetch_ports() -> Result<Vec<(String, u32)>> {
         .collect())
 }
 
+/// One that has the hook may have moved into a jail since.
+pub fn check_port(port: &str) -> Result<()> {
+    let listed = text(&system::sysctl(NODE, None).unwrap_or_default());
+    let has_hook = (listed.split(' ')).any(|it| it.rsplit_once(':').is_some_and(|it| it.0 == port));
+    ensure!(
+        has_hook || system::interface_index(port).is_some(),
+        "there is no interface {port}"
+    );
+    Ok(())
+}
+
 /// Without a FIB, it takes the hook off.
 pub fn set_prefetch(port: &str, fib: Option<Fib>) -> Result<()> {
     let has_hook = prefetch_ports()?.iter().any(|it| it.0 == port);

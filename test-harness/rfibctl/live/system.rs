@@ -45,6 +45,14 @@ mod elsewhere {
         Err(Unsupported.into())
     }
 
+    pub fn enter_jail(_jail: &str) -> Result<()> {
+        Err(Unsupported.into())
+    }
+
+    pub fn enter_new_network_stack() -> Result<()> {
+        Err(Unsupported.into())
+    }
+
     pub fn routing_socket() -> Result<File> {
         Err(Unsupported.into())
     }
@@ -162,6 +170,36 @@ mod freebsd {
             safe fn setfib(fib: c_int) -> c_int;
         }
         check(setfib(fib as c_int)).map(drop)
+    }
+
+    fn piece(bytes: &[u8]) -> libc::iovec {
+        libc::iovec {
+            iov_base: bytes.as_ptr().cast_mut().cast(),
+            iov_len: bytes.len(),
+        }
+    }
+
+    pub fn enter_jail(jail: &str) -> Result<()> {
+        let mut name = CString::new(jail)?.into_bytes_with_nul();
+        let given = jail.parse().ok();
+        // The call writes the jail's whole name back.
+        name.resize(libc::MAXHOSTNAMELEN as usize, 0);
+        let mut parameters = [piece(b"name\0"), piece(&name)];
+        parameters[1].iov_base = name.as_mut_ptr().cast();
+        // SAFETY: each pointer comes with its length, and only the name's is written through.
+        let mut find = || check(unsafe { libc::jail_get(parameters.as_mut_ptr(), 2, 0) });
+        let jid = given.map_or_else(&mut find, Ok)?;
+        // SAFETY: it takes no pointer.
+        check(unsafe { libc::jail_attach(jid) }).map(drop)
+    }
+
+    /// Moves the process into a new VNET jail, which ends when that does.
+    pub fn enter_new_network_stack() -> Result<()> {
+        let new = libc::JAIL_SYS_NEW.to_ne_bytes();
+        let mut parameters = [b"vnet\0".as_slice(), &new, b"path\0", b"/\0"].map(piece);
+        let flags = libc::JAIL_CREATE | libc::JAIL_ATTACH;
+        // SAFETY: each pointer comes with its length, and is only read through.
+        check(unsafe { libc::jail_set(parameters.as_mut_ptr(), 4, flags) }).map(drop)
     }
 
     /// A routing socket in the process's FIB, for writing only.

@@ -390,6 +390,22 @@ rc_rfib() {
 	eval "inside '$where' env rfib_enable=YES rfib_module=$RFIB_KO $variables sh $RFIB_PREFIX/etc/rc.d/rfib $1"
 }
 
+need_rc() {
+	[ -f /etc/rc.subr ] && return
+	skip "the rest of this script" "there is no /etc/rc.subr"
+	finish
+	exit
+}
+
+# soon COMMAND...: as `eventually`, for what is promised within seconds.
+soon() {
+	for _ in $(seq 100); do
+		"$@" >/dev/null 2>&1 && return
+		sleep 0.2
+	done
+	"$@"
+}
+
 # algorithms JAIL: those of each FIB, for IPv4 and IPv6.
 algorithms() {
 	inside "$1" rfibctl algo | awk 'NR > 1 { printf "%s%s %s", (NR > 2 ? " " : ""), $2, $3 }'

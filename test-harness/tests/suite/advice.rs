@@ -66,7 +66,7 @@ fn it_is_the_smallest_of_the_fastest_against_the_best_stock_algorithm() {
 fn it_says_when_a_stock_algorithm_won() {
     let all = [
         timings("radix4", 0, Mode::Single, [100.0, 100.0]),
-        timings("dxr", 0, Mode::Single, [10.0, 11.0]),
+        timings("fib_dxr", 0, Mode::Single, [10.0, 11.0]),
         timings("rfib_rope", 9, Mode::Single, [5.0, 5.0]),
         timings("rfib_dxr", 262_144, Mode::Single, [20.0, 10.0]),
     ];

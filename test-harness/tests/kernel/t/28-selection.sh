@@ -1,49 +1,66 @@
 #!/bin/sh
-# Choosing by hand ends automatic selection. No FIB may be left behind silently.
+# Choosing by hand ends automatic selection. No FIB may grow large on an algorithm for small tables.
 # shellcheck source=test-harness/tests/kernel/lib.sh
 . "${0%/*}/../lib.sh"
 
-algorithm() {
-	inside "$1" setfib "$3" sysctl -n "$ALGO.$2.algo"
+# fill JAIL FIB [OPTION]
+fill() {
+	inside "$1" rfibctl load "$work/table" --fib "$2" ${3:+"$3"} >/dev/null 2>&1
 }
 
-notices() {
-	dmesg | grep -c "rfib: automatic selection is off"
+# has JAIL FIB "IPV4 IPV6"
+has() {
+	prints "$3" eval "inside $1 setfib $2 sysctl -n $ALGO.inet.algo $ALGO.inet6.algo | xargs"
 }
 
 generate 4 1
 generate 6 6
 cat "$work/table4" "$work/table6" >"$work/table"
 
-make_router r 2
-check "rfibctl algo names the FIB that stays behind" \
-    says "FIB 1 (radix6_lockless)" inside r rfibctl algo dxr --fib 0
-inside r sysctl net.fibs=3 >/dev/null
-check "load moves a later FIB on, and says so" \
-    says "FIB 2 was stuck on" inside r rfibctl load "$work/table" --fib 2
-check "to the IPv4 radix tree" prints radix4 algorithm r inet 2
-check "and the IPv6 one" prints radix6 algorithm r inet6 2
-
-make_router plain 3
-lines=$(notices)
-use plain inet rfib_dxr 1 >/dev/null
-check "a plain sysctl logs that automatic selection has ended" prints $((lines + 1)) notices
-use plain inet rfib_spider 1 >/dev/null
-use plain inet rfib_dxr 2 >/dev/null
-check "only once" prints $((lines + 1)) notices
-
-make_router auto 2
-sysctl $RFIB.auto_select=1 >/dev/null
-inside auto rfibctl load "$work/table" --fib 0 >/dev/null 2>&1
-for family in inet inet6; do
-	check "load leaves automatic selection on for $family" \
-	    eventually prints rfib_dxr algorithm auto $family 0
+make_router plain 2
+use plain inet rfib_dxr >/dev/null
+use plain inet6 rfib_dxr >/dev/null
+inside plain sysctl net.fibs=4 >/dev/null
+for fib in 1 2; do
+	fill plain $fib
+	check "after a bare sysctl, FIB $fib is moved on as it grows" soon has plain $fib "radix4 radix6"
 done
+check "which is logged" says "inet6 FIB 2: too large for its algorithm" dmesg
+check "a small FIB stays" has plain 3 "bsearch4 radix6_lockless"
+check "rfibctl refuses the way back" fails_with "for small tables" inside plain rfibctl algo bsearch4 --fib 1
+use plain inet radix4 >/dev/null
+use plain inet6 radix6 >/dev/null
+check "the module is loaded anew" eval "unload && kldload $RFIB_KO"
+fill plain 3
+check "and still knows" soon has plain 3 "radix4 radix6"
+
+make_router stock 2
+inside stock rfibctl algo radix4 --quiet
+fill stock 1
+check "rfibctl's choice of a stock algorithm counts too" soon has stock 1 "radix4 radix6"
+check "for that family alone" prints "1 0" eval "inside stock sysctl -n $RFIB.inet.selection_ended $RFIB.inet6.selection_ended | xargs"
+
+# Each step is judged by the kernel, which moves the next FIB only while its selection is on.
+make_router auto 4
+inside auto rfibctl shadow dxr --fib 1 >/dev/null
+fill auto 1
+inside auto rfibctl shadow none --fib 1
+sysctl $RFIB.auto_select=1 >/dev/null
+fill auto 2
+check "a shadow and a load leave automatic selection on" soon has auto 2 "rfib_dxr rfib_dxr"
 # A static route has the kernel reconsider at once, in the thread that adds it.
-make_router static 2
-head -n 1500 "$work/table4" | inside static rfibctl load - --static --fib 0 >/dev/null 2>&1
-check "and so do static routes" eventually prints rfib_dxr algorithm static inet 0
+fill auto 3 --static
+check "so does the kernel's own choice of rfib" soon has auto 3 "rfib_dxr rfib_dxr"
+fill auto 0
+check "and so do static routes" soon has auto 0 "rfib_dxr rfib_dxr"
+check "the module does not think otherwise" prints 0 counter auto inet selection_ended
 sysctl $RFIB.auto_select=0 >/dev/null
-check "which logs nothing" prints $((lines + 1)) notices
+
+selection=$(sysctl -n $RFIB.inet.selection_ended) before=$(algorithms "")
+check "a table is timed in the kernel" says "rfib_spider" \
+    rfibctl bench "$work/table" --kernel --rounds 1 --turn-ms 1 --count 1000 --keys per-prefix
+check "with advice for it" grep -q "^IPv6: choose" "$work/said"
+check "and the host is as it was" prints "$selection $before" \
+    echo "$(sysctl -n $RFIB.inet.selection_ended) $(algorithms "")"
 
 finish

@@ -32,7 +32,7 @@ done
 
 mixed 60 >/dev/null
 if kldload -n fib_dxr 2>/dev/null; then
-	check "the benchmark keeps the FIB off fib_dxr" says "Leaving out dxr: it mixes up" \
+	check "the benchmark keeps the FIB off fib_dxr" says "Leaving out fib_dxr: it mixes up" \
 	    inside r rfibctl bench --kernel --fib 0 --keys uniform --count 100 --rounds 1 --turn-ms 1
 	use r inet dxr >/dev/null
 	check "verify finds that fib_dxr takes one next hop for another" \

@@ -11,7 +11,7 @@ is_as_the_tree() {
 
 # leads_to NEXT_HOP: the padded address, in the data path and in the tree.
 leads_to() {
-	prints "$address $1" inside r rfibctl lookup --fib 0 "$address"
+	says "$address $1 " inside r rfibctl lookup --fib 0 "$address"
 }
 
 has_been_audited() {

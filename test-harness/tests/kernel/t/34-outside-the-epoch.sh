@@ -40,36 +40,32 @@ switches() {
 	done
 }
 
-# While a loop has processor 1, the callers there stay wherever it found them. It succeeds if the
-# module goes meanwhile.
+# While a real-time loop has processor 1, the callers there stay wherever it found them. It succeeds
+# if the module goes meanwhile. An unload visits each processor, so it has to outrank the loop.
 unloads_beside_a_loop() {
-	timeout 5 cpuset -l 1 sh -c 'while :; do :; done' &
+	rm -f "$work/enough"
+	rtprio 20 cpuset -l 1 sh -c "until [ -f $work/enough ]; do :; done" &
 	loop=$!
 	sleep 0.2
-	use r "$family" "radix$version" >/dev/null
-	kldunload rfib 2>/dev/null && kill $loop 2>/dev/null
+	rtprio 10 kldunload rfib 2>/dev/null
 	status=$?
+	: >"$work/enough"
 	wait $loop
-	! kldstat -q -m rfib || unload >/dev/null
-	kldload "$RFIB_KO"
-	use r "$family" rfib_dxr >/dev/null
-	built r "$family" >/dev/null
+	kldstat -q -m rfib || kldload "$RFIB_KO"
 	return $status
 }
 
 waits_for_stopped_callers() {
-	cpuset -l 0 -p $$
-	callers 600 1 idprio 31
+	callers 600 1 env
 	held=0
 	# Only now and then does the loop find a caller inside its system call.
-	for round in $(seq 100); do
+	for round in $(seq 60); do
 		sleep 0.3
 		unloads_beside_a_loop || held=$((held + 1))
 		[ $held -lt 3 ] || break
 	done
 	pkill -j rfib_r socket-calls
 	wait
-	cpuset -l all -p $$
 	echo "$held times in $round"
 	[ $held -eq 3 ]
 }
@@ -92,12 +88,15 @@ for kind in "6 joins" "4 sctp" "6 sctp"; do
 	use r "$family" rfib_dxr >/dev/null
 	built r "$family"
 	judge r "$family" "after that"
+	use r "$family" "radix$version" >/dev/null
 	if [ "$calls" = joins ]; then
+		eventually prints 0 sysctl -n $RFIB.total_bytes >/dev/null
+		cpuset -l 0 -p $$
 		check "a busy processor does not keep the module" unloads_beside_a_loop
 		check "a caller that is stopped there does" waits_for_stopped_callers
 		show
+		cpuset -l all -p $$
 	fi
-	use r "$family" "radix$version" >/dev/null
 done
 
 finish

@@ -64,16 +64,11 @@ check "load keeps one gateway on two interfaces apart" arrives_by 3 "rfibctl loa
 check "route(8) cannot, so it is given no commands" says "ties only link-local" \
     sh -c "rfibctl aggregate $work/twins --format route 2>&1 || true"
 
-if [ ! -f /etc/rc.subr ]; then
-	skip "the rc.d script" "there is no /etc/rc.subr"
-	finish
-	exit
-fi
+need_rc
 inside r sysctl net.fibs=3 >/dev/null
 use r inet6 radix6 >/dev/null
-check "the script starts in a jail, and moves on the FIB that it was not given" \
-    says "Moving FIB 2 from radix6_lockless" service start
-check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope rfib_dxr radix6" \
+check "the script starts in a jail" service start
+check "each FIB has its structure" prints "rfib_dxr radix6 rfib_spider rfib_rope rfib_dxr radix6_lockless" \
     algorithms r
 check "status shows them" service status
 check "it stops" service stop

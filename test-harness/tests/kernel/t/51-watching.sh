@@ -38,9 +38,11 @@ if command -v prometheus_sysctl_exporter >/dev/null; then
 	    sed -n 's/.*_fib_algorithm{\(fib="2",family="inet",\)/\1/p' "$work/scrape"
 	check "and the version" grep -x "sysctl_net_route_algo_rfib_version $(rfibctl --version |
 	    awk -F '[ .]' '{ print $2 * 1000000 + $3 * 1000 + $4 }')" "$work/scrape"
-	names=$(grep -o 'sysctl_net[a-z_]*' "$RFIB_PREFIX/share/examples/rfib/alerts.yml")
+	names=$(grep -o 'sysctl_net[a-z_]*' "$RFIB_PREFIX/share/examples/rfib/alerts.yml" | sort -u)
+	soon sysctl "$RFIB.jail.$(jls -j rfib_r jid).bytes" >/dev/null
+	prometheus_sysctl_exporter >"$work/hosts"
 	for name in $names; do
-		check "it has $name, for the alert rules" grep -q "^${name}[{ ]" "$work/scrape"
+		check "it has $name, for the alert rules" grep -q "^${name}[{ ]" "$work/hosts"
 	done
 	check "no metric comes twice" prints "" \
 	    eval "grep _rfib_ $work/scrape | cut -d ' ' -f 1 | sort | uniq -d"
@@ -52,12 +54,15 @@ else
 	skip "one scrape shows every FIB" "prometheus_sysctl_exporter is not installed"
 fi
 
-check "lookup answers for both families, and for no route" \
-    prints "10.1.2.3 198.18.0.3 10.2.0.1 198.18.0.2 2001:db8:9::1 2001:db8::9 11.0.0.1 -" \
-    eval 'inside r rfibctl lookup --fib 2 10.1.2.3 10.2.0.1 2001:db8:9::1 11.0.0.1 | xargs'
-check "from the FIB that it is given" prints "10.1.2.3 -" inside r rfibctl lookup --fib 0 10.1.2.3
-check "and from standard input" prints "10.2.0.1 198.18.0.2" \
+check "lookup answers for both families, and for no route" prints "10.1.2.3 198.18.0.3 10.1.0.0/16 r_up
+10.2.0.1 198.18.0.2 10.0.0.0/8 r_up
+2001:db8:9::1 2001:db8::9 2001:db8:9::/48 r_up
+11.0.0.1 - - -" inside r rfibctl lookup --fib 2 10.1.2.3 10.2.0.1 2001:db8:9::1 11.0.0.1
+check "from the FIB that it is given" prints "10.1.2.3 - - -" inside r rfibctl lookup --fib 0 10.1.2.3
+check "or else its own" prints "10.1.2.3 198.18.0.3 10.1.0.0/16 r_up" inside r setfib 2 rfibctl lookup 10.1.2.3
+check "and from standard input" prints "10.2.0.1 198.18.0.2 10.0.0.0/8 r_up" \
     eval 'echo 10.2.0.1 | inside r rfibctl lookup --fib 2'
+check "stats fits a wide terminal" test "$(inside r rfibctl stats | head -n 1 | wc -c)" -le 120
 check "a link-local address goes by its zone" says "link#" \
     inside r rfibctl lookup --fib 0 fe80::9%r_up
 check "and needs one" fails_with "needs a zone" inside r rfibctl lookup --fib 0 fe80::9

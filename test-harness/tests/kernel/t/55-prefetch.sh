@@ -130,10 +130,11 @@ for driver in em vtnet; do
 done
 
 if [ -f /etc/rc.subr ] && ifconfig vtnet1 >/dev/null 2>&1; then
-	check "rc.conf turns it on" rc_rfib "" rfib_inet= rfib_inet6= "rfib_prefetch=vtnet0 vtnet1:0" start
-	rfibctl prefetch vtnet0 --off >/dev/null
+	rc_rfib "" rfib_inet= rfib_inet6= rfib_prefetch=vtnet0 start >/dev/null
+	check "rc.conf turns it on" prints "vtnet0:0 " sysctl -n $RFIB.prefetch
+	rfibctl prefetch vtnet1 >/dev/null
 	rc_rfib "" rfib_inet= rfib_inet6= restart >/dev/null
-	check "and a restart keeps it" prints "vtnet1:0 " sysctl -n $RFIB.prefetch
+	check "a restart keeps only what rc.conf or a command has named" prints "vtnet1:0 " sysctl -n $RFIB.prefetch
 else
 	skip "rfib_prefetch" "it takes /etc/rc.subr and vtnet"
 fi

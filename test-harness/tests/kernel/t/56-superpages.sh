@@ -13,7 +13,7 @@ make_router r
 inside r rfibctl algo dxr --quiet >/dev/null
 check "a small FIB is in superpages" is_in_superpages inet
 check "and stays small" test "$(module_memory)" -lt 1048576
-check "stats shows it" says SUPERPAGE_PERCENT inside r rfibctl stats
+check "stats shows it" says superpage_percent inside r rfibctl stats --json
 
 for version in 4 6; do
 	family=inet${version#4} sizes=

@@ -52,7 +52,7 @@ check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" host_algorithms
 check "it is built" built "" inet
 check "packets are forwarded" reaches 10.1.2.3
 check "the package's rfibctl verifies that" rfibctl verify --random 2000
-check "and looks it up" prints "10.1.2.3 203.0.113.2" rfibctl lookup --fib 0 10.1.2.3
+check "and looks it up" says "10.1.2.3 203.0.113.2 " rfibctl lookup --fib 0 10.1.2.3
 sleep 4
 check "the console has no complaint" prints "$lines" complaints
 

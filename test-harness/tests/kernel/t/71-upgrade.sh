@@ -22,7 +22,7 @@ has_settings() {
 serves() {
 	check "the $1 module runs" prints "$1" running
 	check "with the structures of rc.conf" \
-	    prints "rfib_dxr rfib_spider rfib_spider radix6" eval 'algorithms "" | cut -d " " -f 1-4'
+	    prints "rfib_dxr rfib_spider rfib_spider" eval 'algorithms "" | cut -d " " -f 1-3'
 	check "which are built" eval 'built "" inet && built "" inet6 && built "" inet 1'
 	check "and right" rfibctl verify --random 2000
 }

@@ -46,11 +46,17 @@ route -q -6 add 3000::/16 2001:db8::3
 sysctl $ALGO.inet.algo=radix4 $ALGO.inet6.algo=radix6 >/dev/null
 cd "$work" || exit
 
-follow "Trying it on your table"
-spare=$(($(sysctl -n net.fibs) - 1))
-check "the spare FIB has the routes" says 198.18.0.3 route -n get 10.1.2.3 -fib $spare
-rfibctl restore >/dev/null
-unload
+[ "$(sysctl -n net.fibs)" -ge 2 ] || sysctl net.fibs=2 >/dev/null
+setfib 1 sysctl $ALGO.inet.algo=radix4 >/dev/null
+before="$(algorithms "") $(netstat -rn | wc -l) $(jls | wc -l)"
+if has_vimage; then
+	follow "Trying it on your table"
+	check "the router was never changed" prints 1 eval "uniq $work/states | wc -l | xargs"
+	check "and nothing is left" prints "$before" echo "$(algorithms "") $(netstat -rn | wc -l) $(jls | wc -l)"
+	check "not even the module" fails_with "" kldstat -q -m rfib
+else
+	skip "trying it on your table" "the kernel has no VIMAGE"
+fi
 
 : >"$work/states"
 follow "Rolling it out"
