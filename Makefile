@@ -6,6 +6,7 @@ CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
 .PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel qualify
+.PHONY: bench-kernel
 .PHONY: check-alerts check-docs check-oldest-rust lint deps package install uninstall dist clean
 
 all: rfibctl kmod
@@ -61,6 +62,11 @@ test-kernel: rfibctl
 	    sh test-harness/tests/kernel/run.sh
 
 # GUESTS is a file that lists them.
+bench-kernel: kmod
+	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" ROUTES="$(ROUTES)" \
+	    ALGORITHMS="$(ALGORITHMS)" TARGET_ARCH="$(TARGET_ARCH)" KMOD="$(KMOD)" \
+	    sh test-harness/tests/kernel/bench.sh
+
 qualify:
 	JOBS="$(JOBS)" TESTS="$(TESTS)" sh test-harness/tests/qualify/run.sh "$(GUESTS)"
 

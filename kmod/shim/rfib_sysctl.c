@@ -37,6 +37,7 @@ int	rfib_rs_sysctl_jail_figure(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_max_total_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_misconfigured(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_peak_bytes(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_prefetch(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_previous(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_selection(SYSCTL_HANDLER_ARGS);
@@ -230,6 +231,8 @@ rfib_sysctl_start(void)
 	    "Every configuration, the jails' too");
 	RFIB_SYSCTL(node, "total_bytes", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    total_bytes, "QU", "Memory held for all FIBs");
+	RFIB_SYSCTL(node, "peak_bytes", CTLTYPE_U64 | CTLFLAG_RW, 0,
+	    peak_bytes, "QU", "Most memory held for all FIBs; 0 resets it");
 	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    broken, "QU", "Internal errors since the module was loaded");
 	RFIB_SYSCTL(node, "version", CTLTYPE_UINT | CTLFLAG_RD, 0, version,

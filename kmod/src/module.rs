@@ -228,6 +228,15 @@ impl<K: Kernel> Module<K> {
         self.fibs.resources.budget.used()
     }
 
+    /// The most that they have held since [`Module::reset_peak`].
+    pub fn peak_bytes(&self) -> usize {
+        self.fibs.resources.budget.peak.load(Relaxed)
+    }
+
+    pub fn reset_peak(&self) {
+        (self.fibs.resources.budget.peak).store(self.total_bytes(), Relaxed);
+    }
+
     /// Whether a next hop still has a reference from the module.
     pub fn references_next_hops(&self) -> bool {
         self.scheduler.keeps_next_hops(&self.fibs)

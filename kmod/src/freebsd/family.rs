@@ -38,12 +38,14 @@ pub(super) fn octets<A: Address>(address: A) -> [u8; 16] {
 }
 
 /// The address whose first octets are given, and whose others are zero.
+#[inline(always)]
 pub(super) fn from_octets<A: Address>(given: &[u8]) -> A {
-    let mut octets = [0; 16];
-    for (to, from) in octets.iter_mut().zip(given).take(size_of::<A>()) {
-        *to = *from;
-    }
-    A::truncate(u128::from_be_bytes(octets) >> (128 - A::BITS))
+    let word = |bytes: &[u8]| match bytes.first_chunk() {
+        Some(&whole) => u32::from_be_bytes(whole),
+        None => (bytes.iter().rev()).fold(0, |later, &byte| later >> 8 | u32::from(byte) << 24),
+    };
+    let words = (0..size_of::<A>() / 4).map(|number| given.get(4 * number..).map_or(0, word));
+    A::truncate(words.fold(0, |earlier, word| earlier << 32 | u128::from(word)))
 }
 
 /// A key or mask for the radix tree. The tree compares all of it, so all but

@@ -48,6 +48,10 @@ unsafe impl Kernel for FreeBsd {
         clock::nanos()
     }
 
+    fn waking_nanos(&self) -> u64 {
+        pace::waking_nanos()
+    }
+
     fn throttle(&self) {
         pace::throttle();
     }

@@ -15,6 +15,12 @@ const LONGEST_SLEEP_NS: u64 = 2_000_000;
 /// The work since the last sleep, as of [`COUNTED_AT`].
 static WORKED_NS: AtomicU64 = AtomicU64::new(0);
 static COUNTED_AT: AtomicU64 = AtomicU64::new(0);
+/// All the sleeps in [`throttle`].
+static SLEPT_NS: AtomicU64 = AtomicU64::new(0);
+
+pub(super) fn waking_nanos() -> u64 {
+    clock::nanos().saturating_sub(SLEPT_NS.load(Relaxed))
+}
 
 /// The nanoseconds since the last call.
 fn lap() -> u64 {
@@ -33,7 +39,7 @@ pub(super) fn throttle() {
     if worked >= STINT_NS {
         let pause_us = core::mem::take(&mut worked).min(LONGEST_SLEEP_NS) / 1000;
         clock::pause(pause_us as u32);
-        lap();
+        SLEPT_NS.fetch_add(lap(), Relaxed);
     }
     WORKED_NS.store(worked, Relaxed);
 }

@@ -60,6 +60,7 @@ export!(rfib_rs_sysctl_isa, isa);
 export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
 export!(rfib_rs_sysctl_total_bytes, total_bytes);
+export!(rfib_rs_sysctl_peak_bytes, peak_bytes);
 export!(rfib_rs_sysctl_broken, broken_invariants);
 export!(rfib_rs_sysctl_aggregate, by family fib_sysctl::aggregate);
 export!(rfib_rs_sysctl_structure, by family fib_sysctl::structure);
@@ -155,6 +156,15 @@ fn max_total_bytes(request: &Request) -> Result<(), Errno> {
 
 fn total_bytes(request: &Request) -> Result<(), Errno> {
     request.copy_out(&[MODULE.total_bytes() as u64])
+}
+
+fn peak_bytes(request: &Request) -> Result<(), Errno> {
+    match request.exchange_i64(MODULE.peak_bytes() as i64)? {
+        None => {}
+        Some(0) => MODULE.reset_peak(),
+        Some(_) => return Err(request.refuse(c"peak_bytes can only be set to 0")),
+    }
+    Ok(())
 }
 
 fn broken_invariants(request: &Request) -> Result<(), Errno> {

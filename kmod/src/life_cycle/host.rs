@@ -44,6 +44,10 @@ unsafe impl<K: Kernel, A: Address> Host<A> for TableHost<K, A> {
         self.resources.kernel.with_vectors(work);
     }
 
+    fn waking_nanos(&self) -> u64 {
+        self.resources.kernel.waking_nanos()
+    }
+
     fn throttle(&self) {
         self.resources.kernel.throttle();
     }

@@ -41,9 +41,37 @@ pub(crate) struct AuditNotes {
     /// The lap in which its last round ended, or 0.
     pub lap: AtomicU32,
     pub has_mismatched: AtomicBool,
+    /// The addresses of the present round, or very many if it has met a rebuild.
+    addresses: AtomicUsize,
+    is_small_and_unchanged: AtomicBool,
 }
 
 impl AuditNotes {
+    /// About 4,000 routes take so many.
+    const SMALL_ROUND: usize = 16_384;
+
+    pub fn note_rebuild(&self) {
+        // A round that has not begun will see all of it.
+        if self.addresses.load(Relaxed) > 0 {
+            self.note_addresses(Self::SMALL_ROUND);
+        }
+        self.is_small_and_unchanged.store(false, Relaxed);
+    }
+
+    pub fn note_addresses(&self, count: usize) {
+        self.addresses.fetch_add(count, Relaxed);
+    }
+
+    pub fn end_round(&self, lap: u32) {
+        self.lap.store(lap, Relaxed);
+        let is_small = self.addresses.swap(0, Relaxed) < Self::SMALL_ROUND;
+        self.is_small_and_unchanged.store(is_small, Relaxed);
+    }
+
+    pub fn is_small_and_unchanged(&self) -> bool {
+        self.is_small_and_unchanged.load(Relaxed)
+    }
+
     /// Whether a round has ended.
     pub fn is_checked(&self) -> bool {
         self.lap.load(Relaxed) != 0

@@ -93,6 +93,9 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
     /// A monotonic clock.
     fn nanos(&self) -> u64;
 
+    /// See [`rfib::Host::waking_nanos`].
+    fn waking_nanos(&self) -> u64;
+
     /// See [`rfib::Host::throttle`].
     fn throttle(&self);
 

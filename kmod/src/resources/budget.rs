@@ -9,6 +9,8 @@ use rfib::BuildError;
 pub(crate) struct Budget {
     all: AtomicUsize,
     jails: AtomicUsize,
+    /// The most that `all` has been.
+    pub peak: AtomicUsize,
 }
 
 impl Budget {
@@ -16,6 +18,7 @@ impl Budget {
         Self {
             all: AtomicUsize::new(0),
             jails: AtomicUsize::new(0),
+            peak: AtomicUsize::new(0),
         }
     }
 
@@ -62,7 +65,8 @@ impl Charge {
 
     pub fn set(&self, bytes: usize) {
         let growth = bytes.wrapping_sub(self.bytes.swap(bytes, Relaxed));
-        self.budget.all.fetch_add(growth, Relaxed);
+        let before = self.budget.all.fetch_add(growth, Relaxed);
+        (self.budget.peak).fetch_max(before.wrapping_add(growth), Relaxed);
         if self.tenant == Tenant::Jail {
             self.budget.jails.fetch_add(growth, Relaxed);
         }

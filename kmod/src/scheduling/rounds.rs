@@ -15,6 +15,8 @@ const TURN: usize = 256;
 const CHECK_TURN: usize = 16 * TURN;
 /// The pause for a thread that wants the worker's lock, or for a RIB lock to come free.
 const PAUSE_MS: u32 = 1;
+/// How often a table is asked whose pass is not due yet.
+const LOOK_MS: u32 = 10;
 const FIRST_RETRY_MS: u32 = 100;
 const LAST_RETRY_MS: u32 = 6400;
 
@@ -22,6 +24,7 @@ const LAST_RETRY_MS: u32 = 6400;
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 enum Next {
     Never,
+    AfterLook,
     AfterDelay,
     AfterPause,
     AtOnce,
@@ -31,6 +34,8 @@ enum Next {
 pub(super) struct Rounds {
     pub next_hops: Batch,
     retry_ms: u32,
+    /// The instances that had work in the last round.
+    sharers: usize,
     /// The caches of this tenant, and of any lesser, must make way for another FIB's chunks.
     sheds_caches: Option<Tenant>,
 }
@@ -42,6 +47,7 @@ struct Round<'a, K: Kernel> {
     watcher: &'a Watcher,
     lock_is_wanted: &'a dyn Fn() -> bool,
     has_first_build: bool,
+    sharers: usize,
     next: Next,
     sheds_caches: Option<Tenant>,
 }
@@ -51,6 +57,7 @@ impl Rounds {
         Self {
             next_hops: Batch::new(),
             retry_ms: FIRST_RETRY_MS,
+            sharers: 0,
             sheds_caches: None,
         }
     }
@@ -71,6 +78,7 @@ impl Rounds {
             watcher,
             lock_is_wanted,
             has_first_build: false,
+            sharers: 0,
             next: Next::Never,
             sheds_caches: None,
         };
@@ -82,11 +90,15 @@ impl Rounds {
             });
         round.collect_next_hops();
         round.shed_caches();
+        round.rounds.sharers = round.sharers;
         match round.next {
             // The worker's lock is not fair: another thread needs a moment to take it.
             Next::AtOnce if !lock_is_wanted() => resources.set_timer(Job::Rebuild, 0),
             Next::AtOnce | Next::AfterPause => resources.set_timer(Job::Rebuild, PAUSE_MS),
             Next::AfterDelay => resources.arm_rebuild(),
+            Next::AfterLook => {
+                resources.arm(Job::Rebuild, resources.settings.delay_ms().max(LOOK_MS))
+            }
             Next::Never if !resources.is_armed(Job::Retry) => self.retry_ms = FIRST_RETRY_MS,
             Next::Never => {}
         }
@@ -123,7 +135,10 @@ impl<K: Kernel> Round<'_, K> {
         if self.job == Job::Retry {
             worker.retry();
         }
-        if worker.has_work() && self.has_turn(!member.is_built()) {
+        let had_work = worker.has_work();
+        self.sharers += usize::from(had_work);
+        let is_due = had_work && worker.is_due(self.rounds.sharers.max(1));
+        if is_due && self.has_turn(!member.is_built()) {
             self.rebuild(member, worker);
         }
         // A switch awaits a shadow's first audit, so that is not held to the audit's pace.
@@ -147,7 +162,11 @@ impl<K: Kernel> Round<'_, K> {
             resources.arm_collection();
         }
         if has_work {
-            self.want(Next::AfterDelay);
+            self.want(if had_work && !is_due {
+                Next::AfterLook
+            } else {
+                Next::AfterDelay
+            });
         }
         if let Some(failure) = worker.failure() {
             self.arm_retry();
@@ -183,6 +202,7 @@ impl<K: Kernel> Round<'_, K> {
 
     fn rebuild<A: Served>(&mut self, member: &Member<K, A>, worker: &mut Worker<'_, A>) {
         let instance = &member.instance;
+        instance.audit.note_rebuild();
         worker.set_aggregation(instance.record.aggregation());
         worker.allow_cache(self.rounds.sheds_caches < Some(instance.charge.tenant));
         match worker.rebuild(TURN) {

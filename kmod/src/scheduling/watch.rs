@@ -12,16 +12,28 @@ pub(crate) const TICK_MS: u32 = 100;
 const TICKS_PER_SECOND: u32 = 1000 / TICK_MS;
 /// Small tables are audited this often, and not without a pause.
 const LEAST_TICKS_PER_LAP: u32 = 10 * TICKS_PER_SECOND;
+/// Those that have not changed either share that pace, but each has a round in half an hour.
+const LONGEST_IDLE_TICKS: u32 = 1800 * TICKS_PER_SECOND;
 
 pub(super) struct Watcher {
     ticks: u32,
+    /// The small and unchanged instances, as of the last lap's beginning.
+    idlers: u32,
     /// The tick at which the present lap over all instances began, which also names it. It is not 0.
     lap: u32,
 }
 
+fn idlers<K: Kernel, A: Served>(fibs: &Fibs<K>) -> u32 {
+    (fibs.members::<A>(|it| it.instance.audit.is_small_and_unchanged())).count() as u32
+}
+
 impl Watcher {
     pub const fn new() -> Self {
-        Self { ticks: 0, lap: 1 }
+        Self {
+            ticks: 0,
+            idlers: 0,
+            lap: 1,
+        }
     }
 
     pub fn tick<K: Kernel>(&mut self, fibs: &Fibs<K>) {
@@ -35,6 +47,7 @@ impl Watcher {
         self.watch::<K, u128>(fibs, &mut budget);
         if budget > 0 && self.ticks.wrapping_sub(self.lap) >= LEAST_TICKS_PER_LAP {
             self.lap = self.ticks.max(1);
+            self.idlers = idlers::<K, u32>(fibs).saturating_add(idlers::<K, u128>(fibs));
         }
         if fibs.has_instances() {
             fibs.resources.arm(Job::Watch, TICK_MS);
@@ -47,10 +60,13 @@ impl Watcher {
                 (instance.table.worker()).inspect(|it| instance.take_stock(it.stats(), false));
             }
         }
+        let idle_ticks = LONGEST_IDLE_TICKS.min(self.idlers.saturating_mul(LEAST_TICKS_PER_LAP));
         let mut due = fibs.members::<A>(|it| {
+            let (notes, lap) = (&it.instance.audit, it.instance.audit.lap.load(Relaxed));
             it.state.follows_fib()
                 && it.is_built()
-                && it.instance.audit.lap.load(Relaxed) != self.lap
+                && lap != self.lap
+                && (!notes.is_small_and_unchanged() || self.lap.wrapping_sub(lap) >= idle_ticks)
         });
         while *budget > 0
             && let Some(Member { instance, .. }) = due.next()
@@ -72,11 +88,15 @@ impl Watcher {
         worker: &mut Worker<'_, A>,
         budget: &mut usize,
     ) -> Audit<A> {
-        let (record, outcome) = (&instance.record, worker.audit(budget));
+        let (record, before) = (&instance.record, *budget);
+        let outcome = worker.audit(budget);
+        instance
+            .audit
+            .note_addresses(before.saturating_sub(*budget));
         match outcome {
             Audit::Unfinished | Audit::Postponed => {}
             Audit::RoundEnded => {
-                instance.audit.lap.store(self.lap, Relaxed);
+                instance.audit.end_round(self.lap);
                 record.audited_at_ns.store(fibs.kernel().nanos(), Relaxed);
                 record.totals.audit_rounds.fetch_add(1, Relaxed);
             }

@@ -101,8 +101,13 @@ pub unsafe trait Host<A>: Send + Sync {
         None
     }
 
-    /// A monotonic clock in nanoseconds, for timing the lock.
+    /// A monotonic clock in nanoseconds, for timing the lock and pacing the worker.
     fn nanos(&self) -> u64;
+
+    /// The same clock, less the worker's sleeps in [`Host::throttle`].
+    fn waking_nanos(&self) -> u64 {
+        self.nanos()
+    }
 
     /// Says why lookups may have to ask the tree: once, until the table has recovered.
     /// A route change may call it, under the write lock.

@@ -41,6 +41,8 @@ pub struct ModelKernel {
     next_hops: Mutex<NextHops>,
     now_ms: AtomicU64,
     throttles: AtomicU64,
+    /// What each of the worker's tasks is said to take. The clock does not move for that.
+    pub task_ns: AtomicU64,
     /// The machine's spare memory, where a test has set it.
     spare_bytes: Mutex<Option<Box<dyn Fn() -> usize + Send>>>,
     /// One for each of [`JOBS`].
@@ -114,6 +116,10 @@ unsafe impl Kernel for ModelKernel {
 
     fn nanos(&self) -> u64 {
         self.now_ms.load(SeqCst) * 1_000_000
+    }
+
+    fn waking_nanos(&self) -> u64 {
+        self.throttles() * self.task_ns.load(SeqCst)
     }
 
     fn throttle(&self) {

@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// The module's default delay.
+/// The module's default delay, after which it asks whether a pass is due.
 const REBUILD_EVERY: Duration = Duration::from_millis(10);
 /// A turn under churn is so many times longer, to take in many rebuilds.
 const CHURN_TURNS: u32 = 4;
@@ -73,7 +73,9 @@ impl<A: Ip> Churn<'_, A> {
             sent = due;
             if start.elapsed() >= next_rebuild {
                 next_rebuild = start.elapsed() + REBUILD_EVERY;
-                let _ = finish(self.table);
+                if self.table.worker().is_some_and(|mut it| it.is_due(1)) {
+                    let _ = finish(self.table);
+                }
             }
         }
     }

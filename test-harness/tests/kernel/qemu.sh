@@ -5,6 +5,7 @@
 # /rfib, and runs the shell COMMAND there. Its network devices come in pairs that are
 # wired to each other, and to nothing outside.
 # Fails if the command does, or if the kernel panics or WITNESS complains.
+# With COUNT_INSTRUCTIONS set, the guest's clock goes on by a nanosecond for each instruction.
 #
 # A root tree with boot/loader.efi is booted by that, and any other gets its kernel straight
 # from QEMU. If there is a PAYLOAD/overlay, it is copied over the tree, whose own /etc/rc runs.
@@ -95,8 +96,14 @@ else
 fi
 makefs -t ffs -o version=1 -b 600m -f 2000 "$work/disk" "$work/root" >/dev/null
 
+if [ -n "${COUNT_INSTRUCTIONS:-}" ]; then
+	set -- "$@" -accel tcg -icount shift=0,sleep=off
+else
+	set -- "$@" -accel tcg,thread=multi
+fi
+
 # The firmware writes to both ports.
-timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -accel tcg,thread=multi -smp "${CPUS:-2}" -m "${MEMORY:-4G}" \
+timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -smp "${CPUS:-2}" -m "${MEMORY:-4G}" \
     -nodefaults -nic none -display none -no-reboot </dev/null |
     sed -u 's/\r//g; 1,/^guest: start/d' | tee "$work/output"
 

@@ -67,7 +67,7 @@ for source in "$here"/programs/src/bin/*; do
 	cp "$programs/$(basename "$source" .rs)" "$stage/usr/local/sbin"
 done
 cp -R "$here/lib.sh" "$here/load.sh" "$here/host.sh" "$here/prove.sh" "$here/t" \
-    "$top/docs/operating.md" "$stage"
+    "$here/count.sh" "$top/docs/operating.md" "$stage"
 [ -z "${TABLES:-}" ] || ln -s "$(cd "$TABLES" && pwd)" "$stage/tables"
 [ -z "${PACKAGES:-}" ] || [ "$(uname)" = FreeBSD ] ||
     ln -s "$(cd "$PACKAGES" && pwd)" "$stage/packages"

@@ -17,6 +17,7 @@ mod long_prefixes;
 mod manners;
 mod memory;
 mod next_hops;
+mod pacing;
 mod packaging;
 mod papers;
 mod prefetch;

@@ -21,9 +21,9 @@ use crate::basics::sync::{AtomicBool, AtomicU64, AtomicUsize, Ordering, TryLock}
 use crate::basics::{Address, Buffer, InEpoch, NextHop, OutOfMemory, Prefix, Route};
 use crate::basics::{always, invariant};
 
-const SLAB_NODES: usize = if cfg!(all(test, loom)) { 6 } else { 256 };
 /// A prefix and its cover, each with a fork.
 const NODES_PER_CHANGE: usize = 4;
+const HARMLESS_NODES: usize = if cfg!(all(test, loom)) { 0 } else { 32 };
 const NEVER: u64 = u64::MAX;
 
 struct Node<A> {
@@ -108,12 +108,17 @@ pub(crate) struct Overlay<A> {
 }
 
 impl<A: Address> Overlay<A> {
-    pub const SLAB_BYTES: usize = SLAB_NODES * size_of::<Node<A>>() + size_of::<Buffer<u8>>();
+    /// They fill one of malloc(9)'s sizes.
+    const SLAB_NODES: usize = match cfg!(all(test, loom)) {
+        true => 6,
+        false => 16384 / size_of::<Node<A>>(),
+    };
+    pub const SLAB_BYTES: usize = Self::SLAB_NODES * size_of::<Node<A>>() + size_of::<Buffer<u8>>();
     pub const EMPTY_BYTES: usize = size_of::<Self>() + Self::SLAB_BYTES;
 
     pub fn new() -> Result<Self, OutOfMemory> {
         let mut slabs = Buffer::with_capacity(1)?;
-        (slabs.try_push(Buffer::with_capacity(SLAB_NODES)?)).map_err(|_| OutOfMemory)?;
+        (slabs.try_push(Buffer::with_capacity(Self::SLAB_NODES)?)).map_err(|_| OutOfMemory)?;
         Ok(Self {
             root: Node::new(Prefix::ALL),
             withdrawals: AtomicU64::new(0),
@@ -135,7 +140,7 @@ impl<A: Address> Overlay<A> {
 
     /// A few old nodes do no harm, and are not worth a new overlay.
     pub fn is_worth_replacing(&self) -> bool {
-        self.node_count.load(Ordering::Relaxed) > SLAB_NODES / 8 || self.is_incomplete()
+        self.node_count.load(Ordering::Relaxed) > HARMLESS_NODES || self.is_incomplete()
     }
 
     #[inline]
@@ -205,29 +210,47 @@ impl<A: Address> Overlay<A> {
 
     /// Whether the next change needs [`Overlay::grow`].
     pub fn is_full(&self) -> bool {
-        let room = self.slab_count.load(Ordering::Relaxed) * SLAB_NODES;
+        let room = self.slab_count.load(Ordering::Relaxed) * Self::SLAB_NODES;
         self.node_count.load(Ordering::Relaxed) + NODES_PER_CHANGE > room
     }
 
     pub fn grow(&self, _: &SoleWriter) -> Result<(), OutOfMemory> {
         let mut slabs = always(self.slabs.claim()).ok_or(OutOfMemory)?;
-        (slabs.try_push(Buffer::with_capacity(SLAB_NODES)?)).map_err(|_| OutOfMemory)?;
+        (slabs.try_push(Buffer::with_capacity(Self::SLAB_NODES)?)).map_err(|_| OutOfMemory)?;
         self.slab_count.store(slabs.len(), Ordering::Relaxed);
         Ok(())
     }
 
     fn add_node(&self, prefix: Prefix<A>) -> Option<&Node<A>> {
         let (mut slabs, count) = (self.slabs.claim()?, self.node_count.load(Ordering::Relaxed));
-        let slab = slabs.get_mut(count / SLAB_NODES)?;
+        let slab = slabs.get_mut(count / Self::SLAB_NODES)?;
         slab.try_push(Node::new(prefix)).ok()?;
         self.node_count.store(count + 1, Ordering::Relaxed);
         // SAFETY: the slab had room, so no node has moved, and none is freed before the overlay.
         Some(unsafe { &*core::ptr::from_ref(slab.last()?) })
     }
 
+    /// A node around a prefix, and most often the longest. It looks at one bit of the prefix in
+    /// each node, and compares addresses only at the end, which takes half the time.
+    fn near<'a>(&'a self, prefix: Prefix<A>, sole: &'a SoleWriter) -> &'a Node<A> {
+        let mut last = [&self.root; 3];
+        while let [node, parent, _] = last
+            && node.length < prefix.length()
+            && let Some(child) = node.child_toward(prefix.first()).get(sole)
+        {
+            last = [child, node, parent];
+        }
+        let [nearest, ..] = last;
+        let shared = nearest
+            .first
+            .common_len(prefix.first())
+            .min(prefix.length());
+        (last.into_iter().find(|it| it.length <= shared)).unwrap_or(&self.root)
+    }
+
     /// Finds or makes a prefix's node. A new one changes no answer.
     fn node<'a>(&'a self, prefix: Prefix<A>, sole: &'a SoleWriter) -> Option<&'a Node<A>> {
-        let mut parent = &self.root;
+        let mut parent = self.near(prefix, sole);
         // Each step goes to a longer prefix around the wanted one.
         while parent.length < prefix.length() {
             let link = parent.child_toward(prefix.first());

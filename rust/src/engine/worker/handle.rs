@@ -4,6 +4,7 @@ use super::audit::{Audit, Auditor};
 use super::check::check;
 use super::failure::Failure;
 use super::memory::Memory;
+use super::pacer::Pacer;
 use super::pass::{Pass, Phase, Progress};
 use super::trial::Trial;
 use crate::basics::sync::{Claim, Ordering, TryLock};
@@ -13,10 +14,19 @@ use crate::engine::config::Config;
 use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots, SoleWriter};
 use alloc::boxed::Box;
 
+/// A pass begins, whatever it costs, when the overlay and three blocks would take this much. A
+/// move holds two blocks, of which the new one is larger.
+const MOST_IDLE_BYTES: usize = 26 << 20;
+/// Whatever the block's size, a smaller overlay hastens no pass, and a larger one does.
+const IDLE_OVERLAY_BYTES: [usize; 2] = [4 << 20, 14 << 20];
+/// The overlay goes on growing during the pass, and must not meet a cap then.
+const ROOM_PER_OVERLAY_BYTE: usize = 8;
+
 /// What the worker keeps from call to call.
 pub(crate) struct State<A> {
     memory: Box<Memory<A>>,
     pass: Pass<A>,
+    pacer: Pacer,
     trial: Trial,
     auditor: Auditor<A>,
 }
@@ -27,6 +37,7 @@ impl<A: Address> State<A> {
         try_box(TryLock::new(Self {
             memory: Memory::new(config, table_bytes + size_of::<TryLock<Self>>())?,
             pass: Pass::default(),
+            pacer: Pacer::default(),
             trial: Trial::default(),
             auditor: Auditor::default(),
         }))
@@ -61,8 +72,55 @@ impl<A: Address> Worker<'_, A> {
         self.post_sizes();
     }
 
+    /// Whether it is time to [`Worker::rebuild`] what there is. In a storm of changes it is not,
+    /// until that would take a tenth of the time, the storm has ended or memory calls for it. The
+    /// caller asks every few milliseconds, and `sharers` are the tables that share the tenth.
+    pub fn is_due(&mut self, sharers: usize) -> bool {
+        let (stats, host) = (self.stats(), &self.table.read_side.host);
+        let room =
+            (self.table.memory_cap().saturating_sub(stats.bytes as usize)).min(host.room().bytes);
+        let is_built = self.has_built(0) && stats.error.is_none();
+        let State {
+            memory,
+            pass,
+            pacer,
+            ..
+        } = &mut *self.state;
+        let (overlays, chunks) = (
+            memory.overlays(),
+            stats.dirty_chunks.saturating_mul(sharers as u64),
+        );
+        let most_bytes = (MOST_IDLE_BYTES.saturating_sub(3 * memory.blocks.bytes()))
+            .max(IDLE_OVERLAY_BYTES[0])
+            .min(IDLE_OVERLAY_BYTES[1])
+            .min(room / ROOM_PER_OVERLAY_BYTE);
+        pass.phase() != Phase::Between
+            || pacer.is_due(chunks, stats.changes, host.nanos())
+            // Packets may be waiting.
+            || !is_built
+            || overlays.is_incomplete()
+            || overlays.bytes() >= most_bytes
+    }
+
     /// Carries on a pass over the dirty chunks, for about `budget` of them.
     pub fn rebuild(&mut self, budget: usize) -> Progress {
+        let (table, stats) = (self.table, self.stats());
+        let (host, state) = (&table.read_side.host, &mut *self.state);
+        if state.pass.phase() == Phase::Between {
+            state.pacer.begin_pass(stats.dirty_chunks, stats.changes);
+        }
+        let start = host.waking_nanos();
+        let progress = self.run_pass(budget);
+        let worked = host.waking_nanos().saturating_sub(start);
+        (self.state.pacer).note_work(worked, table.counters.changes.get(), host.nanos());
+        if progress == Progress::Done && self.stats().dirty_chunks == 0 {
+            let state = &mut *self.state;
+            state.trial.run_if_due(table, state.memory.overlays());
+        }
+        progress
+    }
+
+    fn run_pass(&mut self, budget: usize) -> Progress {
         let (table, held) = (self.table, self.stats().bytes as usize);
         let State { memory, pass, .. } = &mut *self.state;
         memory.allowed = table.read_side.host.room();
@@ -77,10 +135,6 @@ impl<A: Address> Worker<'_, A> {
             progress = Progress::Unfinished;
         }
         self.post_sizes();
-        if progress == Progress::Done && self.stats().dirty_chunks == 0 {
-            let state = &mut *self.state;
-            state.trial.run_if_due(table, state.memory.overlays());
-        }
         progress
     }
 

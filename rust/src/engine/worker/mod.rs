@@ -12,6 +12,7 @@ mod handle;
 mod memory;
 mod numbering;
 mod overlays;
+mod pacer;
 mod pass;
 mod store;
 mod tasks;

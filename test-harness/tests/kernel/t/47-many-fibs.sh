@@ -27,6 +27,10 @@ unbuilt_fibs() {
 	inside r sysctl $RFIB.fib | grep -c 'inet\.dirty_chunks: [1-9]'
 }
 
+unaudited_fibs() {
+	sysctl -n $RFIB.instances | count_lines checked=0
+}
+
 overtakes_first_builds() {
 	inside r route -q add 30.0.0.0/8 198.18.0.2
 	sysctl $RFIB.delay_ms=10
@@ -49,19 +53,18 @@ scattered() {
 	    printf "%d.%d.%d.0/24 198.18.0.%d\n", first + n % 50, n / 50 % 200, n / 10000 * 7, 2 + n % 7 }'
 }
 
-# The audit costs the same each second, whatever changes, and would be counted in.
-sysctl $RFIB.audit_rate=0 >/dev/null
 make_router r 1024
 choose 0 0
 built r inet
 alone=$(cost_of_changes 20)
 choose 1 511
 eventually prints 0 unbuilt_fibs >/dev/null
+check "each is audited" eventually prints 0 unaudited_fibs
 beside=$(cost_of_changes 21)
 check "100 changes take the worker $beside ms beside 511 idle FIBs, and $alone alone" \
     test "$beside" -le $((2 * alone + 50))
 
-sysctl $RFIB.audit_rate=25000 $RFIB.delay_ms=60000 >/dev/null
+sysctl $RFIB.delay_ms=60000 >/dev/null
 choose 512 1023
 check "a change is built ahead of 512 first builds" overtakes_first_builds
 check "which all end" eventually prints 0 unbuilt_fibs
