@@ -23,29 +23,44 @@ apply() {
 
 # It goes through every algorithm, and back.
 count_lookups() {
-	inside r rfibctl bench --kernel --fib 0 --keys per-prefix --count 16384 --rounds 1 --turn-ms 10 --json |
+	inside r rfibctl bench --kernel --fib 0 --keys per-prefix --count 16384 --rounds 9 --turn-ms 5 --json |
 	    awk -F '[ ",]+' -v version="$version" '/"algo"/ { name = $4 } /"family"/ { here = $4 == version }
 	    here && /"mlps"/ { sub(/^fib_/, "", name); printf "%s %.0f\n", name, 1000 / $4 }' >"$work/lookups$version"
+}
+
+# The round trips in a second, while half of all addresses get or lose a route twice a second.
+flood() {
+	set -- 203.0.113.2 128.0.0.0/1 198.18.0.2
+	[ "$version" = 4 ] || set -- 2001:db8:2::2 ::/1 2001:db8::2
+	reaches "$1" >/dev/null || return
+	for _ in 1 2 3 4; do
+		for verb in add delete; do
+			inside r route "-$version" -q $verb -net "$2" "$3"
+			sleep 0.5
+		done
+	done &
+	inside left ping -q -f -t 4 "$1" | awk '/packets received/ { print int($4 / 4) }'
+	wait
 }
 
 count() {
 	row='' later=0 peaks=''
 	use r "$family" "$algorithm" >/dev/null && sleep 1 && apply add || return
 	[ "$algorithm" != "radix$version" ] || count_lookups
-	apply move && apply delete || return
+	trips=$(flood) && sleep 2 && apply move && apply delete || return
 	lookup=$(sed -n "s/^$algorithm //p" "$work/lookups$version")
 	[ "$algorithm" != "${algorithm#rfib_}" ] || peaks=-
-	echo "IPv$version $algorithm $row $later ${lookup:--} $peaks" >>"$work/rows"
+	echo "IPv$version $algorithm $row $later ${lookup:--} $trips $peaks" >>"$work/rows"
 }
 
 kldload -n fib_dxr dpdk_lpm4 dpdk_lpm6 2>/dev/null
 read -r wanted <"$RFIB_TABLES/algorithms"
-echo Family Algorithm Add Move Delete Afterwards Lookup Peak-MB >"$work/rows"
+echo Family Algorithm Add Move Delete Afterwards Lookup Pings/s Peak-MB >"$work/rows"
 for version in 4 6; do
 	family=inet${version#4}
 	for algorithm in $wanted; do
 		if sysctl -n "$ALGO.$family.algo_list" | grep -qw "$algorithm"; then
-			make_router r
+			make_network
 			check "IPv$version under $algorithm" count
 			remove_jails
 		elif ! sysctl -n $ALGO.inet.algo_list $ALGO.inet6.algo_list | grep -qw "$algorithm"; then
@@ -54,6 +69,6 @@ for version in 4 6; do
 	done
 done
 echo "# Millions of instructions for all changes, and instructions for one lookup:"
-awk '{ printf "# %-6s %-10s %7s %7s %7s %10s %6s %9s\n", $1, $2, $3, $4, $5, $6, $7, $8 }' "$work/rows"
+awk '{ printf "# %-6s %-10s %7s %7s %7s %10s %6s %8s %9s\n", $1, $2, $3, $4, $5, $6, $7, $8, $9 }' "$work/rows"
 
 finish

@@ -17,6 +17,7 @@ fi
 configure_feed() {
 	cat >"$work/feed.conf" <<EOF
 router id 198.51.100.2;
+log "$work/feed.log" all;
 protocol device {}
 protocol static {
 	ipv4;
@@ -28,27 +29,22 @@ protocol static {
 }
 protocol bgp peer {
 	local 198.51.100.2 as 65002; neighbor 198.51.100.1 as 65001; direct;
-	connect delay time 1; error wait time 1, 1; hold time 0;
+	connect delay time 1; error wait time 1, 1; debug { states, events };
 	ipv4 { import none; export filter { bgp_next_hop = 198.51.100.$1; accept; }; };
 	ipv6 { import none; export filter { bgp_next_hop = 2001:db8:3::$1; accept; }; };
 }
 EOF
 }
 
+# Exactly as Operating shows it.
 configure_router() {
-	cat >"$work/r.conf" <<EOF
-router id 198.51.100.1;
-timeformat protocol iso long;
-protocol device {}
-protocol kernel { scan time 3600; ipv4 { export all; }; }
-protocol kernel { scan time 3600; ipv6 { export all; }; }
-protocol bgp peer {
-	local 198.51.100.1 as 65001; neighbor 198.51.100.2 as 65002; direct;
-	connect delay time 1; error wait time 1, 1; hold time 0;
-	ipv4 { import all; export none; };
-	ipv6 { import all; export none; };
+	sed -n '/^# bird.conf/,/^```/p' "${0%/*}/../operating.md" | sed '$d' >"$work/r.conf"
 }
-EOF
+
+# From the log. The time in `show protocols` is worked out anew from two clocks, and so
+# moves while BIRD is busy.
+sessions() {
+	count_lines "peer: State changed to up" "$work/feed.log"
 }
 
 # bird_in JAIL COMMAND...
@@ -107,16 +103,17 @@ try() {
 	use r inet "$1" >/dev/null
 	use r inet6 "$2" >/dev/null
 	start_pings 0.1 203.0.113.2 2001:db8:2::2
-	step "the table arrives" $gateway $total bird_in r enable peer
+	step "the table arrives" $gateway $total bird_in r enable upstream
 	if [ "$1" = rfib_dxr ]; then
-		step "the session drops" $gateway 0 bird_in r disable peer
-		step "and comes back" $gateway $total bird_in r enable peer
+		step "the session drops" $gateway 0 bird_in r disable upstream
+		step "and comes back" $gateway $total bird_in r enable upstream
 	fi
 	gateway=$((gateway + 1))
-	since=$(bird_in r show protocols peer)
+	before=$(sessions) since=$(bird_in r show protocols upstream)
 	step "every route moves" $gateway $total move_to $gateway
-	check "within the one session" prints "$since" bird_in r show protocols peer
-	step "the session ends" $gateway 0 bird_in r disable peer
+	check "within the one session" test "$before" -gt 0 -a "$(sessions)" -eq "$before"
+	[ "$since" = "$(bird_in r show protocols upstream)" ] || echo "# BIRD shows another time for it"
+	step "the session ends" $gateway 0 bird_in r disable upstream
 	stop_pings
 	echo "# $1: seconds for each step:$times; $lost of $sent pings lost"
 }
@@ -143,7 +140,7 @@ gateway=10
 configure_feed $gateway
 configure_router
 check "the router's BIRD starts" inside r bird -c "$work/r.conf" -s "$work/r.ctl"
-bird_in r disable peer >/dev/null
+bird_in r disable upstream >/dev/null
 check "the feed's BIRD starts" inside feed bird -c "$work/feed.conf" -s "$work/feed.ctl"
 eventually bird_in feed show status >/dev/null
 
