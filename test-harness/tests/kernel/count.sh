@@ -54,6 +54,8 @@ count() {
 }
 
 kldload -n fib_dxr dpdk_lpm4 dpdk_lpm6 2>/dev/null
+# The clock leaps ahead while the processor waits for the disk.
+cat "$(command -v rfibctl)" /lib/*.so.* "$RFIB_TABLES"/* >/dev/null
 read -r wanted <"$RFIB_TABLES/algorithms"
 echo Family Algorithm Add Move Delete Afterwards Lookup Pings/s Peak-MB >"$work/rows"
 for version in 4 6; do

@@ -14,7 +14,7 @@ const GROWTH: u64 = 16;
 
 #[derive(Default)]
 pub(super) struct Pacer {
-    /// What recent passes took, the last one most of all.
+    /// What the last pass took.
     worked_ns: u64,
     chunks: u64,
     rested_since_ns: u64,
@@ -29,8 +29,10 @@ pub(super) struct Pacer {
 
 impl Pacer {
     pub fn begin_pass(&mut self, dirty_chunks: u64, changes: u64) {
-        self.worked_ns /= 2;
-        self.chunks = self.chunks / 2 + dirty_chunks;
+        // One that only tidies up says nothing of the next.
+        if dirty_chunks > 0 {
+            (self.worked_ns, self.chunks) = (0, dirty_chunks);
+        }
         (self.changes_at_pass, self.is_due) = (changes, false);
     }
 
