@@ -107,8 +107,9 @@ timeout --foreground "${GUEST_TIMEOUT:-7200}" "$@" -smp "${CPUS:-2}" -m "${MEMOR
     -nodefaults -nic none -display none -no-reboot </dev/null |
     sed -u 's/\r//g; 1,/^guest: start/d' | tee "$work/output"
 
-if grep -a -A 25 -E 'panic:|lock order reversal|with the following.*locks held|leaked memory' \
-    "$work/console"; then
+# With SCTP loaded, 15.1 reverses these two locks by itself. rfib takes neither.
+if sed '/^lock order reversal/ { N; N; /(ifnet_sx,.*(in_control,/d; }' "$work/console" |
+    grep -a -A 25 -E 'panic:|lock order reversal|with the following.*locks held|leaked memory'; then
 	exit 1
 fi
 if ! grep -q '^guest: exit' "$work/output"; then

@@ -21,7 +21,9 @@ state_is() {
 	[ $status -eq "$1" ] && grep -qF "$2" "$work/state"
 }
 
-check "with no FIB on rfib, check warns" state_is 1 "RFIB WARNING: no FIB uses rfib"
+check "with no FIB on rfib, check warns" state_is 1 "RFIB WARNING: no FIB here uses rfib"
+# As the service does on a host that only lends the module to its jails.
+rfibctl configure --inet ""
 make_network
 jid=$(jls -j rfib_r jid)
 for version in 4 6; do

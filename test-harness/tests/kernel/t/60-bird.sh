@@ -109,10 +109,9 @@ try() {
 		step "and comes back" $gateway $total bird_in r enable upstream
 	fi
 	gateway=$((gateway + 1))
-	before=$(sessions) since=$(bird_in r show protocols upstream)
+	before=$(sessions)
 	step "every route moves" $gateway $total move_to $gateway
 	check "within the one session" test "$before" -gt 0 -a "$(sessions)" -eq "$before"
-	[ "$since" = "$(bird_in r show protocols upstream)" ] || echo "# BIRD shows another time for it"
 	step "the session ends" $gateway 0 bird_in r disable upstream
 	stop_pings
 	echo "# $1: seconds for each step:$times; $lost of $sent pings lost"
