@@ -107,7 +107,7 @@ for bad in lo0 lo0:-1 lo0:65536 :0 a-name-that-is-too-long:0; do
 done
 # cxgbe(4) frees a port's hooks while it still receives. Other names get as far as the search for a head.
 for port in cxgbe0 cxl1 cc10 che0 vcxl0 vcc2 ccv0 cxgbev1; do
-	check "$port is refused" fails_with "Operation not supported" sysctl $RFIB.prefetch=$port:0
+	check "$port is refused" fails_with "value is not available" sysctl $RFIB.prefetch=$port:0
 done
 check "and rfibctl says why" fails_with "cxgbe(4) frees" rfibctl prefetch cxl0
 check "mce0 is only missing" fails_with "no interface mce0" rfibctl prefetch mce0
