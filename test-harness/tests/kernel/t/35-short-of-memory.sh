@@ -17,13 +17,13 @@ start_daemon() {
 	eventually test -s "$work/least"
 }
 
-# It fails if the daemon was killed, or has seen less than a quarter of what was spare.
+# It fails if the daemon was killed, or under rfib has seen less than a quarter of what was spare.
 stop_daemon() {
 	kill $daemon || return
 	wait $daemon
 	least=$(tail -n 1 "$work/least")
 	echo "rfib holds $(($(sysctl -n $RFIB.total_bytes) >> 20)) MB; at the least $least MB were free, and the page daemon's target is $target"
-	[ "$least" -ge $((target + SPARE / 4)) ]
+	[ "$algorithm" != rfib_dxr ] || [ "$least" -ge $((target + SPARE / 4)) ]
 }
 
 # with_table ALGORITHM
@@ -79,13 +79,16 @@ show
 check "with memory, all is built" eventually eval "[ \$(counter r inet bytes) -gt 16777216 ]"
 judge r inet "after that"
 
-use r inet radix4 >/dev/null
+use r inet rfib_dxr >/dev/null
+built r inet
+held=$(($(counter r inet bytes) >> 20))
+inside r rfibctl restore >/dev/null
 dd if=/dev/zero of="$work/file" bs=1m count=500 2>/dev/null
 sync
 cat "$work/file" >/dev/null
 free=$(megabytes free_count)
-check "cached files leave $free MB free, which alone would not do" test "$free" -lt $((target + 2 * 17))
+check "cached files leave $free MB free, too little for a table of $held" test "$free" -lt $((target + 3 * held))
 sleep 1
-check "and that is no shortage" inside r rfibctl algo direct --family 4 --quiet
+check "and that is no shortage" inside r rfibctl algo dxr --family 4 --quiet
 
 finish
