@@ -38,6 +38,11 @@ shortages() {
 	logged "inet FIB [0-9]*: the machine is short of memory; $1"
 }
 
+start_shadows() {
+	# shellcheck disable=SC2016 # the jail's shell expands it
+	inside r sh -ec 'for fib in $(seq 63); do setfib $fib sysctl "$0=rfib_dxr"; done' $RFIB.inet.shadow
+}
+
 need_small_guest
 target=$(megabytes free_target)
 awk 'BEGIN { for (n = 0; n < 200000; n++)
@@ -70,25 +75,21 @@ inside r sysctl net.fibs=64 >/dev/null
 start_daemon
 check "a checked switch is refused" fails_with "the machine is short of memory" inside r rfibctl algo direct --family 4
 check "a bare one is built without those" eval 'use r inet rfib_direct && eventually prints 0 counter r inet dirty_chunks'
-# shellcheck disable=SC2016 # the jail's shell expands it
-check "shadows are refused in the end" fails_with "No buffer space" inside r sh -ec \
-    'for fib in $(seq 63); do setfib $fib sysctl "$0=rfib_dxr"; done' $RFIB.inet.shadow
+check "shadows are refused in the end" fails_with "No buffer space" start_shadows
 check "which is logged" test "$(shortages "the FIB keeps its algorithm")" -gt 0
 check "the daemon has not run short" stop_daemon
 show
 check "with memory, all is built" eventually eval "[ \$(counter r inet bytes) -gt 16777216 ]"
 judge r inet "after that"
 
-use r inet rfib_dxr >/dev/null
-built r inet
-held=$(($(counter r inet bytes) >> 20))
 inside r rfibctl restore >/dev/null
 dd if=/dev/zero of="$work/file" bs=1m count=500 2>/dev/null
 sync
 cat "$work/file" >/dev/null
 free=$(megabytes free_count)
-check "cached files leave $free MB free, too little for a table of $held" test "$free" -lt $((target + 3 * held))
+check "cached files leave $free MB free, which alone would not do" test "$free" -lt $((target + 2 * SPARE))
 sleep 1
-check "and that is no shortage" inside r rfibctl algo dxr --family 4 --quiet
+check "and that is no shortage for those shadows" start_shadows
+check "which take more than a third of it" test "$(sysctl -n $RFIB.total_bytes)" -gt $((((free - target) << 20) / 3))
 
 finish
