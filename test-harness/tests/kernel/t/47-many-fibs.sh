@@ -24,7 +24,7 @@ choose() {
 }
 
 unbuilt_fibs() {
-	inside r sysctl $RFIB.fib | grep -c 'inet\.dirty_chunks: [1-9]'
+	inside r sysctl $RFIB.fib | count_lines 'inet\.dirty_chunks: [1-9]'
 }
 
 unaudited_fibs() {
