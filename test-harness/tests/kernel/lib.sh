@@ -84,13 +84,25 @@ says() {
 	[ $status -eq 0 ] && grep -qF "$text" "$work/said"
 }
 
-# Tries a command for up to five minutes, which an emulator may need.
-eventually() {
-	for _ in $(seq 1500); do
+# retry COUNT COMMAND...: five times a second, and then once more with its output.
+retry() {
+	retries=$1
+	shift
+	for _ in $(seq "$retries"); do
 		"$@" >/dev/null 2>&1 && return
 		sleep 0.2
 	done
 	"$@"
+}
+
+# Tries a command for up to five minutes, which an emulator may need.
+eventually() {
+	retry 1500 "$@"
+}
+
+# For what is promised within seconds.
+soon() {
+	retry 100 "$@"
 }
 
 # keep_doing COMMAND...: repeats it in the background until the time $end. Each
@@ -395,15 +407,6 @@ need_rc() {
 	skip "the rest of this script" "there is no /etc/rc.subr"
 	finish
 	exit
-}
-
-# soon COMMAND...: as `eventually`, for what is promised within seconds.
-soon() {
-	for _ in $(seq 100); do
-		"$@" >/dev/null 2>&1 && return
-		sleep 0.2
-	done
-	"$@"
 }
 
 # algorithms JAIL: those of each FIB, for IPv4 and IPv6.
