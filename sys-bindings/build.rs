@@ -9,7 +9,7 @@ const FUNCTIONS: &str = "rfib[46]?_.*|arc4random_buf|fib[46]_lookup|fib_get_rh|f
     rib_subscribe_locked|rib_unsubscribe|sysctl_handle_(int|64)|log|panic|uprintf|inet_ntop\
     |counter_u64_fetch|cpus_fence_seq_cst|nhop_(ref|free)_any|rt_get_raw_nhop|rn_(match|walktree|walktree_from)";
 const TYPES: &str = "rfib_.*|sockaddr_in6?";
-const VARIABLES: &str = "IFNAMSIZ|AF_INET6?|RNF_ROOT\
+const VARIABLES: &str = "IFNAMSIZ|AF_INET6?|RNF_(NORMAL|ROOT)\
     |INET6_ADDRSTRLEN|LOG_(NOTICE|WARNING)|E(INVAL|NOBUFS|NOENT|NOMEM|NOSPC|NXIO|OPNOTSUPP|SRCH)";
 /// Only ever pointed at. Their definitions would pull in half the kernel, or change
 /// between releases, and the shim reads them.

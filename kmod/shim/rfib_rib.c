@@ -17,6 +17,8 @@
 
 /* The radix tree hands out its nodes, which Rust takes for routes. */
 CTASSERT(__offsetof(struct rtentry, rt_nodes) == 0);
+/* It reads a route's key whole, whatever its length. */
+CTASSERT(sizeof(((struct rtentry *)0)->rt_dstb) >= sizeof(struct sockaddr_in6));
 
 /*
  * rfib must never be a reader that a writer of the RIB's rmlock sleeps for.

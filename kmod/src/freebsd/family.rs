@@ -25,7 +25,7 @@ const fn length<A: Address>() -> usize {
     )
 }
 
-const fn address_offset<A: Address>() -> usize {
+pub(super) const fn address_offset<A: Address>() -> usize {
     by_family::<A, _>(
         offset_of!(sys::sockaddr_in, sin_addr),
         offset_of!(sys::sockaddr_in6, sin6_addr),
@@ -73,37 +73,27 @@ impl SockAddr {
         self.0.as_mut_ptr().cast()
     }
 
-    /// # Safety
-    ///
-    /// `sockaddr` is readable for the length in its first byte, for `'a`.
-    unsafe fn bytes<'a>(sockaddr: *const u8) -> &'a [u8] {
-        // SAFETY: a socket address begins with its length.
-        let len = unsafe { *sockaddr };
-        // SAFETY: it is readable for that length.
-        unsafe { core::slice::from_raw_parts(sockaddr, len.into()) }
+    pub fn address<A: Address>(&self) -> A {
+        from_octets(self.0.get(address_offset::<A>()..).unwrap_or_default())
     }
 
-    /// Reads a key or mask of the tree, which cuts trailing zeros off its masks.
+    /// Whether a key has bits set after its address, where a lookup's has none.
+    pub fn has_stray_bytes<A: Address>(&self) -> bool {
+        let padding = (self.0).get(address_offset::<A>() + size_of::<A>()..length::<A>());
+        padding.is_some_and(|it| it.iter().fold(0, |all, byte| all | byte) != 0)
+    }
+
+    /// Reads one of any length. The tree cuts trailing zeros off its masks.
     ///
     /// # Safety
     ///
     /// `sockaddr` is readable for the length in its first byte.
     pub unsafe fn read<A: Address>(sockaddr: *const u8) -> A {
-        // SAFETY: it is readable for its length.
-        let bytes = unsafe { Self::bytes(sockaddr) };
+        // SAFETY: a socket address begins with its length.
+        let len = unsafe { *sockaddr };
+        // SAFETY: it is readable for that length.
+        let bytes = unsafe { core::slice::from_raw_parts(sockaddr, len.into()) };
         from_octets(bytes.get(address_offset::<A>()..).unwrap_or_default())
-    }
-
-    /// Whether a key has bits set after its address, where a lookup's has none.
-    ///
-    /// # Safety
-    ///
-    /// As for [`SockAddr::read`].
-    pub unsafe fn has_stray_bytes<A: Address>(sockaddr: *const u8) -> bool {
-        // SAFETY: it is readable for its length.
-        let bytes = unsafe { Self::bytes(sockaddr) };
-        let padding = bytes.get(address_offset::<A>() + size_of::<A>()..length::<A>());
-        padding.is_some_and(|it| it.iter().fold(0, |all, byte| all | byte) != 0)
     }
 
     /// Reads an address of either family; none for a link's.

@@ -2,7 +2,7 @@
 //!
 //! Addresses are the tree's own keys, so a link-local one has its zone inside.
 
-use super::family::SockAddr;
+use super::family::{SockAddr, address_offset};
 use super::next_hop::FoundNextHop;
 use crate::platform::Destination;
 use core::ffi::{c_int, c_void};
@@ -35,36 +35,48 @@ impl Entry<'_> {
         unsafe { self.0.as_ref() }
     }
 
-    fn key_and_mask<A: Address>(self) -> (A, A) {
+    fn key(&self) -> &SockAddr {
         // SAFETY: by the invariants, the node is a leaf.
-        let leaf = unsafe { self.leaf().rn_u.rn_leaf };
-        // SAFETY: a leaf has a key, and a mask unless it is a host's.
-        let read = |sockaddr: *const u8| unsafe { SockAddr::read(sockaddr) };
-        let mask = (!leaf.rn_Mask.is_null()).then(|| read(leaf.rn_Mask.cast()));
-        (read(leaf.rn_Key.cast()), mask.unwrap_or(!A::ZERO))
+        let key = unsafe { self.leaf().rn_u.rn_leaf }.rn_Key;
+        // SAFETY: the key lies in the route, in aligned room for either family that began as zeros.
+        unsafe { &*key.cast() }
     }
 
-    /// Nothing is built while a netmask has holes, so such a route may pass for a host's.
+    /// Null in a host's route.
+    fn mask(self) -> *const u8 {
+        // SAFETY: by the invariants, the node is a leaf.
+        unsafe { self.leaf().rn_u.rn_leaf }.rn_Mask.cast()
+    }
+
+    /// Nothing is built while a netmask has holes, so such a route may end at its first.
+    #[inline]
     fn prefix<A: Address>(self) -> Prefix<A> {
-        let (key, mask) = self.key_and_mask::<A>();
-        Prefix::from_netmask(key, mask).unwrap_or_else(|| Prefix::new(key, A::BITS))
+        // A leaf has the complement of the place of its mask's first zero bit.
+        let first_zero = u8::try_from(!self.leaf().rn_bit).unwrap_or(u8::MAX);
+        let length = match self.mask().is_null() {
+            true => A::BITS,
+            false => first_zero.saturating_sub(8 * address_offset::<A>() as u8),
+        };
+        Prefix::new(self.key().address(), length)
     }
 
     /// The tree compares all of a key that its mask covers, and a host route's has no mask. So it
     /// never matches the route of an address that was set with stray bytes, or a needless scope id.
     fn can_match<A: Address>(self) -> bool {
-        // SAFETY: by the invariants, the node is a leaf.
-        let key = unsafe { self.leaf().rn_u.rn_leaf }.rn_Key;
-        // SAFETY: a leaf's key is a socket address, from which the mask has cleared what it leaves out.
-        !unsafe { SockAddr::has_stray_bytes::<A>(key.cast()) }
+        !self.key().has_stray_bytes::<A>()
     }
 
     /// None for a route that no lookup can find.
     pub fn destination<A: Address>(self) -> Option<Destination<A>> {
-        let (key, mask) = self.key_and_mask::<A>();
-        let prefix = Prefix::from_netmask(key, mask);
-        (self.can_match::<A>())
-            .then(|| prefix.map_or(Destination::NonContiguousMask, Destination::Prefix))
+        let (prefix, flags) = (self.prefix(), u32::from(self.leaf().rn_flags));
+        let is_prefix = flags & sys::RNF_NORMAL != 0
+            || self.mask().is_null()
+            // SAFETY: a leaf's mask is a socket address.
+            || unsafe { SockAddr::read::<A>(self.mask()) } == A::mask(prefix.length());
+        self.can_match::<A>().then_some(match is_prefix {
+            true => Destination::Prefix(prefix),
+            false => Destination::NonContiguousMask,
+        })
     }
 
     fn next_hop(self) -> NextHop {
@@ -72,6 +84,7 @@ impl Entry<'_> {
         NextHop(unsafe { sys::rt_get_raw_nhop(self.0.as_ptr().cast()) }.expose_provenance())
     }
 
+    #[inline]
     fn route<A: Address>(self) -> Route<A> {
         let (prefix, target) = (self.prefix(), self.next_hop());
         let hop = Hop { target };

@@ -4,6 +4,7 @@
 
 use super::address::Address;
 use super::chunk::{Chunk, HopId, Rule};
+use super::invariant::always;
 use super::memory::{Buffer, OutOfMemory};
 use super::prefix::Prefix;
 
@@ -17,22 +18,38 @@ pub(crate) struct Range<A> {
 #[derive(Default)]
 pub(crate) struct Projector<A> {
     ranges: Buffer<Range<A>>,
-    enclosing: Buffer<Rule<A>>,
+    /// The last address and the hop of each rule around the innermost.
+    enclosing: Buffer<(A, HopId)>,
+}
+
+/// Merges ranges as they come.
+struct Merger<'a, A> {
+    places: core::slice::IterMut<'a, Range<A>>,
+    last_hop: Option<HopId>,
+    open: Range<A>,
+}
+
+impl<A: Address> Merger<'_, A> {
+    /// Makes `hop` hold from `start` on, which is not below the last start.
+    #[inline(always)]
+    fn switch_to(&mut self, start: A, hop: HopId) {
+        if start != self.open.start {
+            self.close();
+        }
+        self.open = Range { start, hop };
+    }
+
+    #[inline(always)]
+    fn close(&mut self) {
+        if self.last_hop.replace(self.open.hop) != Some(self.open.hop)
+            && let Some(place) = always(self.places.next())
+        {
+            *place = self.open;
+        }
+    }
 }
 
 impl<A: Address> Projector<A> {
-    /// Makes `hop` hold from `start` on, which is not below the last range's start.
-    #[inline]
-    fn switch_to(&mut self, start: A, hop: HopId) -> Result<(), OutOfMemory> {
-        if self.ranges.last().is_some_and(|last| last.start == start) {
-            self.ranges.pop();
-        }
-        if self.ranges.last().is_some_and(|last| last.hop == hop) {
-            return Ok(());
-        }
-        self.ranges.push(Range { start, hop })
-    }
-
     /// The fewest ranges that cover the chunk.
     pub fn project(&mut self, chunk: &Chunk<'_, A>) -> Result<&[Range<A>], OutOfMemory> {
         self.project_rules(chunk.prefix, chunk.fallback, chunk.rules.iter().copied())
@@ -43,27 +60,38 @@ impl<A: Address> Projector<A> {
         &mut self,
         whole: Prefix<A>,
         fallback: HopId,
-        mut rules: impl Iterator<Item = Rule<A>>,
+        rules: impl ExactSizeIterator<Item = Rule<A>>,
     ) -> Result<&[Range<A>], OutOfMemory> {
-        self.ranges.clear();
+        let lacking = (2 * rules.len() + 1).saturating_sub(self.ranges.len());
+        self.ranges.append(lacking, Range::default)?;
         self.enclosing.clear();
-        self.switch_to(whole.first(), fallback)?;
-        loop {
-            let next = rules.next();
-            let ends_first =
-                |open: &Rule<A>| next.is_none_or(|it| open.prefix.last() < it.prefix.first());
-            while let Some(ended) = self.enclosing.last().copied().filter(ends_first) {
-                self.enclosing.pop();
-                let after = ended.prefix.last().successor();
-                if let Some(start) = after.filter(|&start| whole.contains(start)) {
-                    self.switch_to(start, self.enclosing.last().map_or(fallback, |it| it.hop))?;
+        let mut merger = Merger {
+            places: self.ranges.iter_mut(),
+            last_hop: None,
+            open: Range {
+                start: whole.first(),
+                hop: fallback,
+            },
+        };
+        let (mut last, mut hop) = (whole.last(), fallback);
+        // The end of the chunk comes last, and ends every rule.
+        for rule in rules.map(Some).chain([None]) {
+            while rule.is_none_or(|it| last < it.prefix.first())
+                && let Some(outer) = self.enclosing.pop()
+            {
+                if let Some(start) = last.successor().filter(|_| last < whole.last()) {
+                    merger.switch_to(start, outer.1);
                 }
+                (last, hop) = outer;
             }
-            let Some(rule) = next else {
-                return Ok(&self.ranges);
-            };
-            self.switch_to(rule.prefix.first(), rule.hop)?;
-            self.enclosing.push(rule)?;
+            if let Some(rule) = rule {
+                merger.switch_to(rule.prefix.first(), rule.hop);
+                self.enclosing.push((last, hop))?;
+                (last, hop) = (rule.prefix.last(), rule.hop);
+            }
         }
+        merger.close();
+        let unused = merger.places.len();
+        Ok((self.ranges.get(..self.ranges.len() - unused)).unwrap_or_default())
     }
 }

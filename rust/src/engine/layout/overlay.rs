@@ -20,6 +20,7 @@ use super::link::{Link, SoleWriter};
 use crate::basics::sync::{AtomicBool, AtomicU64, AtomicUsize, Ordering, TryLock};
 use crate::basics::{Address, Buffer, InEpoch, NextHop, OutOfMemory, Prefix, Route};
 use crate::basics::{always, invariant};
+use core::hint::select_unpredictable;
 
 /// A prefix and its cover, each with a fork.
 const NODES_PER_CHANGE: usize = 4;
@@ -230,52 +231,54 @@ impl<A: Address> Overlay<A> {
         Some(unsafe { &*core::ptr::from_ref(slab.last()?) })
     }
 
-    /// A node around a prefix, and most often the longest. It looks at one bit of the prefix in
-    /// each node, and compares addresses only at the end, which takes half the time.
-    fn near<'a>(&'a self, prefix: Prefix<A>, sole: &'a SoleWriter) -> &'a Node<A> {
-        let mut last = [&self.root; 3];
-        while let [node, parent, _] = last
-            && node.length < prefix.length()
-            && let Some(child) = node.child_toward(prefix.first()).get(sole)
-        {
-            last = [child, node, parent];
+    /// Finds or makes a prefix's node, below one around it. A new one changes no answer.
+    fn node<'a>(
+        &'a self,
+        top: &'a Node<A>,
+        prefix: Prefix<A>,
+        sole: &'a SoleWriter,
+    ) -> Option<&'a Node<A>> {
+        // It looks at one bit in each node, and compares addresses only at the end.
+        let octets = (prefix.first().widen() << (128 - A::BITS)).to_be_bytes();
+        let link = |node: &'a Node<A>| {
+            let octet = octets.get(usize::from(node.length / 8 % 16)).unwrap_or(&0);
+            let [low, high] = &node.children;
+            select_unpredictable(octet << (node.length % 8) < 128, low, high)
+        };
+        let descend = |length: u8| {
+            let (mut above, mut node) = (top, top);
+            while node.length < length
+                && let Some(child) = link(node).get(sole)
+            {
+                (above, node) = (node, child);
+            }
+            (above, node)
+        };
+        let (mut above, mut node) = descend(prefix.length());
+        let shared = (node.first.common_len(prefix.first())).min(prefix.length());
+        if above.length > shared {
+            (above, node) = descend(shared);
         }
-        let [nearest, ..] = last;
-        let shared = nearest
-            .first
-            .common_len(prefix.first())
-            .min(prefix.length());
-        (last.into_iter().find(|it| it.length <= shared)).unwrap_or(&self.root)
-    }
-
-    /// Finds or makes a prefix's node. A new one changes no answer.
-    fn node<'a>(&'a self, prefix: Prefix<A>, sole: &'a SoleWriter) -> Option<&'a Node<A>> {
-        let mut parent = self.near(prefix, sole);
-        // Each step goes to a longer prefix around the wanted one.
+        let mut parent = if node.length > shared { above } else { node };
+        // A fork and a leaf at most.
         while parent.length < prefix.length() {
-            let link = parent.child_toward(prefix.first());
-            parent = match link.get(sole) {
-                Some(child) if child.prefix().covers(prefix) => child,
-                other => {
-                    let shared = other.map_or(A::BITS, |it| it.first.common_len(prefix.first()));
-                    let length = shared.min(prefix.length());
-                    let new = self.add_node(Prefix::new(prefix.first(), length))?;
-                    if let Some(other) = other {
-                        // SAFETY: `other` is a node of this overlay, and lives as long as `new`.
-                        unsafe { new.child_toward(other.first).set(other) };
-                    }
-                    // SAFETY: `new` is a node of this overlay, and lives as long as `link`.
-                    unsafe { link.set(new) };
-                    new
-                }
-            };
+            let other = link(parent).get(sole);
+            let length = other.map_or(prefix.length(), |_| shared);
+            let new = self.add_node(Prefix::new(prefix.first(), length))?;
+            if let Some(other) = other {
+                // SAFETY: `other` is a node of this overlay, and lives as long as `new`.
+                unsafe { new.child_toward(other.first).set(other) };
+            }
+            // SAFETY: `new` is a node of this overlay, and lives as long as its parent.
+            unsafe { link(parent).set(new) };
+            parent = new;
         }
         Some(parent)
     }
 
     /// Records a new or changed route, in one store. The overlay must not be full.
     pub fn announce(&self, prefix: Prefix<A>, next_hop: NextHop, sole: &SoleWriter) {
-        match always(self.node(prefix, sole)) {
+        match always(self.node(&self.root, prefix, sole)) {
             Some(node) => node.next_hop.store(next_hop.0, Ordering::Release),
             None => self.set_incomplete(sole),
         }
@@ -283,10 +286,12 @@ impl<A: Address> Overlay<A> {
 
     /// Records a withdrawal, which takes effect with the last store. The overlay must not be full.
     pub fn withdraw(&self, prefix: Prefix<A>, cover: Option<Route<A>>, sole: &SoleWriter) {
-        if let Some(cover) = cover {
-            self.announce(cover.prefix, cover.hop.target, sole);
-        }
-        let Some(node) = always(self.node(prefix, sole)) else {
+        let top = cover.map_or(Some(&self.root), |cover| {
+            let node = self.node(&self.root, cover.prefix, sole)?;
+            node.next_hop.store(cover.hop.target.0, Ordering::Release);
+            Some(node)
+        });
+        let Some(node) = always(top.and_then(|top| self.node(top, prefix, sole))) else {
             return self.set_incomplete(sole);
         };
         let before = node.next_hop();

@@ -20,6 +20,8 @@ const GROWING_SLACK: usize = 16;
 /// A small block's moves cost far more than its nodes, so a first build hurries past them.
 const STARTING_SLACK: usize = 112;
 const SMALL_BYTES: usize = 1 << 20;
+/// A move holds both blocks, so from this size on one grows by half as much.
+const LARGE_BYTES: usize = 4 << 20;
 
 /// So many ids that no route uses cost too little to matter.
 const HARMLESS_IDS: usize = 1024;
@@ -149,7 +151,8 @@ impl<A: Address> Blocks<A> {
         let much_to_build = block.marks.dirty_count() > block.geometry.root_slots() / 4;
         let slack = match little_garbage {
             true if much_to_build && self.store.bytes() < SMALL_BYTES => STARTING_SLACK,
-            true => GROWING_SLACK,
+            true if self.store.bytes() < LARGE_BYTES => GROWING_SLACK,
+            true => GROWING_SLACK / 2,
             false => STEADY_SLACK,
         };
         let mut error = BuildError::FormatLimit;

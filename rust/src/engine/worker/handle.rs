@@ -4,7 +4,7 @@ use super::audit::{Audit, Auditor};
 use super::check::check;
 use super::failure::Failure;
 use super::memory::Memory;
-use super::pacer::Pacer;
+use super::pacer::{Pacer, most_idle_overlay_bytes};
 use super::pass::{Pass, Phase, Progress};
 use super::trial::Trial;
 use crate::basics::sync::{Claim, Ordering, TryLock};
@@ -13,14 +13,6 @@ use crate::engine::change::{Stats, WriteSide};
 use crate::engine::config::Config;
 use crate::engine::layout::{DIRECTORY_BYTES, Record, Slot, Slots, SoleWriter};
 use alloc::boxed::Box;
-
-/// A pass begins, whatever it costs, when the overlay and three blocks would take this much. A
-/// move holds two blocks, of which the new one is larger.
-const MOST_IDLE_BYTES: usize = 26 << 20;
-/// Whatever the block's size, a smaller overlay hastens no pass, and a larger one does.
-const IDLE_OVERLAY_BYTES: [usize; 2] = [4 << 20, 14 << 20];
-/// The overlay goes on growing during the pass, and must not meet a cap then.
-const ROOM_PER_OVERLAY_BYTE: usize = 8;
 
 /// What the worker keeps from call to call.
 pub(crate) struct State<A> {
@@ -86,20 +78,14 @@ impl<A: Address> Worker<'_, A> {
             pacer,
             ..
         } = &mut *self.state;
-        let (overlays, chunks) = (
-            memory.overlays(),
-            stats.dirty_chunks.saturating_mul(sharers as u64),
-        );
-        let most_bytes = (MOST_IDLE_BYTES.saturating_sub(3 * memory.blocks.bytes()))
-            .max(IDLE_OVERLAY_BYTES[0])
-            .min(IDLE_OVERLAY_BYTES[1])
-            .min(room / ROOM_PER_OVERLAY_BYTE);
+        let chunks = stats.dirty_chunks.saturating_mul(sharers as u64);
+        let overlays = memory.overlays();
         pass.phase() != Phase::Between
             || pacer.is_due(chunks, stats.changes, host.nanos())
             // Packets may be waiting.
             || !is_built
             || overlays.is_incomplete()
-            || overlays.bytes() >= most_bytes
+            || overlays.bytes() >= most_idle_overlay_bytes(memory.blocks.bytes(), room)
     }
 
     /// Carries on a pass over the dirty chunks, for about `budget` of them.

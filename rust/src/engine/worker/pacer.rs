@@ -12,6 +12,20 @@ const CALM_NS: u64 = 800_000_000;
 /// A sixteenth. So a trickle does not prolong a storm, and no wait lasts much beyond 16 calms.
 const GROWTH: u64 = 16;
 
+/// A move holds two blocks, and an overlay nearly doubles during the pass that frees it.
+const MOST_BYTES: usize = 30_000_000;
+/// Whatever the block's size, a smaller overlay hastens no pass.
+const LEAST_OVERLAY_BYTES: usize = 4 << 20;
+/// The overlay goes on growing during the pass, and must not meet a cap then.
+const ROOM_PER_OVERLAY_BYTE: usize = 8;
+
+/// With a larger overlay a pass begins, whatever it costs.
+pub(super) fn most_idle_overlay_bytes(block_bytes: usize, room: usize) -> usize {
+    (MOST_BYTES.saturating_sub(block_bytes / 2 * 5) / 2)
+        .max(LEAST_OVERLAY_BYTES)
+        .min(room / ROOM_PER_OVERLAY_BYTE)
+}
+
 #[derive(Default)]
 pub(super) struct Pacer {
     /// What the last pass took.
