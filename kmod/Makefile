@@ -1,5 +1,10 @@
 # The native build, for BSD make.  SYSDIR names the kernel's source.
 
+SYSDIR?=	/usr/src/sys
+.if !exists(${SYSDIR}/conf/kmod.mk)
+.error No kernel source in ${SYSDIR}: install FreeBSD-src-sys or src.txz, or set SYSDIR
+.endif
+
 .PATH:	${.CURDIR}/shim
 
 KMOD=	rfib

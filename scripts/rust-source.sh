@@ -9,8 +9,8 @@ find_rust_library() {
 
 if ! find_rust_library "${RUSTC:-rustc}"; then
 	if ! find_rust_library /usr/bin/rustc; then
-		echo "No Rust library source: run 'rustup component add rust-src'," \
-		    "or install Debian's rustc-web, cargo-web and rust-web-src." >&2
+		echo "No Rust library source: install rust on FreeBSD, or rustc-web, cargo-web and" \
+		    "rust-web-src on Debian, or run 'rustup component add rust-src'." >&2
 		exit 2
 	fi
 	PATH=/usr/bin:$PATH

@@ -20,6 +20,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-env-changed={FLAGS}");
     let flags = std::env::var(FLAGS)
         .map_err(|_| format!("{FLAGS} is not set: build this crate with `make kmod`"))?;
+    // bindgen has no way but a panic to say that it cannot load the library.
+    std::panic::catch_unwind(bindgen::clang_version).map_err(|_| {
+        "libclang is missing: install llvm19 on FreeBSD or libclang-19-dev on Debian, \
+         or set LIBCLANG_PATH to its folder"
+    })?;
     bindgen::builder()
         .header("rfib_shim.h")
         .detect_include_paths(false)

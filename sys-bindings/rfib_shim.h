@@ -146,6 +146,8 @@ void	rfib_pause(u_int);
 void	rfib_schedule(enum rfib_job, u_int);
 void	*rfib_malloc(size_t, size_t);
 void	rfib_free(void *, size_t);
+void	**rfib_caches_start(size_t);
+void	*rfib_cache(u_int);
 size_t	rfib_spare_memory(void);
 size_t	rfib_superpage_bytes(uintptr_t, uintptr_t);
 struct pfil_hook *rfib_hook_add(const char *, u_int);

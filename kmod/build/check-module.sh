@@ -24,15 +24,15 @@ refuse() {
 	status=1
 }
 
-# count NAME ADDRESS TYPE MOST: the instructions of a lookup that finds its answer
-# at once. Those are the two shortest ways; any others are for long prefixes.
+# count NAME FUNCTION ADDRESS FORM WAYS MOST: the instructions of a lookup that finds its answer
+# at once. Those are the shortest ways, one for each width of next hop; others are for long prefixes.
 count() {
+	trie=rfib::structures::trie
 	lengths=$(echo "$code" | awk -f "$top/kmod/build/fast-paths.awk" \
-	    -v name="$level::single::<$2, rfib::structures::$3>" |
-	    sort -n | head -n 2 | xargs)
-	echo "$1: ${lengths:-no} instructions, for each width of next hop; at most $4"
+	    -v name="$level::$2::<$3, $trie::Trie<$3, $trie::form::$4>>" | sort -n | head -n "$5" | xargs)
+	echo "$1: ${lengths:-no} instructions; at most $6"
 	refuse "a fast path of $1 that is too long, or not found" "$(echo "$lengths" |
-	    awk -v most="$4" 'NF != 2 || $1 > most || $2 > most { print "[" $0 "]" }')"
+	    awk -v ways="$5" -v most="$6" 'NF != ways || $NF > most { print "[" $0 "]" }')"
 }
 
 relocations=$(llvm-readelf --relocs "$module")
@@ -45,13 +45,13 @@ amd64)
 	loadable='X86_64_(64|PC32|PLT32|32S)'
 	vector_register='%[xyz]mm'
 	level=bmi2
-	set -- 24 18 18 52 32
+	set -- 18 24 18 28 52 32
 	;;
 aarch64)
 	loadable='AARCH64_(RELATIVE|IRELATIVE|ABS64|GLOB_DAT|JUMP_SLOT|CALL26|JUMP26|CONDBR19|TSTBR14)'
 	vector_register='[\t ,{][vqdshb][0-9]+([.,]|$)'
 	level=portable
-	set -- 60 40 34 119 61
+	set -- 36 60 40 46 119 61
 	refuse "writes to x18" "$(echo "$code" |
 	    awk '/>:$/ { name = $0 } $2 !~ /^(st|cmp|cb|tb)/ && $3 ~ /^[wx]18,/ { print name }')"
 	refuse "a missing note" "$(llvm-readelf --notes "$module" |
@@ -81,12 +81,12 @@ refuse "vector registers outside the batch routines" "$(echo "$code" | awk -v re
 llvm-readelf --sections "$module" | grep -q '\.SUNW_ctf' || refuse "a missing section" .SUNW_ctf
 
 if [ -z "$folder" ]; then
-	form=rfib::structures::trie::form
-	count "rfib_dxr for IPv4" u32 "trie::Trie<u32, $form::Map>" "$1"
-	count "rfib_spider for IPv4" u32 "trie::Trie<u32, $form::Row>" "$2"
-	count "rfib_direct" u32 "direct::Direct<rfib::structures::trie::Trie<u32, $form::Map>, 24>" "$3"
-	count "rfib_dxr for IPv6" u128 "trie::Trie<u128, $form::Map>" "$4"
-	count "rfib_spider for IPv6" u128 "trie::Trie<u128, $form::Row>" "$5"
+	count "a hit of rfib_direct for IPv4" single_cached u32 Map 1 "$1"
+	count "rfib_dxr for IPv4" single u32 Map 2 "$2"
+	count "rfib_spider for IPv4" single u32 Row 2 "$3"
+	count "a hit of rfib_direct for IPv6" single_cached u128 Map 1 "$4"
+	count "rfib_dxr for IPv6" single u128 Map 2 "$5"
+	count "rfib_spider for IPv6" single u128 Row 2 "$6"
 fi
 
 [ $status -eq 0 ] && echo "$module: relocations, symbols, frames and registers are fine"

@@ -16,6 +16,7 @@
 #include <sys/mman.h>
 #include <sys/vmmeter.h>
 
+#include <vm/uma.h>
 #include <vm/vm.h>
 #include <vm/vm_param.h>
 #include <vm/pmap.h>
@@ -28,16 +29,18 @@
 #define	RFIB_SUPERPAGE	(2 * 1024 * 1024)
 
 MALLOC_DEFINE(M_RFIB, "rfib", "rfib lookup structures");
+static MALLOC_DEFINE(M_RFIB_CACHE, "rfib_cache", "rfib per-CPU caches");
+
+static void **rfib_caches;
+static size_t rfib_cache_size;
 
 /* It neither sleeps nor reclaims, since a route change may be waiting. */
 static void *
-rfib_alloc_direct(size_t size)
+rfib_alloc_direct(size_t size, struct malloc_type *type)
 {
 	vm_page_t m;
 	size_t done;
 
-	if (rfib_fails(RFIB_FAIL_CONTIGUOUS))
-		return (NULL);
 	m = vm_page_alloc_noobj_contig(VM_ALLOC_WIRED | VM_ALLOC_NOWAIT |
 	    VM_ALLOC_NORECLAIM, howmany(size, PAGE_SIZE), 0, ~(vm_paddr_t)0,
 	    PAGE_SIZE, 0, VM_MEMATTR_DEFAULT);
@@ -46,7 +49,7 @@ rfib_alloc_direct(size_t size)
 	/* A minidump has only those pages of the direct map that it is told of. */
 	for (done = 0; done < size; done += PAGE_SIZE)
 		dump_add_page(VM_PAGE_TO_PHYS(m) + done);
-	malloc_type_allocated(M_RFIB, round_page(size));
+	malloc_type_allocated(type, round_page(size));
 	return ((void *)PHYS_TO_DMAP(VM_PAGE_TO_PHYS(m)));
 }
 
@@ -64,7 +67,8 @@ rfib_malloc(size_t size, size_t align)
 	 */
 	if (size > RFIB_LARGE ? size > rfib_spare_memory() : vm_page_count_min())
 		return (NULL);
-	if (size > RFIB_LARGE && (mem = rfib_alloc_direct(size)) != NULL)
+	if (size > RFIB_LARGE && !rfib_fails(RFIB_FAIL_CONTIGUOUS) &&
+	    (mem = rfib_alloc_direct(size, M_RFIB)) != NULL)
 		return (mem);
 
 	/* Above a page, malloc(9) aligns to one without doubling the size. */
@@ -73,8 +77,8 @@ rfib_malloc(size_t size, size_t align)
 	return (malloc(size, M_RFIB, M_NOWAIT));
 }
 
-void
-rfib_free(void *mem, size_t size)
+static void
+rfib_free_as(void *mem, size_t size, struct malloc_type *type)
 {
 	vm_offset_t va;
 	vm_page_t m;
@@ -83,7 +87,7 @@ rfib_free(void *mem, size_t size)
 	va = (vm_offset_t)mem;
 	if (size <= RFIB_LARGE ||
 	    (va >= VM_MIN_KERNEL_ADDRESS && va < VM_MAX_KERNEL_ADDRESS)) {
-		free(mem, M_RFIB);
+		free(mem, type);
 		return;
 	}
 	for (done = 0; done < size; done += PAGE_SIZE) {
@@ -92,7 +96,46 @@ rfib_free(void *mem, size_t size)
 		vm_page_unwire_noq(m);
 		vm_page_free(m);
 	}
-	malloc_type_freed(M_RFIB, round_page(size));
+	malloc_type_freed(type, round_page(size));
+}
+
+void
+rfib_free(void *mem, size_t size)
+{
+	rfib_free_as(mem, size, M_RFIB);
+}
+
+/* Gives each CPU a zeroed cache, and returns their per-CPU pointer. */
+void **
+rfib_caches_start(size_t size)
+{
+	void *mem;
+	int cpu;
+
+	rfib_cache_size = size;
+	rfib_caches = uma_zalloc_pcpu(pcpu_zone_8, M_WAITOK | M_ZERO);
+	CPU_FOREACH(cpu) {
+		if ((mem = rfib_alloc_direct(size, M_RFIB_CACHE)) == NULL)
+			mem = malloc(size, M_RFIB_CACHE, M_WAITOK);
+		*zpcpu_get_cpu(rfib_caches, cpu) = memset(mem, 0, size);
+	}
+	return (rfib_caches);
+}
+
+void *
+rfib_cache(u_int cpu)
+{
+	return (cpu <= mp_maxid ? *zpcpu_get_cpu(rfib_caches, cpu) : NULL);
+}
+
+void
+rfib_caches_stop(void)
+{
+	int cpu;
+
+	CPU_FOREACH(cpu)
+		rfib_free_as(rfib_cache(cpu), rfib_cache_size, M_RFIB_CACHE);
+	uma_zfree_pcpu(pcpu_zone_8, rfib_caches);
 }
 
 /* How much of a range the page tables map with superpages. */

@@ -98,6 +98,7 @@ rfib_stop(void)
 	NET_EPOCH_DRAIN_CALLBACKS();
 	counter_u64_free(rfib_vector_batches);
 	uma_zfree_pcpu(pcpu_zone_32, rfib_lookup_counters);
+	rfib_caches_stop();
 	rfib_fail_stop();
 	rfib_locks_stop();
 }

@@ -26,6 +26,8 @@ int	rfib_rs_sysctl_ask(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_audit_rate(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_auto(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_broken(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_cache_hits(SYSCTL_HANDLER_ARGS);
+int	rfib_rs_sysctl_cache_misses(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_configuration(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_configurations(SYSCTL_HANDLER_ARGS);
 int	rfib_rs_sysctl_configured(SYSCTL_HANDLER_ARGS);
@@ -211,7 +213,7 @@ rfib_sysctl_start(void)
 	    audit_rate, "I",
 	    "Addresses compared with the radix tree each second: 0 to 1000000");
 	RFIB_SYSCTL(node, "auto_select", CTLTYPE_INT | CTLFLAG_RWTUN, 0, auto,
-	    "I", "Let rfib_dxr bid in automatic selection");
+	    "I", "Let rfib_direct bid in automatic selection");
 	RFIB_SYSCTL(node, "max_bytes", CTLTYPE_S64 | CTLFLAG_RWTUN, 0,
 	    max_bytes, "Q",
 	    "Most memory for one FIB and family: 0 for no limit, or from 2 MB");
@@ -233,6 +235,10 @@ rfib_sysctl_start(void)
 	    total_bytes, "QU", "Memory held for all FIBs");
 	RFIB_SYSCTL(node, "peak_bytes", CTLTYPE_U64 | CTLFLAG_RW, 0,
 	    peak_bytes, "QU", "Most memory held for all FIBs; 0 resets it");
+	RFIB_SYSCTL(node, "cache_hits", CTLTYPE_U64 | CTLFLAG_RD, 0, cache_hits,
+	    "QU", "Lookups that the caches of rfib_direct have answered");
+	RFIB_SYSCTL(node, "cache_misses", CTLTYPE_U64 | CTLFLAG_RD, 0,
+	    cache_misses, "QU", "Lookups that they have left to the structure");
 	RFIB_SYSCTL(node, "broken_invariants", CTLTYPE_U64 | CTLFLAG_RD, 0,
 	    broken, "QU", "Internal errors since the module was loaded");
 	RFIB_SYSCTL(node, "version", CTLTYPE_UINT | CTLFLAG_RD, 0, version,

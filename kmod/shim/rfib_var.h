@@ -28,6 +28,7 @@ VNET_DECLARE(int, rfib_jid);
 extern counter_u64_t rfib_prefetched_frames;
 extern counter_u64_t rfib_vector_batches;
 
+void	rfib_caches_stop(void);
 bool	rfib_fails(enum rfib_fail_point);
 void	rfib_fail_start(void);
 void	rfib_fail_stop(void);

@@ -87,6 +87,8 @@
 )]
 
 extern crate alloc;
+#[cfg(any(feature = "std", all(test, loom)))]
+extern crate std;
 
 // Each layer imports only from those before it; `make lint` checks that.
 mod basics;
@@ -103,8 +105,8 @@ mod prefetch;
 mod loom_tests;
 
 pub use basics::{
-    Address, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants, invariant,
-    try_box, try_push,
+    Address, Cache, Isa, Key, OutOfMemory, Prefix, RopeOrder, aggregate, broken_invariants,
+    invariant, try_box, try_push,
 };
 pub use basics::{BuildError, Hop, Host, InEpoch, NextHop, Room, Route, Tree, WriteLocked};
 pub use engine::{

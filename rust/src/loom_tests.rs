@@ -3,12 +3,9 @@
 //! The engine is the real one. Only the structure is a small one, because loom
 //! cannot follow 65,536 slots.
 
-extern crate std;
-
 use crate::basics::cpu::Cpu;
-use crate::basics::{Buffer, Chunk, HopId, Projector};
+use crate::basics::{Buffer, Chunk, Generation, HopId, Projector};
 use crate::engine::{Encoded, Geometry, Meter, Slot, Structure, View, Width};
-use crate::structures::direct::Direct;
 use crate::structures::parts::range_list;
 use crate::*;
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
@@ -80,9 +77,11 @@ impl Structure<u32> for Small {
 }
 
 static SMALL: Algorithm<u32> = Algorithm::of::<Small>(c"small");
-static DIRECT: Algorithm<u32> = Algorithm::of::<Direct<Small, 6>>(c"direct");
+static DIRECT: Algorithm<u32> = Algorithm::of::<Small>(c"direct").cached::<Small>();
 
-const KEY: u32 = 0x0a00_0001;
+/// Its /24 can be cached, and [`RIVAL`]'s has the same home.
+const KEY: u32 = 0x0a00_0101;
+const RIVAL: u32 = 0x0a00_0801;
 
 /// A prefix around an address, and its next hop; 0 withdraws.
 type Change = (u32, u8, usize);
@@ -195,17 +194,21 @@ impl World {
         assert_eq!(self.1.worker().unwrap().rebuild(usize::MAX), Progress::Done);
     }
 
+    fn look_up(&self, table: &Table<u32>, address: u32) -> NextHop {
+        let _section = self.0.epoch.read().unwrap();
+        // SAFETY: the function is this table's, and the epoch's read side is held.
+        Key::with(address, |key, zone| unsafe {
+            table.lookup_fn()(core::ptr::from_ref(table).cast(), key, zone)
+        })
+    }
+
     fn check_lookup(&self) {
         self.check_lookup_in(&self.1);
     }
 
     fn check_lookup_in(&self, table: &Table<u32>) {
         let first = self.0.routes.read().unwrap().history.len() - 1;
-        let section = self.0.epoch.read().unwrap();
-        // SAFETY: the epoch's read side is held.
-        let epoch = unsafe { InEpoch::assume() };
-        let answer = table.lookup(KEY, &epoch);
-        drop(section);
+        let answer = self.look_up(table, KEY);
         let right = &self.0.routes.read().unwrap().history[first..];
         assert!(
             right.contains(&answer),
@@ -239,11 +242,16 @@ fn model_of(
     checker.max_branches = 100_000;
     checker.preemption_bound.get_or_insert(3);
     checker.check(move || {
+        Generation::set_drawn(0);
         let host = LoomHost::default();
         let world = World(host.clone(), new_table(algorithm, &host).into());
         built.iter().for_each(|&change| world.change(change));
         world.rebuild();
         world.0.is_built.store(true, Relaxed);
+        if algorithm.is_cached() {
+            (0..3).for_each(|_| world.check_lookup());
+            assert!(Cache::own().hits() > 0);
+        }
         pending.iter().for_each(|&change| world.change(change));
         let start = |&work: &fn(&World)| {
             let world = world.clone();
@@ -260,6 +268,7 @@ fn model_of(
         world.rebuild();
         assert_eq!(world.1.worker().unwrap().stats().dirty_chunks, 0);
         world.1.worker().unwrap().check_invariants();
+        world.check_lookup();
         world.check_lookup();
     });
 }
@@ -476,36 +485,79 @@ fn a_stand_in_answers_until_it_is_let_go_of() {
     model(&[(KEY, 24, 100)], &[], &[switch]);
 }
 
+/// A change elsewhere leaves [`KEY`] clean, and out of the cache.
+const ELSEWHERE: &[Change] = &[(!KEY, 24, 900)];
+
 #[test]
-fn a_change_during_a_copy_to_the_cells_is_not_lost() {
-    model_of(
-        &DIRECT,
-        &[(KEY, 6, 100)],
-        &[(KEY, 6, 200)],
-        &[World::rebuild, |world| world.change((KEY, 6, 300))],
-    );
+fn an_entry_that_races_a_change_does_not_outlast_it() {
+    const ROUTES: &[Change] = &[(0, 0, 100), (RIVAL, 24, 400)];
+    const COVER: &[fn(&World)] = &[|it| it.change((KEY, 8, 200)), World::check_lookup];
+    const DEFAULT: &[fn(&World)] = &[|it| it.change((0, 0, 200)), World::check_lookup];
+    for (pending, threads) in [(ELSEWHERE, COVER), (ELSEWHERE, DEFAULT), (&[], COVER)] {
+        model_of(&DIRECT, ROUTES, pending, threads);
+    }
 }
 
 #[test]
-fn a_reader_never_meets_a_stale_cell_or_one_without_its_target() {
-    fn cover(world: &World) {
-        world.change((KEY, 4, 200));
-        world.rebuild();
+fn cached_answers_never_go_back() {
+    fn look_twice(world: &World) {
+        let answers = [(); 2].map(|()| world.look_up(&world.1, KEY).0);
+        assert!(answers.is_sorted());
     }
     model_of(
         &DIRECT,
-        &[(KEY, 3, 100)],
+        &[(KEY, 24, 100)],
         &[],
-        &[cover, World::check_lookup],
+        &[|it| it.change((KEY, 24, 200)), look_twice],
+    );
+}
+
+fn look_up_rival(world: &World) {
+    assert_eq!(world.look_up(&world.1, RIVAL), NextHop(400));
+}
+
+#[test]
+fn a_preempted_reader_or_writer_never_joins_two_entries() {
+    const ROUTES: &[Change] = &[(KEY, 24, 100), (RIVAL, 24, 400)];
+    for pending in [&[], ELSEWHERE] {
+        model_of(
+            &DIRECT,
+            ROUTES,
+            pending,
+            &[look_up_rival, World::check_lookup],
+        );
+    }
+}
+
+/// Looks [`KEY`] up in a new table that has another next hop for it.
+fn look_up_in_another_fib(world: &World) {
+    let host = LoomHost::default();
+    let other = World(host.clone(), new_table(&DIRECT, &host).into());
+    other.change((KEY, 24, 700));
+    other.rebuild();
+    assert_eq!(world.look_up(&other.1, KEY), NextHop(700));
+}
+
+#[test]
+fn two_fibs_share_a_cache_but_no_entry() {
+    model_of(
+        &DIRECT,
+        &[(KEY, 24, 100)],
+        &[],
+        &[look_up_in_another_fib, World::check_lookup],
     );
 }
 
 #[test]
-fn a_new_default_never_meets_an_old_cell() {
-    fn cover(world: &World) {
-        world.change((KEY, 6, 200));
-        world.change((0, 0, 300));
-        world.rebuild();
+fn no_entry_returns_when_the_generations_run_out() {
+    fn run_out(world: &World) {
+        Generation::set_drawn(Generation::SUPPLY - 1);
+        for target in [200, 300, 400] {
+            world.change((KEY, 24, target));
+            world.rebuild();
+            (0..2).for_each(|_| world.check_lookup());
+        }
+        look_up_in_another_fib(world);
     }
-    model_of(&DIRECT, &[(0, 0, 100)], &[], &[cover, World::check_lookup]);
+    model_of(&DIRECT, &[(KEY, 24, 100)], &[], &[run_out]);
 }

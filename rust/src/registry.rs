@@ -13,24 +13,24 @@ pub trait Family: Address {
 }
 
 macro_rules! registry {
-    ($($name:literal $(, inet: $inet:ty)? $(, inet6: $inet6:ty)?;)*) => {
+    ($($name:literal $(, inet: $inet:ty $(| $front:ident)?)? $(, inet6: $inet6:ty $(| $front6:ident)?)?;)*) => {
         // Arrays in statics, so that each function is compiled once and has one address, by
         // which the module knows it. A constant is compiled again in each crate that names it.
         static INET: [Algorithm<u32>; [$($(stringify!($inet),)?)*].len()] =
-            [$($(Algorithm::of::<$inet>($name),)?)*];
+            [$($(Algorithm::of::<$inet>($name)$(.$front::<$inet>())?,)?)*];
         static INET6: [Algorithm<u128>; [$($(stringify!($inet6),)?)*].len()] =
-            [$($(Algorithm::of::<$inet6>($name),)?)*];
+            [$($(Algorithm::of::<$inet6>($name)$(.$front6::<$inet6>())?,)?)*];
     };
 }
 
 registry! {
+    c"rfib_direct", inet: trie::Dxr<u32> | cached, inet6: trie::Dxr<u128> | cached;
     c"rfib_dxr", inet: trie::Dxr<u32>, inet6: trie::Dxr<u128>;
     c"rfib_d16r", inet: classic::ClassicDxr<16>;
     c"rfib_d18r", inet: classic::ClassicDxr<18>;
     c"rfib_spider", inet: trie::Spider<u32>, inet6: trie::Spider<u128>;
     c"rfib_rope", inet: rope::Rope<u32>, inet6: rope::Rope<u128>;
     c"rfib_cuckoo", inet: cuckoo::Cuckoo, inet6: cuckoo::Cuckoo;
-    c"rfib_direct", inet: direct::Direct<trie::Dxr<u32>, 24>;
 }
 
 impl Family for u32 {

@@ -5,7 +5,7 @@
 use crate::reference::Reference;
 use crate::routes::{Ip, Names, Route, target};
 use crate::userspace::{Rib, data_path, lookup_like_kernel};
-use rfib::{Isa, NextHop, Table};
+use rfib::{Cache, Isa, NextHop, Table};
 use std::fmt::Write;
 use std::num::NonZero;
 
@@ -72,10 +72,14 @@ impl<A: Ip> Exam<A> {
                 })
             };
             rib.in_epoch(|epoch| {
-                for (got, &key) in got.iter_mut().zip(keys) {
-                    *got = lookup_like_kernel(table, key, epoch);
+                Cache::own().wake();
+                // The first rounds are the structure's, and most of the last is the cache's.
+                for _ in 0..if table.algorithm().is_cached() { 6 } else { 1 } {
+                    for (got, &key) in got.iter_mut().zip(keys) {
+                        *got = lookup_like_kernel(table, key, epoch);
+                    }
+                    compare(&got, &|| "single lookup".into())?;
                 }
-                compare(&got, &|| "single lookup".into())?;
                 levels.iter().try_for_each(|&isa| {
                     got.fill(NextHop(usize::MAX));
                     table.lookup_batch(keys, &mut got, isa, epoch);

@@ -20,6 +20,8 @@ pub const NO_ROUTE: u64 = 0;
 pub const BATCH_DIFFERS: u64 = 1;
 /// The data path and the radix tree gave two kernel objects, however alike.
 pub const OBJECT_DIFFERS: u64 = 2;
+/// Some processor's cache had another next hop than the radix tree.
+pub const CACHE_DIFFERS: u64 = 4;
 
 /// What the kernel says of one address. Next hops are given by [`fingerprint`].
 #[repr(C)]
@@ -27,7 +29,7 @@ pub const OBJECT_DIFFERS: u64 = 2;
 pub struct Answer {
     pub data_path: u64,
     pub radix_tree: u64,
-    /// [`BATCH_DIFFERS`] and [`OBJECT_DIFFERS`].
+    /// [`BATCH_DIFFERS`], [`OBJECT_DIFFERS`] and [`CACHE_DIFFERS`].
     pub faults: u64,
     /// The table's count of changes before the lookups.
     pub generation_before: u32,

@@ -15,7 +15,7 @@ pub use figure::{Figure, ListedField};
 pub use plain::Plain;
 
 /// The value of the sysctl `abi_version`. `rfibctl` works only with a module that has its own.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// What the sysctls `structure` and `shadow` have for no structure.
 pub const NONE: &str = "none";

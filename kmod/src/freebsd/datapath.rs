@@ -1,9 +1,9 @@
 //! Asking whichever algorithm serves a FIB.
 
-use super::family;
 use super::isa::isa;
 use super::kernel::MODULE;
 use super::next_hop::FoundNextHop;
+use super::{caches, family};
 use crate::life_cycle::Served;
 use core::ffi::c_void;
 use core::marker::PhantomData;
@@ -56,6 +56,13 @@ impl<'a, A: Served> DataPath<'a, A> {
         // SAFETY: these functions are only ever installed with a table, which outlives the epoch.
         (ours.any(|function| core::ptr::fn_addr_eq(function, self.function)))
             .then(|| unsafe { &*self.argument.cast() })
+    }
+
+    /// Whether some processor's cache has another next hop for an address.
+    pub fn has_cached_other_than(&self, address: A, next_hop: NextHop) -> bool {
+        let table = self.table().filter(|it| it.algorithm().is_cached());
+        let mut cached = caches::all().filter_map(|cache| table?.cached_answer(address, cache));
+        cached.any(|it| it != next_hop)
     }
 
     /// Under a stock algorithm this is a loop of single lookups.

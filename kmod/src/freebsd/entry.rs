@@ -1,7 +1,7 @@
 //! What the C files call as the module loads, works and unloads.
 
 use super::kernel::{MODULE, task_of};
-use super::{configurations, isa, log, lookups, pace};
+use super::{caches, configurations, isa, log, lookups, pace};
 use crate::platform::Job;
 use rfib_sys as sys;
 
@@ -16,7 +16,11 @@ unsafe extern "C" fn rfib_rs_start(max_total_bytes: i64, lookup_counters: *mut u
     let _ = MODULE.settings().set_max_total_bytes(max_total_bytes);
     // SAFETY: nothing else of the module has run yet.
     unsafe { isa::detect() };
-    lookups::start(lookup_counters.expose_provenance())
+    let counts_lookups = lookups::start(lookup_counters.expose_provenance());
+    if counts_lookups {
+        caches::start();
+    }
+    counts_lookups
 }
 
 #[unsafe(no_mangle)]

@@ -1,11 +1,11 @@
 //! FreeBSD as the module's kernel.
 
 use super::next_hop::pointer;
-use super::{clock, epoch, grace, lock, lookups, pace, rib};
+use super::{caches, clock, epoch, grace, lock, lookups, pace, rib};
 use crate::module::Module;
 use crate::platform::{Job, Kernel, Lock, ReferenceLink};
 use core::ops::Range;
-use rfib::{Address, InEpoch, NextHop};
+use rfib::{Address, Cache, InEpoch, NextHop};
 use rfib_sys as sys;
 use static_assertions::{assert_eq_align, assert_eq_size};
 
@@ -62,6 +62,10 @@ unsafe impl Kernel for FreeBsd {
         work();
         // SAFETY: this thread entered above.
         unsafe { sys::rfib_vectors_leave() };
+    }
+
+    fn cache(&self, number: usize) -> &Cache {
+        caches::any(number)
     }
 
     fn wait_for_grace(&self) {

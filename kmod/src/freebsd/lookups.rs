@@ -102,14 +102,20 @@ mod counter {
         unsafe { &*core::ptr::with_exposed_provenance::<AtomicU64>(address) }.fetch_add(1, order);
     }
 
+    /// This processor's part of a per-processor allocation.
     #[inline(always)]
-    pub fn begin(side: usize) -> usize {
+    pub fn own_part(all: usize) -> usize {
         let processor: usize;
         // SAFETY: x18 leads to this processor's `struct pcpu`.
         unsafe {
             core::arch::asm!("ldr {:w}, [x18, {}]", out(reg) processor, const RFIB_PCPU_CPUID);
         }
-        let own = side + processor * RFIB_PCPU_STRIDE as usize;
+        all + processor * RFIB_PCPU_STRIDE as usize
+    }
+
+    #[inline(always)]
+    pub fn begin(side: usize) -> usize {
+        let own = own_part(side);
         // SAFETY: this is what zpcpu_get() computes, for a counter from `start`.
         unsafe { count(own + BEGUN, Ordering::Relaxed) };
         compiler_fence(Ordering::SeqCst);
@@ -125,6 +131,9 @@ mod counter {
         unsafe { count(own + ENDED, Ordering::Release) }
     }
 }
+
+#[cfg(target_arch = "aarch64")]
+pub(super) use counter::own_part;
 
 fn is_drained(side: usize) -> bool {
     let sum = |offset: usize| {

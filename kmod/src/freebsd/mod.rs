@@ -2,6 +2,7 @@
 
 mod algo;
 mod batch;
+mod caches;
 mod caller;
 mod clock;
 mod configurations;

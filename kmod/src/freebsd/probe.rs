@@ -7,7 +7,7 @@ use crate::life_cycle::Served;
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::ptr::NonNull;
-use rfib::{InEpoch, NextHop};
+use rfib::{Cache, InEpoch, NextHop};
 use rfib_abi::ask::{self, Answer};
 use rfib_sys as sys;
 
@@ -51,14 +51,19 @@ impl<A: Served> Round<A> {
         }
         fib.lookup_batch(keys, &self.zones, &mut self.batch, epoch);
 
+        // These keys are scattered, and would put it to rest unchecked.
+        Cache::own().wake();
         let path = fib.data_path(epoch);
         let others = self.by_tree.iter().zip(&self.batch).zip(keys);
         for ((answer, address), ((&by_tree, &batched), key)) in
             self.answers.iter_mut().zip(addresses).zip(others)
         {
+            answer.faults = 0;
+            if (path.as_ref()).is_some_and(|it| it.has_cached_other_than(address, by_tree)) {
+                answer.faults |= ask::CACHE_DIFFERS;
+            }
             let single = path.as_ref().map(|path| path.lookup(address));
             answer.data_path = single.map_or(ask::NO_ROUTE, |it| it.fingerprint());
-            answer.faults = 0;
             if fib.lookup(key, address.field(16, 16), epoch) != batched {
                 answer.faults |= ask::BATCH_DIFFERS;
             }

@@ -2,10 +2,10 @@
 
 use super::kernel::MODULE;
 use super::request::{Errno, Request};
-use super::{configurations, fib_sysctl, isa, ports};
+use super::{caches, configurations, fib_sysctl, isa, ports};
 use crate::platform::Tenant;
 use core::ffi::{CStr, c_char, c_int, c_void};
-use rfib::Family;
+use rfib::{Cache, Family};
 use rfib_abi::Figure;
 use rfib_sys as sys;
 
@@ -61,6 +61,14 @@ export!(rfib_rs_sysctl_max_bytes, max_bytes);
 export!(rfib_rs_sysctl_max_total_bytes, max_total_bytes);
 export!(rfib_rs_sysctl_total_bytes, total_bytes);
 export!(rfib_rs_sysctl_peak_bytes, peak_bytes);
+export!(rfib_rs_sysctl_cache_hits, |it| sum_of_caches(
+    it,
+    Cache::hits
+));
+export!(rfib_rs_sysctl_cache_misses, |it| sum_of_caches(
+    it,
+    Cache::misses
+));
 export!(rfib_rs_sysctl_broken, broken_invariants);
 export!(rfib_rs_sysctl_aggregate, by family fib_sysctl::aggregate);
 export!(rfib_rs_sysctl_structure, by family fib_sysctl::structure);
@@ -165,6 +173,10 @@ fn peak_bytes(request: &Request) -> Result<(), Errno> {
         Some(_) => return Err(request.refuse(c"peak_bytes can only be set to 0")),
     }
     Ok(())
+}
+
+fn sum_of_caches(request: &Request, count: fn(&Cache) -> u64) -> Result<(), Errno> {
+    request.copy_out(&[caches::all().map(count).fold(0, u64::wrapping_add)])
 }
 
 fn broken_invariants(request: &Request) -> Result<(), Errno> {

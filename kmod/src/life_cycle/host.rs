@@ -2,7 +2,7 @@
 
 use crate::platform::{Event, Kernel, Rib};
 use crate::resources::Resources;
-use rfib::{Address, BuildError, Host, NextHop, Prefix, Room, Tree};
+use rfib::{Address, BuildError, Cache, Host, NextHop, Prefix, Room, Tree};
 
 pub(super) struct TableHost<K: Kernel, A: Address> {
     pub rib: K::Rib<A>,
@@ -50,6 +50,10 @@ unsafe impl<K: Kernel, A: Address> Host<A> for TableHost<K, A> {
 
     fn throttle(&self) {
         self.resources.kernel.throttle();
+    }
+
+    fn cache(&self, number: usize) -> &Cache {
+        self.resources.kernel.cache(number)
     }
 
     fn room(&self) -> Room {

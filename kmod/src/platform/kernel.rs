@@ -3,7 +3,7 @@
 use super::rib::Rib;
 use core::ops::Range;
 use core::sync::atomic::AtomicUsize;
-use rfib::{Address, InEpoch, NextHop};
+use rfib::{Address, Cache, InEpoch, NextHop};
 
 /// Work for the module's threads, which may sleep.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -74,6 +74,9 @@ pub unsafe trait Kernel: Sized + Sync + 'static {
 
     /// Runs `work`, which must not sleep, in the network epoch.
     fn in_epoch<T>(&self, work: impl FnOnce(&InEpoch) -> T) -> T;
+
+    /// The cache of some processor. Each has numbers that give it.
+    fn cache(&self, number: usize) -> &Cache;
 
     /// Sleeps through a grace period.
     fn wait_for_grace(&self);

@@ -12,8 +12,8 @@ pub struct RibId {
     pub table: usize,
 }
 
-/// Whose network stack a routing table is in. The greater has the better claim to memory.
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+/// Whose network stack a routing table is in.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Tenant {
     Jail,
     Host,

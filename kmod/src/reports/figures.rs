@@ -79,16 +79,12 @@ impl<'a, K: Kernel, A: Served> Reading<'a, K, A> {
     }
 
     fn superpage_percent(&self) -> Option<u64> {
-        let (table, mut mapped, mut all) = (&self.member.as_ref()?.instance.table, 0, 0);
+        let table = &self.member.as_ref()?.instance.table;
         self.kernel.in_epoch(|epoch| {
-            for range in table.lookup_memory(epoch) {
-                (all, mapped) = (
-                    all + range.len(),
-                    mapped + self.kernel.superpage_bytes(range),
-                );
-            }
-        });
-        (100 * mapped as u64).checked_div(all as u64)
+            let block = table.lookup_memory(epoch);
+            (100 * self.kernel.superpage_bytes(block.clone()) as u64)
+                .checked_div(block.len() as u64)
+        })
     }
 
     fn audit_age(&self) -> Option<u64> {

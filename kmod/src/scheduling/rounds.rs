@@ -5,7 +5,7 @@
 
 use super::watch::Watcher;
 use crate::life_cycle::{Fibs, Member, Served, State};
-use crate::platform::{Job, Kernel, Tenant};
+use crate::platform::{Job, Kernel};
 use crate::resources::{Batch, InstanceId};
 use rfib::{Audit, Progress, Worker};
 
@@ -36,8 +36,6 @@ pub(super) struct Rounds {
     retry_ms: u32,
     /// The instances that had work in the last round.
     sharers: usize,
-    /// The caches of this tenant, and of any lesser, must make way for another FIB's chunks.
-    sheds_caches: Option<Tenant>,
 }
 
 struct Round<'a, K: Kernel> {
@@ -49,7 +47,6 @@ struct Round<'a, K: Kernel> {
     has_first_build: bool,
     sharers: usize,
     next: Next,
-    sheds_caches: Option<Tenant>,
 }
 
 impl Rounds {
@@ -58,7 +55,6 @@ impl Rounds {
             next_hops: Batch::new(),
             retry_ms: FIRST_RETRY_MS,
             sharers: 0,
-            sheds_caches: None,
         }
     }
 
@@ -80,7 +76,6 @@ impl Rounds {
             has_first_build: false,
             sharers: 0,
             next: Next::Never,
-            sheds_caches: None,
         };
         resources
             .queue
@@ -89,7 +84,6 @@ impl Rounds {
                 true => round.visit::<u128>(id),
             });
         round.collect_next_hops();
-        round.shed_caches();
         round.rounds.sharers = round.sharers;
         match round.next {
             // The worker's lock is not fair: another thread needs a moment to take it.
@@ -168,17 +162,8 @@ impl<K: Kernel> Round<'_, K> {
                 Next::AfterDelay
             });
         }
-        if let Some(failure) = worker.failure() {
+        if worker.failure().is_some() {
             self.arm_retry();
-            // A jail that has used up the jails' share gains nothing from the host's caches.
-            let [hosts, own] =
-                [Tenant::Host, instance.charge.tenant].map(|it| resources.room(it).bytes);
-            let donor = if hosts <= own {
-                Tenant::Host
-            } else {
-                Tenant::Jail
-            };
-            self.sheds_caches = self.sheds_caches.max(failure.lacks_room().then_some(donor));
         }
         awaits_grace || has_work || awaits_check || worker.failure().is_some()
     }
@@ -204,7 +189,6 @@ impl<K: Kernel> Round<'_, K> {
         let instance = &member.instance;
         instance.audit.note_rebuild();
         worker.set_aggregation(instance.record.aggregation());
-        worker.allow_cache(self.rounds.sheds_caches < Some(instance.charge.tenant));
         match worker.rebuild(TURN) {
             Progress::Unfinished => self.go_on(!member.is_built()),
             Progress::LockedOut => self.want(Next::AfterPause),
@@ -233,28 +217,6 @@ impl<K: Kernel> Round<'_, K> {
         if !self.fibs.resources.is_armed(Job::Retry) {
             self.fibs.resources.arm(Job::Retry, self.rounds.retry_ms);
             self.rounds.retry_ms = LAST_RETRY_MS.min(2 * self.rounds.retry_ms);
-        }
-    }
-
-    /// Any FIB's cache goes before another's chunks do.
-    fn shed_caches(&mut self) {
-        if core::mem::replace(&mut self.rounds.sheds_caches, self.sheds_caches) < self.sheds_caches
-        {
-            self.shed_caches_of::<u32>();
-            self.shed_caches_of::<u128>();
-            self.fibs.resources.arm_collection();
-        }
-    }
-
-    fn shed_caches_of<A: Served>(&self) {
-        let gives = |it: &Member<K, A>| {
-            it.state.follows_fib() && Some(it.instance.charge.tenant) <= self.sheds_caches
-        };
-        for member in self.fibs.members(gives) {
-            if let Some(mut worker) = member.instance.table.worker() {
-                worker.allow_cache(false);
-                member.instance.wake();
-            }
         }
     }
 }

@@ -1,19 +1,11 @@
 //! What a table needs from whoever owns the routes.
 
+use super::cache::Cache;
 use super::memory::OutOfMemory;
+use super::next_hop::NextHop;
 use super::prefix::Prefix;
 use core::marker::PhantomData;
 use core::ops::ControlFlow;
-
-/// What a lookup returns. The table never looks inside; a kernel stores a pointer.
-#[repr(transparent)]
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub struct NextHop(pub usize);
-
-impl NextHop {
-    /// No route.
-    pub const NONE: Self = Self(0);
-}
 
 /// A next hop.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -90,6 +82,11 @@ pub unsafe trait Host<A>: Send + Sync {
     /// Called by the worker after each small piece of work, without the lock. A
     /// host whose worker outranks its readers sleeps here now and then.
     fn throttle(&self) {}
+
+    /// The cache of one of the processors, for the audit. `number` is a random one.
+    fn cache(&self, _number: usize) -> &Cache {
+        Cache::own()
+    }
 
     /// How much more memory the table may take. It is never asked to give any back for this.
     fn room(&self) -> Room {

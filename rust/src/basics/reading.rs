@@ -1,13 +1,13 @@
 //! Lets a host count the single lookups that are under way.
 //!
 //! A kernel that cannot trust its callers to be in the epoch turns on the feature
-//! `counted-lookups`, defines the two functions below, and has its grace periods await the count.
+//! `kernel`, defines the two functions below, and has its grace periods await the count.
 //! Link-time optimisation inlines them. Without the feature, all this compiles to nothing.
 
-use super::host::NextHop;
+use super::next_hop::NextHop;
 use core::cell::Cell;
 
-#[cfg(feature = "counted-lookups")]
+#[cfg(feature = "kernel")]
 unsafe extern "Rust" {
     safe fn lookup_begins_for_rfib() -> usize;
     fn lookup_ends_for_rfib(ticket: usize);
@@ -22,16 +22,16 @@ pub(crate) struct Reading(usize);
 impl Reading {
     #[inline(always)]
     pub fn begin() -> Self {
-        #[cfg(feature = "counted-lookups")]
+        #[cfg(feature = "kernel")]
         return Self(lookup_begins_for_rfib());
-        #[cfg(not(feature = "counted-lookups"))]
+        #[cfg(not(feature = "kernel"))]
         Self(0)
     }
 
     /// Nothing of the table may be read after this.
     #[inline(always)]
     pub fn end_with(self, next_hop: NextHop) -> NextHop {
-        #[cfg(feature = "counted-lookups")]
+        #[cfg(feature = "kernel")]
         // SAFETY: the ticket is from `begin`, and `self` is used up.
         unsafe {
             lookup_ends_for_rfib(self.0);

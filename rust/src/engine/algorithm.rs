@@ -1,7 +1,7 @@
 //! A structure with its type erased.
 
-use super::layout::{CacheMaker, Encoded, Geometry, Shared, Slot, Structure, View, Width};
-use super::packet::{LookupFn, Lookups, PrefetchFn};
+use super::layout::{Encoded, Geometry, Shared, Slot, Structure, View, Width};
+use super::packet::{Front, LookupFn, Lookups, PrefetchFn};
 use crate::basics::{Address, Buffer, BuildError, Chunk, Isa, Options, OutOfMemory, try_box};
 use alloc::boxed::Box;
 use core::ffi::CStr;
@@ -41,7 +41,6 @@ pub struct Algorithm<A: 'static> {
     pub(super) new_encoder: fn() -> Made<dyn Encoder<A>>,
     pub(super) new_shared: fn(&Options, usize) -> Made<dyn Shared>,
     pub(super) format: fn(Slot, Width) -> &'static str,
-    pub(super) cache: Option<CacheMaker<A>>,
     pub(super) lookups: Lookups<A>,
 }
 
@@ -55,9 +54,20 @@ impl<A: Address> Algorithm<A> {
             new_encoder: || Ok(try_box(S::default())?),
             new_shared: |options, bytes| Ok(try_box(S::Shared::new(options, bytes)?)?),
             format: S::format,
-            cache: S::CACHE,
             lookups: Lookups::of::<S>(),
         }
+    }
+
+    /// The same structure behind the processors' caches. Its fast path must escape wherever the
+    /// addresses of a cell have more than one next hop.
+    pub(crate) const fn cached<S: Structure<A>>(mut self) -> Self {
+        self.lookups.cached = Some(Front::cached::<A, S>());
+        self
+    }
+
+    /// Whether single lookups go through a [`crate::Cache`].
+    pub fn is_cached(&self) -> bool {
+        self.lookups.cached.is_some()
     }
 
     /// The name, such as `rfib_dxr`.
@@ -73,7 +83,7 @@ impl<A: Address> Algorithm<A> {
     /// The function that a receive hook calls; none for a structure that cannot prefetch.
     #[doc(hidden)]
     pub fn prefetch_fn(&self, isa: Isa) -> Option<PrefetchFn> {
-        (self.lookups.prefetch)(isa)
+        self.lookups.prefetch(isa)
     }
 
     /// Whether ORTC is on by default; none for a structure that cannot have it.

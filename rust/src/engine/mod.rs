@@ -29,7 +29,6 @@ pub use change::Stats;
 pub use config::Config;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use layout::ROOT_OFFSET;
-pub(crate) use layout::{Cache, CacheAt, CacheMaker, ESCAPED, SoleWriter};
 pub(crate) use layout::{Encoded, Full, Meter, Shared, Structure};
 pub(crate) use layout::{
     Geometry, LINE_WORDS, Line, PseudoNodes, Slot, View, Width, unless_escaped,

@@ -4,11 +4,11 @@ use super::algorithm::Algorithm;
 use super::change::{Stats, WriteSide};
 use super::config::Config;
 use super::layout::{Probes, SoleWriter};
-use super::packet::LookupFn;
+use super::packet::{LookupFn, peek};
 use super::worker::{State, Worker};
 use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{
-    Address, Host, InEpoch, Isa, NextHop, OutOfMemory, Prefix, Tree, WriteLocked, try_box,
+    Address, Cache, Host, InEpoch, Isa, NextHop, OutOfMemory, Prefix, Tree, WriteLocked, try_box,
 };
 use alloc::boxed::Box;
 use core::ops::Range;
@@ -122,16 +122,14 @@ impl<A: Address> Table<A> {
         unsafe { (self.algorithm().lookups.probes)(&self.write_side.read_side, address, epoch) }
     }
 
-    /// The addresses of the large allocations that lookups in clean chunks read.
-    pub fn lookup_memory<'a>(&'a self, epoch: &'a InEpoch) -> impl Iterator<Item = Range<usize>> {
-        let block = self
-            .write_side
-            .read_side
-            .block
-            .get(epoch)
-            .map(|it| &it.memory);
-        let cache = self.write_side.cache.get(epoch).map(|it| it.memory());
-        block.into_iter().chain(cache).map(|it| it.addresses())
+    /// What a cache would answer; none if it has no entry. It neither counts nor enters anything.
+    pub fn cached_answer(&self, address: A, cache: &Cache) -> Option<NextHop> {
+        peek(&self.write_side.read_side, address, cache)
+    }
+
+    /// The addresses of the block, which lookups in clean chunks read.
+    pub fn lookup_memory(&self, epoch: &InEpoch) -> Range<usize> {
+        (self.write_side.read_side.block.get(epoch)).map_or(0..0, |it| it.memory.addresses())
     }
 
     /// Starts [`Stats::longest_lock_ns`] again.

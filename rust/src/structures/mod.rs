@@ -2,7 +2,6 @@
 
 pub(crate) mod classic;
 pub(crate) mod cuckoo;
-pub(crate) mod direct;
 pub(crate) mod parts;
 pub(crate) mod rope;
 pub(crate) mod trie;

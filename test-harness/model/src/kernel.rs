@@ -130,6 +130,10 @@ unsafe impl Kernel for ModelKernel {
         work();
     }
 
+    fn cache(&self, _: usize) -> &rfib::Cache {
+        rfib::Cache::own()
+    }
+
     fn wait_for_grace(&self) {
         self.epoch.wait();
     }

@@ -8,6 +8,9 @@ use crate::routes::Ip;
 use crate::userspace::Rib;
 use anyhow::Result;
 use indicatif::ProgressBar;
+use rfib::Cache;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
@@ -19,13 +22,23 @@ pub struct Plan {
     pub progress: ProgressBar,
 }
 
+/// As a processor's does in the kernel, it lasts from turn to turn.
+fn cache_of_thread(number: usize) -> &'static Cache {
+    static CACHES: Mutex<BTreeMap<usize, &Cache>> = Mutex::new(BTreeMap::new());
+    let mut caches = CACHES.lock().unwrap_or_else(PoisonError::into_inner);
+    caches.entry(number).or_insert_with(Cache::leak)
+}
+
 fn on_threads<A: Ip>(
     threads: usize,
     work: &Workload<A>,
     turn: impl Fn(usize) -> Result<f64> + Sync,
 ) -> Result<f64> {
     // Each starts elsewhere, so that none warms the cache for another.
-    let share = |number: usize| turn(work.wire.len() / threads * number);
+    let share = |number: usize| {
+        cache_of_thread(number).use_on_this_thread();
+        turn(work.wire.len() / threads * number)
+    };
     thread::scope(|scope| {
         let others: Vec<_> = (1..threads)
             .map(|number| scope.spawn(move || share(number)))
@@ -64,6 +77,8 @@ pub fn time_lookups<A: Ip>(
     rib: &Rib<A>,
 ) -> Result<Vec<Timing>> {
     let mut timings = Vec::new();
+    // Or a rest that the last keys have caused would outlast the first turns.
+    (0..plan.threads.iter().copied().max().unwrap_or(0)).for_each(|it| cache_of_thread(it).wake());
     for &mode in &plan.modes {
         let suited = contenders.iter().filter(|contender| mode.suits(contender));
         let entrants: Vec<_> = suited

@@ -14,6 +14,11 @@ use fastrand::Rng;
 const RANKS: usize = 1 << 20;
 /// The destinations among repeated keys.
 const FLOWS: usize = 1024;
+/// Those that served 99.9% of the packets in a study of a router's traffic (Liu, Amin and Wang, 2013).
+const HOT_PREFIXES: usize = 20_000;
+/// Those of ocochard/netbenches, the benchmark that FreeBSD's developers run.
+const EVEN_FLOWS: usize = 5000;
+const LONGEST_TRAIN: usize = 16;
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq, ValueEnum)]
 pub enum Pattern {
@@ -23,6 +28,12 @@ pub enum Pattern {
     PerPrefix,
     /// 2^20 per-prefix keys, the r-th drawn in proportion to 1/r, as in skewed traffic
     Zipf,
+    /// 20,000 of them, drawn in the same way
+    Hot,
+    /// 5,000 of them, drawn evenly
+    Flows,
+    /// Zipf keys, each 1 to 16 times in a row, as TCP sends its packets
+    Trains,
     /// 1,024 per-prefix keys in random order, as from long-lived flows
     Repeated,
     /// The destinations in the file that --traffic names
@@ -49,6 +60,16 @@ fn from_traffic<A: Ip>(traffic: &Traffic, count: usize, rng: &mut Rng) -> Vec<A>
     }
 }
 
+fn by_zipf<A: Ip>(routes: &[Route<A>], ranks: usize, count: usize, rng: &mut Rng) -> Vec<A> {
+    let weights = (1..=ranks).map(|rank| 1.0 / rank as f64);
+    keys::weighted(&keys::per_prefix(routes, ranks, rng), weights, count, rng)
+}
+
+fn evenly<A: Ip>(routes: &[Route<A>], flows: usize, count: usize, rng: &mut Rng) -> Vec<A> {
+    let keys = keys::per_prefix(routes, flows, rng);
+    (0..count).map(|_| keys[rng.usize(..flows)]).collect()
+}
+
 impl Pattern {
     /// There are none if the traffic has no packet of the family.
     pub fn keys<A: Ip>(self, routes: &[Route<A>], Keys { count, traffic }: Keys<'_>) -> Vec<A> {
@@ -56,14 +77,14 @@ impl Pattern {
         let mut keys: Vec<A> = match self {
             Self::Uniform => keys::uniform(count, rng),
             Self::PerPrefix => keys::per_prefix(routes, count, rng),
-            Self::Zipf => {
-                let weights = (1..=RANKS).map(|rank| 1.0 / rank as f64);
-                keys::weighted(&keys::per_prefix(routes, RANKS, rng), weights, count, rng)
-            }
-            Self::Repeated => {
-                let flows = keys::per_prefix(routes, FLOWS, rng);
-                (0..count).map(|_| flows[rng.usize(..FLOWS)]).collect()
-            }
+            Self::Zipf => by_zipf(routes, RANKS, count, rng),
+            Self::Hot => by_zipf(routes, HOT_PREFIXES, count, rng),
+            Self::Flows => evenly(routes, EVEN_FLOWS, count, rng),
+            Self::Trains => (by_zipf(routes, RANKS, count, rng).into_iter())
+                .flat_map(|key| std::iter::repeat_n(key, rng.usize(1..=LONGEST_TRAIN)))
+                .take(count)
+                .collect(),
+            Self::Repeated => evenly(routes, FLOWS, count, rng),
             Self::Traffic => traffic
                 .map(|it| from_traffic(it, count, rng))
                 .unwrap_or_default(),

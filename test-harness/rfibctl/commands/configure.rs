@@ -9,7 +9,7 @@ use rfib_abi::configuration::{Configuration, MOST_BYTES, Role, entry};
 /// Say what all FIBs, now and later, are meant to be on, and put them there (FreeBSD, root)
 #[derive(Args)]
 #[command(after_help = "The service runs this.\n\n\
-    Example:\n  rfibctl configure --inet \"dxr 2:spider\" --inet6 dxr")]
+    Example:\n  rfibctl configure --inet \"direct 2:dxr\" --inet6 direct")]
 pub struct Configure {
     /// NAME for every IPv4 FIB, and N:NAME for FIB N; the last that applies counts
     #[arg(long, value_name = "ENTRIES", required_unless_present = "inet6")]

@@ -7,7 +7,7 @@ use clap::Args;
 
 /// Have a structure follow a live FIB, and be audited, without forwarding (FreeBSD, root)
 #[derive(Args)]
-#[command(after_help = "Examples:\n  rfibctl shadow dxr\n  rfibctl shadow none --fib 1")]
+#[command(after_help = "Examples:\n  rfibctl shadow direct\n  rfibctl shadow none --fib 1")]
 pub struct Shadow {
     /// One of rfib's structures, with or without rfib_, or `none` to end the shadow
     name: String,

@@ -2,7 +2,7 @@ use super::columns::{print_columns, print_outline};
 use super::structures::{ROPE_ORDERS, Structures, Unless};
 use super::subject::{Loaded, Subject};
 use crate::keys;
-use crate::live::{Fib, Instance};
+use crate::live::{self, Fib, Instance};
 use crate::output::print;
 use crate::routes::{Ip, Route, Routes};
 use crate::userspace::Router;
@@ -138,11 +138,25 @@ impl Stats {
             rows.extend(self.offline::<u32>(&loaded, &outcome)?);
             rows.extend(self.offline::<u128>(&loaded, &outcome)?);
         }
+        let cache = (counters && !self.jails)
+            .then(live::cache_counts)
+            .transpose()?;
         if self.json {
             let key = if counters { "fibs" } else { "structures" };
-            print(format_args!("{:#}", json!({ key: rows })))?;
+            let mut object = json!({ key: rows });
+            if let Some((hits, misses)) = cache {
+                object["cache"] = json!({"hits": hits, "misses": misses});
+            }
+            print(format_args!("{object:#}"))?;
         } else if counters {
             print_columns(&rows.iter().map(columns).collect::<Vec<_>>())?;
+            if let Some((hits, misses @ 1..)) = cache {
+                let percent = 100.0 * hits as f64 / (hits + misses) as f64;
+                print(format_args!(
+                    "The caches of rfib_direct have answered {percent:.1}% of its {} lookups.",
+                    hits + misses
+                ))?;
+            }
         } else {
             for fields in rows.iter().filter_map(Value::as_object) {
                 print_outline(fields, 0)?;

@@ -34,7 +34,7 @@ pub struct Built<A: Ip> {
 
 #[derive(Args)]
 pub struct Structures {
-    /// Structures, with or without rfib_, or `all` [default: all for verify and bench, else dxr]
+    /// Structures, with or without rfib_, or `all` [default: all for verify and bench, else direct]
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = known_name)]
     pub algo: Vec<String>,
     /// Use no instructions beyond this level, and use it for batches [default: the fastest]

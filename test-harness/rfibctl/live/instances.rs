@@ -2,11 +2,18 @@
 
 #![forbid(unsafe_code)]
 
-use super::{fib_count, sysctl, text};
+use super::{fib_count, number, sysctl, text};
 use anyhow::{Context, Result};
 use rfib::BuildError;
 use serde_json::{Map, Value};
 use std::fmt::{self, Display};
+
+/// The hits and the misses of all processors' caches.
+pub fn cache_counts() -> Result<(u64, u64)> {
+    let count =
+        |name| sysctl(&format!("net.route.algo.rfib.cache_{name}"), None).map(|it| number(&it));
+    Ok((count("hits")?, count("misses")?))
+}
 
 /// Its fields are each `ListedField` and each `Figure`.
 pub struct Instance(pub Map<String, Value>);

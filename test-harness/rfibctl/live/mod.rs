@@ -19,7 +19,7 @@ mod verify;
 
 pub use bench::bench;
 pub use configuration::{Configured, configure};
-pub use instances::Instance;
+pub use instances::{Instance, cache_counts};
 pub use interrupts::Interrupts;
 pub use load::load;
 pub use lookup::Inquirer;

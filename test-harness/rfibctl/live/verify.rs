@@ -91,6 +91,10 @@ fn remarks(answer: Answer) -> String {
             answer.faults & abi::BATCH_DIFFERS != 0,
             "; the batch call differs",
         ),
+        (
+            answer.faults & abi::CACHE_DIFFERS != 0,
+            "; a processor's cache differs",
+        ),
     ];
     remarks
         .into_iter()

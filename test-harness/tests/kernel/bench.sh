@@ -4,7 +4,7 @@
 # It takes the variables of run.sh. The kernel should be one without INVARIANTS.
 # TABLES	a folder with v4-2026.txt.gz and v6-2026.txt.gz; without it they are generated
 # ROUTES	how many of each family's prefixes to use, or "all"; 100000 by default
-# ALGORITHMS	the kernel's names of those to count; by default rfib_dxr and the stock ones.
+# ALGORITHMS	the kernel's names of those to count; by default rfib_direct and the stock ones.
 #		Lookups are counted only if the radix tree comes first.
 set -eu
 
@@ -35,6 +35,6 @@ for version in 4 6; do
 	shuffle 2 <"$changes/chosen" | awk -v at="$gateway" '{ print "+", $1, at (2 + ($2 + 1) % 8) }' >"$changes/move$version"
 	shuffle 3 <"$changes/chosen" | awk '{ print "-", $1 }' >"$changes/delete$version"
 done
-echo "${ALGORITHMS:-radix4 dxr dpdk_lpm4 radix6 dpdk_lpm6 rfib_dxr}" >"$changes/algorithms"
+echo "${ALGORITHMS:-radix4 dxr dpdk_lpm4 radix6 dpdk_lpm6 rfib_direct}" >"$changes/algorithms"
 
 TABLES=$changes TESTS=count.sh CPUS=1 COUNT_INSTRUCTIONS=1 sh "$here/run.sh"

@@ -23,9 +23,10 @@ apply() {
 
 # It goes through every algorithm, and back.
 count_lookups() {
-	inside r rfibctl bench --kernel --fib 0 --keys per-prefix --count 16384 --rounds 9 --turn-ms 5 --json |
+	inside r rfibctl bench --kernel --fib 0 --keys repeated,per-prefix --count 262144 --rounds 9 --turn-ms 5 --json |
 	    awk -F '[ ",]+' -v version="$version" '/"algo"/ { name = $4 } /"family"/ { here = $4 == version }
-	    here && /"mlps"/ { sub(/^fib_/, "", name); printf "%s %.0f\n", name, 1000 / $4 }' >"$work/lookups$version"
+	    here && /"mlps"/ { sub(/^fib_/, "", name); all[name] = all[name] sprintf(" %.0f", 1000 / $4) }
+	    END { for (name in all) print name all[name] }' >"$work/lookups$version"
 }
 
 # The round trips in a second, while half of all addresses get or lose a route twice a second.
@@ -50,14 +51,14 @@ count() {
 	trips=$(flood) && sleep 2 && apply move && apply delete || return
 	lookup=$(sed -n "s/^$algorithm //p" "$work/lookups$version")
 	[ "$algorithm" != "${algorithm#rfib_}" ] || peaks=-
-	echo "IPv$version $algorithm $row $later ${lookup:--} $trips $peaks" >>"$work/rows"
+	echo "IPv$version $algorithm $row $later ${lookup:-- -} $trips $peaks" >>"$work/rows"
 }
 
 kldload -n fib_dxr dpdk_lpm4 dpdk_lpm6 2>/dev/null
 # The clock leaps ahead while the processor waits for the disk.
 cat "$(command -v rfibctl)" /lib/*.so.* "$RFIB_TABLES"/* >/dev/null
 read -r wanted <"$RFIB_TABLES/algorithms"
-echo Family Algorithm Add Move Delete Afterwards Lookup Pings/s Peak-MB >"$work/rows"
+echo Family Algorithm Add Move Delete Afterwards Scattered Hot Pings/s Peak-MB >"$work/rows"
 for version in 4 6; do
 	family=inet${version#4}
 	for algorithm in $wanted; do
@@ -71,6 +72,6 @@ for version in 4 6; do
 	done
 done
 echo "# Millions of instructions for all changes, and instructions for one lookup:"
-awk '{ printf "# %-6s %-10s %7s %7s %7s %10s %6s %8s %9s\n", $1, $2, $3, $4, $5, $6, $7, $8, $9 }' "$work/rows"
+awk '{ printf "# %-6s %-11s %7s %7s %7s %10s %9s %4s %8s %9s\n", $1, $2, $3, $4, $5, $6, $7, $8, $9, $10 }' "$work/rows"
 
 finish

@@ -123,7 +123,7 @@ finish() {
 	check "the audit raised no false alarm" prints "$mismatches_expected" logged ': mismatch at'
 	remove_jails
 	check "the module unloads" unload
-	check "no memory was left behind" prints "$leaks_before" logged 'rfib leaked'
+	check "no memory was left behind" prints "$leaks_before" logged 'rfib[_a-z]* leaked'
 	echo "1..$tests"
 	[ "$failures" -eq 0 ]
 }
@@ -444,6 +444,6 @@ trap clean_up EXIT
 trap 'exit 1' INT TERM
 # The counts of lines only hold while the log does not wrap around.
 [ -z "${RFIB_GUEST:-}" ] || [ -n "${RFIB_KEEP_LOADED:-}" ] || dmesg -c >>/tmp/dmesg
-leaks_before=$(logged 'rfib leaked') mismatches_expected=$(logged ': mismatch at')
+leaks_before=$(logged 'rfib[_a-z]* leaked') mismatches_expected=$(logged ': mismatch at')
 [ -n "${RFIB_KEEP_LOADED:-}" ] || kldload "$RFIB_KO" ||
     { echo "Bail out! Cannot load $RFIB_KO." && exit 1; }

@@ -25,7 +25,7 @@ routes() {
 	}'
 }
 
-# make_busy_network ROUTES: both families, on rfib_dxr and built.
+# make_busy_network ROUTES: both families, on rfib_direct and built.
 make_busy_network() {
 	make_network
 	for version in 4 6; do
@@ -34,7 +34,7 @@ make_busy_network() {
 		use r "$family" "radix$version" >/dev/null
 		routes "$version" "$1" >"${work:?}/routes"
 		check "the $family routes load" inside r rfibctl load "$work/routes" --fib 0
-		use r "$family" rfib_dxr >/dev/null
+		use r "$family" rfib_direct >/dev/null
 		built r "$family"
 	done
 }

@@ -132,7 +132,7 @@ fn the_default_output_fits_two_screens_lines_its_decimals_up_and_ends_with_advic
         .map(|row| row.match_indices('.').map(|it| it.0).collect())
         .collect();
     assert!(
-        points.len() == 8 && points.iter().all(|row| row.len() == 5 && *row == points[0]),
+        points.len() == 8 && points.iter().all(|row| row.len() == 8 && *row == points[0]),
         "{tables}"
     );
 }

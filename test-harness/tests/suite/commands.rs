@@ -96,7 +96,7 @@ fn a_bad_line_gets_its_file_number_and_cause() {
         .refused_for("missing: No such file");
     shell()
         .run("verify table --algo trie")
-        .refused_for("the structures are rfib_dxr");
+        .refused_for("the structures are rfib_direct");
 }
 
 #[test]

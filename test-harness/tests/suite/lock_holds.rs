@@ -115,7 +115,6 @@ fn a_change_looks_at_no_route_inside_its_prefix<A: Ip>() {
 }
 
 fn no_page_of_a_table_is_first_used_under_the_lock<A: Ip>() {
-    // With so many next hops a direct table is too large for malloc to keep, so it is always fresh.
     let network = |n: u32| A::truncate(u128::from(n * 1021) << (A::BITS - 20));
     let route = |n| (Prefix::new(network(n), 20), 2 + n);
     let router = Router::new(&(0..500).map(route).collect::<Vec<Route<A>>>());

@@ -190,41 +190,6 @@ fn a_lowered_total_takes_no_built_chunk<A: Ip>() {
     assert!(after.dirty_chunks <= 1 && after.tree_lookups == before.tree_lookups);
 }
 
-#[test]
-fn any_fibs_cells_go_before_anothers_chunks_but_not_for_a_jails_share() {
-    let table = generate::table(60_000, 0, 1, &mut Default::default());
-    // The host's cells give a jail nothing while the jails' own half is what binds.
-    for keeps_cells in [false, true] {
-        let module = load_module();
-        let mut direct = ModelFib::<u32>::new(module, 0);
-        direct.select(config("rfib_direct")).unwrap();
-        let mut others: Vec<_> = (0..if keeps_cells { 2 } else { 1 })
-            .map(|_| ModelFib::<u32>::new(module, usize::from(keeps_cells)))
-            .collect();
-        others[0].select(config("rfib_spider")).unwrap();
-        if let Some(hog) = others.get_mut(1) {
-            hog.select(config("rfib_direct")).unwrap();
-            (2..400).for_each(|n| hog.change((Prefix::new(n << 8, 24), 1_000_000 + n)));
-        }
-        advance(module, 100);
-        let jails = module.total_bytes() - direct.stats().unwrap().bytes as usize;
-        let cap = if keeps_cells {
-            2 * jails + (1 << 20)
-        } else {
-            module.total_bytes() + (256 << 10)
-        };
-        module.settings().set_max_total_bytes(cap as i64).unwrap();
-        for routes in table.v4.chunks(100) {
-            routes.iter().for_each(|&route| others[0].change(route));
-            advance(module, 200);
-        }
-        advance(module, 20_000);
-        let stats = others[0].stats().unwrap();
-        assert_eq!((stats.dirty_chunks, stats.unnoted_changes), (0, 0));
-        assert_eq!(direct.stats().unwrap().bytes > 1 << 24, keeps_cells);
-    }
-}
-
 fn a_few_changes_allocate_nothing<A: Ip>() {
     let bench = Bench::<A>::new(&crowd());
     bench.settle();

@@ -206,13 +206,7 @@ fn the_ids_of_next_hops_that_have_gone_come_back<A: Ip>() {
             advance(module, 10);
             assert_eq!(fib.lookup(network(7).first()), target(9 + round * 200));
             let grown = fib.stats().unwrap().bytes - empty;
-            // Over 254 ids take cells of two bytes, and 65,536 targets.
-            let cells = (config.algorithm.name() == "rfib_direct") as u64 * ((1 << 24) + (8 << 16));
-            assert!(
-                grown < 800_000 + cells,
-                "{}: {grown}",
-                config.algorithm.name()
-            );
+            assert!(grown < 800_000, "{}: {grown}", config.algorithm.name());
         }
     }
 }

@@ -81,7 +81,7 @@ fn a_shadow_that_has_given_chunks_up_is_not_taken<A: Ip>() {
 
     module.kernel().set_spare_bytes(|| usize::MAX);
     fib.select(configs()[0]).unwrap();
-    assert_eq!(module.shadow::<A>(fib.rib().id()), Some("rfib_dxr"));
+    assert_eq!(module.shadow::<A>(fib.rib().id()), Some("rfib_direct"));
     let reference = Reference::new(&routes);
     for key in keys::boundaries(routes.iter().copied()) {
         assert_eq!(fib.lookup(key), target(reference.lookup(key)));

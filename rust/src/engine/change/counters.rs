@@ -73,8 +73,6 @@ pub(crate) struct Counters {
     /// All but the newest overlay, which grows without the worker.
     pub bytes: Counter,
     pub aggregating: Counter,
-    /// 1 while a cache is still to be made, and nothing is known to prevent that.
-    pub awaits_cache: Counter,
     /// 1 once a pass has ended, and no build has been discarded since.
     pub has_first_build: Counter,
     pub changes: Counter,

@@ -6,7 +6,7 @@ use crate::basics::sync::{Ordering, TryLock};
 use crate::basics::{Address, BuildError, DEFAULT_HOP, Host, InEpoch, Isa, NextHop, Prefix, Tree};
 use crate::basics::{always, invariant};
 use crate::engine::config::Config;
-use crate::engine::layout::{Cache, ESCAPED, Guard, Link, Overlay, SoleWriter};
+use crate::engine::layout::{ESCAPED, Guard, Overlay, SoleWriter};
 use crate::engine::packet::ReadSide;
 use alloc::boxed::Box;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
@@ -16,7 +16,6 @@ pub(crate) struct WriteSide<A: 'static> {
     pub read_side: ReadSide<A>,
     pub config: Config<A>,
     pub batch_level: AtomicU8,
-    pub cache: Link<Box<dyn Cache<A>>>,
     pub memory_cap: AtomicUsize,
     /// These two are only changed under the host's lock, and only read under it.
     has_non_contiguous_masks: AtomicBool,
@@ -40,7 +39,6 @@ impl<A: Address> WriteSide<A> {
             read_side: unsafe { ReadSide::new(config.algorithm.lookups.slow, host) },
             batch_level: AtomicU8::new(config.isa.without_vectors().0 as u8),
             config,
-            cache: Link::default(),
             memory_cap: AtomicUsize::new(usize::MAX),
             has_non_contiguous_masks: AtomicBool::new(false),
             has_read_default: AtomicBool::new(false),
@@ -53,7 +51,7 @@ impl<A: Address> WriteSide<A> {
 
     #[inline]
     pub fn lookup_batch(&self, keys: &[A], found: &mut [NextHop], isa: Isa, epoch: &InEpoch) {
-        let batch = self.config.algorithm.lookups.batch(isa);
+        let batch = (self.config.algorithm.lookups.batch)(isa);
         // SAFETY: the function is this table's structure's, and an `Isa` has been detected.
         unsafe { batch(&self.read_side, keys, found, epoch) }
     }
@@ -77,6 +75,7 @@ impl<A: Address> WriteSide<A> {
         if prefix.length() == 0 {
             // No chunk is dirty for it. The worker shows it again after an epoch.
             self.show_default(ESCAPED, sole);
+            self.forget_cached_answers(sole);
             self.counters.default_changes.add(1);
             overlay.set_default_route(next_hop, sole);
         } else {
@@ -180,21 +179,20 @@ impl<A: Address> WriteSide<A> {
     /// Sets what the fast path finds for the default route.
     pub fn show_default(&self, next_hop: NextHop, sole: &SoleWriter) {
         always(self.read_side.block.get(sole)).inspect(|it| it.set_next_hop(DEFAULT_HOP, next_hop));
-        if let Some(cache) = self.cache.get(sole) {
-            cache.set_default(next_hop, sole);
-        }
     }
 
     /// Sends the keys in `prefix` to the slow path until their chunks are rebuilt.
     pub fn mark(&self, prefix: Prefix<A>, sole: &SoleWriter) {
         self.counters.markings.add(1);
-        if let Some(cache) = self.cache.get(sole) {
-            cache.invalidate(prefix, sole);
-            if cache.outdated_chunks() > 0 {
-                self.read_side.hide_cache();
-            }
-        }
         always(self.read_side.block.get(sole)).inspect(|block| block.mark(prefix, sole));
+        self.forget_cached_answers(sole);
+    }
+
+    /// Lookups without a cache are spared a write to the line that they all read.
+    fn forget_cached_answers(&self, sole: &SoleWriter) {
+        if self.config.algorithm.is_cached() {
+            self.read_side.start_generation(sole);
+        }
     }
 
     /// For the worker: runs `work` while the table is told of no change.
@@ -256,9 +254,6 @@ impl<A: Address> WriteSide<A> {
 
     pub fn stats(&self, guard: &impl Guard) -> Stats {
         let counters = &self.counters;
-        // Who waits for the build must not see it end before the cache answers.
-        let awaited = counters.awaits_cache.get() as usize;
-        let outdated = self.cache.get(guard).map_or(0, |it| it.outdated_chunks());
         let dirty = (self.read_side.block.get(guard)).map_or(0, |it| it.marks.dirty_count());
         let overlay_bytes = self.read_side.overlay.get(guard).map_or(0, Overlay::bytes);
         let error = match self.is_quarantined() {
@@ -271,7 +266,7 @@ impl<A: Address> WriteSide<A> {
             error,
             lookup_bytes: counters.lookup_bytes.get(),
             bytes: counters.bytes.get() + overlay_bytes as u64,
-            dirty_chunks: dirty.max(outdated).max(awaited) as u64,
+            dirty_chunks: dirty as u64,
             changes: counters.changes.get(),
             unnoted_changes: counters.unnoted_changes.get(),
             tree_lookups: self.read_side.tree_lookups(),

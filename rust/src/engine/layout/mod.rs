@@ -1,7 +1,6 @@
 //! The memory that all three parties share, and what a structure must know of it.
 
 mod block;
-mod cache;
 mod geometry;
 mod link;
 mod marks;
@@ -17,7 +16,6 @@ mod structure;
 mod view;
 
 pub(crate) use block::Block;
-pub(crate) use cache::{Cache, CacheAt, CacheMaker};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use geometry::ROOT_OFFSET;
 pub(crate) use geometry::{

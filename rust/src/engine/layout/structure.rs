@@ -1,6 +1,5 @@
 //! What a lookup structure supplies to the engine.
 
-use super::cache::{CacheAt, CacheMaker};
 use super::geometry::{Geometry, Width};
 use super::recent::Recent;
 use super::slot::Slot;
@@ -99,8 +98,6 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     const HAS_VECTORS: bool = false;
     /// Whether [`Structure::prefetch`] is there.
     const PREFETCHES: bool = false;
-    /// How to make the cache that stands in front of the block, if one does.
-    const CACHE: Option<CacheMaker<A>> = None;
 
     type Shared: Shared;
 
@@ -222,44 +219,4 @@ pub(crate) trait Structure<A: Address>: Default + 'static {
     ///
     /// This structure filled `view`, and the key is valid for the family.
     unsafe fn prefetch(_: View<'_>, _: Key, _: &Recent) {}
-
-    /// [`Structure::prefetch`] in the cache.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Structure::cached`].
-    unsafe fn cached_prefetch(_: CacheAt, _key: A) {}
-
-    /// The cache's answer, or [`ESCAPED`].
-    ///
-    /// # Safety
-    ///
-    /// The cache is a live one from [`Structure::CACHE`], and was up to date when the lookup began.
-    unsafe fn cached(_: CacheAt, _key: A) -> NextHop {
-        ESCAPED
-    }
-
-    /// [`Structure::batch`] in the cache.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Structure::cached`].
-    unsafe fn cached_batch(
-        _: CacheAt,
-        keys: &[A],
-        found: &mut [NextHop],
-        slow: impl Fn(&A) -> NextHop,
-    ) {
-        (keys.iter().zip(found)).for_each(|(key, next_hop)| *next_hop = slow(key));
-    }
-
-    /// [`Structure::vector_batch`] in the cache.
-    ///
-    /// # Safety
-    ///
-    /// As there, and as for [`Structure::cached`].
-    unsafe fn cached_vector_batch<C: Cpu>(_: CacheAt, _keys: &[A], found: &mut [NextHop]) -> bool {
-        found.fill(ESCAPED);
-        true
-    }
 }

@@ -1,9 +1,9 @@
-//! Batches: in the cache if there is one, and in vector registers if they may be used.
+//! Batches: in vector registers if they may be used. They overlap their misses, and need no cache.
 
 use super::read_side::ReadSide;
 use crate::basics::cpu::{Cpu, Level};
 use crate::basics::{Address, InEpoch, NextHop};
-use crate::engine::layout::{CacheAt, ESCAPED, Structure, Width};
+use crate::engine::layout::{ESCAPED, Structure};
 
 /// Keys for one pass of a vector routine's loop.
 const LANES: usize = 16;
@@ -40,25 +40,6 @@ fn in_vectors<'a, A: Address, S: Structure<A>, C: Cpu>(
 
 /// # Safety
 ///
-/// The read side of a table that uses `S` gave `cache`, and the processor has what `C` says.
-#[inline(always)]
-unsafe fn in_cache<A: Address, S: Structure<A>, C: Cpu>(
-    table: &ReadSide<A>,
-    cache: CacheAt,
-    batch: Batch<'_, A>,
-    slow: impl Fn(&A) -> NextHop,
-) {
-    // SAFETY: the cache is `S`'s, and `in_vectors` gives whole lanes, with vectors allowed.
-    let routine = |keys: &[A], next_hops: &mut _| unsafe {
-        S::cached_vector_batch::<C>(cache, keys, next_hops)
-    };
-    let (keys, next_hops) = in_vectors::<A, S, C>(table, batch, routine, &slow);
-    // SAFETY: the read side only gives a cache of its structure's that is up to date.
-    unsafe { S::cached_batch(cache, keys, next_hops, slow) }
-}
-
-/// # Safety
-///
 /// `table` uses `S`, and the processor has what `C` says.
 #[inline(always)]
 pub(super) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
@@ -67,17 +48,6 @@ pub(super) unsafe fn run<A: Address, S: Structure<A>, C: Cpu>(
     epoch: &InEpoch,
     slow: impl Fn(&A) -> NextHop,
 ) {
-    if S::CACHE.is_some() {
-        // Each width has its own copy of the loop.
-        if let Some(start) = table.cache(Width::Wide, epoch) {
-            // SAFETY: this read side gave the start, for this width.
-            return unsafe { in_cache::<A, S, C>(table, (start, Width::Wide), batch, slow) };
-        }
-        if let Some(start) = table.cache(Width::Narrow, epoch) {
-            // SAFETY: this read side gave the start, for this width.
-            return unsafe { in_cache::<A, S, C>(table, (start, Width::Narrow), batch, slow) };
-        }
-    }
     let view = table.view(epoch);
     // SAFETY: `S` filled the view, and `in_vectors` gives whole lanes, with vectors allowed.
     let routine =

@@ -1,12 +1,13 @@
 //! The lookup functions, compiled for each structure and instruction set.
 
 use super::batch;
+use super::cached;
 use super::read_side::{ReadSide, SlowFn};
 use super::slow;
 use crate::basics::cpu::{self, Cpu, Portable};
 use crate::basics::{Address, ESCAPE_HOP, InEpoch, Isa, Key, NextHop, Reading};
 use crate::basics::{may_have_zone, without_zone};
-use crate::engine::layout::{ESCAPED, Probes, Recent, Structure, View, Width, unless_escaped};
+use crate::engine::layout::{Probes, Recent, Structure, View, Width};
 use core::ffi::c_void;
 
 /// A single lookup: the table's address, a key of the table's family, and the
@@ -38,52 +39,6 @@ unsafe fn fast_path<A: Address, S: Structure<A>, C: Cpu>(
     unsafe { S::fast_path_from_packet::<C>(view, key, Width::Wide, slow) }
 }
 
-/// # Safety
-///
-/// `table` uses `S`, and the key is of the family and has no zone.
-#[inline(always)]
-unsafe fn cached<A: Address, S: Structure<A>>(
-    table: &ReadSide<A>,
-    key: Key,
-    epoch: &InEpoch,
-    slow: impl FnOnce() -> NextHop,
-) -> NextHop {
-    // SAFETY: the caller gave a key of the family.
-    let address = unsafe { without_zone::<A>(key) };
-    // SAFETY: it is only given starts from this read side, each with its width.
-    let find = |start, width| unsafe { S::cached((start, width), address) };
-    if let Some(start) = table.cache(Width::Wide, epoch) {
-        return unless_escaped(find(start, Width::Wide), Width::Wide, slow);
-    }
-    out_of_line();
-    match table.cache(Width::Narrow, epoch) {
-        Some(start) => unless_escaped(find(start, Width::Narrow), Width::Narrow, slow),
-        None => slow(),
-    }
-}
-
-/// # Safety
-///
-/// `table` uses `S`, and the key is of the family.
-#[inline(always)]
-unsafe fn prefetch<A: Address, S: Structure<A>>(
-    table: &ReadSide<A>,
-    key: Key,
-    recent: &Recent,
-    epoch: &InEpoch,
-) {
-    for width in [Width::Wide, Width::Narrow] {
-        if let Some(start) = S::CACHE.as_ref().and_then(|_| table.cache(width, epoch)) {
-            // SAFETY: the caller gave a key of the family.
-            let address = unsafe { without_zone(key) };
-            // SAFETY: this read side gave the start, for this width.
-            return unsafe { S::cached_prefetch((start, width), address) };
-        }
-    }
-    // SAFETY: the table uses `S`, so `S` filled its view.
-    unsafe { S::prefetch(table.view(epoch), key, recent) }
-}
-
 /// One width has to take a branch. Narrow tables can afford it: they miss the cache less.
 #[cold]
 #[inline(always)]
@@ -100,13 +55,6 @@ unsafe fn probes<A: Address, S: Structure<A>>(
     key: A,
     epoch: &InEpoch,
 ) -> Option<Probes> {
-    let mut caches = [Width::Wide, Width::Narrow].into_iter();
-    if let Some(cache) = caches.find_map(|width| Some((table.cache(width, epoch)?, width)))
-        // SAFETY: this read side gave the start, for this width.
-        && unsafe { S::cached(cache, key) } != ESCAPED
-    {
-        return Some(Probes::default());
-    }
     let view = table.view(epoch);
     let (mut fast_path, mut general_path) = (Probes::default(), Probes::default());
     // SAFETY: the table uses `S`, so `S` filled its view.
@@ -181,6 +129,7 @@ macro_rules! entry_points {
                 reading.end_with(unsafe { dirty::<A, S>(table, key, &epoch) })
             }
 
+            #[inline(never)]
             $(#[target_feature(enable = $features)])?
             pub unsafe extern "C" fn single<A: Address, S: Structure<A>>(
                 table: *const c_void,
@@ -206,10 +155,6 @@ macro_rules! entry_points {
                         None => slow(),
                     };
                     cpu::align_function();
-                    if S::CACHE.is_some() {
-                        // SAFETY: the table uses `S`, and the key was seen to have no zone.
-                        return unsafe { cached::<A, S>(table, key, &epoch, slow) };
-                    }
                     // SAFETY: `S` filled the view, and the key was seen to have no zone.
                     unsafe { fast_path::<A, S, $cpu>(table.view(&epoch), key, slow) }
                 })
@@ -225,9 +170,83 @@ macro_rules! entry_points {
                 let table = unsafe { &*table.cast::<ReadSide<A>>() };
                 // SAFETY: this is what `PrefetchFn` asks of its caller.
                 let epoch = unsafe { InEpoch::assume() };
-                // SAFETY: the table uses `S`, and the key is of its family.
-                unsafe { prefetch::<A, S>(table, key, recent, &epoch) };
+                // SAFETY: `S` filled the view, and the key is of the table's family.
+                unsafe { S::prefetch(table.view(&epoch), key, recent) };
                 S::PREFETCHES
+            }
+
+            /// A hit reads only the table itself, which outlasts its callers. So it is not counted.
+            $(#[target_feature(enable = $features)])?
+            pub unsafe extern "C" fn single_cached<A: Address, S: Structure<A>>(
+                table: *const c_void,
+                key: Key,
+                zone: u32,
+            ) -> NextHop {
+                cpu::align_function();
+                // SAFETY: the caller gives a table, and that begins with its read side.
+                let read_side = unsafe { &*table.cast::<ReadSide<A>>() };
+                // SAFETY: the key is of the table's family.
+                match unsafe { cached::at_home(read_side, key) } {
+                    Some(next_hop) => next_hop,
+                    // SAFETY: this asks the same of its caller.
+                    None => unsafe { not_at_home::<A, S>(read_side, key, zone) },
+                }
+            }
+
+            #[cold]
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe extern "C" fn not_at_home<A: Address, S: Structure<A>>(
+                table: &ReadSide<A>,
+                key: Key,
+                zone: u32,
+            ) -> NextHop {
+                let zone = if A::BITS == 32 { 0 } else { zone };
+                let argument = core::ptr::from_ref(table).cast();
+                // SAFETY: it asks the same of its caller.
+                let uncached = || unsafe { single::<A, S>(argument, key, zone) };
+                // SAFETY: it asks the same of its caller.
+                let entering = || unsafe { entering::<A, S>(argument, key, zone) };
+                // SAFETY: the key is of the table's family.
+                unsafe { cached::elsewhere(table, key, uncached, entering) }
+            }
+
+            #[inline(never)]
+            $(#[target_feature(enable = $features)])?
+            unsafe extern "C" fn entering<A: Address, S: Structure<A>>(
+                table: *const c_void,
+                key: Key,
+                zone: u32,
+            ) -> NextHop {
+                Reading::begin().end_or_pass_on(|pass_on| {
+                    // SAFETY: the caller gives a table, and that begins with its read side.
+                    let table = unsafe { &*table.cast::<ReadSide<A>>() };
+                    // SAFETY: a `LookupFn` is called in the epoch, or else the reading is counted.
+                    let epoch = unsafe { InEpoch::assume() };
+                    // SAFETY: the key is of the table's family.
+                    if !unsafe { may_have_zone::<A>(key) }
+                        // SAFETY: the table uses `S`, and the key was seen to have no zone.
+                        && let Some(found) = unsafe { cached::enter::<A, S, $cpu>(table, key, &epoch) }
+                    {
+                        return found;
+                    }
+                    // SAFETY: the table uses `S`, and the key is of its family.
+                    unsafe { slow::<A, S>(table, key, zone, pass_on()) }
+                })
+            }
+
+            $(#[target_feature(enable = $features)])?
+            pub unsafe extern "C" fn ahead_cached<A: Address, S: Structure<A>>(
+                table: *const c_void,
+                key: Key,
+                recent: &Recent,
+            ) -> bool {
+                // SAFETY: the caller gives a table, and that begins with its read side.
+                let read_side = unsafe { &*table.cast::<ReadSide<A>>() };
+                // SAFETY: the key is of the table's family.
+                let is_done = unsafe { cached::prefetch(read_side, key) };
+                // SAFETY: this asks the same of its caller.
+                is_done || unsafe { ahead::<A, S>(table, key, recent) }
             }
 
             #[cold]
@@ -283,10 +302,41 @@ entry_points!(vector256, cpu::Avx2, "popcnt,bmi1,bmi2");
 #[cfg(target_arch = "x86_64")]
 entry_points!(vector512, cpu::Avx512, "popcnt,bmi1,bmi2");
 
+/// Names a function of the entry points for an instruction set without vectors.
+macro_rules! for_isa {
+    ($isa:expr, $name:ident) => {
+        match $isa.without_vectors().0 {
+            #[cfg(target_arch = "x86_64")]
+            cpu::Level::Bmi2 => bmi2::$name::<A, S>,
+            #[cfg(target_arch = "x86_64")]
+            cpu::Level::Popcnt => popcnt::$name::<A, S>,
+            _ => portable::$name::<A, S>,
+        }
+    };
+}
+
+/// What a data path and its receive hook call.
+#[derive(Clone, Copy)]
+pub(crate) struct Front {
+    pub single: fn(Isa) -> LookupFn,
+    prefetch: fn(Isa) -> PrefetchFn,
+}
+
+impl Front {
+    pub const fn cached<A: Address, S: Structure<A>>() -> Self {
+        Self {
+            single: |isa| for_isa!(isa, single_cached),
+            prefetch: |isa| for_isa!(isa, ahead_cached),
+        }
+    }
+}
+
 /// One structure's functions.
 pub(crate) struct Lookups<A: 'static> {
-    at: fn(Isa) -> (LookupFn, BatchFn<A>),
-    pub prefetch: fn(Isa) -> Option<PrefetchFn>,
+    pub uncached: Front,
+    pub cached: Option<Front>,
+    prefetches: bool,
+    pub batch: fn(Isa) -> BatchFn<A>,
     pub slow: SlowFn<A>,
     pub probes: unsafe fn(&ReadSide<A>, A, &InEpoch) -> Option<Probes>,
 }
@@ -294,30 +344,18 @@ pub(crate) struct Lookups<A: 'static> {
 impl<A: Address> Lookups<A> {
     pub const fn of<S: Structure<A>>() -> Self {
         Self {
-            at: |isa| match isa.0 {
-                #[cfg(target_arch = "x86_64")]
-                cpu::Level::Avx512 if S::HAS_VECTORS => {
-                    (bmi2::single::<A, S>, vector512::batch::<A, S>)
-                }
-                #[cfg(target_arch = "x86_64")]
-                cpu::Level::Avx2 if S::HAS_VECTORS => {
-                    (bmi2::single::<A, S>, vector256::batch::<A, S>)
-                }
-                #[cfg(target_arch = "x86_64")]
-                cpu::Level::Bmi2 | cpu::Level::Avx2 | cpu::Level::Avx512 => {
-                    (bmi2::single::<A, S>, bmi2::batch::<A, S>)
-                }
-                #[cfg(target_arch = "x86_64")]
-                cpu::Level::Popcnt => (popcnt::single::<A, S>, popcnt::batch::<A, S>),
-                _ => (portable::single::<A, S>, portable::batch::<A, S>),
+            uncached: Front {
+                single: |isa| for_isa!(isa, single),
+                prefetch: |isa| for_isa!(isa, ahead),
             },
-            prefetch: |isa| match isa.without_vectors().0 {
-                _ if !S::PREFETCHES => None,
+            cached: None,
+            prefetches: S::PREFETCHES,
+            batch: |isa| match isa.0 {
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Bmi2 => Some(bmi2::ahead::<A, S>),
+                cpu::Level::Avx512 if S::HAS_VECTORS => vector512::batch::<A, S>,
                 #[cfg(target_arch = "x86_64")]
-                cpu::Level::Popcnt => Some(popcnt::ahead::<A, S>),
-                _ => Some(portable::ahead::<A, S>),
+                cpu::Level::Avx2 if S::HAS_VECTORS => vector256::batch::<A, S>,
+                _ => for_isa!(isa, batch),
             },
             slow: portable::any_key::<A, S>,
             probes: probes::<A, S>,
@@ -325,10 +363,10 @@ impl<A: Address> Lookups<A> {
     }
 
     pub fn single(&self, isa: Isa) -> LookupFn {
-        (self.at)(isa).0
+        (self.cached.unwrap_or(self.uncached).single)(isa)
     }
 
-    pub fn batch(&self, isa: Isa) -> BatchFn<A> {
-        (self.at)(isa).1
+    pub fn prefetch(&self, isa: Isa) -> Option<PrefetchFn> {
+        (self.prefetches).then(|| (self.cached.unwrap_or(self.uncached).prefetch)(isa))
     }
 }

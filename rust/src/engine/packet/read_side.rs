@@ -1,8 +1,8 @@
 //! The part of a table that lookups read.
 
-use crate::basics::sync::{AtomicPtr, Ordering};
-use crate::basics::{Host, InEpoch, NextHop};
-use crate::engine::layout::{Block, Header, Link, Overlay, SoleWriter, View, Width};
+use crate::basics::sync::{self, AtomicPtr, Ordering};
+use crate::basics::{Generation, Host, InEpoch, NextHop};
+use crate::engine::layout::{Block, Header, Link, Overlay, SoleWriter, View};
 use alloc::boxed::Box;
 use core::ptr::{self, NonNull};
 use core::sync::atomic::AtomicU64;
@@ -16,13 +16,12 @@ struct Count(AtomicU64);
 
 /// # Invariants
 ///
-/// `header` is that of a block, and `caches` are null or the starts of caches, which live until
-/// an epoch after they are replaced. They and `slow` are all of one structure.
+/// `header` is that of a block, which lives until an epoch after it is replaced. It and `slow` are
+/// of one structure.
 #[repr(C)]
 pub(crate) struct ReadSide<A> {
     header: AtomicPtr<Header>,
-    /// The cache while nothing in it is outdated, in the place of its width. The other is null.
-    caches: [AtomicPtr<u8>; 2],
+    generation: sync::AtomicU64,
     pub block: Link<Block>,
     pub overlay: Link<Overlay<A>>,
     /// Another table of the same routes, for the chunks that this one has not built yet.
@@ -39,7 +38,7 @@ impl<A> ReadSide<A> {
     pub unsafe fn new(slow: SlowFn<A>, host: Box<dyn Host<A>>) -> Self {
         Self {
             header: AtomicPtr::new(ptr::null_mut()),
-            caches: [(); 2].map(|()| AtomicPtr::new(ptr::null_mut())),
+            generation: sync::AtomicU64::new(Generation::draw().0),
             block: Link::default(),
             overlay: Link::default(),
             stand_in: Link::default(),
@@ -60,28 +59,16 @@ impl<A> ReadSide<A> {
         (self.header).store(block.header().as_ptr(), Ordering::Release);
     }
 
+    /// A lookup reads it before the block.
     #[inline(always)]
-    fn cache_of(&self, width: Width) -> &AtomicPtr<u8> {
-        let [narrow, wide] = &self.caches;
-        if width == Width::Narrow { narrow } else { wide }
+    pub fn generation(&self) -> Generation {
+        Generation(self.generation.load(Ordering::Acquire))
     }
 
-    /// # Safety
-    ///
-    /// It starts an up-to-date cache of the table's structure and of that width, which lives until
-    /// an epoch after it is hidden.
-    pub unsafe fn show_cache(&self, start: NonNull<u8>, width: Width) {
-        (self.cache_of(width)).store(start.as_ptr(), Ordering::Release);
-    }
-
-    pub fn hide_cache(&self) {
-        (self.caches.iter()).for_each(|it| it.store(ptr::null_mut(), Ordering::Release));
-    }
-
-    /// The start of the cache, if it is up to date and of that width. It lasts for the epoch.
-    #[inline(always)]
-    pub fn cache(&self, width: Width, _: &InEpoch) -> Option<NonNull<u8>> {
-        NonNull::new(self.cache_of(width).load(Ordering::Acquire))
+    /// Has the caches forget this table's answers. The keys whose answers are about to change
+    /// must escape from the block already, since the caches take only what that gives.
+    pub fn start_generation(&self, _: &SoleWriter) {
+        (self.generation).store(Generation::draw().0, Ordering::Release);
     }
 
     /// The only way in which a lookup can come to wait.

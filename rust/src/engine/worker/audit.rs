@@ -1,14 +1,16 @@
 //! The audit: comparing the data path with the tree, in one clean chunk after another.
 //!
 //! It shares nothing with a build. The tree's side is its own longest match, taken under its
-//! lock. The table's side is the function that packets call, which runs after the lock has gone,
-//! since it may ask the tree. Only the worker makes a chunk clean, and it is the one that audits.
+//! lock. The table's side is the function that packets call on a miss, and whatever one processor's
+//! cache has. It comes after the lock has gone, since the function may ask the tree.
+//! Only the worker makes a chunk clean, and it is the one that audits.
 //! So if a chunk is still clean after both, no change has come between them.
 
 use super::memory::Memory;
-use crate::basics::{Address, Buffer, Key, NextHop, OutOfMemory, Prefix, Tree, invariant};
+use crate::basics::{Address, Buffer, Cache, Key, NextHop, OutOfMemory, Prefix, Tree, invariant};
 use crate::engine::change::WriteSide;
 use crate::engine::layout::{Block, GROUP_BITS, Slot, Slots};
+use crate::engine::packet::peek;
 use core::ops::ControlFlow;
 
 /// An eighth of what a rebuild copies in one hold of the lock, since each is also looked up.
@@ -92,10 +94,11 @@ impl<A: Address> Auditor<A> {
                 return Audit::Postponed;
             }
             *budget = budget.saturating_sub(sample.len().max(1));
+            let cache = table.read_side.host.cache((self.random >> 96) as usize);
             // While a change is unrecorded a lookup may ask the tree, and the worker must not wait.
             let wrong = (sample.iter())
                 .take_while(|_| !memory.overlays().is_incomplete())
-                .find(|&&(address, expected)| look_up(table, address) != expected);
+                .find(|&&(address, expected)| !gives(table, cache, address, expected));
             if let Some(&(address, _)) = wrong
                 && Span::around(self.next, block) == span
                 && table.counters.default_changes.get() == default_changes
@@ -160,12 +163,14 @@ impl<A: Address> Auditor<A> {
     }
 }
 
-fn look_up<A: Address>(table: &WriteSide<A>, address: A) -> NextHop {
-    let function = table.config.algorithm.lookup_fn(table.config.isa);
-    let read_side = (&raw const table.read_side).cast();
+fn gives<A: Address>(table: &WriteSide<A>, cache: &Cache, address: A, expected: NextHop) -> bool {
+    let (algorithm, read_side) = (table.config.algorithm, &table.read_side);
+    let function = (algorithm.lookups.uncached.single)(table.config.isa);
     // SAFETY: the function is this table's, and the key is of its family. Only the worker, which
     // this is, frees what the lookup reads.
-    Key::with(address, |key, zone| unsafe {
-        function(read_side, key, zone)
-    })
+    let found = Key::with(address, |key, zone| unsafe {
+        function(core::ptr::from_ref(read_side).cast(), key, zone)
+    });
+    let cached = (algorithm.is_cached()).then(|| peek(read_side, address, cache));
+    found == expected && cached.flatten().is_none_or(|it| it == expected)
 }

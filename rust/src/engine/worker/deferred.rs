@@ -6,8 +6,7 @@
 
 use super::store::Store;
 use crate::basics::{Address, Buffer, Host, OutOfMemory};
-use crate::engine::layout::{Cache, Overlay, Owned};
-use alloc::boxed::Box;
+use crate::engine::layout::{Overlay, Owned};
 
 /// Enough that a push seldom needs memory.
 const FIRST_ROOM: usize = 8;
@@ -15,10 +14,6 @@ const FIRST_ROOM: usize = 8;
 pub(super) enum Action<A> {
     FreeStore(Store<A>),
     FreeOverlay(Owned<Overlay<A>>),
-    FreeCache(
-        #[expect(dead_code, reason = "it is only dropped")] Owned<Box<dyn Cache<A>>>,
-        usize,
-    ),
     /// No lookup has a build from before the older overlay's last change any more.
     UnlinkOverlay,
     /// Let the fast path find the default route, if it has had only so many changes.
@@ -60,7 +55,6 @@ impl<A: Address> Deferred<A> {
         let bytes = self.0.iter().map(|it| match &it.1 {
             Action::FreeStore(store) => store.bytes(),
             Action::FreeOverlay(overlay) => overlay.bytes(),
-            Action::FreeCache(_, bytes) => *bytes,
             Action::UnlinkOverlay | Action::ShowDefault(_) => 0,
         });
         bytes.sum()

@@ -15,9 +15,8 @@ bitflags::bitflags! {
         /// These two are not tried again in the same pass.
         const MOVE = 1 << 1;
         const RENUMBERING = 1 << 2;
-        const CHUNK = 1 << 3;
-        /// Such a chunk still answers by an old build, so no overlay may go.
-        const CHUNK_WITH_BUILD = 1 << 4;
+        /// A chunk that could not be built still answers by an old build, so no overlay may go.
+        const CHUNK_WITH_BUILD = 1 << 3;
     }
 }
 
@@ -29,20 +28,10 @@ pub struct Failure {
     failed: Failed,
 }
 
-impl Failure {
-    /// Whether a chunk is unbuilt because of [`crate::Host::room`].
-    pub fn lacks_room(self) -> bool {
-        self.failed.contains(Failed::CHUNK) && is_hosts_limit(self.error)
-    }
-}
-
-fn is_hosts_limit(error: BuildError) -> bool {
-    matches!(error, BuildError::GrowthLimit | BuildError::LowMemory)
-}
-
 /// Whether it may end without a change to the table.
 fn can_pass(error: BuildError) -> bool {
-    error == BuildError::OutOfMemory || is_hosts_limit(error)
+    use BuildError::*;
+    matches!(error, OutOfMemory | GrowthLimit | LowMemory)
 }
 
 #[derive(Default)]
@@ -76,7 +65,7 @@ impl Retries {
     /// Takes note of a chunk that could not be built, and says whether it is to keep its build.
     pub fn note_chunk(&mut self, error: BuildError, build_is_of_use: bool) -> bool {
         let keeps = build_is_of_use || can_pass(error) && self.count < BRIEF_RETRIES;
-        let mut failed = Failed::CHUNK;
+        let mut failed = Failed::empty();
         failed.set(Failed::CHUNK_WITH_BUILD, keeps);
         self.note(error, failed);
         keeps

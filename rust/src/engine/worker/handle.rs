@@ -95,10 +95,14 @@ impl<A: Address> Worker<'_, A> {
         if state.pass.phase() == Phase::Between {
             state.pacer.begin_pass(stats.dirty_chunks, stats.changes);
         }
-        let start = host.waking_nanos();
-        let progress = self.run_pass(budget);
+        let (start, memory) = (host.waking_nanos(), &mut state.memory);
+        memory.allowed = host.room();
+        memory.allowed.bytes = memory.allowed.bytes.saturating_add(stats.bytes as usize);
+        memory.collect(table);
+        let progress = state.pass.run(table, memory, budget);
         let worked = host.waking_nanos().saturating_sub(start);
-        (self.state.pacer).note_work(worked, table.counters.changes.get(), host.nanos());
+        (state.pacer).note_work(worked, table.counters.changes.get(), host.nanos());
+        self.post_sizes();
         if progress == Progress::Done && self.stats().dirty_chunks == 0 {
             let state = &mut *self.state;
             state.trial.run_if_due(table, state.memory.overlays());
@@ -106,38 +110,18 @@ impl<A: Address> Worker<'_, A> {
         progress
     }
 
-    fn run_pass(&mut self, budget: usize) -> Progress {
-        let (table, held) = (self.table, self.stats().bytes as usize);
-        let State { memory, pass, .. } = &mut *self.state;
-        memory.allowed = table.read_side.host.room();
-        memory.allowed.bytes = memory.allowed.bytes.saturating_add(held);
-        memory.collect(table);
-        let mut progress = pass.run(table, memory, budget);
-        // Between passes, so that changes are built first.
-        let (cache, block) = (&memory.cache, memory.blocks.block());
-        if matches!(progress, Progress::Done | Progress::Stalled)
-            && !cache.catch_up(table, block, budget.max(1))
-        {
-            progress = Progress::Unfinished;
-        }
-        self.post_sizes();
-        progress
-    }
-
     /// Whether a pass is under way, or something awaits the next one.
     pub fn has_work(&self) -> bool {
         let State { memory, pass, .. } = &*self.state;
         let (table, error, blocks) = (self.table, pass.retries().error(), &memory.blocks);
-        let lacks_cache = memory.cache.missing(table, blocks.block()).is_some();
         match pass.phase() {
             _ if pass.lacks_scratch() => false,
             Phase::UnderWay | Phase::LockedOut => true,
             Phase::Between => {
                 blocks.block().marks.has_hints()
-                    || memory.cache.is_outdated()
                     || memory.default_needs_epoch(table)
                     || error != Some(BuildError::OutOfMemory) && memory.overlays().should_rotate()
-                    || error.is_none() && (lacks_cache || blocks.needs_renumbering(table))
+                    || error.is_none() && blocks.needs_renumbering(table)
             }
         }
     }
@@ -175,14 +159,14 @@ impl<A: Address> Worker<'_, A> {
         }
         self.invalidate();
         if !is_on {
-            // What was wrong may be the meaning of an id, or the cache.
+            // What was wrong may be the meaning of an id.
             self.state.memory.blocks.force_renumbering();
         }
     }
 
     fn post_sizes(&self) {
         let State { memory, pass, .. } = &*self.state;
-        memory.post_sizes(self.table, pass.retries().error().is_none());
+        memory.post_sizes(self.table);
         (self.table.counters.has_first_build).set(self.has_built(0).into());
         if pass.retries().has_recovered() && !memory.overlays().is_incomplete() {
             self.table.note_recovery();
@@ -236,21 +220,10 @@ impl<A: Address> Worker<'_, A> {
         let state = &mut *self.state;
         state.pass.restart(table, &state.memory);
         if state.memory.bytes() > cap {
-            state.memory.drop_cache(table);
-        }
-        if state.memory.bytes() > cap {
             self.invalidate();
             self.state.memory.trim(table);
         }
         self.post_sizes();
-    }
-
-    /// Frees the cache that some structures keep in front of their chunks, or allows it again.
-    pub fn allow_cache(&mut self, is_allowed: bool) {
-        self.state.memory.allows_cache = is_allowed;
-        if !is_allowed && self.state.memory.drop_cache(self.table) {
-            self.post_sizes();
-        }
     }
 
     /// Hands every chunk back to the tree.

@@ -3,7 +3,6 @@
 #![forbid(unsafe_code)]
 
 use super::blocks::{Blocks, Limits};
-use super::cache::CacheKeeper;
 use super::cursor::Cursor;
 use super::deferred::{Action, Deferred};
 use super::overlays::Overlays;
@@ -17,7 +16,6 @@ use alloc::boxed::Box;
 pub(super) struct Memory<A> {
     pub blocks: Blocks<A>,
     overlays: Overlays<A>,
-    pub cache: CacheKeeper<A>,
     deferred: Deferred<A>,
     /// The count of changes to the default route when the fast path last got it.
     default_shown_at: Option<u64>,
@@ -25,7 +23,6 @@ pub(super) struct Memory<A> {
     fixed_bytes: usize,
     /// The size up to which the host lets the table grow.
     pub allowed: Room,
-    pub allows_cache: bool,
 }
 
 impl<A: Address> Memory<A> {
@@ -34,12 +31,10 @@ impl<A: Address> Memory<A> {
         try_box(Self {
             blocks: Blocks::new(config)?,
             overlays: Overlays::new()?,
-            cache: CacheKeeper::default(),
             deferred: Deferred::new()?,
             default_shown_at: None,
             fixed_bytes: fixed_bytes + size_of::<Self>(),
             allowed: Room::UNLIMITED,
-            allows_cache: true,
         })
     }
 
@@ -49,18 +44,15 @@ impl<A: Address> Memory<A> {
 
     /// All but what waits to be freed.
     pub fn bytes(&self) -> usize {
-        (self.fixed_bytes + self.deferred.own_bytes() + self.blocks.bytes())
-            + (self.overlays.bytes() + self.cache.bytes())
+        (self.fixed_bytes + self.deferred.own_bytes() + self.blocks.bytes()) + self.overlays.bytes()
     }
 
-    /// Brings the table's figures up to date. A cache is only awaited if it `may_come`.
-    pub fn post_sizes(&self, table: &WriteSide<A>, may_come: bool) {
+    /// Brings the table's figures up to date.
+    pub fn post_sizes(&self, table: &WriteSide<A>) {
         let counters = &table.counters;
         let held = self.bytes() + self.deferred.retired_bytes();
-        (counters.lookup_bytes).set((self.blocks.lookup_bytes() + self.cache.bytes()) as u64);
+        (counters.lookup_bytes).set(self.blocks.lookup_bytes() as u64);
         (counters.bytes).set(held.saturating_sub(self.overlays.newest().bytes()) as u64);
-        let awaits_cache = may_come && self.check_room_for_cache(table) == Some(Ok(()));
-        counters.awaits_cache.set(awaits_cache.into());
     }
 
     fn room(&self, table: &WriteSide<A>) -> Limits {
@@ -84,7 +76,7 @@ impl<A: Address> Memory<A> {
         Ok(self.overlays.rotate_if_due(table)?)
     }
 
-    /// Moves to a block with room for `need`, if need be at the cache's cost.
+    /// Moves to a block with room for `need`.
     #[inline(never)] // Keeps its locals out of the frame of the whole pass.
     pub fn grow(
         &mut self,
@@ -92,10 +84,7 @@ impl<A: Address> Memory<A> {
         need: Capacity,
         cursor: &mut Cursor<A>,
     ) -> Result<(), StoreError> {
-        let mut planned = self.blocks.plan_growth(need, self.room(table));
-        if planned.is_err_and(|it| it != BuildError::FormatLimit) && self.drop_cache(table) {
-            planned = self.blocks.plan_growth(need, self.room(table));
-        }
+        let planned = self.blocks.plan_growth(need, self.room(table));
         let (old, numbers) = self.blocks.relocate(table, planned?)?;
         cursor.follow_move(&old, &numbers);
         self.defer(table, Some(Action::FreeStore(old)));
@@ -118,8 +107,6 @@ impl<A: Address> Memory<A> {
         if !self.blocks.needs_renumbering(table) {
             return Ok(false);
         }
-        // A cache has the old numbers, and none is made again before the end of the pass.
-        self.drop_cache(table);
         self.blocks.renumber(table, self.room(table)).map(|()| true)
     }
 
@@ -134,28 +121,6 @@ impl<A: Address> Memory<A> {
         {
             self.defer(table, Some(Action::UnlinkOverlay));
         }
-    }
-
-    /// None if the structure lacks no cache.
-    fn check_room_for_cache(&self, table: &WriteSide<A>) -> Option<Result<(), BuildError>> {
-        let bytes = self.cache.missing(table, self.blocks.block())? + self.blocks.store().bytes();
-        let refusal = (!self.allows_cache).then_some(Err(self.allowed.limit));
-        refusal.or(Some(self.room(table).check(bytes)))
-    }
-
-    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn add_cache(&mut self, table: &WriteSide<A>) -> Result<(), BuildError> {
-        self.check_room_for_cache(table).unwrap_or(Ok(()))?;
-        Ok(self.cache.make(table, self.blocks.block())?)
-    }
-
-    /// False if there is none.
-    #[inline(never)] // Keeps its locals out of the frame of the whole pass.
-    pub fn drop_cache(&mut self, table: &WriteSide<A>) -> bool {
-        let had_one = self.cache.bytes() > 0;
-        let retired = self.cache.retire(table);
-        self.defer(table, retired);
-        had_one
     }
 
     /// The fast path reads a node first and the default route last. One that has a node from
@@ -194,7 +159,7 @@ impl<A: Address> Memory<A> {
                         self.default_shown_at = Some(changes);
                     }
                 }),
-                Some(Action::FreeStore(_) | Action::FreeOverlay(_) | Action::FreeCache(..)) => {}
+                Some(Action::FreeStore(_) | Action::FreeOverlay(_)) => {}
             }
         }
     }

@@ -3,7 +3,6 @@
 mod audit;
 mod blocks;
 mod builder;
-mod cache;
 mod check;
 mod cursor;
 mod deferred;

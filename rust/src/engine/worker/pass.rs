@@ -149,12 +149,6 @@ impl<A: Address> Pass<A> {
             memory.trim(table);
             self.built_to = Some(self.began_at);
         }
-        if self.retries.error().is_none()
-            && !memory.blocks.needs_renumbering(table)
-            && let Err(error) = memory.add_cache(table)
-        {
-            self.retries.note(table.count(error), Failed::empty());
-        }
         let Some(error) = self.retries.error() else {
             self.retries.note_recovery();
             return Progress::Done;

@@ -9,7 +9,7 @@ use super::memory::Memory;
 use super::store::StoreError;
 use crate::basics::{Address, BuildError, Prefix, always};
 use crate::engine::change::{Copied, Snapshot, WriteSide};
-use crate::engine::layout::{Block, Capacity, GROUP_BITS, GROUP_SLOTS, Record, Slots};
+use crate::engine::layout::{Block, Capacity, GROUP_BITS, Record, Slots};
 
 /// Each move has room for all that was asked before, or doubles the hops or the shared state.
 const MOST_MOVES: usize = 64;
@@ -108,10 +108,6 @@ impl<A: Address> Rebuild<'_, A> {
             let published = store.block().publish(slots, store.slot_for(record), sole);
             self.table.counters.rebuilds.add(published.into());
         });
-        for index in slots.indices() {
-            let chunk = group.part(GROUP_BITS, index % GROUP_SLOTS);
-            self.memory.cache.refresh(self.table, store.block(), chunk);
-        }
         if had_other && matches!(record, Record::Covered { .. }) {
             (self.cursor).suggest_merge(store.directory_around(slots.group));
         }

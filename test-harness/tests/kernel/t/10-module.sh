@@ -68,8 +68,8 @@ check "the delay is a tunable" prints 25 sysctl -n $RFIB.delay_ms
 make_router auto
 generate 4 1
 inside auto rfibctl load "$work/table4" --fib 0 >/dev/null 2>&1
-check "with auto_select, a large table goes to rfib_dxr" \
-    eventually prints rfib_dxr counter auto inet structure
+check "with auto_select, a large table goes to rfib_direct" \
+    eventually prints rfib_direct counter auto inet structure
 sysctl $RFIB.auto_select=0 >/dev/null
 
 finish

@@ -17,7 +17,7 @@ try() {
 	family=$1 gateway=$2
 	inside right ifconfig lo0 "$family" "$6/32" alias
 	inside right ifconfig lo0 "$family" "$7/32" alias
-	use r "$family" rfib_dxr >/dev/null
+	use r "$family" rfib_direct >/dev/null
 	built r "$family"
 	lines=$(complaints)
 
@@ -41,7 +41,7 @@ try() {
 	check "the default route is unharmed" reaches "$7"
 	check "verify passes" inside r rfibctl verify --random 2000
 
-	use r "$family" rfib_dxr >/dev/null
+	use r "$family" rfib_direct >/dev/null
 	check "a netmask that no route has any more holds up no new instance" built r "$family"
 	check "which finds the default route" reaches "$7"
 }

@@ -38,7 +38,7 @@ changes() {
 
 make_router r
 seed=0
-for structure in $(structures inet) rfib_dxr; do
+for structure in $(structures inet) rfib_direct; do
 	use r inet "$structure" >/dev/null
 	# IPv6 has only some of them, and otherwise keeps the one before.
 	use r inet6 "$structure" >/dev/null 2>&1

@@ -64,7 +64,7 @@ for structure in $(structures inet); do
 	# A new FIB gets copies of the interfaces' routes.
 	[ $round -ne 4 ] || inside r sysctl net.fibs=$((fibs += 1)) >/dev/null
 	for fib in $(seq 0 $((fibs - 1))); do
-		inside r rfibctl algo dxr --fib "$fib" --quiet >/dev/null
+		inside r rfibctl algo direct --fib "$fib" --quiet >/dev/null
 		inside r rfibctl algo "$structure" --fib "$fib" --quiet >/dev/null
 	done
 	for delay in 0 60000; do

@@ -26,7 +26,7 @@ next_hops() {
 # without_memory DESCRIPTION AWK_PROGRAM
 without_memory() {
 	use r "$family" "radix$version" >/dev/null
-	use r "$family" rfib_dxr >/dev/null
+	use r "$family" rfib_direct >/dev/null
 	built r "$family"
 	sysctl $FAIL=return >/dev/null
 	check "$family: without memory, $1" changes 1 40 "$2"

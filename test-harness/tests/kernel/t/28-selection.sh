@@ -18,8 +18,8 @@ generate 6 6
 cat "$work/table4" "$work/table6" >"$work/table"
 
 make_router plain 2
-use plain inet rfib_dxr >/dev/null
-use plain inet6 rfib_dxr >/dev/null
+use plain inet rfib_direct >/dev/null
+use plain inet6 rfib_direct >/dev/null
 inside plain sysctl net.fibs=4 >/dev/null
 for fib in 1 2; do
 	fill plain $fib
@@ -42,17 +42,17 @@ check "for that family alone" prints "1 0" eval "inside stock sysctl -n $RFIB.in
 
 # Each step is judged by the kernel, which moves the next FIB only while its selection is on.
 make_router auto 4
-inside auto rfibctl shadow dxr --fib 1 >/dev/null
+inside auto rfibctl shadow direct --fib 1 >/dev/null
 fill auto 1
 inside auto rfibctl shadow none --fib 1
 sysctl $RFIB.auto_select=1 >/dev/null
 fill auto 2
-check "a shadow and a load leave automatic selection on" soon has auto 2 "rfib_dxr rfib_dxr"
+check "a shadow and a load leave automatic selection on" soon has auto 2 "rfib_direct rfib_direct"
 # A static route has the kernel reconsider at once, in the thread that adds it.
 fill auto 3 --static
-check "so does the kernel's own choice of rfib" soon has auto 3 "rfib_dxr rfib_dxr"
+check "so does the kernel's own choice of rfib" soon has auto 3 "rfib_direct rfib_direct"
 fill auto 0
-check "and so do static routes" soon has auto 0 "rfib_dxr rfib_dxr"
+check "and so do static routes" soon has auto 0 "rfib_direct rfib_direct"
 check "the module does not think otherwise" prints 0 counter auto inet selection_ended
 sysctl $RFIB.auto_select=0 >/dev/null
 

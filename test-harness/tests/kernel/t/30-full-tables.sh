@@ -43,7 +43,7 @@ exercise() {
 	sysctl $RFIB.delay_ms=10 >/dev/null
 	check "they are rebuilt" built "v$1" "$2"
 	judge "v$1" "$2" "after the churn"
-	judge_each_structure "v$1" "$2" "after the churn" rfib_dxr
+	judge_each_structure "v$1" "$2" "after the churn" rfib_direct
 }
 
 # The microseconds to switch the IPv4 table to an algorithm.
@@ -62,7 +62,7 @@ time_static_routes() {
 
 # report WHAT: the median of each algorithm's turns.
 report() {
-	for algorithm in radix4 rfib_dxr; do
+	for algorithm in radix4 rfib_direct; do
 		sort -n "$work/$1.$algorithm" | awk -v what="$1 with $algorithm" \
 		    '{ all = all " " $1; turn[NR] = $1 }
 		    END { print "# " what ": median " turn[int((NR + 1) / 2)] " us, of" all }'
@@ -76,7 +76,7 @@ exercise 4 inet
 seq 0 499 | awk '{ printf "+ 10.%d.%d.0/24 198.18.0.2\n", $1 / 2, $1 % 2 }' >"$work/static"
 awk '{ print "-", $2 }' "$work/static" >"$work/unstatic"
 for _ in $(seq 7); do
-	for algorithm in radix4 rfib_dxr; do
+	for algorithm in radix4 rfib_direct; do
 		time_attaching $algorithm >>"$work/attaching.$algorithm"
 		[ $algorithm = radix4 ] || built v4 inet
 		time_static_routes >>"$work/static-routes.$algorithm"

@@ -21,7 +21,7 @@ verify() {
 switch() {
 	family=inet${1#4}
 	[ "$(counter "v$1" "$family" structure)" != none ] ||
-	    inside "v$1" rfibctl algo dxr --family "$1" --timeout 1200 || return
+	    inside "v$1" rfibctl algo direct --family "$1" --timeout 1200 || return
 	for structure in $(structures "$family"); do
 		[ "$(date +%s)" -lt "$end" ] || break
 		use "v$1" "$family" "$structure" && sleep 20 &&

@@ -30,8 +30,8 @@ check "and so has the churn" halve "$churn" "$work/churn"
 show
 
 make_network
-use r inet rfib_dxr >/dev/null
-check "the table loads under rfib_dxr" inside r rfibctl load "$work/table" --fib 0
+use r inet rfib_direct >/dev/null
+check "the table loads under rfib_direct" inside r rfibctl load "$work/table" --fib 0
 show
 check "it is built" built r inet
 judge r inet "on the full table"

@@ -23,7 +23,7 @@ link=link#$(inside r netstat -n -I r_void | sed -n 's/.*<Link#\([0-9]*\)>.*/\1/p
 for version in 4 6; do
 	family=inet${version#4} address=10.9.8.1 network=10.9.0.0/16 gateway=198.18.0.2
 	[ $version = 4 ] || address=2001:db8:98::1 network=2001:db8:90::/44 gateway=2001:db8::2
-	for algorithm in radix$version rfib_dxr; do
+	for algorithm in radix$version rfib_direct; do
 		use r "$family" "$algorithm" >/dev/null
 		is_as_the_tree >/dev/null
 		sysctl $RFIB.delay_ms=60000 >/dev/null
@@ -32,7 +32,7 @@ for version in 4 6; do
 		check "but lookups pass it over" leads_to "$link"
 		sysctl $RFIB.delay_ms=10 >/dev/null
 		check "after a rebuild too" eval "is_as_the_tree && leads_to $link"
-		if [ "$algorithm" = rfib_dxr ]; then
+		if [ "$algorithm" = rfib_direct ]; then
 			rounds=$(counter r "$family" audit_rounds)
 			check "and in a new structure" eval "use r $family rfib_rope && is_as_the_tree && leads_to $link"
 			check "the audit goes round" eventually eval "has_been_audited || prints 1 counter r $family quarantined"

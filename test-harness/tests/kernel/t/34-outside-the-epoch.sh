@@ -82,10 +82,10 @@ for kind in "6 joins" "4 sctp" "6 sctp"; do
 	use r "$family" "radix$version" >/dev/null
 	routes "$version" 1000 | inside r rfibctl load - --fib 0 >/dev/null 2>&1
 	check "$family, $calls: radix$version goes on while routes change" beside_callers churn
-	use r "$family" rfib_dxr >/dev/null
-	check "and so does rfib_dxr" beside_callers churn
+	use r "$family" rfib_direct >/dev/null
+	check "and so does rfib_direct" beside_callers churn
 	check "and through switches" beside_callers churn switches
-	use r "$family" rfib_dxr >/dev/null
+	use r "$family" rfib_direct >/dev/null
 	built r "$family"
 	judge r "$family" "after that"
 	use r "$family" "radix$version" >/dev/null

@@ -69,17 +69,16 @@ check "the log says why lookups asked the tree" prints 1 shortages "the radix tr
 check "and it counts as a failed allocation" test "$(counter r inet failed_allocations)" -gt 0
 judge r inet "after that"
 
-# rfib_direct's table of /24s alone takes more than is spare, and so do 64 empty tables.
+# rfib_spider takes more than it may for this table, and so do 64 empty tables.
 check "the table is back" with_table rfib_dxr
 inside r sysctl net.fibs=64 >/dev/null
 start_daemon
-check "a checked switch is refused" fails_with "the machine is short of memory" inside r rfibctl algo direct --family 4
-check "a bare one is built without those" eval 'use r inet rfib_direct && eventually prints 0 counter r inet dirty_chunks'
+check "a checked switch is refused" fails_with "the machine is short of memory" inside r rfibctl algo spider --family 4
 check "shadows are refused in the end" fails_with "No buffer space" start_shadows
 check "which is logged" test "$(shortages "the FIB keeps its algorithm")" -gt 0
 check "the daemon has not run short" stop_daemon
 show
-check "with memory, all is built" eventually eval "[ \$(counter r inet bytes) -gt 16777216 ]"
+check "with memory, the switch is made" inside r rfibctl algo spider --family 4
 judge r inet "after that"
 
 inside r rfibctl restore >/dev/null

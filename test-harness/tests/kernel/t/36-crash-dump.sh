@@ -21,8 +21,8 @@ grows_by() {
 
 put_on() {
 	for fib in 0 1 2; do
-		use r inet "$1" $fib >/dev/null
-		[ "$1" = radix4 ] || built r inet $fib >/dev/null
+		use r inet6 "$1" $fib >/dev/null
+		[ "$1" = radix6 ] || built r inet6 $fib >/dev/null
 	done
 }
 
@@ -34,14 +34,20 @@ if ! command -v savecore >/dev/null; then
 fi
 
 make_router r 3
+# Under rfib_spider each of these takes about 2 KB.
+seq 8000 | awk '{ printf "2a%02x:%x:%x::/48 2001:db8::2\n", $1 % 256, $1 * 8, $1 }' >"$work/table"
+put_on radix6
+for fib in 0 1 2; do
+	inside r rfibctl load "$work/table" --fib $fib >/dev/null 2>&1
+done
 size=$(dump_size)
 for contiguous in off return; do
 	sysctl $CONTIGUOUS=$contiguous >/dev/null
-	put_on rfib_direct
+	put_on rfib_spider
 	held=$(($(module_memory) >> 20))
 	check "rfib_contiguous=$contiguous: three tables take $held MB" test $held -ge 48
 	check "the dump has them" grows_by $held
-	put_on radix4
+	put_on radix6
 	eventually prints 0 sysctl -n $RFIB.total_bytes >/dev/null
 	check "and loses them when they go" grows_by -$held
 done

@@ -11,7 +11,7 @@ jails_die_with_rebuilds_pending() {
 	set -- $(structures inet)
 	for round in $(seq $ROUNDS); do
 		jail -c vnet path=/ command=sh -c "ifconfig lo0 inet 127.0.0.1/8 &&
-		    sysctl $ALGO.inet.algo=$1 $ALGO.inet6.algo=rfib_dxr &&
+		    sysctl $ALGO.inet.algo=$1 $ALGO.inet6.algo=rfib_direct &&
 		    route -q add 10.$round.0.0/24 127.0.0.1" >/dev/null || return
 		set -- "$@" "$1"
 		shift
@@ -33,7 +33,7 @@ loads_and_unloads() {
 }
 
 unload_with_timer_running() {
-	use r inet rfib_dxr && built r inet && sysctl $RFIB.delay_ms=60000 &&
+	use r inet rfib_direct && built r inet && sysctl $RFIB.delay_ms=60000 &&
 	    inside r route -q add 10.0.0.0/24 198.18.0.2 &&
 	    use r inet radix4 && unload && kldload "$RFIB_KO"
 }
@@ -68,7 +68,7 @@ is_as_small_as() {
 # An instance may come and go between the module's look for one and its unregistering.
 unloads_under_switches() {
 	end=$(($(date +%s) + 20))
-	keep_doing inside r sysctl -i $ALGO.inet.algo=rfib_dxr $ALGO.inet.algo=radix4
+	keep_doing inside r sysctl -i $ALGO.inet.algo=rfib_direct $ALGO.inet.algo=radix4
 	keep_doing inside r route-churn 4 flap 1 2
 	unloads=0
 	while [ "$(date +%s)" -lt $end ]; do
@@ -95,7 +95,7 @@ check "it unloads while its sysctls are being read" unloads_under_readers
 check "and while a FIB goes to and from it" unloads_under_switches
 check "$ROUNDS loads and unloads, a quarter refused at first" loads_and_unloads
 
-use r inet rfib_dxr >/dev/null
+use r inet rfib_direct >/dev/null
 built r inet
 empty=$(counter r inet lookup_bytes)
 seq 2 600 | awk '{ printf "+ 10.%d.%d.0/24 198.18.%d.%d\n", $1 / 256, $1 % 256, $1 / 256, $1 % 256 }' \
@@ -120,7 +120,7 @@ check "the memory returns" eventually is_as_small_as $((empty + 73728))
 inside left ping -q -i 0.01 203.0.113.2 >/dev/null &
 for fibs in 2 64 512 1024; do
 	check "net.fibs grows to $fibs under traffic" inside r sysctl net.fibs=$fibs
-	inside r rfibctl algo dxr --fib $((fibs - 1)) --quiet >/dev/null
+	inside r rfibctl algo direct --fib $((fibs - 1)) --quiet >/dev/null
 done
 kill $!
 check "the last FIB is served" built r inet 1023

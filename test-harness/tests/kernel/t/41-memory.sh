@@ -7,10 +7,6 @@ verify() {
 	inside r rfibctl verify --random 2000
 }
 
-has_cells() {
-	[ "$(counter r inet bytes)" -gt 16777216 ]
-}
-
 is_within_cap() {
 	bytes=$(counter r inet bytes)
 	echo "$bytes bytes"
@@ -51,15 +47,6 @@ for structure in $(structures inet6); do
 	check "$structure is right when one allocation in 20 has failed" verify
 	check "and recovers" eval 'built r inet && built r inet6 && verify'
 done
-
-use r inet rfib_direct >/dev/null
-check "rfib_direct has its cells" eval 'built r inet && has_cells'
-sysctl $RFIB.max_bytes=8388608 >/dev/null
-check "a cap takes them" eventually eval '! has_cells'
-check "and no chunk" prints 0 counter r inet dirty_chunks
-check "verify passes without them" verify
-sysctl $RFIB.max_bytes=0 >/dev/null
-check "they come back" eventually has_cells
 
 use r inet rfib_spider >/dev/null
 generate 4 10

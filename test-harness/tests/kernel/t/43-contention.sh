@@ -15,8 +15,8 @@ seq 20000 | awk '{ printf "+ 10.0.0.0/24 198.18.0.%d\n", 2 + $1 % 2 }' >"$work/c
 echo "- 10.9.9.0/24" >"$work/one"
 make_router waiting
 make_router blocked
-use waiting inet rfib_dxr >/dev/null
-use blocked inet rfib_dxr >/dev/null
+use waiting inet rfib_direct >/dev/null
+use blocked inet rfib_direct >/dev/null
 check "the table loads" inside blocked rfibctl load "$work/table4" --fib 0
 built waiting inet
 sysctl $RFIB.delay_ms=0 >/dev/null

@@ -53,7 +53,7 @@ make_network
 generate 4 2
 use r inet radix4 >/dev/null
 inside r rfibctl load "$work/table4" --fib 0 >/dev/null 2>&1
-use r inet rfib_dxr >/dev/null
+use r inet rfib_direct >/dev/null
 check "a table is built" built r inet
 check "the worker still outranks forwarding" test "$(priority '^rfib')" -lt "$(priority '^epair')"
 rtprio 10 -$$
@@ -62,7 +62,7 @@ rtprio -t -$$
 
 need_two_processors
 make_router other
-use other inet rfib_dxr >/dev/null
+use other inet rfib_direct >/dev/null
 built other inet
 sysctl $RFIB.delay_ms=60000 >/dev/null
 inside r route -q add 11.0.0.0/8 198.18.0.2

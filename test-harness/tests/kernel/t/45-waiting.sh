@@ -30,7 +30,7 @@ flap() {
 }
 
 switch() {
-	for structure in $(structures "$family") rfib_dxr; do
+	for structure in $(structures "$family") rfib_direct; do
 		use r "$family" "$structure" && sleep 1 &&
 		    inside r sysctl "$RFIB.$family.aggregate=$(($(date +%s) % 2))" || return
 	done
@@ -162,7 +162,7 @@ compare() {
 
 	trial "$peer"
 	peer_jammed=$jammed peer_dumping=$dumping peer_leaving=$leaving
-	trial rfib_dxr
+	trial rfib_direct
 	within "behind a jammed lock" "$jammed" "$peer_jammed"
 	within "after a change over 100 routes" "$crowding" "$peer_jammed"
 	within "behind dumps, while its route flaps" "$dumping" "$peer_dumping"

@@ -55,7 +55,7 @@ beside_dumps_and_churn() {
 
 # A BGP session goes down and comes back, in a router of its own, while it is dumped and checked.
 session_resets() {
-	use "s$version" "$family" rfib_dxr >/dev/null
+	use "s$version" "$family" rfib_direct >/dev/null
 	routes "$version" 4000 >"$work/routes"
 	awk '{ print "-", $1; again = again "+ " $0 "\n" } END { printf "%s", again }' \
 	    "$work/routes" >"$work/reset"
@@ -105,7 +105,7 @@ flaps_cost_a_neighbour_nothing() {
 	route -q add 10.1.200.0/24 198.18.0.2
 	sysctl net.route.test.add_inet_addr=10.1.200.1 $ALGO.inet.algo=radix4 >/dev/null
 	radix=$(lookup_time)
-	sysctl $ALGO.inet.algo=rfib_dxr >/dev/null
+	sysctl $ALGO.inet.algo=rfib_direct >/dev/null
 	built "" inet >/dev/null
 	sysctl $RFIB.delay_ms=60000 >/dev/null
 	route -q add 10.1.240.0/22 198.18.0.9
@@ -138,7 +138,7 @@ make_busy_network 40000
 for version in 4 6; do
 	in_family $version
 	asked=$(tree_lookups)
-	beside_dumps_and_churn rfib_dxr
+	beside_dumps_and_churn rfib_direct
 	check "chunks are clean two seconds later" is_clean_in_two_seconds
 	start_dumps_and_churn
 	check "the worker gets turns" gets_turns
@@ -151,7 +151,7 @@ for version in 4 6; do
 	if has_controls; then
 		use r "$family" "$control" >/dev/null
 		beside_dumps_and_churn "$control"
-		use r "$family" rfib_dxr >/dev/null
+		use r "$family" rfib_direct >/dev/null
 		built r "$family"
 	else
 		skip "the same under $control" "it is not installed"

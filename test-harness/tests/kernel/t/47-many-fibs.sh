@@ -43,10 +43,6 @@ has_nodes() {
 	sysctl -qN "$RFIB.fib.$1" >/dev/null
 }
 
-has_cells() {
-	[ "$(counter r inet bytes "$1")" -gt 16777216 ]
-}
-
 # scattered COUNT FIRST_OCTET
 scattered() {
 	awk -v count="$1" -v first="$2" 'BEGIN { for (n = 0; n < count; n++)
@@ -89,16 +85,5 @@ check "under a lowered cap, 300 next hops go and no built chunk does" \
     test "$(counter r inet dirty_chunks)" -le 2
 check "verify passes" inside r rfibctl verify --random 2000
 sysctl $RFIB.max_total_bytes="$cap" >/dev/null
-
-use r inet rfib_direct 1 >/dev/null
-check "another FIB has rfib_direct's cells" eval 'built r inet 1 && has_cells 1'
-check_rest
-# Jails get half.
-sysctl $RFIB.max_total_bytes=$((2 * $(sysctl -n $RFIB.total_bytes) + 65536)) >/dev/null
-scattered 20000 70 | inside r rfibctl load - --fib 0 >/dev/null 2>&1
-check "at the cap, a FIB that grows is built" built r inet
-check "at the cost of those cells" eval '! has_cells 1'
-sysctl $RFIB.max_total_bytes="$cap" >/dev/null
-check "which come back with the room" eventually has_cells 1
 
 finish

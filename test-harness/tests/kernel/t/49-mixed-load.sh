@@ -90,7 +90,7 @@ round() {
 	end=$(($(date +%s) + ROUND_SECONDS))
 	: >"$work/trouble"
 	for version in 4 6; do
-		[ "$algorithm" = rfib_dxr ] || algorithm=dpdk_lpm$version
+		[ "$algorithm" = rfib_direct ] || algorithm=dpdk_lpm$version
 		for job in $jobs sockets; do
 			keep_doing "$job" $version
 		done
@@ -120,7 +120,7 @@ make_busy_network 20000
 live_jails=$(jls -d name) last_end=$(($(date +%s) + RFIB_SOAK * 60))
 number=0 asked=$(tree_lookups)
 while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last_end ]; }; do
-	seed=$((RFIB_SEED + number)) algorithm=rfib_dxr
+	seed=$((RFIB_SEED + number)) algorithm=rfib_direct
 	# shellcheck disable=SC2046 # a list of words
 	jobs=$(pick $seed narrow wide flap addresses switches failures shadows)
 	[ $((seed % 2)) -eq 0 ] && jobs="$jobs dumps" || jobs="$jobs interfaces $(pick $((seed + 1)) jails)"
@@ -132,10 +132,10 @@ while number=$((number + 1)) && { [ $number -le 5 ] || [ "$(date +%s)" -lt $last
 	fi
 	name=$(counter r inet structure)
 	# shellcheck disable=SC2086,SC2116 # it squeezes the spaces
-	check "seed $seed, ${name#none}$(echo ${algorithm#rfib_dxr}: $jobs)" watched 180 round
+	check "seed $seed, ${name#none}$(echo ${algorithm#rfib_direct}: $jobs)" watched 180 round
 	if [ $algorithm = control ]; then
-		use r inet rfib_dxr >/dev/null
-		use r inet6 rfib_dxr >/dev/null
+		use r inet rfib_direct >/dev/null
+		use r inet6 rfib_direct >/dev/null
 	fi
 	check "all is built, and verify passes" watched 400 is_right
 	asked_before=$asked asked=$(tree_lookups)
@@ -145,6 +145,8 @@ done
 awk '{ closings += $1; packets += $3 } END { print closings, packets }' "$work/ways" >"$work/sums"
 read -r closings packets <"$work/sums"
 audits=$(($(counter r inet audit_rounds) + $(counter r inet6 audit_rounds)))
+hits=$(sysctl -n $RFIB.cache_hits)
+check "the caches answered $hits lookups" test "$hits" -gt 0
 check "the audit went round $audits times meanwhile" test $audits -gt 0
 check "the way was closed $closings times, and $packets packets arrived" \
     test "$closings" -gt 0 -a "$packets" -gt 0

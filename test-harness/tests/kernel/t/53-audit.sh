@@ -13,6 +13,13 @@ audit() {
 	sysctl $RFIB.audit_rate=25000 >/dev/null
 }
 
+# flood ADDRESS: sets $hits.
+flood() {
+	hits=$(sysctl -n $RFIB.cache_hits)
+	inside left ping -q -c 20 -i 0.01 -W 100 "$1"
+	hits=$(($(sysctl -n $RFIB.cache_hits) - hits))
+}
+
 # state_is STATUS TEXT
 state_is() {
 	rfibctl check >"$work/state"
@@ -35,13 +42,14 @@ for version in 4 6; do
 	fi
 	inside right ifconfig lo0 "$family" "$host/$((version == 4 ? 32 : 128))" alias
 	inside r route -q "-$version" add default "$default"
-	inside r rfibctl algo dxr --family $version --quiet >/dev/null
+	inside r rfibctl algo direct --family $version --quiet >/dev/null
 	check "$family: check is OK" state_is 0 "RFIB OK"
 
 	spoil $network
 	sysctl $MISREAD=off >/dev/null
 	check "packets go astray" is_refused $host
-	check "as verify confirms" fails_with '"ok": false' inside r rfibctl verify --all-fibs --json --random 100
+	check "and the caches keep that answer" eval "flood $host; [ \$hits -gt 0 ]"
+	check "as verify confirms" fails_with "a processor's cache differs" inside r rfibctl verify --all-fibs --json --random 100
 	audit
 	check "the audit finds it" eventually prints 1 counter r "$family" new_mismatches
 	check "logs it" says "jail $jid, $family FIB 0: mismatch at ${network%/*}, where the radix tree has $gateway; rebuilding" dmesg
@@ -85,7 +93,8 @@ sleep 1
 inside r sysctl $RFIB.inet.longest_lock_ns=0 >/dev/null
 check "longest_lock_ns can be reset" prints 0 counter r inet longest_lock_ns
 sysctl $RFIB.max_bytes=2097152 >/dev/null
-use r inet rfib_direct >/dev/null
+seq 0 9999 | awk '{ printf "%d.%d.1.0/24 198.18.0.3\n", 20 + $1 / 250, $1 % 250 }' | inside r rfibctl load - --fib 0 >/dev/null 2>&1
+use r inet rfib_spider >/dev/null
 check "a cap shows" eventually prints 1 counter r inet cap_reached
 check "and check warns of it" state_is 1 "max_bytes is reached"
 sysctl $RFIB.max_bytes=0 >/dev/null

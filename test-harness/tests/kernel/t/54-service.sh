@@ -16,7 +16,7 @@ if kldload -n fib_dxr dpdk_lpm4 dpdk_lpm6 2>/dev/null; then
 	check "FreeBSD's dxr is called what it is typed as" says " fib_dxr " inside r rfibctl algo fib_dxr --fib 0
 	inside r rfibctl algo dpdk_lpm6 --fib 0 --quiet
 	inside r rfibctl algo dpdk_lpm4 --fib 1 --quiet
-	check "the service starts" says "FIB 1 IPv4: from dpdk_lpm4 to rfib_dxr" rc_rfib r start
+	check "the service starts" says "FIB 1 IPv4: from dpdk_lpm4 to rfib_direct" rc_rfib r start
 	inside r rfibctl algo spider --fib 0 --quiet
 	inside r rfibctl load "$work/table" --fib 2 >/dev/null 2>&1
 	check "stopping says where each FIB goes" says "FIB 0 IPv4: back from rfib_spider on fib_dxr" rc_rfib r stop
@@ -44,8 +44,8 @@ check "and has moved nothing" prints "$SMALL $SMALL" algorithms s
 check "shadows can be started at boot" says "agrees with the radix tree" rc_rfib s rfib_shadow=YES start
 check "which moves no FIB" prints "$SMALL $SMALL" algorithms s
 inside s sysctl net.fibs=3 >/dev/null
-check "a later FIB gets one too" soon prints rfib_dxr counter s inet6 shadow 2
-check "stopping ends them" says "FIB 2 IPv6: the shadow rfib_dxr has ended" rc_rfib s stop
+check "a later FIB gets one too" soon prints rfib_direct counter s inet6 shadow 2
+check "stopping ends them" says "FIB 2 IPv6: the shadow rfib_direct has ended" rc_rfib s stop
 check "and moves no FIB either" prints "$SMALL $SMALL $SMALL" algorithms s
 
 make_router t 2

@@ -66,7 +66,7 @@ routes_by() {
 # family, which under fib_dxr can outlast the last route.
 has_routes() {
 	count=$(routes_by "$1") spare=2
-	[ "$algorithm" != rfib_dxr ] || spare=0
+	[ "$algorithm" != rfib_direct ] || spare=0
 	[ "$count" -ge "$2" ] && [ "$count" -le $(($2 + spare)) ]
 }
 
@@ -92,7 +92,7 @@ step() {
 	what=$1
 	shift
 	check "$algorithm: $what" converges "$@"
-	[ "$algorithm" = rfib_dxr ] || return 0
+	[ "$algorithm" = rfib_direct ] || return 0
 	check "all is built" eval 'built r inet && built r inet6'
 	check "verify passes" inside r rfibctl verify --random 20000
 }
@@ -104,7 +104,7 @@ try() {
 	use r inet6 "$2" >/dev/null
 	start_pings 0.1 203.0.113.2 2001:db8:2::2
 	step "the table arrives" $gateway $total bird_in r enable upstream
-	if [ "$1" = rfib_dxr ]; then
+	if [ "$1" = rfib_direct ]; then
 		step "the session drops" $gateway 0 bird_in r disable upstream
 		step "and comes back" $gateway $total bird_in r enable upstream
 	fi
@@ -143,7 +143,7 @@ bird_in r disable upstream >/dev/null
 check "the feed's BIRD starts" inside feed bird -c "$work/feed.conf" -s "$work/feed.ctl"
 eventually bird_in feed show status >/dev/null
 
-try rfib_dxr rfib_dxr
+try rfib_direct rfib_direct
 check "no ping was lost" test "$lost" -eq 0 -a "$sent" -gt 0
 for family in inet inet6; do
 	check "the $family table is small again" test "$(counter r $family bytes)" -lt 524288

@@ -48,7 +48,7 @@ check "its files have their checksums" pkg check -s rfib
 check "the loader's hints have the module" grep -q rfib /boot/modules/linker.hints
 lines=$(complaints)
 check "service rfib start" service rfib start
-check "both families are on rfib_dxr" prints "rfib_dxr rfib_dxr" host_algorithms
+check "both families are on rfib_direct" prints "rfib_direct rfib_direct" host_algorithms
 check "it is built" built "" inet
 check "packets are forwarded" reaches 10.1.2.3
 check "the package's rfibctl verifies that" rfibctl verify --random 2000
@@ -60,12 +60,12 @@ old=$(pkg query %v rfib)
 check "an upgrade while the module is loaded" pkg add -f "$packages/newer.pkg"
 show
 check "brings a newer version" prints "<" pkg version -t "$old" "$(pkg query %v rfib)"
-check "and leaves the old module at work" prints "rfib_dxr rfib_dxr" host_algorithms
+check "and leaves the old module at work" prints "rfib_direct rfib_direct" host_algorithms
 sysctl $RFIB.delay_ms=11 >/dev/null
 check "service rfib restart" service rfib restart
 check "loads it anew" prints 1 sysctl -n $RFIB.inet.total_switches
 check "with the settings that it had" prints 11 sysctl -n $RFIB.delay_ms
-check "both families are on it again" prints "rfib_dxr rfib_dxr" host_algorithms
+check "both families are on it again" prints "rfib_direct rfib_direct" host_algorithms
 check "packets are still forwarded" reaches 10.1.2.3
 check "rolling back" pkg add -f "$packages/current.pkg"
 check "brings the old version" prints "$old" pkg query %v rfib

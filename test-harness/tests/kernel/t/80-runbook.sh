@@ -62,7 +62,7 @@ fi
 follow "Rolling it out"
 cut -d ' ' -f 1-4 "$work/states" | uniq | sed 's/^/# /'
 check "FIB 0 went first, then all, and then all came back" \
-    prints "radix4 radix4,rfib_dxr radix4,radix4 radix4,rfib_dxr rfib_dxr,radix4 radix4," \
+    prints "radix4 radix4,rfib_direct radix4,radix4 radix4,rfib_direct rfib_direct,radix4 radix4," \
     eval "cut -d ' ' -f 1,3 $work/states | uniq | tr '\n' ,"
 check "the module has gone" fails_with "" kldstat -q -m rfib
 
