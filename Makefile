@@ -17,7 +17,7 @@ rfibctl:
 
 demo: rfibctl
 	$(RFIBCTL) verify --generate
-	$(RFIBCTL) bench --generate --keys per-prefix,repeated --mode packet --threads 1 \
+	$(RFIBCTL) bench --generate --keys per-prefix,hot --mode packet --threads 1 \
 	    --count 500000 --churn 0 --timed-changes 0
 
 test:

@@ -10,8 +10,8 @@ use super::workload::Pattern;
 const OURS: &str = "rfib_";
 /// The other structures are only there for comparison with the papers.
 const FOR_USE: [&str; 3] = ["rfib_dxr", "rfib_spider", "rfib_direct"];
-/// FreeBSD has no such algorithm.
-const NOT_STOCK: &str = "poptrie";
+/// FreeBSD has no such algorithms.
+const NOT_STOCK: [&str; 2] = ["poptrie", "dpdk_fib"];
 /// Marks the name of a structure that has ORTC in front.
 pub const WITH_ORTC: &str = "+ortc";
 /// Rates this close are noise, so the smaller structure wins.
@@ -19,7 +19,15 @@ const AS_FAST: f64 = 0.9;
 /// For each kind of traffic, the keys that stand for it, the best first.
 const TRAFFIC: [(&str, &[Pattern]); 2] = [
     ("scattered", &[Pattern::PerPrefix, Pattern::Uniform]),
-    ("hot", &[Pattern::Repeated, Pattern::Zipf]),
+    (
+        "hot",
+        &[
+            Pattern::Hot,
+            Pattern::Flows,
+            Pattern::Repeated,
+            Pattern::Zipf,
+        ],
+    ),
 ];
 const OWN_TRAFFIC: [(&str, &[Pattern]); 1] = [("your", &[Pattern::Traffic])];
 
@@ -76,7 +84,9 @@ fn settings(timings: &[&Timing]) -> Vec<Setting> {
 }
 
 fn is_stock(name: &str) -> bool {
-    !name.starts_with(OURS) && name != NOT_STOCK && !name.ends_with(WITH_HOOK)
+    !name.starts_with(OURS)
+        && !NOT_STOCK.iter().any(|it| name.starts_with(it))
+        && !name.ends_with(WITH_HOOK)
 }
 
 /// None unless it was timed in every setting.
@@ -193,10 +203,12 @@ fn for_family(timings: &[&Timing], family: u8, router: &Router) -> Option<String
         ));
     };
     let rate = f64::from(router.packets_per_second);
-    let saving = |ours: f64, stock: f64| format!("{:.1}%", (stock - ours) * rate / 1e7);
+    let saving = |ours: f64, stock: f64| {
+        format!("{:.1}%", ((stock - ours) * rate / 1e7).clamp(-100.0, 100.0))
+    };
     Some(format!(
         "IPv{family}: choose {}, which takes {}.\n  \
-         Speed against {stock_name}, the best stock algorithm here: {}.\n  \
+         Speed against {stock_name}, the best stock algorithm that was timed: {}.\n  \
          Share of a core saved at {rate} packets a second: {}.{}\n  \
          On FreeBSD: {}",
         chosen.name,
@@ -208,8 +220,34 @@ fn for_family(timings: &[&Timing], family: u8, router: &Router) -> Option<String
     ))
 }
 
+/// What the advice cannot know.
+fn caveats(timings: &[&Timing], family: u8) -> String {
+    let lacks = |name: &str| !timings.iter().any(|it| it.algo.starts_with(name));
+    let peers = [
+        ("fib_dxr", "fib_dxr".into(), family == 4 && lacks("fib_dxr")),
+        ("DPDK", format!("dpdk_lpm{family}"), lacks("dpdk_lpm")),
+    ];
+    let (names, modules): (Vec<&str>, Vec<String>) = peers
+        .into_iter()
+        .filter(|it| it.2)
+        .map(|it| (it.0, it.1))
+        .unzip();
+    let mut text = String::new();
+    if !names.is_empty() {
+        text += &format!(
+            "\n  Not compared: {}. On FreeBSD, run `kldload {}` and `rfibctl bench --kernel`.",
+            names.join(" and "),
+            modules.join(" ")
+        );
+    }
+    if settings(timings).iter().any(|it| it.mode.burst().is_none()) {
+        text += "\n  These were tight loops, which favour large tables over small ones and over a cache.";
+    }
+    text
+}
+
 /// The lines for a family, if one of rfib's structures was timed beside a stock algorithm.
 pub fn advice(timings: &[Timing], family: u8, router: &Router) -> Option<String> {
     let timings: Vec<&Timing> = timings.iter().filter(|it| it.family == family).collect();
-    for_family(&timings, family, router)
+    Some(for_family(&timings, family, router)? + &caveats(&timings, family))
 }

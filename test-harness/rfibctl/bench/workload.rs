@@ -47,14 +47,14 @@ pub struct Keys<'a> {
     pub traffic: Option<&'a Traffic>,
 }
 
-/// Single packets stay in their order, round and round. Counted ones are drawn in proportion.
+/// A capture's packets stay in their order, round and round. A list's are drawn in proportion.
 fn from_traffic<A: Ip>(traffic: &Traffic, count: usize, rng: &mut Rng) -> Vec<A> {
     let own = traffic
         .destinations
         .iter()
         .filter_map(|&(address, packets)| Some((A::from_ip(address)?, packets as f64)));
     let (addresses, weights): (Vec<A>, Vec<f64>) = own.unzip();
-    match weights.iter().all(|&it| it == 1.0) {
+    match traffic.is_in_order || addresses.is_empty() {
         true => addresses.into_iter().cycle().take(count).collect(),
         false => keys::weighted(&addresses, weights, count, rng),
     }

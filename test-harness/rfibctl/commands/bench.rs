@@ -173,6 +173,17 @@ impl Bench {
             },
             counted(traffic.skipped as usize, "packet")
         ));
+        if let Some(link) = traffic.unknown_link {
+            remark(format_args!(
+                "warning: some of those are of link type {link}, which rfibctl cannot decode"
+            ));
+        }
+        if traffic.headings > 0 {
+            remark(format_args!(
+                "Passed over as a title, header or summary: {}.",
+                counted(traffic.headings, "line")
+            ));
+        }
         Ok(traffic)
     }
 

@@ -40,6 +40,7 @@ fn it_is_the_smallest_of_the_fastest_against_the_best_stock_algorithm() {
         timings("dpdk_lpm", 1, Mode::Packet, [100.0, 20.0]),
         timings("dpdk_lpm", 1, Mode::Burst, [90.0, 20.0]),
         timings("dpdk_lpm+hook", 1, Mode::Burst, [1.0, 1.0]),
+        timings("dpdk_fib", 1, Mode::Packet, [1.0, 1.0]),
         timings("poptrie", 1, Mode::Packet, [1.0, 1.0]),
         timings("rfib_d18r", 1, Mode::Packet, [1.0, 1.0]),
         timings("rfib_direct", 9_000_000, Mode::Packet, [45.0, 25.0]),
@@ -55,10 +56,11 @@ fn it_is_the_smallest_of_the_fastest_against_the_best_stock_algorithm() {
     assert_eq!(
         advise(all),
         "IPv4: choose rfib_spider+ortc, which takes 2.5 MB.\n  \
-         Speed against dpdk_lpm, the best stock algorithm here: 2.0 times on scattered traffic, 0.8 times on hot traffic.\n  \
+         Speed against dpdk_lpm, the best stock algorithm that was timed: 2.0 times on scattered traffic, 0.8 times on hot traffic.\n  \
          Share of a core saved at 2000000 packets a second: 10.0% on scattered traffic, -1.0% on hot traffic.\n  \
          With the receive hook, in bursts of 16: 3.0 times on scattered traffic, 2.0 times on hot traffic.\n  \
-         On FreeBSD: rfibctl algo spider --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1"
+         On FreeBSD: rfibctl algo spider --family 4 --fib 2; setfib 2 sysctl net.route.algo.rfib.inet.aggregate=1\n  \
+         Not compared: fib_dxr. On FreeBSD, run `kldload fib_dxr` and `rfibctl bench --kernel`."
     );
 }
 
@@ -73,7 +75,9 @@ fn it_says_when_a_stock_algorithm_won() {
     assert_eq!(
         advise(all),
         "IPv4: choose fib_dxr: that stock algorithm was the fastest.\n  \
-         Against it, rfib's best was rfib_dxr, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic."
+         Against it, rfib's best was rfib_dxr, in 263 KB: 0.5 times on scattered traffic, 1.1 times on hot traffic.\n  \
+         Not compared: DPDK. On FreeBSD, run `kldload dpdk_lpm4` and `rfibctl bench --kernel`.\n  \
+         These were tight loops, which favour large tables over small ones and over a cache."
     );
 }
 
@@ -89,6 +93,22 @@ fn it_rests_on_packet_mode_where_that_was_timed() {
         timings("rfib_dxr", 1000, Mode::Packet, [100.0, 40.0]),
     ];
     assert!(advise(all).starts_with("IPv4: choose rfib_dxr"));
+}
+
+#[test]
+fn against_the_radix_tree_alone_it_names_who_is_missing_and_saves_one_core_at_most() {
+    let said = advise([
+        timings("radix", 1000, Mode::Packet, [1400.0, 400.0]),
+        timings("rfib_direct", 1000, Mode::Packet, [50.0, 10.0]),
+        timings("rfib_dxr", 1000, Mode::Packet, [45.0, 15.0]),
+    ]);
+    for part in [
+        "IPv4: choose rfib_direct",
+        "100.0% on scattered traffic, 78.0% on hot traffic",
+        "Not compared: fib_dxr and DPDK. On FreeBSD, run `kldload fib_dxr dpdk_lpm4` and",
+    ] {
+        assert!(said.contains(part), "{said}");
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@ use crate::common::cli::Shell;
 use etherparse::{PacketBuilder, VlanId};
 use rfibctl::bench::{Keys, Pattern};
 use rfibctl::input::Traffic;
+use std::io::Write;
 
 fn read(bytes: &[u8]) -> Result<Traffic, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -87,17 +88,177 @@ fn captures_of_either_format_and_any_usual_link_give_their_destinations() {
         let file = pcap(link, &[[header, ip].concat()], u32::to_le_bytes);
         assert_eq!(summary(&file), "10.1.2.3*1 skipped 0", "link type {link}");
     }
-    let packet =
-        |interface, data: &[u8]| pcapng_block(6, &[interface, 0, 0, data.len() as u32, 1500], data);
-    let blocks = [
-        pcapng_block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, !0, !0], &[]),
-        pcapng_block(1, &[1, 96], &[]),
-        pcapng_block(1, &[101, 96], &[]),
-        packet(1, ip),
-        packet(0, &frames[1]),
-        packet(0, &frames[2]),
-    ];
-    assert_eq!(summary(&blocks.concat()), expected);
+    let wireless = (105, &frames[0][..]);
+    assert_eq!(
+        summary(&pcapng(&[(101, ip), wireless, (1, &frames[1])])),
+        expected
+    );
+}
+
+/// Each packet has an interface of its own, of that link type.
+fn pcapng(packets: &[(u32, &[u8])]) -> Vec<u8> {
+    let mut file = pcapng_block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, !0, !0], &[]);
+    for (interface, &(link, data)) in (0..).zip(packets) {
+        file.extend(pcapng_block(1, &[link, 96], &[]));
+        file.extend(pcapng_block(
+            6,
+            &[interface, 0, 0, data.len() as u32, 1500],
+            data,
+        ));
+    }
+    file
+}
+
+/// In gzip, bzip2 and xz.
+fn compressed(bytes: &[u8]) -> [Vec<u8>; 3] {
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    let mut bzip2 = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    let mut xz =
+        lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(0)).unwrap();
+    for writer in [&mut gzip as &mut dyn Write, &mut bzip2, &mut xz] {
+        writer.write_all(bytes).unwrap();
+    }
+    [
+        gzip.finish().unwrap(),
+        bzip2.finish().unwrap(),
+        xz.finish().unwrap(),
+    ]
+}
+
+#[test]
+fn packets_are_found_behind_pppoe_mpls_pflog_and_enc() {
+    let frames = frames();
+    for (ip, protocol, address) in [
+        (&frames[0][18..], 0x21, "10.1.2.3"),
+        (&frames[1][14..], 0x57, V6),
+    ] {
+        let (macs, tag, pppoe) = (
+            &[2; 12][..],
+            &[0x81, 0, 0, 5][..],
+            &[0x88, 0x64, 0x11, 0, 0, 1, 0, 99][..],
+        );
+        let labels = &[0, 1, 0, 64, 0, 2, 1, 64][..];
+        let pflog = |length: u8, bytes: usize| [&[length][..], &vec![0; bytes - 1]].concat();
+        for (link, header) in [
+            (1, [macs, pppoe, &[0, protocol]].concat()),
+            (1, [macs, tag, tag, pppoe, &[protocol]].concat()),
+            (1, [macs, pppoe, &[2, 0x81], labels].concat()),
+            (1, [macs, tag, &[0x88, 0x47], labels].concat()),
+            (113, [&[0; 14][..], &[0x88, 0x47], &labels[4..]].concat()),
+            (9, vec![0xff, 3, 0, protocol]),
+            (51, [&pppoe[2..], &[0, protocol]].concat()),
+            (109, vec![2; 12]),
+            (117, pflog(61, 64)),
+            (117, pflog(69, 72)),
+            (117, pflog(100, 100)),
+            (117, pflog(65, 72)),
+        ] {
+            let frame = [&header[..], ip].concat();
+            for file in [
+                pcapng(&[(link, &frame)]),
+                pcap(link, &[frame], u32::to_le_bytes),
+            ] {
+                for file in compressed(&file).into_iter().chain([file]) {
+                    assert_eq!(
+                        summary(&file),
+                        format!("{address}*1 skipped 0"),
+                        "{link} {header:?}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn what_only_resembles_ip_there_is_passed_over() {
+    let pseudowire = [
+        &[2; 12][..],
+        &[0x88, 0x47, 0, 2, 1, 64, 0x45, 0, 0, 40],
+        &[7; 50],
+    ]
+    .concat();
+    let lcp = [
+        &[2; 12][..],
+        &[0x88, 0x64, 0x11, 0, 0, 1, 0, 99, 0xc0, 0x21],
+        &frames()[0][18..],
+    ]
+    .concat();
+    let file = pcap(1, &[pseudowire, lcp, frames()[0].clone()], u32::to_le_bytes);
+    assert_eq!(summary(&file), "10.1.2.3*1 skipped 2");
+}
+
+#[test]
+fn a_compressed_capture_that_is_cut_short_is_used_in_part() {
+    let noisy = |_| {
+        [
+            frames()[0].clone(),
+            (0..500).map(|_| fastrand::u8(..)).collect(),
+        ]
+        .concat()
+    };
+    let file = pcap(
+        1,
+        &(0..900).map(noisy).collect::<Vec<_>>(),
+        u32::to_le_bytes,
+    );
+    for whole in compressed(&file) {
+        let traffic = read(&whole[..whole.len() * 3 / 4]).unwrap();
+        assert!(traffic.is_partial && (400..900).contains(&traffic.destinations.len()));
+    }
+}
+
+#[test]
+fn input_without_end_or_destinations_is_refused() {
+    let start = pcap(1, &frames()[..1], u32::to_le_bytes);
+    let shell = Shell::with(&[("table", b"10.0.0.0/8 a\n"), ("start", &start)]);
+    for source in ["cat start /dev/zero", "yes ''", "yes '# more'", "yes 5"] {
+        let outcome = shell.script(&format!("{source} | rfibctl bench table --traffic -"));
+        outcome.refused_for("the limit is 1000000");
+    }
+}
+
+#[test]
+fn a_list_is_read_as_programs_and_people_write_it() {
+    for list in [
+        "10.0.0.1\n::9\n10.0.0.1,10.9.9.9\n\n10.0.0.1\n",
+        "      1 10.0.0.1,10.9.9.9\n      1 ::9\n      2 10.0.0.1\n",
+        "SRC_IP,DST_PORT,DST_IP,BYTES,PACKETS\n10.7.7.7,53,10.0.0.1,900,3\n::7,53,::9,80,1\n",
+        "Top talkers\n\nPackets;Destination;;\n3;10.0.0.1;;\n1;::9;;\n;;;\nTotal;4;;\n",
+        "ip.src\tip.dst\n10.7.7.7\t10.0.0.1\n::7\t::9\n10.7.7.7,10.8.8.8\t10.0.0.1,10.9.9.9\n::7\t10.0.0.1\n",
+        " Src IP Addr   Dst IP Addr  Packets\n 10.7.7.7  10.0.0.1  3\n ::7  ::9  1\nSummary: total flows: 2\nTime window: 2026-03-01 10:00:00\n",
+        "10.0.0.1,3.0\n::9,1.0E+00\n",
+        "| address | count |\n|---|---|\n| 10.0.0.1 | 3 |\n| ::9 | 1 |\n",
+        "root@r:~ # cat list # from 192.0.2.1\n\"10.0.0.1\",\"3\"\n; a remark\n::9 1 # another\n",
+    ] {
+        assert_eq!(
+            summary(list.as_bytes()),
+            "10.0.0.1*3 ::9*1 skipped 0",
+            "{list}"
+        );
+    }
+    assert_eq!(summary(b"  4 10.0.0.1\n 26 \n"), "10.0.0.1*4 skipped 26");
+}
+
+#[test]
+fn keys_come_from_all_of_a_list_and_not_in_its_order() {
+    let sorted: String = (0..5000)
+        .map(|it| format!("1 10.0.{}.{}\n", it / 256, it % 256))
+        .collect();
+    let traffic = read(sorted.as_bytes()).unwrap();
+    let wanted = Keys {
+        count: 1000,
+        traffic: Some(&traffic),
+    };
+    let keys = Pattern::Traffic.keys::<u32>(&[], wanted);
+    let rises = keys.windows(2).filter(|it| it[0] < it[1]).count();
+    let late = keys.iter().filter(|&&it| it >= 0x0a00_0000 + 2500).count();
+    assert!((400..600).contains(&rises) && (400..600).contains(&late));
+    assert!(Pattern::Traffic.keys::<u128>(&[], wanted).is_empty());
+    assert_eq!(
+        summary("10.0.0.1\n".repeat(1_100_000).as_bytes()),
+        "10.0.0.1*1100000 skipped 0"
+    );
 }
 
 #[test]
@@ -153,6 +314,21 @@ fn bad_traffic_is_refused_with_the_cause() {
         ),
         (b"10.0.0.1 many\n", ":1: \"many\" is not a count"),
         (b"10.0.0.1 10.0.0.2 5\n", "at most a count"),
+        (b"10.0.0.1\n10.0.0.256\n", ":2: \"10.0.0.256\" is not"),
+        (
+            b"4 10.0.0.1\n412 www.example.org\n",
+            "\"www.example.org\" is not an IP address",
+        ),
+        (
+            b"10.0.0.1,10.0.0.2\n10.0.0.1,10.0.0.3\n",
+            "add the header `src,dst`",
+        ),
+        (b"SRC_IP,PACKETS\n10.0.0.1,5\n", "destinations are needed"),
+        (
+            b"10.0.0.1,3\nrouter,5\n::1,2\n",
+            "\"router,5\", has no IP address",
+        ),
+        (b"10.0.0.1,1.200\n", "not a count"),
         (b"", "no IP destination"),
         (b"\x7fELF\0\0\0", "neither a pcap"),
         (&wireless, "link type is 105"),

@@ -14,6 +14,11 @@ fn heading(words: &[&str]) -> Option<&'static str> {
     Some(match *words {
         [prefix, source, ..] if words::is_prefix(prefix) && source.starts_with("*[") => "inet.0: ",
         [prefix, "is", "variably" | "subnetted,", ..] if words::is_prefix(prefix) => CISCO,
+        [_, "PID", _, "add/repl" | "add" | "delete", ..] => "got message of size",
+        ["neighbor", _, "announce" | "withdraw", "route", ..] => "announce route ",
+        [flags, ..] if flags.starts_with('*') && words.contains(&"[{Origin:") => {
+            "Network Next Hop AS_PATH"
+        }
         [flags, second, .., "i" | "e" | "?"] if flags.starts_with('*') => {
             match is_address(second) {
                 true => "Status codes:",

@@ -53,6 +53,9 @@ pub const UNSEEN_WEIGHTS: Oddity = Oddity(
 pub const FULL_COLUMN: Oddity = Oddity(
     "{route has|routes have} an address that fills its column, and may be cut; `netstat -rnW` gives it whole",
 );
+pub const FULL_INTERFACE: Oddity = Oddity(
+    "{route has|routes have} an interface whose name fills its column, and may be cut; `netstat -rnW` gives it whole",
+);
 pub const TIED: Oddity = Oddity(
     "IPv6 {route has|routes have} the metric of an earlier one, and {was|were} left out; Linux may use both",
 );

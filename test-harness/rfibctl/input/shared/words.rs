@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, bail};
 use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::str::FromStr;
 
 pub use crate::bgp::Network;
 
@@ -17,7 +18,7 @@ pub fn is_address(word: &str) -> bool {
     word.parse::<IpAddr>().is_ok()
 }
 
-pub fn number(word: &str, what: &str) -> Result<u32> {
+pub fn number<T: FromStr>(word: &str, what: &str) -> Result<T> {
     word.parse()
         .ok()
         .with_context(|| format!("{word:?} is not {what}"))

@@ -1,6 +1,6 @@
 //! What the readers' fuzz targets share.
 
-use rfibctl::input::{Limits, Reader, Role};
+use rfibctl::input::{Limits, Reader, Role, Traffic};
 
 fn reader(with_options: bool) -> Reader {
     let mut reader = Reader::default();
@@ -47,4 +47,22 @@ pub fn read_table(head: &[u8], data: &[u8]) {
     // Not every table is a list of updates, so only a panic counts here.
     let _ = first.read_bytes(input, Role::Updates);
     assert_eq!(convert(&mut reader(false), table.as_bytes()), Some(table));
+}
+
+/// Reads a capture or a list of addresses. How a list was saved must not matter.
+pub fn read_traffic(data: &[u8]) {
+    let read = |bytes: Vec<u8>| {
+        let (stream, limits) = (
+            Box::new(std::io::Cursor::new(bytes)),
+            reader(false).options.limits,
+        );
+        Traffic::read_stream("input".into(), stream, 1000, limits).ok()
+    };
+    let list = read(data.into()).filter(|it| !it.is_in_order);
+    if let Some((list, saved)) = list.zip(saved_on_windows(data)) {
+        assert_eq!(
+            read(saved).map(|it| it.destinations),
+            Some(list.destinations)
+        );
+    }
 }

@@ -48,7 +48,7 @@ for version in 4 6; do
 	spoil $network
 	sysctl $MISREAD=off >/dev/null
 	check "packets go astray" is_refused $host
-	check "and the caches keep that answer" eval "flood $host; [ \$hits -gt 0 ]"
+	check "and the caches keep that answer" eval "flood ${network%/*}; [ \$hits -gt 0 ]"
 	check "as verify confirms" fails_with "a processor's cache differs" inside r rfibctl verify --all-fibs --json --random 100
 	audit
 	check "the audit finds it" eventually prints 1 counter r "$family" new_mismatches

@@ -53,6 +53,10 @@ done
 check "verify passes on each processor" each_processor rfibctl verify --all-fibs --random 2000
 check "stats has the hit rate" says "The caches of rfib_direct have answered" inside r rfibctl stats
 check "and so have the metrics" says sysctl_net_route_algo_rfib_cache_hits prometheus_sysctl_exporter $RFIB
+printf 'dst,packets\n10.1.2.3,9\n3001:1:2::3,4\n' >"$work/traffic"
+inside r netstat -rn >"$work/table"
+check "one command times a router's own table and traffic under every algorithm" \
+    says "on your traffic" rfibctl bench "$work/table" --kernel --traffic "$work/traffic" --count 999 --rounds 1 --turn-ms 1
 check "the FIBs took no more memory for it" prints "$memory" malloc_field rfib_cache memory-use
 
 finish

@@ -1,6 +1,7 @@
 //! netstat's output from other systems, and as people paste it.
 
 use super::{convert, reads_as, warns};
+use crate::common::cli::Shell;
 use serde_json::json;
 
 const HEADING: &str = "Destination        Gateway            Flags         Netif Expire\n";
@@ -168,4 +169,65 @@ fn weights_tell_groups_apart() {
         "1/8 ::1 UGS em0\n1/8 ::2 UGS em0\n",
         "1 multipath route was given equal weights",
     );
+}
+
+#[test]
+fn an_interface_that_fills_its_column_gets_a_warning() {
+    let shell = |table: &str| Shell::with(&[("table", table.as_bytes())]);
+    for (heading, name, is_doubtful) in [
+        (
+            "Destination        Gateway            Flags         Netif Expire\n",
+            "ix0_vlan2000",
+            true,
+        ),
+        (
+            "Destination        Gateway            Flags         Netif Expire\n",
+            "ix0.2000",
+            false,
+        ),
+        (
+            "Destination        Gateway            Flags     Netif Expire\n",
+            "ix0.2000",
+            true,
+        ),
+        ("", "ix0_vlan2000", true),
+    ] {
+        let outcome =
+            shell(&format!("{heading}10.0.0.0/8 192.0.2.1 UGS {name}\n")).run("convert table");
+        assert_eq!(
+            (outcome.status, outcome.stderr.contains("netstat -rnW")),
+            (0, is_doubtful),
+            "{outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn route_monitors_and_bgp_speakers_output_is_refused_by_name() {
+    for (text, name) in [
+        (
+            "10:00:00.000 PID   77 delete route 10.0.0.0/8 gw 192.0.2.1 iface em0\n",
+            "route monitor",
+        ),
+        (
+            "got message of size 240 on Fri Jan  1 10:00:00 2027\n",
+            "route monitor",
+        ),
+        (
+            "   Network    Next Hop    AS_PATH    Age    Attrs\n",
+            "GoBGP",
+        ),
+        (
+            "*> 3000::/16  2001:db8::1  64500  00:00:09  [{Origin: ?}]\n",
+            "GoBGP",
+        ),
+        ("withdraw route 3000::/16 next-hop self\n", "ExaBGP"),
+        (
+            "neighbor 192.0.2.1 announce route 10.0.0.0/8 next-hop self\n",
+            "ExaBGP",
+        ),
+    ] {
+        let shell = Shell::with(&[("table", text.as_bytes())]);
+        shell.run("convert table").refused_for(name);
+    }
 }

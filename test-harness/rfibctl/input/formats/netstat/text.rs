@@ -8,6 +8,8 @@ use anyhow::{Context, Result, ensure};
 
 /// Of an address. Without `-n` or `-W`, netstat cuts what is wider.
 const NARROW_COLUMN: usize = 18;
+/// Of an interface's name without `-W`: 12 in FreeBSD 15, and as the heading shows in others.
+const NARROW_INTERFACE: usize = 12;
 const INTERFACE_COLUMNS: [&str; 3] = ["Netif", "Iface", "Interface"];
 const KNOWN_COLUMNS: &str = "Refs Use Uses Nhop# Mtu MTU Prio Metric Expire RTT(ms) RTTvar(ms)";
 
@@ -64,6 +66,8 @@ pub struct Netstat {
     is_foreign: bool,
     has_heading: bool,
     is_narrow: bool,
+    /// The width at which the heading shows that interfaces' names are cut.
+    interface_width: Option<usize>,
     /// How far the metric stands before the interface. Earlier columns may be blank.
     metric_at: Option<usize>,
 }
@@ -85,6 +89,16 @@ impl Netstat {
         }
         self.has_heading = true;
         self.is_narrow = line.find("Gateway") == Some(NARROW_COLUMN + 1) && !line.contains("Mtu");
+        let between = line
+            .split_once("Flags ")
+            .and_then(|it| it.1.split_once("Netif"));
+        self.interface_width = (between.filter(|it| it.0.trim().is_empty())).map(|it| {
+            if it.0.len() > 1 {
+                it.0.len() + "Netif".len() - 1
+            } else {
+                NARROW_INTERFACE
+            }
+        });
         let is_interface = |name: &&str| INTERFACE_COLUMNS.contains(name);
         let before = words.iter().take_while(|it| !is_interface(it)).count();
         self.metric_at = words[..before].iter().rev().position(|&it| it == "Metric");
@@ -127,6 +141,10 @@ impl Netstat {
         let is_doubtful = is_ipv6 && (may_be_cut(destination) || may_be_cut(gateway));
         sink.count(oddity::FULL_COLUMN, is_doubtful.into());
         let (flags, interface) = (words[2], interface(&words[3..]));
+        let unheaded = (!self.has_heading && words.len() < 6).then_some(NARROW_INTERFACE);
+        let is_full =
+            interface.is_some_and(|it| Some(it.len()) == self.interface_width.or(unheaded));
+        sink.count(oddity::FULL_INTERFACE, is_full.into());
         let by_name = sink.reader.options.names_interfaces && is_on_link(gateway, flags);
         let gateway = match by_name {
             true => interface.context("this connected route shows no interface")?,
@@ -186,6 +204,7 @@ impl Listing for Netstat {
             self.is_foreign,
             self.has_heading,
             self.is_narrow,
+            self.interface_width,
             self.metric_at,
             self.section,
         ) = Default::default();

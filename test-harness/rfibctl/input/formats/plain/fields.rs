@@ -23,6 +23,10 @@ pub fn is_separator(character: char) -> bool {
     character.is_whitespace() || matches!(character, ',' | ';' | '|')
 }
 
+pub fn is_comment(line: &str) -> bool {
+    line.starts_with(['#', '!', ';']) || line.starts_with("//") || line.starts_with("```")
+}
+
 /// Whether a first semicolon, with a space beside it, is no separator: others
 /// have done that job before it, or do it after it.
 fn begins_comment(before: &[&str], gap: &str, after: &str) -> bool {

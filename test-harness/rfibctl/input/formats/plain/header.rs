@@ -17,7 +17,7 @@ fn cells(line: &str) -> impl Iterator<Item = &str> {
     (line.split(|it| is_separator(it) || "\"!".contains(it))).filter(|word| !word.is_empty())
 }
 
-fn delimiter_of(heading: &str) -> Option<char> {
+pub fn delimiter_of(heading: &str) -> Option<char> {
     DELIMITERS.into_iter().find(|&it| heading.contains(it))
 }
 
@@ -47,7 +47,7 @@ pub fn is_heading(line: &str) -> bool {
 }
 
 /// Whether a column's name has one of these words. A long one may be joined to another.
-fn has(name: &str, wanted: &str) -> bool {
+pub fn has(name: &str, wanted: &str) -> bool {
     let fits = |word: &str, it: &str| word == it || (it.len() > 3 && word.contains(it));
     let mut words = name.split(|it: char| !it.is_alphanumeric());
     words.any(|word| wanted.split(' ').any(|it| fits(word, it)))

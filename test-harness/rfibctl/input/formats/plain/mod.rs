@@ -1,12 +1,16 @@
 //! The plain formats, as people save them: `PREFIX NEXTHOP` tables, and updates
 //! whose lines begin with `+` or `-`.
 
+mod addresses;
 mod columns;
 mod destination;
 mod fields;
 mod header;
 mod hop;
 mod pairs;
+
+pub use addresses::{AddressList, Line};
+pub use fields::is_comment;
 
 use crate::input::bytes::lines;
 use crate::input::bytes::source::Source;
@@ -28,10 +32,6 @@ const MOST_HEADINGS: usize = 5;
 pub fn is_csv_header(line: &str) -> bool {
     header::is_heading(line)
         && Header::parse(line).is_some_and(|it| it.delimiter.is_some() && it.gateway.is_some())
-}
-
-pub fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', '!', ';']) || line.starts_with("//") || line.starts_with("```")
 }
 
 /// What follows pf's `!`, if that begins like a destination. Any other `!` begins a comment.
