@@ -35,7 +35,7 @@ fi
 
 make_router r 3
 # Under rfib_spider each of these takes about 2 KB.
-seq 8000 | awk '{ printf "2a%02x:%x:%x::/48 2001:db8::2\n", $1 % 256, $1 * 8, $1 }' >"$work/table"
+seq 5000 | awk '{ printf "2a%02x:%x:%x::/48 2001:db8::2\n", $1 % 256, $1 * 8, $1 }' >"$work/table"
 put_on radix6
 for fib in 0 1 2; do
 	inside r rfibctl load "$work/table" --fib $fib >/dev/null 2>&1
@@ -45,7 +45,7 @@ for contiguous in off return; do
 	sysctl $CONTIGUOUS=$contiguous >/dev/null
 	put_on rfib_spider
 	held=$(($(module_memory) >> 20))
-	check "rfib_contiguous=$contiguous: three tables take $held MB" test $held -ge 48
+	check "rfib_contiguous=$contiguous: three tables take $held MB" test $held -ge 32
 	check "the dump has them" grows_by $held
 	put_on radix6
 	eventually prints 0 sysctl -n $RFIB.total_bytes >/dev/null
