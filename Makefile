@@ -6,7 +6,7 @@ CARGO?=		cargo
 RFIBCTL=	target/release/rfibctl
 
 .PHONY: all rfibctl demo test valgrind fuzz bench kmod check-kmod check-port test-kernel qualify
-.PHONY: bench-kernel
+.PHONY: bench-kernel figures
 .PHONY: check-alerts check-docs check-oldest-rust lint deps package install uninstall dist clean
 
 all: rfibctl kmod
@@ -61,12 +61,19 @@ test-kernel: rfibctl
 	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
 	    sh test-harness/tests/kernel/run.sh
 
-# GUESTS is a file that lists them.
 bench-kernel: kmod
 	KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" ROUTES="$(ROUTES)" \
 	    ALGORITHMS="$(ALGORITHMS)" TARGET_ARCH="$(TARGET_ARCH)" KMOD="$(KMOD)" \
 	    sh test-harness/tests/kernel/bench.sh
 
+# It rewrites the tables and the chart of docs/performance.md.
+figures:
+	pkg-config --exists libdpdk || sh scripts/debian-packages.sh libdpdk-dev pkg-config jq
+	$(CARGO) build --locked --release --features dpdk --bin rfibctl
+	[ -z "$(KERNEL)" ] || $(MAKE) kmod
+	RFIBCTL="$(RFIBCTL)" KERNEL="$(KERNEL)" ROOT="$(ROOT)" sh scripts/figures/run.sh "$(TABLES)"
+
+# GUESTS is a file that lists them.
 qualify:
 	JOBS="$(JOBS)" TESTS="$(TESTS)" sh test-harness/tests/qualify/run.sh "$(GUESTS)"
 

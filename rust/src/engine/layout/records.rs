@@ -13,6 +13,7 @@
 //! ```
 //!
 //! Only the worker writes here, but for the changed parts: a bit for each 32nd of the chunk.
+//! Most keys in a dirty chunk are far from the change, and go straight to the node.
 
 #![forbid(unsafe_code)]
 
