@@ -15,6 +15,8 @@ LICENSE_FILE=	${WRKSRC}/LICENSE
 
 ONLY_FOR_ARCHS=	aarch64 amd64
 
+BUILD_DEPENDS=	${RUST_DEFAULT}>=1.88:lang/${RUST_DEFAULT}
+
 USES=		cargo kmod llvm:build,noexport
 USE_RC_SUBR=	rfib
 CARGO_INSTALL=	no
@@ -33,14 +35,17 @@ PLIST_FILES=	${KMODDIR}/rfib.ko \
 		share/man/man9/rfib.9.gz \
 		share/zsh/site-functions/_rfibctl
 
+# Some versions of cargo.mk name a target, and so build in a folder of its own.
+RFIBCTL=	${CARGO_TARGET_DIR}/${CARGO_BUILD_TARGET}/release/rfibctl
+
 post-build:
 	cd ${WRKSRC} && ${SETENV} ${CARGO_ENV} SYSDIR=${SRC_BASE}/sys \
 	    LIBCLANG_PATH=${LLVM_PREFIX}/lib ${SH} kmod/build/build.sh
-	${SH} ${WRKSRC}/scripts/completions.sh ${CARGO_TARGET_DIR}/release/rfibctl
+	${SH} ${WRKSRC}/scripts/completions.sh ${RFIBCTL}
 
 do-install:
 	${MAKE} -C ${WRKSRC} install DESTDIR=${STAGEDIR} PREFIX=${PREFIX} \
-	    KMODDIR=${KMODDIR} RFIBCTL=${CARGO_TARGET_DIR}/release/rfibctl
+	    KMODDIR=${KMODDIR} RFIBCTL=${RFIBCTL}
 	${STRIP_CMD} ${STAGEDIR}${PREFIX}/sbin/rfibctl
 
 .include <bsd.port.mk>
