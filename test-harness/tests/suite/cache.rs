@@ -1,7 +1,7 @@
 //! `rfib_direct`'s cache answers what is asked often, and never what a change has outdated.
 
 use crate::common::{Ip, address, config, prefix};
-use rfib::{Audit, Cache, Hop, NextHop, Prefix, Table};
+use rfib::{Audit, Cache, Hop, NextHop, Prefix};
 use rfibctl::routes::{NO_ROUTE, Route, target};
 use rfibctl::userspace::{Router, finish, lookup_like_kernel};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::SeqCst};
@@ -73,15 +73,15 @@ fn every_kind_of_change_takes_effect_at_once<A: Ip>() {
         router.rebuild();
     }
     // These hand the table to the tree, which then changes unannounced.
-    let leaves: [fn(&Router<A>, &Table<A>); 3] = [
-        |_, table| table.worker().unwrap().invalidate(),
-        |_, table| table.worker().unwrap().set_quarantine(true),
-        |router, table| (router.rib()).write(|_, lock| table.set_non_contiguous_masks(true, lock)),
+    let leaves: [fn(&Router<A>); 3] = [
+        |it| it.tables()[0].worker().unwrap().invalidate(),
+        |it| it.tables()[0].worker().unwrap().set_quarantine(true),
+        |it| (it.rib()).write(|_, lock| it.tables()[0].set_non_contiguous_masks(true, lock)),
     ];
     for leave in leaves {
         let router = built::<A>(&[(prefix("10.0.0.0/8"), 2)]);
         assert_eq!(cached(&router, key), target(2));
-        leave(&router, &router.tables()[0]);
+        leave(&router);
         (0..5).for_each(|_| assert_eq!(look_up(&router, key), target(2)));
         router.rib().set_unannounced(prefix("10.0.0.0/8"), None);
         assert_eq!(look_up(&router, key), NextHop::NONE);

@@ -228,6 +228,8 @@ fn a_list_is_read_as_programs_and_people_write_it() {
         "ip.src\tip.dst\n10.7.7.7\t10.0.0.1\n::7\t::9\n10.7.7.7,10.8.8.8\t10.0.0.1,10.9.9.9\n::7\t10.0.0.1\n",
         " Src IP Addr   Dst IP Addr  Packets\n 10.7.7.7  10.0.0.1  3\n ::7  ::9  1\nSummary: total flows: 2\nTime window: 2026-03-01 10:00:00\n",
         "10.0.0.1,3.0\n::9,1.0E+00\n",
+        "n dst\n3 10.0.0.1\n1 ::9\n",
+        "dst,port\n10.0.0.1,53\n10.0.0.1,80\n10.0.0.1,53\n::9,443\n",
         "| address | count |\n|---|---|\n| 10.0.0.1 | 3 |\n| ::9 | 1 |\n",
         "root@r:~ # cat list # from 192.0.2.1\n\"10.0.0.1\",\"3\"\n; a remark\n::9 1 # another\n",
     ] {

@@ -1,6 +1,7 @@
 //! The plain formats, as people save them: `PREFIX NEXTHOP` tables, and updates
 //! whose lines begin with `+` or `-`.
 
+mod address_columns;
 mod addresses;
 mod columns;
 mod destination;
