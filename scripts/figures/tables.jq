@@ -13,6 +13,8 @@ def by_keys(value):
         | [$algo | name] + [$keys[] as $key | $all[] | select(.algo == $algo and .keys == $key) | value]]
     | table(["IPv\($all[0].family)"] + $keys);
 
+def counts:
+    [inputs | select(startswith("# IPv")) | [splits(" +")] | ["\(.[2] | sub("^dxr$"; "fib_dxr") | name), \(.[1])"] + .[3:]];
 def in_mode: input.results | map(select(.mode == $kind));
 
 if $kind == "packet" or $kind == "burst" then
@@ -33,8 +35,9 @@ elif $kind == "audit" then
     [inputs.structures[] | ["IPv\(.family)", .audit.addresses / 1e6, .audit.ms]]
     | table(["One round", "Million addresses", "Milliseconds"])
 elif $kind == "instructions" then
-    [inputs | select(startswith("# IPv")) | [splits(" +")] | ["\(.[2] | sub("^dxr$"; "fib_dxr") | name), \(.[1])"] + .[3:]]
-    | table(["", "Add", "Move", "Delete", "Afterwards", "Scattered", "Hot", "Pings", "Peaks, MB"])
+    counts | table(["", "Add", "Move", "Delete", "Afterwards", "Scattered", "Hot", "Pings", "Peaks, MB"])
+elif $kind == "changes" then
+    counts | map(.[:5] + .[8:]) | table(["", "Add", "Move", "Delete", "Afterwards", "Peaks, MB"])
 else
     error("no table is of the kind \($kind)")
 end
