@@ -58,7 +58,7 @@ test-kernel: rfibctl
 	$(MAKE) kmod INVARIANTS=1
 	INVARIANTS=1 KERNEL="$(KERNEL)" ROOT="$(ROOT)" TABLES="$(TABLES)" TESTS="$(TESTS)" \
 	    SOAK="$(SOAK)" TARGET_ARCH="$(TARGET_ARCH)" CPUS="$(CPUS)" KMOD="$(KMOD)" \
-	    SEED="$(SEED)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
+	    SEED="$(SEED)" LA57="$(LA57)" SCAN_GROUPS="$(SCAN_GROUPS)" PACKAGES="$(PACKAGES)" \
 	    sh test-harness/tests/kernel/run.sh
 
 bench-kernel: kmod

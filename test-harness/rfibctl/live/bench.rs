@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::ask::ask;
 use super::{Fib, Interrupts, number, objection};
 use crate::bench::{Keys, Mode, Pattern, Plan, Rates, Timing};
 use crate::output::remark;
@@ -105,6 +106,8 @@ pub fn bench<A: Ip>(
             continue;
         }
         for (&pattern, request) in patterns.iter().zip(&requests).filter(|it| !it.1.is_empty()) {
+            // A question wakes the cache, which the pattern before may have put to rest.
+            ask::<A>(fib, &[A::ZERO])?;
             let rounds = (0..plan.rounds).map(|_| turn::<A>(fib, request, plan.turn, interrupts));
             timings.push(Timing {
                 rates: Rates::new(rounds.collect::<Result<_>>()?),

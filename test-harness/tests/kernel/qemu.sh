@@ -40,7 +40,8 @@ settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
 case ${TARGET_ARCH:-amd64} in
 amd64)
 	# With ERMS the guest copies by `rep movsb`, which QEMU does a byte at a time.
-	set -- qemu-system-x86_64 -machine q35 -cpu max,-la57,-erms,-fsrm \
+	[ "${LA57:-0}" = 0 ] && la57=off || la57=on
+	set -- qemu-system-x86_64 -machine q35 -cpu "max,la57=$la57,-erms,-fsrm" \
 	    -serial "file:$work/console" -serial stdio \
 	    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe"
 	port=/dev/cuau1 devices="e1000,romfile= virtio-net-pci,romfile="

@@ -5,6 +5,7 @@
 # KERNEL, ROOT	the guest's kernel and root tree
 # TARGET_ARCH	the guest's architecture: amd64 by default, or aarch64
 # CPUS		the guest's processors; 2 by default
+# LA57		1 gives an amd64 guest 5-level paging
 # KMOD		a module built for that kernel; by default the one from `make kmod`
 # PACKAGE	a package, whose files are tested instead of that module and a new rfibctl
 # TABLES	a folder of real tables; without it they are generated

@@ -36,13 +36,13 @@ EOF
 		TABLES=?*) tables=$(absolute "${word#*=}") ;;
 		RELEASED=?*) released=$(absolute "${word#*=}") ;;
 		VIMAGE=yes | VIMAGE=no) vimage=${word#*=} ;;
-		SOAK=?* | SEED=?* | CPUS=?* | SCAN_GROUPS=?*)
+		SOAK=?* | SEED=?* | CPUS=?* | LA57=?* | SCAN_GROUPS=?*)
 			case ${word#*=} in
 			*[!0-9]*) refuse "$where: ${word%%=*} must be a number." ;;
 			esac
 			settings="$settings $word"
 			;;
-		*) refuse "$where: $word is not SOAK, SEED, CPUS, SCAN_GROUPS, TABLES or RELEASED with a value, nor VIMAGE=no." ;;
+		*) refuse "$where: $word is not SOAK, SEED, CPUS, LA57, SCAN_GROUPS, TABLES or RELEASED with a value, nor VIMAGE=no." ;;
 		esac
 	done
 }

@@ -12,7 +12,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 read_guests "$1"
 choose_guest "$2"
 script=$3 log=$(log_of "$3") start=$(date +%s) status=0
-unset SOAK SEED CPUS SCAN_GROUPS
+unset SOAK SEED CPUS LA57 SCAN_GROUPS
 # shellcheck disable=SC2086 # a list of assignments
 env $settings TARGET_ARCH="$arch" KERNEL="$kernel" ROOT="$root" TABLES="$tables" TESTS="$script" \
     PACKAGE="$folder/packages/current.pkg" PACKAGES="$folder/packages" \

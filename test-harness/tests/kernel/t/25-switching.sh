@@ -67,6 +67,7 @@ done
 check "and none used them" prints "$batches" sysctl -n $RFIB.vector_batches
 sysctl $RFIB.vectors=-1 >/dev/null
 
+before=$(counter many inet structure 3)
 bench="rfibctl bench --kernel --fib 3 --keys per-prefix --count 2000 --rounds 1"
 # shellcheck disable=SC2086 # a command line
 {
@@ -79,13 +80,13 @@ bench="rfibctl bench --kernel --fib 3 --keys per-prefix --count 2000 --rounds 1"
 	check "it times every algorithm, or says why not" prints "" cat "$work/untimed"
 	check "it advises no structure that is only for comparison" \
 	    fails_with "" grep -E 'choose rfib_(d1|rope|cuckoo)' "$work/bench"
-	check "and puts the first one back" prints rfib_spider counter many inet structure 3
+	check "and puts the first one back" prints "$before" counter many inet structure 3
 	make_jail empty
 	check "it gives no advice from an empty FIB" says "IPv4: no advice" \
 	    inside empty rfibctl bench --kernel --fib 0 --keys repeated --count 100 --rounds 1 --turn-ms 1
 	check "it can be interrupted" fails_with interrupted \
 	    timeout -s INT 5 jexec rfib_many $bench --turn-ms 60000
-	check "and then too" prints rfib_spider counter many inet structure 3
+	check "and then too" prints "$before" counter many inet structure 3
 }
 
 finish
