@@ -88,13 +88,15 @@ fn own() -> &'static Cache {
 
 #[cfg(all(feature = "std", not(feature = "kernel")))]
 std::thread_local! {
-    static OWN: core::cell::Cell<&'static Cache> = const { core::cell::Cell::new(&SHARED) };
+    // A pointer, since Rust 1.88 lets no constant refer to a static that has atomics.
+    static OWN: core::cell::Cell<*const Cache> = const { core::cell::Cell::new(&raw const SHARED) };
 }
 
 #[cfg(all(feature = "std", not(feature = "kernel")))]
 #[inline(always)]
 fn own() -> &'static Cache {
-    OWN.get()
+    // SAFETY: it is only ever set from a `&'static Cache`.
+    unsafe { &*OWN.get() }
 }
 
 #[cfg(all(feature = "std", not(feature = "kernel")))]
