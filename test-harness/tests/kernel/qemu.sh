@@ -35,8 +35,10 @@ halt -p -q -n
 EOF
 }
 
+# With ASLR, QEMU translates each program anew whenever it is run.
 settings="vfs.root.mountfrom=ufs:/dev/vtbd0 kern.panic_reboot_wait_time=0
-    kern.msgbufsize=1048576 debug.debugger_on_panic=0"
+    kern.msgbufsize=1048576 debug.debugger_on_panic=0
+    kern.elf64.aslr.enable=0 kern.elf64.aslr.pie_enable=0"
 case ${TARGET_ARCH:-amd64} in
 amd64)
 	# With ERMS the guest copies by `rep movsb`, which QEMU does a byte at a time.
