@@ -20,8 +20,10 @@ verify() {
 
 switch() {
 	family=inet${1#4}
-	[ "$(counter "v$1" "$family" structure)" != none ] ||
-	    inside "v$1" rfibctl algo direct --family "$1" --timeout 1200 || return
+	if [ "$(counter "v$1" "$family" structure)" = none ]; then
+		inside "v$1" rfibctl algo direct --family "$1" --timeout 1200 || return
+		echo "# IPv$1 at $(date +%T): rfib has taken over" >>"$work/slow"
+	fi
 	for structure in $(structures "$family"); do
 		[ "$(date +%s)" -lt "$end" ] || break
 		use "v$1" "$family" "$structure" && sleep 20 &&
@@ -60,6 +62,11 @@ prepare() {
 	check "the IPv$1 table loads" inside "v$1" rfibctl load "$table" --fib 0
 	show
 	add_neighbours "v$1" "$1"
+	# All epairs share a thread, so one FIB on the radix tree stalls every jail behind a dump.
+	# After three seconds of that, IPv6 would give up its neighbours, and drop packets.
+	for jail in "v$1" "left$1" "right$1"; do
+		inside "$jail" sysctl net.inet6.icmp6.nd6_umaxtries=60 >/dev/null
+	done
 	check "IPv$1 packets get through" traffic "$1" 1
 }
 
