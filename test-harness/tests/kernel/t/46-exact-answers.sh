@@ -15,7 +15,8 @@ is_clean_in_two_seconds() {
 }
 
 # While the lock is never free, each change brings the worker one step. On a table that was clean,
-# a step builds one chunk, unless it is the first or a change has just spoilt it.
+# a step builds one chunk, unless it is the first or a change has just spoilt it. Between two
+# passes of a storm the worker rests, for about 13 s at most.
 gets_turns() {
 	for _ in 1 2 3; do
 		rebuilds=$(counter r "$family" rebuilds) && before=$(counter r "$family" changes) || return
@@ -24,8 +25,12 @@ gets_turns() {
 			changes=$(($(counter r "$family" changes) - before))
 			[ $changes -lt 5 ] || break
 		done
+		for rest in $(seq 0 20); do
+			[ "$(counter r "$family" rebuilds)" -eq "$rebuilds" ] || break
+			sleep 1
+		done
 		rebuilds=$(($(counter r "$family" rebuilds) - rebuilds))
-		echo "$changes changes, $rebuilds rebuilds"
+		echo "$changes changes, $rebuilds rebuilds, after a rest of $rest s"
 		[ "$changes" -ge 5 ] && [ "$rebuilds" -gt 0 ] || return
 	done
 }
