@@ -13,6 +13,12 @@ fn is_host_name(word: &str) -> bool {
     last_label.len() > 1 && last_label.chars().all(char::is_alphabetic)
 }
 
+/// A spreadsheet's errors, such as #N/A, begin as remarks do.
+fn has_second_cell(line: &str) -> bool {
+    let before_remark = line.split_once('#').map_or(line, |it| it.0);
+    before_remark.contains([',', ';'])
+}
+
 /// A spreadsheet may write 1200 as 1200.0 or 1.2E+03. To some, 1.200 is the same, and to others not.
 fn packets(word: &str) -> Result<u64> {
     let is_whole =
@@ -40,6 +46,9 @@ pub struct AddressList {
     has_sources: bool,
     has_tunnel: bool,
     has_lone_address: bool,
+    has_count: bool,
+    /// Whether a row without a count has a cell for one.
+    has_lost_count: bool,
     /// The last line, if it follows the rows and has a number. It is a summary, unless they go on.
     doubtful: Option<String>,
 }
@@ -118,6 +127,12 @@ impl AddressList {
         ensure!(
             addresses.len() == 1 || is_tunnel,
             "a line has an address, and at most a count of packets beside it, unless a header names its columns"
+        );
+        self.has_count |= count.is_some();
+        self.has_lost_count |= count.is_none() && !is_tunnel && has_second_cell(line);
+        ensure!(
+            !(self.has_count && self.has_lost_count),
+            "some rows have a count of packets, and others an empty cell or an error in its place"
         );
         self.has_tunnel |= is_tunnel;
         self.has_lone_address |= !is_tunnel;
