@@ -32,6 +32,12 @@ if ! command -v savecore >/dev/null; then
 	finish
 	exit
 fi
+# In 14.2 minidumpsys() copies an eighth of the map of pages, so a live dump misses the control too.
+if [ "$(uname -K)" -lt 1500000 ]; then
+	skip "the rest of this script" "FreeBSD 14's live dumps have the wrong pages"
+	finish
+	exit
+fi
 
 make_router r 3
 # Under rfib_spider each of these takes about 2 KB.
