@@ -199,9 +199,10 @@ impl Bench {
         };
         let (mut report, mut has_routes) = (Report::default(), [true; 2]);
         if self.kernel {
-            let fib = match Fib::open(self.subject.fib)? {
-                fib if self.subject.fib.is_some() => fib,
-                _ => live::trial_fib(&self.subject.load()?.outcome_to_check()?)?,
+            let (fib, _sweeper) = match Fib::open(self.subject.fib)? {
+                fib if self.subject.fib.is_some() => (fib, None),
+                _ => live::trial_fib(&self.subject.load()?.outcome_to_check()?)
+                    .map(|(fib, sweeper)| (fib, Some(sweeper)))?,
             };
             let (interrupts, names) = (Interrupts::catch()?, &mut Names::default());
             let (routes, patterns, plan) = (fib.routes(names)?, self.patterns(), self.plan());

@@ -7,11 +7,40 @@ use crate::routes::{Ip, NULL_ROUTE, Names, Route, Routes};
 use anyhow::{Context, Result, ensure};
 use rfib::Prefix;
 use std::net::{Ipv4Addr, Ipv6Addr};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
 /// The networks of the gateways that stand in for a table's next hops. Neither is routed anywhere.
 const LOOPBACK: Ipv4Addr = Ipv4Addr::new(127, 1, 0, 0);
 const DISCARD: Ipv6Addr = Ipv6Addr::new(0x100, 0, 0, 0, 0, 0, 1, 0);
+
+/// A shell that takes the IPv4 routes out of the jail, when this is dropped or the process dies.
+///
+/// If a jail ends with a hundred of them, their removal sets a timer of fib_algo's, and the kernel
+/// then frees that timer's lock without waiting for it. The shell keeps the jail until it has run.
+pub struct Sweeper(Child);
+
+impl Sweeper {
+    fn start() -> Result<Self> {
+        // Ctrl-C and timeout(1) signal the shell too.
+        let script = "trap '' HUP INT QUIT TERM; read _
+            /sbin/ifconfig lo0 inet 127.0.0.1 -alias; /bin/sleep 1";
+        Command::new("/bin/sh")
+            .args(["-c", script])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .map(Self)
+            .context("cannot run sh")
+    }
+}
+
+impl Drop for Sweeper {
+    fn drop(&mut self) {
+        // Waiting closes its input.
+        let _ = self.0.wait();
+    }
+}
 
 fn give_address(family: &str, address: &str) -> Result<()> {
     let status = Command::new("/sbin/ifconfig")
@@ -56,7 +85,7 @@ fn stand_ins<A: Ip>(
 
 /// Moves the process into a new jail, whose FIB gets these prefixes, with a gateway for each of
 /// their next hops. All of it goes when the process ends, however it does.
-pub fn trial_fib(routes: &Routes) -> Result<Fib> {
+pub fn trial_fib(routes: &Routes) -> Result<(Fib, Sweeper)> {
     module::require()?;
     let (fib, directory) = (Fib::open(Some(0))?, std::env::current_dir());
     fib.enter()?;
@@ -67,6 +96,7 @@ pub fn trial_fib(routes: &Routes) -> Result<Fib> {
         )
     })?;
     directory.map_or(Ok(()), std::env::set_current_dir)?;
+    let sweeper = Sweeper::start()?;
     give_address("inet", "127.0.0.1/8")?;
     give_address("inet6", "100::1/64")?;
     fib.set_algorithm::<u32>("radix4")?;
@@ -82,5 +112,5 @@ pub fn trial_fib(routes: &Routes) -> Result<Fib> {
             names,
         ),
     };
-    load(fib, &copy, names, false).map(|_| fib)
+    load(fib, &copy, names, false).map(|_| (fib, sweeper))
 }

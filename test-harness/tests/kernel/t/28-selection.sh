@@ -63,4 +63,27 @@ check "with advice for it" grep -q "^IPv6: choose" "$work/said"
 check "and the host is as it was" prints "$selection $before" \
     echo "$(sysctl -n $RFIB.inet.selection_ended) $(algorithms "")"
 
+# trial_routes -gt|-eq COUNT: compares the number of IPv4 routes in the jail of $bench.
+trial_routes() {
+	[ "${trial:-0}" -ne 0 ] || trial=$(ps -o jid= -p "$bench" | xargs)
+	jexec "$trial" netstat -rn4 >"$work/routes" && test "$(count_lines lo0 "$work/routes")" "$@"
+}
+
+# A jail that ends with many routes can panic the kernel: see docs/testing.md.
+for signal in TERM KILL; do
+	rfibctl bench "$work/table" --kernel --rounds 1000 --count 1000 >/dev/null 2>&1 &
+	bench=$! trial=0
+	check "a trial's jail has routes" eventually trial_routes -gt 100
+	jexec "$trial" sleep 600 &
+	visitor=$!
+	soon prints "$trial" eval "ps -o jid= -p $visitor | xargs" >/dev/null
+	# Its children get it too, as from a terminal.
+	[ $signal = KILL ] || pkill -$signal -P $bench
+	kill -$signal $bench
+	wait $bench
+	check "after SIG$signal they go before the jail does" soon trial_routes -eq 0
+	kill $visitor
+	wait $visitor
+done 2>/dev/null
+
 finish
