@@ -180,11 +180,16 @@ has_vimage() {
 	sysctl -qN kern.features.vimage >/dev/null
 }
 
-need_vimage() {
-	has_vimage && return
-	skip "the rest of this script" "the kernel has no VIMAGE"
+# skip_the_rest REASON
+skip_the_rest() {
+	skip "the rest of this script" "$1"
 	finish
 	exit
+}
+
+need_vimage() {
+	has_vimage && return
+	skip_the_rest "the kernel has no VIMAGE"
 }
 
 # make_jail NAME: a network stack with nothing but a loopback interface.
@@ -379,16 +384,12 @@ unjam() {
 # need_small_guest: what takes a machine's last memory, or dumps it, runs in a boot of its own.
 need_small_guest() {
 	[ -n "${RFIB_GUEST:-}" ] && [ "$(sysctl -n hw.physmem)" -le $((512 << 20)) ] && return
-	skip "the rest of this script" "it takes a guest with 512 MB"
-	finish
-	exit
+	skip_the_rest "it takes a guest with 512 MB"
 }
 
 need_two_processors() {
 	[ "$(sysctl -n hw.ncpu)" -gt 1 ] && return
-	skip "the rest of this script" "there is one processor"
-	finish
-	exit
+	skip_the_rest "there is one processor"
 }
 
 # rc_rfib JAIL [VARIABLE=VALUE...] COMMAND: runs the rc.d script there.
@@ -404,9 +405,7 @@ rc_rfib() {
 
 need_rc() {
 	[ -f /etc/rc.subr ] && return
-	skip "the rest of this script" "there is no /etc/rc.subr"
-	finish
-	exit
+	skip_the_rest "there is no /etc/rc.subr"
 }
 
 # algorithms JAIL: those of each FIB, for IPv4 and IPv6.

@@ -28,15 +28,11 @@ put_on() {
 
 need_small_guest
 if ! command -v savecore >/dev/null; then
-	skip "the rest of this script" "savecore(8) is not installed"
-	finish
-	exit
+	skip_the_rest "savecore(8) is not installed"
 fi
 # In 14.2 minidumpsys() copies an eighth of the map of pages, so a live dump misses the control too.
 if [ "$(uname -K)" -lt 1500000 ]; then
-	skip "the rest of this script" "FreeBSD 14's live dumps have the wrong pages"
-	finish
-	exit
+	skip_the_rest "FreeBSD 14's live dumps have the wrong pages"
 fi
 
 make_router r 3

@@ -112,9 +112,7 @@ done
 check "and rfibctl says why" fails_with "cxgbe(4) frees" rfibctl prefetch cxl0
 check "mce0 is only missing" fails_with "no interface mce0" rfibctl prefetch mce0
 if [ -z "${RFIB_GUEST:-}" ]; then
-	skip "the rest of this script" "it takes a guest"
-	finish
-	exit
+	skip_the_rest "it takes a guest"
 fi
 
 kenv net.inet.ip.fw.default_to_accept=1 >/dev/null
